@@ -1,3 +1,55 @@
-"""Exact envy-free prices for matching markets with caps and reserves."""
+"""Exact envy-free prices for matching markets with caps and reserves.
+
+The names in `__all__` are the public interface. Every other module and name is private.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bidclear.analysis.verification import Verdict, Violation, verify
+from bidclear.errors import InputError, RoundingWarning
+from bidclear.market import Market
+from bidclear.outcome import Outcome
+from bidclear.solvers import solve
+
+if TYPE_CHECKING:
+    from bidclear.files import read_market
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Market",
+    "Outcome",
+    "RoundingWarning",
+    "Verdict",
+    "Violation",
+    "read_market",
+    "solve",
+    "verify",
+]
+
+# Loaded on first use, so that importing bidclear loads nothing heavier than NumPy.
+_HOMES = {
+    "ads": "bidclear.ads",
+    "audit": "bidclear.analysis.incentives",
+    "explain": "bidclear.analysis.explanation",
+    "read_market": "bidclear.files",
+    "replay": "bidclear.logs",
+    "spark": "bidclear.spark",
+    "trace": "bidclear.analysis.tracing",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bidclear' has no attribute {name!r}")
+    home = importlib.import_module(_HOMES[name])
+    globals()[name] = home if home.__name__ == f"bidclear.{name}" else getattr(home, name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

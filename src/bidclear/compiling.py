@@ -1,0 +1,121 @@
+"""Compile kernels with Numba, cache them safely, and keep Ctrl-C working while they run.
+
+Importing this module imports Numba, so import it only where compiled code is about to run.
+"""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from bidclear.amounts import Indices
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+# Kernels never allocate: callers pass every buffer. That lets Numba drop its reference counting,
+# which would cost more than a small auction does.
+_OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _argument_type(code: str) -> Any:
+    """`int`, `bool`, or an array as `int[2]`, with a leading `const ` if it is only read."""
+    name, _, dimensions = code.removeprefix("const ").rstrip("]").partition("[")
+    scalar = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean}[name]
+    if not dimensions:
+        return scalar
+    return numba.types.Array(scalar, int(dimensions), "C", readonly=code.startswith("const "))
+
+
+@functools.cache
+def _source_digest() -> str:
+    package = Path(__file__).parent
+    sources = [*sorted((package / "solvers").glob("*.py")), package / "rounding.py", Path(__file__)]
+    text = b"".join(path.read_bytes() for path in sources if path.is_file())
+    return hashlib.sha256(text).hexdigest()[:12]
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A routine so short or so hot that passing its arguments would cost more than its work."""
+    return cast(
+        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    )
+
+
+# An unsigned index spares the test for a negative one, which would keep a loop from vectorising.
+at = cast(Callable[[Any], int], np.uint64)
+
+
+def kernel(signature: str) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, at its first call and for this signature alone."""
+
+    def decorate(function: Function) -> Function:
+        compiled = None
+        lock = threading.Lock()
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            nonlocal compiled
+            if compiled is None:
+                with lock:
+                    compiled = compiled or _compile(function, signature)
+            return compiled(*arguments)
+
+        return cast(Function, call)
+
+    return decorate
+
+
+def _compile(function: Any, signature: str) -> Any:
+    types = tuple(_argument_type(code.strip()) for code in signature.split(","))
+    # Numba's cache misses changes to routines in other files. It names its files after the
+    # function, so a name that changes with the sources keeps stale code out.
+    named = FunctionType(function.__code__, function.__globals__)
+    named.__qualname__ = f"{function.__name__}_{_source_digest()}"
+    try:
+        return numba.njit([types], cache=True, **_OPTIONS)(named)
+    except (RuntimeError, OSError):  # no cache folder is writable, or the disk is full
+        return numba.njit([types], **_OPTIONS)(named)
+
+
+def interruptible(jobs: Sequence[Callable[[Indices], Result]]) -> list[Result]:
+    """Run each job on a thread of its own, while this one waits where Ctrl-C can reach it.
+
+    A job gets a one-entry array, and gives up soon after that entry is set.
+    """
+    stop = np.zeros(1, dtype=np.int64)
+    results: dict[int, Result] = {}
+    errors: list[Exception] = []
+
+    def run(index: int) -> None:
+        try:
+            results[index] = jobs[index](stop)
+        except Exception as error:
+            errors.append(error)
+            stop[0] = 1
+
+    threads = [threading.Thread(target=run, args=(i,), daemon=True) for i in range(len(jobs))]
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(0.1)  # Windows delivers Ctrl-C only between waits
+    finally:
+        stop[0] = 1
+    if errors:
+        raise errors[0]
+    return [results[index] for index in range(len(jobs))]

@@ -1,0 +1,58 @@
+"""Cases with known answers, and real data, from the folder beside the checkout."""
+
+import json
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import bidclear
+
+ARGUMENTS = ("max_prices", "reserve_prices", "outside_options")
+
+
+def cases(path):
+    for line in path.read_text().splitlines():
+        case = json.loads(line)
+        yield case, bidclear.Market(case["values"], **{name: case[name] for name in ARGUMENTS})
+
+
+@pytest.mark.parametrize("engine", ["reference", "compiled"])
+@pytest.mark.parametrize("ties", ["envy-free", "priority"])
+def test_markets(shared, engine, ties):
+    count = 0
+    for case, market in cases(shared / "cases/markets.jsonl"):
+        outcome, expected = bidclear.solve(market, ties, engine), case[ties]
+        assert list(outcome.exact.prices) == expected["prices"], case
+        assert list(outcome.exact.utilities) == expected["utilities"], case
+        if "revenue" in expected:
+            assert outcome.exact.revenue == expected["revenue"], case
+        assert outcome.verify().violations == (), case
+        count += 1
+    assert count == 500
+
+
+@pytest.mark.parametrize("engine", ["reference", "compiled"])
+def test_floors(shared, engine):
+    count = 0
+    for case, market in cases(shared / "cases/floors.jsonl"):
+        outcome = bidclear.solve(market, "priority", engine)
+        assert list(outcome.exact.utilities) == case["utilities"], case
+        assert outcome.verify().violations == (), case
+        count += 1
+    assert count == 200
+
+
+def test_assignment_optima(shared):
+    lines = (shared / "data/assignment.jsonl").read_text().splitlines()
+    assert len(lines) == 33
+    for line in lines:
+        case = json.loads(line)
+        sign = 1 if case["sense"] == "max" else -1
+        costs = np.array(case["matrix"], dtype=float)
+        # A bonus on every pair, larger than any detour, makes the fullest matching the best.
+        bonus = int(2 * np.nanmax(abs(costs)) * min(costs.shape)) + 1
+        market = bidclear.Market(np.where(np.isnan(costs), -np.inf, bonus + sign * costs))
+        outcome = bidclear.solve(market, engine="compiled")
+        total = sign * (outcome.exact.welfare - bonus * min(costs.shape))
+        assert total == Fraction(str(round(case["optimum"], 9))), case["name"]

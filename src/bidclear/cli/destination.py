@@ -1,0 +1,76 @@
+"""Where a command's result goes, and in which form."""
+
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bidclear.cli.terminal import echo, notice
+from bidclear.errors import InputError
+from bidclear.files.json_text import dump_json
+from bidclear.files.targets import check_target, replacing
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_FORMATS = {".txt": "table", ".json": "json", ".csv": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
+
+
+class Destination:
+    """What `--format` and `-o` ask for. Make it first, so that a bad choice costs no work."""
+
+    def __init__(self, form: str | None, output: str | None, inputs: Iterable[str]) -> None:
+        self.path = None if output is None or output == "-" else Path(output)
+        self.form = form or "table"
+        if self.path is None:
+            return
+        check_target(self.path, inputs)
+        by_ending = _FORMATS.get(self.path.suffix.lower())
+        if by_ending is None and form is None:
+            raise InputError(
+                f"{output}: the ending names no format. "
+                f"Use one of {', '.join(_FORMATS)}, or add --format."
+            )
+        if by_ending and form and by_ending != form:
+            raise InputError(f"{output}: the ending contradicts --format {form}. Drop --format.")
+        self.form = by_ending or self.form
+
+    def send(
+        self,
+        *,
+        text: Callable[[], str],
+        document: Callable[[], object],
+        frame: Callable[[], "pl.DataFrame"],
+    ) -> None:
+        """Deliver the result: `text` for a table, `document` for JSON, `frame` for the rest."""
+        if self.path is None:
+            self._print(text, document, frame)
+            return
+        if self.form in ("table", "json"):
+            content = text() if self.form == "table" else dump_json(document())
+            with replacing(self.path) as draft:
+                draft.write_text(content + "\n", encoding="utf-8", errors="backslashreplace")
+        else:
+            from bidclear.files.writing import write_table
+
+            write_table(frame(), self.path, form=self.form)
+        notice(f"Wrote {self.path}.")
+
+    def _print(
+        self,
+        text: Callable[[], str],
+        document: Callable[[], object],
+        frame: Callable[[], "pl.DataFrame"],
+    ) -> None:
+        if self.form == "table":
+            echo(text())
+            return
+        from bidclear.files.writing import csv_text
+
+        content = dump_json(document()) + "\n" if self.form == "json" else csv_text(frame())
+        if sys.stdout.isatty():
+            echo(content.removesuffix("\n"))
+        else:
+            # Data for a pipe is UTF-8 in every locale.
+            sys.stdout.buffer.write(content.encode())
+            sys.stdout.buffer.flush()

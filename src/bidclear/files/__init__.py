@@ -1,0 +1,48 @@
+"""Tables in, tables out.
+
+Bytes become UTF-8 (`encodings`), then cells (`delimited`, `workbooks`, `records`, chosen by
+`sources`), then a command's columns (`headers`, `numbers`, joined by `tables`), then a market.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from bidclear.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from bidclear.market import Market
+
+
+def read_market(
+    path: str | os.PathLike[str],
+    *,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    repeats: str | None = None,
+    missing: str | Iterable[str] | None = None,
+) -> Market:
+    """Read a market from a long or wide table, or from a JSON market.
+
+    What the reader skips or assumes, it reports as a `UserWarning`.
+
+    Args:
+        path: CSV, TSV, xlsx, Parquet, JSON or JSON Lines, gzipped or not; "-" for standard input.
+        columns: Other headers for known columns, as in `{"value": "bid"}`. "" says there is none.
+        sheet: A workbook's sheet, by name or by number from 1.
+        decimal: The decimal mark, "point" or "comma", where the numbers do not show it.
+        encoding: The text's encoding, where it cannot be told.
+        repeats: "highest" or "last": which counts, of repeated bids or differing reserves.
+        missing: One or more markers for empty cells. Rows left without a bidder are skipped.
+
+    Raises:
+        InputError: For a file that is ambiguous or wrong. It names the row, column and cure.
+    """
+    from bidclear.files.markets import load_market
+
+    options = ReadOptions.from_keywords(columns, sheet, decimal, encoding, repeats, missing)
+    return load_market(path, options)

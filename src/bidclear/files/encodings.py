@@ -1,0 +1,137 @@
+"""Text in any encoding and with any line ends, as UTF-8 with `\\n`."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from bidclear.errors import InputError
+from bidclear.files import limits
+from bidclear.files.options import notify, quoted
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = ["cp874", "cp932", "cp949", "cp950", "gbk", *(f"cp{n}" for n in range(1250, 1259))]
+_FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+_UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+# Other code pages, read as the Western one, give runs of accents and symbols inside words.
+_LETTER = "[A-Za-zÀ-ÖØ-öø-ÿŠšŽž]"
+_NOT_WESTERN = re.compile(
+    rf"[À-ÿ]{{3}}|[a-z][À-Þ]|[¹³¿¡£¥¼¾±¤¦¨¬¯¶¸×÷ƒ†‡ˆ‰˜Ÿ]{_LETTER}(?<![¿¡].)|{_LETTER}[¹¿¡¥¤¦¨¬¯¶¸]"
+    r"|^[^A-Za-z\xa0]{2,}$|\ufffd"
+)
+
+
+def utf8_lines(name: str, blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
+    """Decode a stream, and cut it into chunks of whole lines."""
+    rest = b""
+    for block in _recode(name, iter(blocks), encoding):
+        text = rest + block
+        # A last \r may be half of a line end.
+        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
+        rest = text[end:]
+        if len(rest) > limits.LINE_BYTES:
+            raise InputError(
+                f"{name}: a line is longer than {limits.LINE_BYTES >> 20} MB. "
+                "Save the table with one bid a line."
+            )
+        if end:
+            yield _newlines(text[:end])
+    if rest:
+        yield _newlines(rest + b"\n")
+
+
+def _newlines(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
+def _recode(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+    first = next(blocks, b"")
+    encoding = _marked_encoding(first) or encoding or _unmarked_utf16(first)
+    decoder = None
+    line = 1
+    for block in chain([first], blocks, [b""]):
+        if encoding is None and block.isascii():
+            text = block  # nothing tells the encodings apart yet
+        else:
+            encoding = encoding or _guess(name, block)
+            decoder = decoder or codecs.getincrementaldecoder(encoding)()
+            try:
+                text = decoder.decode(block, final=not block).encode()
+            except UnicodeError as error:
+                before = block[: getattr(error, "start", 0)].decode(encoding, "ignore")
+                line += before.count("\n")
+                raise InputError(
+                    f"{name}, line {line}: this is not text in the encoding {encoding}. "
+                    "Save the file as UTF-8, or name its encoding with --encoding."
+                ) from None
+        yield text.removeprefix(codecs.BOM_UTF8) if block is first else text
+        line += text.count(b"\n")
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    even, odd = start[0:400:2], start[1:400:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None
+
+
+def _guess(name: str, block: bytes) -> str:
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(block)
+    except UnicodeDecodeError:
+        pass
+    else:
+        return "utf-8"
+    start = max(len(block) - len(block.lstrip(bytes(range(128)))) - 20, 0)
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(block[start : start + 2**18])))
+    western = [word.decode("cp1252", "replace") for word in words]
+    if any(_UTF8_LETTER.search(word) and _is_utf8(word) for word in words) and (
+        2 * sum(map(_is_utf8, words)) >= len(words)
+    ):
+        return "utf-8"  # with stray bytes, which decoding will point at
+    if not any(map(_NOT_WESTERN.search, western)):
+        notify(
+            name,
+            f"read in the encoding cp1252 (Western Windows), giving {quoted(western[0])}. "
+            "If that is wrong, name another with --encoding.",
+        )
+        return "cp1252"
+    return _guess_code_page(name, words)
+
+
+def _guess_code_page(name: str, words: list[bytes]) -> str:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    if best is not None and best.coherence >= 0.3 and not best.chaos:
+        sample = quoted(words[0].decode(best.encoding, "replace"))
+        notify(
+            name,
+            f"read in the encoding {best.encoding}, giving {sample}. "
+            "If that is wrong, name another with --encoding.",
+        )
+        return best.encoding
+    likely = ["cp1250", "cp1251", "cp1252", "gbk", "cp932"]
+    readings = ", ".join(
+        f"{page} gives {quoted(max(words, key=len).decode(page, 'replace'))}" for page in likely
+    )
+    raise InputError(
+        f"{name}: the text is not UTF-8, and its encoding cannot be told ({readings}). "
+        "Name it with --encoding, or save the file as UTF-8."
+    )
+
+
+def _is_utf8(word: bytes) -> bool:
+    return "\ufffd" not in word.decode("utf-8", "replace")

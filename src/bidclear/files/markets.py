@@ -1,0 +1,89 @@
+"""Tell a market's layout, and read the long one: a row for each bid."""
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.cells import ROW, Source
+from bidclear.files.columns import refuse_problems
+from bidclear.files.fitting import fitted_market, ranked
+from bidclear.files.json_markets import json_market
+from bidclear.files.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM
+from bidclear.files.options import ReadOptions, listed, notify, quoted
+from bidclear.files.repeats import one_amount, one_row
+from bidclear.files.schemas import match_columns, refuse_misspelling
+from bidclear.files.sources import Document, open_source
+from bidclear.files.tables import Table
+from bidclear.files.wide import split_mapping, wide_market
+from bidclear.market import Market
+
+_ONLY_ITEM = "item"
+
+
+def load_market(given: object, options: ReadOptions) -> Market:
+    """The market in a file, on standard input (`-`) or in a data frame."""
+    source = open_source(given, MARKET, options)
+    if isinstance(source, Document):
+        return json_market(source, options)
+    if _is_long(source, options):
+        return _long_market(Table(source, MARKET, options), options.repeats)
+    return wide_market(source, options)
+
+
+def _is_long(source: Source, options: ReadOptions) -> bool:
+    place, header = source.header_place, source.header
+    found = match_columns(place, header, MARKET, split_mapping(options.columns)[0])
+    value = found.get("value")
+    if found.get("item") is not None:
+        return True
+    if value is None:
+        return False
+    taken = {*found.values()}
+    rows = split_mapping(options.columns)[1].values()
+    others = [text for at, text in enumerate(header) if at not in taken and text not in ("", *rows)]
+    if others and "item" not in found:
+        for text in others:
+            refuse_misspelling(f"{place}: the column", text, [ITEM])
+        raise InputError(
+            f"{place}: {quoted(header[value])} holds bids, but no column names their item. "
+            f"Choose one of {listed(others)} with --column item=HEADER. If all bids are for one "
+            "item, add --column item=. If each column is an item, add --column value=."
+        )
+    return True
+
+
+def _long_market(table: Table, repeats: str | None) -> Market:
+    name, bids = table.name, table.read()
+    if bids.is_empty():
+        raise InputError(f"{name}: there are no bids below the header. Add a row for each.")
+    if "item" not in bids.columns:
+        bids = bids.with_columns(item=pl.lit(_ONLY_ITEM))
+    for owner, columns in (("item", OF_ITEM), ("bidder", OF_BIDDER)):
+        for column in columns:
+            if column.name in table.headers:
+                bids = one_amount(name, bids, [owner], column.name, repeats)
+    highest = [pl.col("value")]
+    if "max_price" in table.headers:
+        highest += [pl.col("max_price").is_null(), pl.col("max_price")]
+    bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
+    floors = ("bidder_reserve_price", "reserve_price")
+    if all(floor in table.headers for floor in floors):  # a bidder must meet both
+        bids = bids.with_columns(pl.max_horizontal(floors)).drop("reserve_price")
+    if "priority" in table.headers:
+        bids = ranked(name, bids)
+    if "max_price" in table.headers:
+        _note_partial_caps(name, bids)
+    return fitted_market(name, Market.from_bids, bids.drop(ROW).to_dict())
+
+
+def _note_partial_caps(name: str, bids: pl.DataFrame) -> None:
+    """People often write a budget on a bidder's first row only, and mean it for all."""
+    cap = pl.col("max_price")
+    if bids["max_price"].has_nulls():
+        uncapped = cap.is_null() & pl.col("value").is_not_null()
+        rows = bids.filter(uncapped & cap.is_not_null().any().over("bidder"))
+        if rows.height:
+            notify(
+                name,
+                f"row {rows[ROW][0]} has no max_price, though bidder {quoted(rows['bidder'][0])} "
+                "has one elsewhere. An empty cell means no cap on that item.",
+            )

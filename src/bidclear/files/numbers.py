@@ -1,0 +1,249 @@
+"""Amounts as people write them: `1.200,50 €`, `$1,200.50`, `7.1%`, `(5)`, `1.2e3`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from bidclear.files import limits
+
+# Workbooks and JSON hold true numbers beside text. This noncharacter in front of a cell says
+# that its point is a decimal point, whatever the text cells use.
+TRUE_NUMBER = "\ufdd0"
+
+_SIGNS = "$€£¥₹₩₽₺₪₫₱₴₦฿¢￥"
+_CODES = (
+    "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KRW "
+    "MXN MYR NGN NOK NZD PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
+)
+_WORDS = r"kr\.?|zł|Kč|Fr\.|Ft|lei|Rs\.?|руб\.?|円|元|원"
+CURRENCY = rf"[A-Z]{{0,3}}\$|[{_SIGNS}]|{_CODES.replace(' ', '|')}|{_WORDS}"
+_SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
+
+_PLAIN = r"^-?[0-9]{1,18}(?:\.[0-9]{1,18})?$"
+_SPACE = "[ '’\u00a0\u202f\u2009]"
+_PARTS = (
+    rf"^(?P<open>\()?(?P<sign>[-+−])?\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+−])?"
+    rf"(?P<body>[0-9.,](?:{_SPACE}?[0-9.,])*)(?P<exponent>[eE][-+]?[0-9]+)?"
+    rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
+)
+_MARK_NAMES = {".": "point", ",": "comma"}
+_DECIMAL_DIGITS = 38
+
+
+def _body_pattern(mark: str, group: str) -> str:
+    lead = "[1-9][0-9]{0,2}"
+    indian = f"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
+    whole = f"[0-9]+|{lead}(?:[{group}][0-9]{{3}})+|{lead}(?:{_SPACE}[0-9]{{3}})+|{indian}"
+    return f"^(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)$"
+
+
+_BODIES = {".": _body_pattern(".", ","), ",": _body_pattern(",", ".")}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column of trimmed text to read as amounts, and the unit in its header."""
+
+    group: str  # columns of one group are all in percent, or none is
+    text: pl.Series
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Numbers, and None or each cell's fault, worded to follow the cell's text."""
+
+    numbers: pl.Series
+    faults: pl.Series | None = None
+
+
+class NumberReader:
+    """Reads the amounts of one file, which has one decimal mark and one currency."""
+
+    def __init__(self, mark: str | None, *, point_is_usual: bool) -> None:
+        self._mark = mark
+        self._reason = "--decimal says so"
+        self._point_is_usual = point_is_usual
+        self._currency: str | None = None
+        self._in_percent: dict[str, bool] = {}
+
+    def read(self, columns: Sequence[Cells]) -> list[Amounts]:
+        """Read one batch. What it settles holds for later batches."""
+        plain = [self._is_plain(cells) for cells in columns]
+        if self._mark is None and not (all(plain) and self._point_is_usual):
+            lexed = [_lex(cells.text) for cells in columns]
+            self._settle_mark(lexed)
+            return [self._read(*pair) for pair in zip(columns, lexed, strict=True)]
+        if self._mark is None and any(_has_point(cells.text) for cells in columns):
+            self._mark, self._reason = ".", "earlier rows have it"
+        return [
+            self._read_plain(cells) if is_plain else self._read(cells, _lex(cells.text))
+            for cells, is_plain in zip(columns, plain, strict=True)
+        ]
+
+    def _is_plain(self, cells: Cells) -> bool:
+        """Whether the cells need no more than a cast, as those from programs do."""
+        if cells.unit or self._in_percent.get(cells.group):
+            return False
+        plain = cells.text.str.contains(_PLAIN).all()
+        return plain and not (self._mark == "," and _has_point(cells.text))
+
+    def _read_plain(self, cells: Cells) -> Amounts:
+        if cells.group not in self._in_percent and cells.text.str.contains("[1-9]").any():
+            self._in_percent.setdefault(cells.group, False)
+        decimals = cells.text.str.len_bytes() - cells.text.str.find(".", literal=True) - 1
+        return Amounts(cells.text.cast(_exact_type(_most(decimals), 18)))
+
+    def _settle_mark(self, lexed: Sequence[pl.DataFrame]) -> None:
+        if not lexed:
+            return
+        parts = pl.concat(lexed).filter(~pl.col("true_number"))
+        point, comma = pl.col("."), pl.col(",")
+        witnesses = {".": parts.filter(point & ~comma), ",": parts.filter(comma & ~point)}
+        mark = max(witnesses, key=lambda each: witnesses[each].height)
+        if witnesses[mark].height:
+            self._mark, self._reason = mark, f"it has {witnesses[mark]['text'][0]!r}"
+            return
+        # All that is left reads both ways, as 1.250 and 1,250 do.
+        doubtful = parts.filter(point & comma & pl.col("body").str.contains("[.,]"))
+        usual = pl.col("before").is_in(["$", "£"]).fill_null(False) & pl.col("body").str.contains(
+            ","
+        )
+        if self._point_is_usual and not doubtful["body"].str.contains(",").any():
+            usual = pl.lit(True)
+        if doubtful.filter(usual).height:
+            self._mark, self._reason = ".", f"it has {doubtful.filter(usual)['text'][0]!r}"
+
+    def _read(self, cells: Cells, parts: pl.DataFrame) -> Amounts:
+        mark = self._mark or "."
+        body, unit, true_number = pl.col("body"), pl.col("unit"), pl.col("true_number")
+        digits = body.str.replace_all(f"[^0-9{mark}]", "").str.replace(",", ".", literal=True)
+        percent = (unit == "%").fill_null(False) | pl.lit(cells.unit == "%")
+        exponent = pl.col("exponent") - 2 * percent.cast(pl.Int64)
+        parts = parts.with_columns(
+            number=pl.col("sign")
+            + pl.when(true_number).then(body).otherwise(digits)
+            + pl.when(exponent == 0).then(pl.lit("")).otherwise("e" + exponent.cast(pl.String)),
+            zero=~body.str.contains("[1-9]"),
+            percent=percent,
+        )
+        size = pl.col("number").cast(pl.Float64, strict=False).abs()
+        in_range = size.is_between(10.0**-limits.EXPONENT, 10.0**limits.EXPONENT) | pl.col("zero")
+        readable = pl.col(".") | pl.col(",")
+        faults = [
+            (
+                ~readable,
+                "is not a number. Correct it, empty the cell, or declare it with --missing.",
+            ),
+            self._mark_fault(),
+            (
+                ~in_range.fill_null(False),
+                f"is out of range. Keep amounts between 1e-{limits.EXPONENT} and "
+                f"1e{limits.EXPONENT}.",
+            ),
+            *self._unit_faults(cells, parts.filter(readable)),
+        ]
+        fault = pl.coalesce(pl.when(wrong).then(pl.lit(why)) for wrong, why in faults)
+        number = pl.when(pl.col("zero")).then(pl.lit("0")).otherwise("number")
+        parts = parts.select("text", fault=fault, number=pl.when(fault.is_null()).then(number))
+        parts = parts.with_columns(to_amounts(parts["number"]))
+        read = cells.text.to_frame("text").join(parts, "text", "left", maintain_order="left")
+        return Amounts(read["number"], read["fault"] if parts["fault"].count() else None)
+
+    def _mark_fault(self) -> tuple[pl.Expr, str]:
+        typed = ~pl.col("true_number")
+        if self._mark is None:
+            return typed & pl.col("body").str.contains("[.,]"), (
+                "is ambiguous: its mark could be a decimal mark or separate thousands. "
+                "Say which the decimal mark is, with --decimal point or --decimal comma."
+            )
+        return typed & ~pl.col(self._mark), (
+            f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason}). "
+            "Write every amount with the same decimal mark."
+        )
+
+    def _unit_faults(self, cells: Cells, parts: pl.DataFrame) -> list[tuple[pl.Expr, str]]:
+        faults = []
+        stated = None if cells.unit in (None, "%") else cells.unit.upper()
+        in_header = pl.lit(stated, pl.String).replace(_SAME)
+        currency = pl.when(pl.col("unit") != "%").then("unit").otherwise(in_header)
+        seen = parts.with_columns(currency=currency)["currency"].drop_nulls()
+        if self._currency is None and len(seen):
+            self._currency = seen[0]
+        if self._currency is not None:
+            why = f"is in another currency than the file's {self._currency}. Convert all to one."
+            faults.append((currency != self._currency, why))
+        percents = parts.filter(~pl.col("zero"))["percent"]
+        if len(percents):
+            in_percent = self._in_percent.setdefault(cells.group, percents[0])
+            why = "mixes percentages with plain numbers. Write all in one way."
+            faults.append((~pl.col("zero") & (pl.col("percent") != in_percent), why))
+        return faults
+
+
+def is_number(text: pl.Series) -> pl.Series:
+    """Which trimmed cells have the look of an amount."""
+    return text.str.strip_prefix(TRUE_NUMBER).str.contains(_PARTS) & text.str.contains("[0-9]")
+
+
+def true_numbers(numbers: pl.Series) -> pl.Series:
+    """Typed numbers as text cells."""
+    return numbers.cast(pl.String).str.replace("^", TRUE_NUMBER)
+
+
+def to_amounts(text: pl.Series) -> pl.Series:
+    """Numbers in a program's notation: exact where 38 digits hold them all, else floats."""
+    whole = text.str.extract(r"^[-+]?0*([0-9]*)").str.len_bytes().cast(pl.Int64)
+    decimals = text.str.extract(r"\.([0-9]*[1-9])").str.len_bytes().fill_null(0).cast(pl.Int64)
+    exponent = text.str.extract(r"[eE](.*)").cast(pl.Int64).fill_null(0)
+    dtype = _exact_type(_most(decimals - exponent), _most(whole + exponent))
+    if dtype == pl.Int64:
+        return text.cast(pl.Decimal(_DECIMAL_DIGITS, 0)).cast(dtype)
+    return text.cast(dtype)
+
+
+def _exact_type(decimals: int, whole_digits: int) -> pl.DataType:
+    if decimals == 0 and whole_digits <= 18:
+        return pl.Int64()
+    if decimals + whole_digits <= _DECIMAL_DIGITS:
+        return pl.Decimal(_DECIMAL_DIGITS, decimals)
+    return pl.Float64()
+
+
+def _most(counts: pl.Series) -> int:
+    most = counts.max()
+    return max(most, 0) if isinstance(most, int) else 0
+
+
+def _has_point(text: pl.Series) -> bool:
+    return text.str.contains(".", literal=True).any()
+
+
+def _lex(text: pl.Series) -> pl.DataFrame:
+    """Take each distinct cell apart. The columns `.` and `,` say under which marks it reads."""
+    cells = text.drop_nulls().unique(maintain_order=True).to_frame("text")
+    bare = pl.col("text").str.strip_prefix(TRUE_NUMBER)
+    signs = pl.concat_str("open", "sign", "inner", ignore_nulls=True)
+    sound = (
+        (pl.col("open").is_null() == pl.col("close").is_null())
+        & (pl.col("before").is_null() | pl.col("after").is_null())
+        & (signs.str.len_chars() <= 1)
+    )
+    return (
+        cells.with_columns(parts=bare.str.extract_groups(_PARTS))
+        .unnest("parts")
+        .select(
+            "text",
+            "body",
+            "before",
+            *(
+                (sound & pl.col("body").str.contains(pattern)).fill_null(False).alias(mark)
+                for mark, pattern in _BODIES.items()
+            ),
+            true_number=pl.col("text").str.starts_with(TRUE_NUMBER),
+            sign=pl.when(signs.is_in(["", "+"])).then(pl.lit("")).otherwise(pl.lit("-")),
+            exponent=pl.col("exponent").fill_null("e0").str.slice(1).cast(pl.Int64, strict=False),
+            unit=pl.coalesce("before", "after").str.to_uppercase().replace(_SAME),
+        )
+    )

@@ -1,0 +1,87 @@
+"""What a user can tell the reader, and how the reader answers."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from bidclear.errors import InputError, check_choice
+
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+class FileNotice(UserWarning):
+    """The reader left something out of a file, or assumed something about it."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options --column, --sheet, --decimal, --encoding, --repeats and --missing."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    sheet: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    repeats: str | None = None
+    missing: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping) or not all(
+            isinstance(text, str) for pair in self.columns.items() for text in pair
+        ):
+            raise InputError("columns: map names to headers, as in {'value': 'bid'}.")
+        if not all(isinstance(marker, str) for marker in self.missing):
+            raise InputError("missing: give markers as text, as in 'NA'.")
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, tuple(_MARKS))
+        if self.repeats is not None:
+            check_choice("repeats", self.repeats, ("highest", "last"))
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise InputError(
+                    f"encoding: {self.encoding!r} is unknown. Use one such as utf-8 or cp1252."
+                ) from None
+
+    @classmethod
+    def from_keywords(
+        cls,
+        columns: Mapping[str, str] | None = None,
+        sheet: str | int | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        repeats: str | None = None,
+        missing: str | Iterable[str] | None = None,
+    ) -> "ReadOptions":
+        """Options from the keywords of a public function."""
+        if missing is None:
+            missing = ()
+        markers = (missing,) if isinstance(missing, str | int | float) else tuple(missing)
+        return cls(columns or {}, sheet, decimal, encoding, repeats, markers)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return None if self.decimal is None else _MARKS[self.decimal]
+
+
+def notify(name: str, message: str) -> None:
+    """Tell the user something about the file `name`. Commands print it on standard error."""
+    warnings.warn(f"{name}: {message}", FileNotice, stacklevel=2)
+
+
+def quoted(cell: object) -> str:
+    """A cell for a message: in quotes, and cut if it is long."""
+    text = str(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(cells: Iterable[object], most: int = 12) -> str:
+    """Several cells for a message."""
+    cells = list(cells)
+    more = f" and {len(cells) - most:,} more" if len(cells) > most else ""
+    return ", ".join(quoted(cell) for cell in cells[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    """`1 row`, `2 rows`."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,62 @@
+"""Names and lists inside sentences, and the way from a name back to its position."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Sequence
+
+from bidclear.errors import InputError
+from bidclear.market import Market
+
+_LISTED = 4
+
+
+class Names:
+    """A market's labels. One that does not read as a name, such as 7, follows its noun."""
+
+    def __init__(self, market: Market) -> None:
+        self._labels = {"bidder": market.bidders, "item": market.items}
+
+    def bidder(self, position: int) -> str:
+        return self._name("bidder", position)
+
+    def item(self, position: int) -> str:
+        return self._name("item", position)
+
+    def position(self, noun: str, label: Hashable) -> int:
+        """Where the "bidder" or "item" with this label stands."""
+        try:
+            return self._positions[noun][label]
+        except (KeyError, TypeError):
+            known = self._labels[noun]
+            some = ", ".join(map(repr, known[:5])) + (", ..." if len(known) > 5 else "")
+            raise InputError(
+                f"{noun}: the market has no {noun} {label!r:.60}. Use one of [{some}]."
+            ) from None
+
+    @functools.cached_property
+    def _positions(self) -> dict[str, dict[Hashable, int]]:
+        return {
+            noun: {label: position for position, label in enumerate(labels)}
+            for noun, labels in self._labels.items()
+        }
+
+    def _name(self, noun: str, position: int) -> str:
+        label = self._labels[noun][position]
+        return label if isinstance(label, str) and label[:1].isalpha() else f"{noun} {label}"
+
+
+def sentence(text: str) -> str:
+    """Text with a full stop. A leading noun gains a capital, and a name is left as it is."""
+    return (text[0].upper() + text[1:] if text.startswith(("bidder ", "item ")) else text) + "."
+
+
+def listing(parts: Sequence[str]) -> str:
+    """`a, b and c`, with a count for the rest of a long list."""
+    if len(parts) > _LISTED + 1:
+        parts = [*parts[:_LISTED], f"{len(parts) - _LISTED:,} more"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"

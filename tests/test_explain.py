@@ -91,7 +91,10 @@ def test_every_loss_holds_in_the_stated_terms(ties, floors):
     for _ in range(400):
         terms, market = varied_market(rng, floors)
         outcome = bidclear.solve(market, ties, "reference")
-        for i, account in enumerate(bidclear.explain(outcome).bidders):
+        explanation = bidclear.explain(outcome)
+        tally = Counter(account.reason for account in explanation.bidders)
+        assert explanation._bidder_accounts.reasons() == tally
+        for i, account in enumerate(explanation.bidders):
             reasons.add(account.reason)
             assert account.utility == outcome.exact.utilities[i]
             if outcome.assignment[i] >= 0:

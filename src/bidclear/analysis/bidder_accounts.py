@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidclear.amounts import show
 from bidclear.analysis.standings import Standings
-from bidclear.analysis.wording import count, sentence
+from bidclear.analysis.wording import counted, sentence
 
 # OpenRTB's loss reason codes: "bid was below auction floor" and "lost to higher bid".
 BELOW_FLOOR, OUTBID = 100, 102
@@ -23,6 +26,7 @@ _FATES = (
     ("outbid", OUTBID),
     ("outside option", BELOW_FLOOR),
     ("below floor", BELOW_FLOOR),
+    ("no bid", BELOW_FLOOR),
 )
 
 
@@ -65,36 +69,46 @@ class BidderAccounts:
         if item >= 0:
             price, message = self._bids.price(item, at.prices[item]), self._won(bidder, item)
             return BidderAccount(label, market.items[item], price, utility, "won", None, message)
-        reason, code, bid = self.loss(bidder)
+        reason, code, bid = self._loss(bidder)
         text = "they bid above zero for no item" if bid is None else self._lost(bid, reason)
         if (others := len(self._bids.of_bidder(bidder)) - 1) > 0:
-            text += f". They came no nearer on {count(others, 'other item')}"
+            text += f". They came no nearer on {counted(others, 'other item')}"
         message = sentence(f"{self._names.bidder(bidder)} gets nothing: {text}")
         return BidderAccount(label, None, None, utility, reason, code, message)
 
-    def loss(self, bidder: int) -> tuple[str, int, int | None]:
+    def reasons(self) -> Counter[str]:
+        """How many bidders have each reason, without writing their accounts."""
+        nearest = np.full(self._market.shape[0], len(_FATES) - 1, dtype=np.int8)
+        np.minimum.at(nearest, self._bids.bidder, self._fates)
+        losers = nearest[self._at.assignment < 0].tolist()
+        return Counter(_FATES[fate][0] for fate in losers) + Counter(won=nearest.size - len(losers))
+
+    def _loss(self, bidder: int) -> tuple[str, int, int | None]:
         """A loser's reason and loss code, and the bid that came nearest."""
-        at, bids, row = self._at, self._bids, self._bids.of_bidder(bidder)
+        row = self._bids.of_bidder(bidder)
         if not row:
-            return "no bid", BELOW_FLOOR, None
-        own = slice(row.start, row.stop)
-        value, cap, floor, limit = (x[own] for x in (bids.value, bids.cap, bids.floor, bids.limit))
-        faced, envy = at.faced[own], at.envy[own]
-        allowed = (value >= floor) & bids.affords(cap, floor)
-        in_play = allowed & (limit >= floor)
-        tie = (limit == faced) & (faced == at.prices[bids.item[own]])
-        tie[tie] = [item in at.tied for item in bids.item[own][tie].tolist()]
+            return *_FATES[-1], None
+        fates = self._fates[row.start : row.stop]
+        among = row.start + np.flatnonzero(fates == fates.min())
+        nearest = int(among[np.argmax(self._bids.limit[among] - self._at.faced[among])])
+        return *_FATES[self._fates[nearest]], nearest
+
+    @functools.cached_property
+    def _fates(self) -> NDArray[np.int8]:
+        """For each bid, its place in `_FATES` if its bidder gets nothing."""
+        at, bids = self._at, self._bids
+        allowed = (bids.value >= bids.floor) & bids.affords(bids.cap, bids.floor)
+        in_play = allowed & (bids.limit >= bids.floor)
+        at_limit = (bids.limit == at.faced) & (at.faced == at.prices[bids.item])
+        worth_it = (bids.value > at.faced) & bids.affords(bids.cap, at.faced)
         happened = [
-            in_play & tie,
-            in_play & (envy > 0),
-            in_play & (envy < 0) & (value > faced) & bids.affords(cap, faced),
+            in_play & at_limit & np.isin(bids.item, list(at.tied)),
+            in_play & (at.envy > 0),
+            in_play & (at.envy < 0) & worth_it,
             in_play,
             allowed,
-            np.ones(len(row), dtype=bool),
         ]
-        fate = next(fate for fate, bids_of_fate in enumerate(happened) if bids_of_fate.any())
-        among = np.flatnonzero(happened[fate])
-        return *_FATES[fate], row.start + int(among[np.argmax((limit - faced)[among])])
+        return np.select(happened, range(len(happened)), len(happened)).astype(np.int8)
 
     def _lost(self, bid: int, reason: str) -> str:
         at, market = self._at, self._market

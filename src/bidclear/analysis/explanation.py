@@ -65,6 +65,13 @@ class Explanation:
     def __repr__(self) -> str:
         return f"<Explanation of {self._outcome!r}>"
 
+    def _bid_for(self, bidders: list[Hashable]) -> list[Hashable]:
+        """The items for which any of these bidders bid above zero."""
+        bids = self._standings.bids
+        rows = (bids.of_bidder(self._names.position("bidder", label)) for label in bidders)
+        items = {int(bids.item[bid]) for row in rows for bid in row}
+        return [self._outcome.market.items[item] for item in sorted(items)]
+
     @functools.cached_property
     def _items(self) -> tuple[ItemAccount, ...]:
         return tuple(map(self._item_accounts.of, range(self._outcome.market.shape[1])))

@@ -24,7 +24,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidclear.amounts import Indices, show
-from bidclear.analysis.wording import Names, count
+from bidclear.analysis.wording import Names, counted
 from bidclear.market import Market
 from bidclear.terms import CAPS
 
@@ -103,7 +103,7 @@ def search_paths(market: Market, limit: int) -> GeneralPosition:
         weighed += len(ends)
         if weighed > limit:
             message = (
-                f"General position is not decided: at its limit of {count(limit, 'path')}, "
+                f"General position is not decided: at its limit of {counted(limit, 'path')}, "
                 "the search had found no two that tie at a cap."
             )
             return GeneralPosition("not decided", (), message)

@@ -18,7 +18,7 @@ from bidclear.analysis.competition import Competition, Mask
 from bidclear.analysis.explanation import Progress
 from bidclear.analysis.general_position import PATH_LIMIT, GeneralPosition, search_paths
 from bidclear.analysis.variants import bidding_alone, without_bidders
-from bidclear.analysis.wording import Names, count, sentence
+from bidclear.analysis.wording import Names, counted, sentence
 from bidclear.errors import InputError
 from bidclear.market import Market
 from bidclear.outcome import Outcome, read_only
@@ -74,7 +74,7 @@ class Audit:
 
     def _summary(self) -> str:
         audited, liars = sum(gain is not None for gain in self.exact_gains), len(self.misreports)
-        among = count(audited, "bidder" if audited == self.gains.size else "audited bidder")
+        among = counted(audited, "bidder" if audited == self.gains.size else "audited bidder")
         text = f"{liars:,} of {among} can gain by a false report."
         if self.lower_bound:
             text += " With floors per bidder, the gains at exact ties are only lower bounds."

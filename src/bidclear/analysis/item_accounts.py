@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from bidclear.amounts import show
 from bidclear.analysis.standings import Standings, Support
-from bidclear.analysis.wording import count, listing, sentence
+from bidclear.analysis.wording import counted, listing, sentence
 
 _TOLD_LINKS = 3  # of a longer chain, the message counts the rest
 _FLOOR_TIE = Support("floor tie", None)
@@ -108,7 +108,7 @@ class ItemAccounts:
                 f"at {at.price(held)}"
             )
         if len(links) > _TOLD_LINKS:
-            more = count(len(links) - _TOLD_LINKS, "more rival")
+            more = counted(len(links) - _TOLD_LINKS, "more rival")
             parts.append(f"The chain runs through {more} to {names.item(last)} at {at.price(last)}")
         subject = f"The price of {names.item(last)}" if links else "That"
         return [*parts, f"{subject} is {self._cause(last, end)}"]
@@ -125,10 +125,10 @@ class ItemAccounts:
         rival = int(self._bids.bidder[support.bid])
         name = self._names.bidder(rival)
         if support.kind == "cap":
-            return f"the cap of {name}, who would want it for less"
+            return f"the cap of {name}, who would take it at any lower price"
         value = self._bids.worth(rival, self._bids.value[support.bid])
         if value == self._bids.price(item, self._at.prices[item]):
-            return f"the value of {name}, who would want it for less"
+            return f"the value of {name}, who would take it at any lower price"
         outside = self._market._outside_option(rival)
         beside = f" and has an outside option of {show(outside)}" if outside else ""
         return f"the most that {name} would pay, who values it at {show(value)}{beside}"

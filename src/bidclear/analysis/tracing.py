@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from bidclear.amounts import show
-from bidclear.analysis.wording import Names, count, listing, sentence
+from bidclear.analysis.wording import Names, counted, listing, sentence
 from bidclear.errors import InputError
 from bidclear.market import Market
 from bidclear.outcome import Outcome
@@ -193,7 +193,7 @@ def trace(market: Market, ties: str = "envy-free") -> Trace:
     n, k = market.shape
     if n + k > LARGEST_TRACE:
         raise InputError(
-            f"market has {count(n, 'bidder')} and {count(k, 'item')}, and a trace can hold "
+            f"market has {counted(n, 'bidder')} and {counted(k, 'item')}, and a trace can hold "
             f"{LARGEST_TRACE:,} in all. Trace a part of it, or use explain."
         )
     unit, steps = reference_engine.subdivisions(market, ties), list[TraceStep]()

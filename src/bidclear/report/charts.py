@@ -1,0 +1,87 @@
+"""Bar and line charts as inline SVG, ready to be put into a page."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from bidclear.report.pages import render
+
+_WIDTH, _HEIGHT = 520, 280
+_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 16, 12, 44  # a line chart's margins
+_LABEL_ROOM, _BAR_ROOM, _BAR_PITCH = 150, 280, 26
+
+
+class Bar(NamedTuple):
+    label: str
+    size: float  # zero or more
+    text: str  # the size as it is to be printed
+
+
+def bar_chart(title: str, bars: Sequence[Bar]) -> Markup:
+    """Horizontal bars from zero, one below the other, each with its label and its text."""
+    longest = max((bar.size for bar in bars), default=0) or 1
+    rows = [
+        (bar, round(_BAR_ROOM * (bar.size / longest), 1), _BAR_PITCH * at)
+        for at, bar in enumerate(bars)
+    ]
+    height = _BAR_PITCH * len(bars)
+    return Markup(
+        render("bars.html", title=title, rows=rows, left=_LABEL_ROOM, width=_WIDTH, height=height)
+    )
+
+
+def line_chart(
+    title: str, series: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str
+) -> Markup:
+    """A line through each series' finite (x, y) points, with a legend if there are several."""
+    finite = {
+        name: [(x, y) for x, y in points if math.isfinite(x) and math.isfinite(y)]
+        for name, points in series.items()
+    }
+    every = [point for points in finite.values() for point in points]
+    x_axis = _Axis([x for x, _ in every], _LEFT, _WIDTH - _RIGHT)
+    y_axis = _Axis([0, *(y for _, y in every)], _HEIGHT - _BOTTOM, _TOP)
+    lines = {
+        name: [(x_axis.place(x), y_axis.place(y)) for x, y in points]
+        for name, points in finite.items()
+    }
+    return Markup(
+        render(
+            "lines.html",
+            title=title,
+            lines=lines,
+            x_axis=x_axis,
+            y_axis=y_axis,
+            x_label=x_label,
+            y_label=y_label,
+            width=_WIDTH,
+            height=_HEIGHT,
+        )
+    )
+
+
+class _Axis:
+    """Spreads numbers between the pixels `start` and `end`, with ticks at round ones."""
+
+    def __init__(self, numbers: Sequence[float], start: int, end: int) -> None:
+        self.start, self.end = start, end
+        low, high = min(numbers, default=0), max(numbers, default=0)
+        span = high - low if high - low > 1e-300 else max(abs(high), 1)
+        decade = 10.0 ** math.floor(math.log10(span / 5))
+        self._step = next(step * decade for step in (1, 2, 5, 10, 20) if step * decade >= span / 7)
+        self._first = math.floor(low / self._step)
+        self._steps = max(math.ceil(high / self._step) - self._first, 1)
+
+    def place(self, number: float) -> float:
+        share = (number / self._step - self._first) / self._steps
+        return round(self.start + share * (self.end - self.start), 1)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        """Each tick's pixel and text."""
+        numbers = [(self._first + at) * self._step for at in range(self._steps + 1)]
+        return [(self.place(x), f"{x:,.7g}") for x in numbers if math.isfinite(x)]

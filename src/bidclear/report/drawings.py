@@ -1,0 +1,128 @@
+"""A market as the paper draws it: bidders left with utilities, items right with prices."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from bidclear.amounts import show
+from bidclear.analysis.standings import Standings
+from bidclear.analysis.tracing import TraceStep
+from bidclear.analysis.wording import Names
+from bidclear.report.pages import render
+from bidclear.solvers.reference import DUMMY
+
+_WIDTH, _LEFT, _RIGHT, _TOP = 920, 270, 650, 34
+_LABELLED_EDGES = 12  # with more, labels on the faint ones could not be told apart
+_DRAWN_BIDS = 400  # with more, bids that neither win nor hold a price up would hide the rest
+
+
+class _Node(NamedTuple):
+    name: str
+    amount: str
+    style: str
+
+
+class _Edge(NamedTuple):
+    bidder: int
+    item: int
+    style: str
+    label: str = ""
+    tooltip: str = ""
+
+
+class Drawing(NamedTuple):
+    svg: Markup
+    every_bid: bool  # whether all bids between the drawn bidders and items are there
+
+
+def draw_outcome(at: Standings, bidders: list[int], items: list[int]) -> Drawing:
+    """Some or all of an outcome's bidders and items, and the bids between them."""
+    bids, market, names, drawn = at.bids, at.outcome.market, at.names, set(items)
+    pressing = set(at.pressing.tolist())
+    between = [bid for i in bidders for bid in bids.of_bidder(i) if int(bids.item[bid]) in drawn]
+    if not (every_bid := len(between) <= _DRAWN_BIDS):
+        between = [bid for bid in between if at.won[bid] or bid in pressing]
+    every_label, edges = len(between) <= _LABELLED_EDGES, []
+    for bid in sorted(between, key=lambda bid: (at.won[bid], bid in pressing)):  # bold on top
+        i, j = at.parties(bid)
+        offer = market._offer(i, j)
+        assert offer.value is not None
+        label = show(offer.value) + ("" if offer.cap is None else f", cap {show(offer.cap)}")
+        style = "matched" if at.won[bid] else "rival" if bid in pressing else "bid"
+        tooltip = f"{names.bidder(i)} values {names.item(j)} at {label}"
+        edges.append(_Edge(i, j, style, label if every_label or style != "bid" else "", tooltip))
+    left = {
+        i: _Node(names.bidder(i), show(bids.worth(i, at.utilities[i])), _lit(at.assignment[i] >= 0))
+        for i in bidders
+    }
+    right = {j: _Node(names.item(j), at.price(j), _lit(at.winners[j] >= 0)) for j in items}
+    return Drawing(_draw("The market and its outcome", left, right, edges), every_bid)
+
+
+def draw_step(step: TraceStep) -> Markup:
+    """The first-choice graph, prices and matching after a step, with its tree lit."""
+    market = step._market
+    names, (n, k), matching = Names(market), market.shape, set(step.matching)
+    tree_bidders, raised = set(step._step.tree.T), set(step._raised())
+    left = {
+        i: _Node(names.bidder(i), step._utility_text(i), _lit(i in tree_bidders)) for i in range(n)
+    }
+    right = {j: _Node(names.item(j), step._price_text(j), _lit(j in raised)) for j in range(k)}
+    right[DUMMY] = _Node("going without", "", "")
+    entered, edges = tree_bidders | {i for i, _ in matching}, []
+    for i, j in step._choices(range(n), step._step.prices):
+        if (i, j) not in matching:
+            style = "rival" if step._below_reserve(j) else "choice"
+            edges.append(_Edge(i, j, style if i in entered else f"{style} waiting"))
+    edges += [_Edge(i, j, "settled" if j == DUMMY else "matched") for i, j in sorted(matching)]
+    return _draw("The first-choice graph", left, right, edges)
+
+
+def _lit(lit: object) -> str:
+    return "lit" if lit else ""
+
+
+def _draw(
+    title: str, bidders: Mapping[int, _Node], items: Mapping[int, _Node], edges: list[_Edge]
+) -> Markup:
+    rows = max(len(bidders), len(items), 1)
+    height = rows * max(20, min(80, 420 // rows))
+    bidder_y, item_y = (
+        {key: round(_TOP + height * (row + 0.5) / len(nodes)) for row, key in enumerate(nodes)}
+        for nodes in (bidders, items)
+    )
+    lines, taken = [], list[tuple[float, float, float]]()
+    for edge in reversed(edges):  # the boldest edges choose the places of their labels first
+        y1, y2 = bidder_y[edge.bidder], item_y[edge.item]
+        spot = _free_spot(y1, y2, edge.label, taken) if edge.label else None
+        lines.append((edge, y1, y2, spot))
+    return Markup(
+        render(
+            "drawing.html",
+            title=title,
+            width=_WIDTH,
+            height=_TOP + height,
+            left=_LEFT,
+            right=_RIGHT,
+            bidders=[(node, bidder_y[key]) for key, node in bidders.items()],
+            items=[(node, item_y[key]) for key, node in items.items()],
+            lines=lines[::-1],
+        )
+    )
+
+
+def _free_spot(
+    y1: int, y2: int, label: str, taken: list[tuple[float, float, float]]
+) -> tuple[int, int, int] | None:
+    """The centre and half width of a label, at a place on its edge where it covers no other."""
+    half = round(3.3 * len(label)) + 4
+    for share in (0.24, 0.76, 0.38, 0.62, 0.5, 0.12, 0.88):
+        x, y = _LEFT + share * (_RIGHT - _LEFT), y1 + share * (y2 - y1)
+        inside = _LEFT + half + 8 < x < _RIGHT - half - 8
+        if inside and all(abs(x - a) > half + room or abs(y - b) > 17 for a, b, room in taken):
+            taken.append((x, y, half))
+            return round(x), round(y), half
+    return None

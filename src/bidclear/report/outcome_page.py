@@ -1,0 +1,162 @@
+"""The report on one outcome. For a large market it picks what to show, and says what it omits."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from bidclear.amounts import show, to_float
+from bidclear.analysis.bidder_accounts import BidderAccount
+from bidclear.analysis.explanation import Explanation, Progress
+from bidclear.analysis.general_position import PATH_LIMIT
+from bidclear.analysis.incentives import Audit, Auditor
+from bidclear.analysis.standings import Standings
+from bidclear.analysis.thresholds import Threshold
+from bidclear.analysis.tracing import TraceStep, trace
+from bidclear.outcome import Outcome
+from bidclear.report.charts import Bar, bar_chart, line_chart
+from bidclear.report.drawings import draw_outcome, draw_step
+from bidclear.report.pages import render
+
+_ROWS = 100  # of each table
+_DRAWN_BIDDERS, _DRAWN_ITEMS = 40, 12
+_STEPS = 200
+_BARS = 12
+_CURVE_POINTS = 1_000
+_THRESHOLD_ITEMS = 12  # with more items, only the nearest bids get thresholds
+_NEAREST_BIDS = 3
+# Further solves are limited by a count, not by the clock, so that a page is reproducible.
+_SOLVED_PAIRS = 200_000_000
+_SOLVE_OVERHEAD = 50_000  # in pairs
+
+
+class _BidderRow(NamedTuple):
+    account: BidderAccount
+    thresholds: list[Threshold]
+
+
+def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | None = None) -> str:
+    """The whole page. `name` is the market's, and `engine` is for the further solves."""
+    market, explanation = outcome.market, Explanation(outcome, engine)
+    at, (n, k) = explanation._standings, market.shape
+    prices = outcome.exact.prices
+    dearest = sorted(range(k), key=lambda j: (at.winners[j] < 0, -prices[j]))
+    items = range(k) if k <= _ROWS else dearest[:_ROWS]
+    bidders = range(n) if n <= _ROWS else _involved(at, dearest, _ROWS)
+    drawn_items = list(range(k)) if k <= _DRAWN_ITEMS else dearest[:_DRAWN_ITEMS]
+    drawn_bidders = list(range(n))
+    if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
+        drawn_bidders = _involved(at, drawn_items, _DRAWN_BIDDERS)
+
+    solves = _solves_allowed(outcome, engine)
+    audit = _audit(outcome, engine, solves, progress)
+    return render(
+        "outcome.html",
+        title=name,
+        outcome=outcome,
+        n=n,
+        k=k,
+        sold=int((at.winners >= 0).sum()),
+        unsold_by_tie=int(outcome.unsold_by_tie.sum()),
+        drawing=draw_outcome(at, drawn_bidders, drawn_items),
+        drawn=(len(drawn_bidders), len(drawn_items)),
+        charts=_charts(explanation, dearest) if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS else [],
+        items=[explanation._item_accounts.of(j) for j in items],
+        bidders=_bidder_rows(explanation, bidders, solves, progress),
+        nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
+        audit=audit,
+        unaudited=audit.exact_gains.count(None),
+        rows=_ROWS,
+        steps=_steps(outcome),
+        step_limits=(_DRAWN_BIDDERS, _DRAWN_ITEMS, _STEPS),
+    )
+
+
+def _involved(at: Standings, items: list[int], most: int) -> list[int]:
+    """Each item's winner and the rival who sets its price; if there are none, the first rows."""
+    involved: dict[int, None] = {}
+    for item in items:
+        support = at.supports.get(item)
+        rival = -1 if support is None or support.bid is None else at.parties(support.bid)[0]
+        involved |= dict.fromkeys(i for i in (int(at.winners[item]), rival) if i >= 0)
+    if not involved:
+        involved = dict.fromkeys(range(min(most, at.outcome.market.shape[0])))
+    return list(involved)[:most]
+
+
+def _solves_allowed(outcome: Outcome, engine: str) -> int:
+    """How many solves each of the audit and the thresholds may take."""
+    market = outcome.market
+    n, k = market.shape
+    # Long alternating paths make square markets dearer than their size, and so does plain Python.
+    size = market._pairs.size * (1 + min(n, k) // 25) + n + k
+    slow = engine == "reference" or not market._grid.fits
+    return max(_SOLVED_PAIRS // (size * (200 if slow else 1) + _SOLVE_OVERHEAD), 5)
+
+
+def _audit(outcome: Outcome, engine: str, solves: int, progress: Progress | None) -> Audit:
+    auditor, (n, k) = Auditor(outcome, engine), outcome.market.shape
+    each = max(k, 1) if outcome.market._grid.floors else 3
+    chosen = np.ones(n, dtype=bool)
+    chosen[np.flatnonzero(auditor.suspects)[max(solves // each, 1) :]] = False
+    return auditor.run(chosen, PATH_LIMIT, progress)
+
+
+def _bidder_rows(
+    explanation: Explanation, bidders: Sequence[int], solves: int, progress: Progress | None
+) -> list[_BidderRow]:
+    at, k, rows = explanation._standings, explanation._outcome.market.shape[1], []
+    for done, bidder in enumerate(bidders, 1):
+        items = list(range(k))
+        if k > _THRESHOLD_ITEMS:
+            row = at.bids.of_bidder(bidder)
+            nearest = np.argsort(-at.envy[row.start : row.stop], kind="stable")[:_NEAREST_BIDS]
+            items = at.bids.item[row.start + nearest].tolist()
+        solves -= len(items)
+        thresholds = [explanation._thresholds.of(bidder, j) for j in items if solves >= 0]
+        rows.append(_BidderRow(explanation._bidder_accounts.of(bidder), thresholds))
+        if progress is not None:
+            progress(done, len(bidders))
+    return rows
+
+
+def _charts(explanation: Explanation, dearest: list[int]) -> list[Markup]:
+    at, market = explanation._standings, explanation._outcome.market
+    sold = [j for j in dearest if at.winners[j] >= 0]
+    prices = [at.outcome.exact.prices[j] for j in sold]
+    charts = []
+    if len(sold) > _BARS:
+        ranks = np.unique(np.linspace(0, len(sold) - 1, _CURVE_POINTS).round().astype(int))
+        curve = [(rank + 1, to_float(prices[rank])) for rank in ranks.tolist()]
+        title = "Prices of the sold items"
+        title += f", at {_CURVE_POINTS:,} evenly spaced ranks" if len(sold) > _CURVE_POINTS else ""
+        charts.append(line_chart(title, {"Price": curve}, "Items, dearest first", "Price"))
+    elif any(prices):
+        bars = [
+            Bar(str(market.items[j]), float(price / prices[0]), show(price))
+            for j, price in zip(sold, prices, strict=True)
+        ]
+        charts.append(bar_chart("Prices of the sold items", bars))
+
+    kinds = Counter(at.supports[j].kind if j in at.supports else "floor tie" for j in sold)
+    labels = {"cap": "a rival's cap", "value": "a rival's value", "chain": "a chain of rivals"}
+    causes = Counter({labels.get(kind, kind): number for kind, number in kinds.items()})
+    causes["unsold"] = len(dearest) - len(sold)
+    fates = explanation._bidder_accounts.reasons()
+    for title, tally in (("What sets the items' prices", causes), ("How the bidders fare", fates)):
+        bars = [Bar(label, number, f"{number:,}") for label, number in (+tally).most_common()]
+        charts += [bar_chart(title, bars)] if bars else []
+    return charts
+
+
+def _steps(outcome: Outcome) -> list[tuple[TraceStep, Markup]] | None:
+    """The method's steps with their drawings, or None if there would be too many."""
+    n, k = outcome.market.shape
+    if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
+        return None
+    steps = trace(outcome.market, outcome.ties).steps
+    return [(step, draw_step(step)) for step in steps] if len(steps) <= _STEPS else None

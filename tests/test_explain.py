@@ -141,6 +141,13 @@ def test_without_caps_a_lost_tie_is_a_bid_exactly_at_its_threshold():
         ({"values": [[9], [4]], "reserve_prices": 5}, "envy-free", "below floor", 100, "of 5"),
         ({"values": [[9], [7]], "reserve_prices": [[1], [8]]}, "priority", "below floor", 100, "8"),
         ({"values": [[9], [7]], "reserve_prices": [[1], [7]]}, "priority", "outbid", 102, "floor"),
+        (
+            {"values": [[9], [4], [8]], "outside_options": [0, 3, 0], "reserve_prices": 2},
+            "envy-free",
+            "outside option",
+            100,
+            "even at 2 would leave them 2",
+        ),
         ({"values": [[9], [None]]}, "envy-free", "no bid", 100, "no item"),
         (
             {"values": [[9], [8], [6]], "outside_options": [0, 5, 0]},

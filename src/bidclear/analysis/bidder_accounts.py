@@ -70,7 +70,7 @@ class BidderAccounts:
             price, message = self._bids.price(item, at.prices[item]), self._won(bidder, item)
             return BidderAccount(label, market.items[item], price, utility, "won", None, message)
         reason, code, bid = self._loss(bidder)
-        text = "they bid above zero for no item" if bid is None else self._lost(bid, reason)
+        text = "they bid above zero for no item" if bid is None else self._lost(bid, reason, code)
         if (others := len(self._bids.of_bidder(bidder)) - 1) > 0:
             text += f". They came no nearer on {counted(others, 'other item')}"
         message = sentence(f"{self._names.bidder(bidder)} gets nothing: {text}")
@@ -110,7 +110,7 @@ class BidderAccounts:
         ]
         return np.select(happened, range(len(happened)), len(happened)).astype(np.int8)
 
-    def _lost(self, bid: int, reason: str) -> str:
+    def _lost(self, bid: int, reason: str, code: int) -> str:
         at, market = self._at, self._market
         bidder, item = at.parties(bid)
         offer, name, winner = market._offer(bidder, item), self._names.item(item), at.winners[item]
@@ -133,8 +133,9 @@ class BidderAccounts:
         if reason == "capped":
             return f"{sale}. They value it at {show(offer.value)}, but {cap} stops them"
         if reason == "outside option":
+            even, price = ("even ", offer.reserve) if code == BELOW_FLOOR else ("", price)
             return (
-                f"{name} at {show(price)} would leave them {show(offer.value - scale * price)}, "
+                f"{name} {even}at {show(price)} would leave them {show(offer.value - scale * price)}, "
                 f"less than their outside option of {show(outside)}"
             )
         if reason == "outbid":

@@ -13,6 +13,7 @@ from bidclear.errors import InputError, RoundingWarning
 from bidclear.market import Market
 from bidclear.outcome import Outcome
 from bidclear.solvers import solve
+from bidclear.solvers.batch import BatchOutcome, solve_batch
 
 if TYPE_CHECKING:
     from bidclear.files import read_market
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BatchOutcome",
     "InputError",
     "Market",
     "Outcome",
@@ -28,6 +30,7 @@ __all__ = [
     "Violation",
     "read_market",
     "solve",
+    "solve_batch",
     "verify",
 ]
 

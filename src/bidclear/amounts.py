@@ -79,6 +79,11 @@ class Numbers(NamedTuple):
         whole = self.units.astype(np.float64)
         return whole if self.floats is None else whole + self.floats
 
+    def argsort(self) -> Indices:
+        """The order along the last axis, by exact size and then by position."""
+        keys = self.floats if self.units is None else self.unrounded().units
+        return np.argsort(np.asarray(keys), kind="stable")
+
     def unrounded(self) -> Numbers:
         """The same numbers with each finite float as the exact decimal that it prints as."""
         if self.floats is None:

@@ -55,6 +55,11 @@ def inlined(function: Function) -> Function:
     )
 
 
+def folded(function: Function) -> Function:
+    """A long routine with one caller. Numba compiles it only there, which saves seconds."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 # An unsigned index spares the test for a negative one, which would keep a loop from vectorising.
 at = cast(Callable[[Any], int], np.uint64)
 

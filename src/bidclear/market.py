@@ -157,7 +157,7 @@ class Market:
             if term := options.get(field):
                 check(field, term.numbers, term.place(pairs))
         self._pairs = pairs
-        self._order = _priority_order(options.get(PRIORITY))
+        self._order = options[PRIORITY].numbers.argsort() if PRIORITY in options else None
         self._bidder_scales, bidders_rounded = _read_scales(options.get(BIDDER_SCALES), exact)
         self._item_scales, items_rounded = _read_scales(options.get(ITEM_SCALES), exact)
         grid = build_grid(pairs, values, options, self._bidder_scales, self._item_scales, exact)
@@ -236,14 +236,6 @@ class Market:
             value = int(grid.values[pair]) * grid.tick * self._bidder_scale(bidder)
         reserve = price(RESERVES, grid.reserves, grid.floors) or Fraction(0)
         return Offer(item, value, price(CAPS, grid.caps, grid.pair_caps), reserve)
-
-
-def _priority_order(priority: Term | None) -> Indices | None:
-    if priority is None:
-        return None
-    numbers = priority.numbers
-    ranks = numbers.floats if numbers.units is None else numbers.unrounded().units
-    return np.argsort(np.asarray(ranks), kind="stable")
 
 
 def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:

@@ -186,7 +186,7 @@ class Outcome:
     def _floats(self, ticks: Integers, scales: Scales, power: int) -> Floats:
         grid = self._market._grid
         top, bottom = grid.tick.as_integer_ratio()
-        if scales is None and top == 1 and max(grid.top, bottom) < _WHOLE_FLOATS:
+        if scales is None and top == 1 and grid.top < _WHOLE_FLOATS and bottom < _WHOLE_FLOATS:
             return read_only(ticks / float(bottom))  # both are exact, so this rounds once
         amounts = self._fractions(ticks, scales, power)
         return read_only(np.array([to_float(amount) for amount in amounts], dtype=np.float64))

@@ -20,7 +20,11 @@ def check_rule(market: Market, ties: str) -> None:
     if not isinstance(market, Market):
         raise InputError(f"market is a {type(market).__name__}. Wrap it in bidclear.Market(...).")
     check_choice("ties", ties, TIES)
-    if market._grid.floors and ties != "priority":
+    check_floors(market._grid.floors, ties)
+
+
+def check_floors(floors: bool, ties: str) -> None:
+    if floors and ties != "priority":
         raise InputError(
             "reserve_prices: the paper's rule has no reserve prices per bidder and item. "
             'Use ties="priority" (--ties priority), or give one reserve price for each item.'

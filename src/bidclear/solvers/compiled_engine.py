@@ -1,39 +1,59 @@
-"""The compiled engine: hand a market's arrays to the kernels."""
+"""The compiled engine: choose the kernels' route through a market."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from bidclear.amounts import Indices
+from bidclear.compiling import interruptible
 from bidclear.grid import Grid
 from bidclear.market import Market
 from bidclear.outcome import Clearing
-from bidclear.pairs import NO_INDICES
-from bidclear.solvers.kernel_clear import ALL, clear_market
-from bidclear.solvers.kernel_model import BIDDER_ROWS, ITEM_ROWS
+from bidclear.solvers.fast_starts import make_start
+from bidclear.solvers.kernel_clear import ALL, FINISH, ORDER, START
+from bidclear.solvers.kernel_model import Book
+from bidclear.solvers.kernel_order import FEW
+from bidclear.solvers.workspace import Workspace
+
+# Up to this size a solve is over before anyone could press Ctrl-C, and needs no thread.
+_BRIEF_PAIRS = 20_000
+_BRIEF_SIDE = 1000
 
 _NEVER_STOP = np.zeros(1, dtype=np.int64)
 
 
 def clear(market: Market, grid: Grid, shift: int) -> Clearing:
-    pairs = market._pairs
-    n, k = len(pairs.bidders), len(pairs.items)
-    ranks = market._ranks()
+    """Clear `grid`, whose range the caller has checked. `shift` is above 0 under priority."""
+    bidders, items, starts, columns = market._pairs
+    n, k = len(bidders), len(items)
+    ranks = np.arange(n) if market._order is None else market._ranks()
     order = ranks if market._order is None else market._order
-    bidders, items = np.empty((BIDDER_ROWS, n), np.int64), np.empty((ITEM_ROWS, k), np.int64)
-    open_values = np.empty_like(grid.values) if grid.floors else NO_INDICES
-    clear_market(
-        *grid[:4],
-        pairs.starts,
-        pairs.columns,
-        order,
-        ranks,
-        grid.pair_caps,
-        shift,
-        bidders,
-        items,
-        open_values,
-        n,
-        ALL,
-        _NEVER_STOP,
-    )
-    return Clearing(bidders[0], items[0], items[1], bidders[1])
+    book = Book(n, k, *grid[:4], starts, columns, order, ranks, grid.pair_caps, shift)
+    if grid.values.size <= _BRIEF_PAIRS and min(n, k) <= _BRIEF_SIDE:
+        return _run(book, grid, _NEVER_STOP)
+    return interruptible([lambda stop: _run(book, grid, stop)])[0]
+
+
+def _run(book: Book, grid: Grid, stop: Indices) -> Clearing:
+    work = Workspace(book.n, book.k, stop)
+    if book.k < FEW:
+        work.run(book, ALL, floors=grid.floors)
+        return work.clearing()
+    sequence = _strongest_first(book, work)
+    if grid.floors or not make_start(book, grid.top, work):
+        work.run(book, START | FINISH, sequence, grid.floors)
+    elif not stop[0]:
+        work.run(book, FINISH, sequence[work.state.assignment[sequence] < 0])
+    return work.clearing()
+
+
+def _strongest_first(book: Book, work: Workspace) -> Indices:
+    """The strongest few times k bidders in order, then the rest as they lie in memory."""
+    work.run(book, ORDER)
+    weakness, count = -work.state.waiting, 4 * book.k
+    if count >= book.n:
+        return np.argsort(weakness)
+    leaders = np.argpartition(weakness, count)[:count]
+    follows = np.ones(book.n, dtype=bool)
+    follows[leaders] = False
+    return np.concatenate([leaders[np.argsort(weakness[leaders])], np.flatnonzero(follows)])

@@ -8,7 +8,7 @@ second copy of the market by item. `closed` marks items that a path may not ente
 from __future__ import annotations
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, inlined, routine
+from bidclear.compiling import at, folded, inlined, routine
 from bidclear.solvers.choice import PLACED_ITEMS
 from bidclear.solvers.kernel_model import NOBODY, Book, State, cap_of, item_of, row_of
 
@@ -63,7 +63,7 @@ def _move(book: Book, state: State, root: int) -> bool:
             return True
 
 
-@inlined
+@folded
 def _choose_winners(book: Book, state: State, outside: Indices, unsold: int) -> int:
     """Offer the `unsold` items to bidders who need not win, by priority. Returns what is left."""
     for above_outside in (True, False):  # they differ only under floors
@@ -88,7 +88,7 @@ def _sift_down(state: State, slot: int, size: int) -> None:
         slot = child
 
 
-@inlined
+@folded
 def _choose_items(book: Book, state: State) -> None:
     """Leave the worst items unsold, one by one, which is the greedy choice read backwards."""
     closed, holder, heap, wanted = state.distance, state.holder, state.heap, state.heap_slot
@@ -119,7 +119,7 @@ def _choose_items(book: Book, state: State) -> None:
         _sift_down(state, unordered, size)
 
 
-@inlined
+@folded
 def _winners_can_swap(book: Book, state: State) -> bool:
     """Whether tight pairs form a cycle among the sold items, which are at most 64."""
     moves, shift = state.heap, book.shift & 63
@@ -143,7 +143,7 @@ def _winners_can_swap(book: Book, state: State) -> bool:
     return False
 
 
-@inlined
+@folded
 def _place_winners(book: Book, state: State) -> None:
     closed, holder, placed = state.distance, state.holder, state.heap_slot
     for j in range(book.k):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, inlined, kernel, routine
+from bidclear.compiling import at, folded, kernel, routine
 from bidclear.solvers.kernel_choice import choose_matching
 from bidclear.solvers.kernel_floors import (
     find_lowest_floors,
@@ -22,7 +22,8 @@ from bidclear.solvers.kernel_model import (
     row_of,
     state_of,
 )
-from bidclear.solvers.kernel_search import forget_matching, place_bidders, strongest_first
+from bidclear.solvers.kernel_order import strongest_first
+from bidclear.solvers.kernel_search import forget_matching, place_bidders
 
 # The stages of `clear`, as bits. Large markets run them apart, with fast starts in between.
 START = 1  # prices at the reserves, and nobody placed
@@ -48,7 +49,7 @@ def _price_unsold(book: Book, state: State, floors: bool) -> None:
                 price[j] = max(price[j], min(worth, cap_of(book, i, pair)))
 
 
-@inlined
+@folded
 def clear(
     book: Book,
     bidders: Indices,
@@ -72,7 +73,9 @@ def clear(
         )  # fmt: skip
         find_lowest_floors(book, opened.reserves)
     if stages & ORDER:
-        strongest_first(book, state, sequence)
+        strongest_first(book, state.waiting, sequence)
+        if stages == ORDER:
+            return
     if stages & START:
         for j in range(book.k):
             state.price[j] = opened.reserves[j] << shift

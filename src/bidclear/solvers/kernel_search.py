@@ -18,7 +18,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, inlined, routine
+from bidclear.compiling import at, folded, inlined, routine
 from bidclear.solvers.kernel_model import (
     INFINITE,
     NOBODY,
@@ -109,7 +109,7 @@ def _pop(state: State, size: int) -> int:
     return int(nearest)
 
 
-@inlined
+@folded
 def _search(book: Book, state: State, root: int, best: int, waiting: int) -> int:
     """One search from `root`, whose best offer is `best`. Returns how many bidders now wait."""
     price, holder, distance, parent = state.price, state.holder, state.distance, state.parent
@@ -210,43 +210,3 @@ def place_bidders(book: Book, state: State, sequence: Indices) -> None:
                 break
             waiting -= 1
             bidder = state.waiting[at(waiting)]
-
-
-@inlined
-def measure_strengths(book: Book, strength: Indices) -> None:
-    """Roughly the most that each bidder would pay. Only speed depends on it."""
-    for i in range(book.n):
-        first, last = row_of(book, i)
-        most = 0
-        if book.pair_caps:
-            for pair in range(first, last):
-                most = max(most, min(book.values[at(pair)], book.caps[at(pair)]))
-        else:
-            for pair in range(first, last):
-                most = max(most, book.values[at(pair)])
-            most = min(most, book.caps[i])
-        strength[i] = most
-
-
-@routine
-def strongest_first(book: Book, state: State, sequence: Indices) -> None:
-    """Lead with the k + 1 strongest bidders: after them, most fail one pass over their row."""
-    n, keys = book.n, state.waiting
-    measure_strengths(book, keys)
-    # A key is the strength's leading bits as a float, above the bidder's number: one maximum
-    # then finds both, without a branch.
-    low = 2**31 - 1
-    for i in range(n):
-        keys[i] = np.float64(keys[i] + 1).view(np.int64) & ~low | (low - i)
-    leaders = min(n, book.k + 1)
-    for place in range(leaders):
-        best = 0
-        for i in range(n):
-            best = max(best, keys[i])
-        sequence[place] = low - (best & low)
-        keys[at(sequence[place])] = 0
-    place = leaders
-    for i in range(n):
-        if keys[i]:
-            sequence[at(place)] = i
-            place += 1

@@ -1,0 +1,50 @@
+"""Seeded markets for the benchmarks, as the float64 arrays that a caller would hold."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+def values(family: str, shape: tuple[int, ...], seed: int = 0) -> Floats:
+    """`shape` ends in (bidders, items), and may begin with a number of auctions."""
+    rng = np.random.default_rng(seed)
+    if family in ("uniform", "ties"):
+        return rng.integers(0, 10**6 if family == "uniform" else 100, shape).astype(np.float64)
+    if family == "all equal":
+        return np.full(shape, 10.0)
+    bids = rng.lognormal(0, 0.7, (*shape[:-1], 1))
+    positions: Floats = bids * np.arange(1, shape[-1] + 1) ** -0.7
+    if family == "positions":
+        return positions
+    assert family == "noisy positions", family
+    return positions * rng.uniform(0.8, 1.2, shape)
+
+
+def cap_shares(shape: tuple[int, ...], seed: int = 0) -> Floats:
+    return np.random.default_rng([seed, 1]).uniform(0.3, 1.0, shape)
+
+
+def caps(worth: Floats) -> Floats:
+    """One cap a bidder: 30% to 100% of their highest value."""
+    highest: Floats = worth.max(axis=-1)
+    return highest * cap_shares(highest.shape)
+
+
+def click_caps(worth: Floats) -> Floats:
+    """A cap for each pair, as a maximum cost per click gives: one share of all a bidder's values."""
+    return worth * cap_shares((*worth.shape[:-1], 1))
+
+
+def sparse_values(n: int, k: int, bids: int, seed: int = 0) -> Any:
+    """Each bidder values `bids / n` distinct random items at whole numbers from 1 to 10**6."""
+    from scipy.sparse import csr_array
+
+    rng, each = np.random.default_rng(seed), bids // n
+    columns = np.sort(rng.integers(0, k - each + 1, (n, each)), axis=1) + np.arange(each)
+    worth = rng.integers(1, 10**6, n * each).astype(np.float64)
+    return csr_array((worth, columns.ravel(), np.arange(n + 1) * each), shape=(n, k))

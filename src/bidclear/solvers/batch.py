@@ -1,0 +1,237 @@
+"""`solve_batch`: many auctions in one call."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidclear import rounding
+from bidclear.amounts import Floats, Indices, Numbers
+from bidclear.containers import unpack
+from bidclear.errors import InputError, check_choice
+from bidclear.market import Market
+from bidclear.outcome import read_only
+from bidclear.pairs import Pairs
+from bidclear.solvers import TIES, check_floors, solve
+from bidclear.solvers.choice import PLACED_ITEMS
+from bidclear.terms import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
+
+# Larger auctions go through `solve`, whose fast starts then outweigh the cost of a Python call.
+# It also keeps the kernel's totals, of up to n × 10**12 ticks, exact as floats.
+_MOST_BIDDERS = 9000
+_PAIRS_PER_CHUNK = 400_000  # a few milliseconds: threads stay balanced, and Ctrl-C is prompt
+
+
+@dataclass(frozen=True, eq=False)
+class BatchOutcome:
+    """The result of `solve_batch`: `Outcome`'s arrays, with a first axis for the b auctions."""
+
+    assignment: Indices  # (b, n)
+    winners: Indices  # (b, k)
+    prices: Floats  # (b, k)
+    utilities: Floats  # (b, n)
+    revenue: Floats  # (b,)
+    welfare: Floats  # (b,)
+    rounded: NDArray[np.bool_]  # (b,) each auction's `Market.rounded`
+    ties: str
+
+    def __len__(self) -> int:
+        return len(self.revenue)
+
+
+def solve_batch(
+    values: Any,
+    *,
+    max_prices: Any = None,
+    reserve_prices: Any = None,
+    outside_options: Any = None,
+    priority: Any = None,
+    ties: str = "envy-free",
+    threads: int | None = None,
+) -> BatchOutcome:
+    """Clear b auctions. Each gets the result that `solve` gives it alone.
+
+    Every array is `Market`'s with a first axis for the auctions. In an option that axis may have
+    length 1, to serve them all. Pad smaller auctions with missing bids (-inf or None).
+
+    Args:
+        values: (b, n, k).
+        max_prices: A number, (b,), (b, n) or (b, n, k).
+        reserve_prices: A number, (b,), (b, k) or (b, n, k).
+        outside_options: A number, (b,) or (b, n).
+        priority: (b, n) ranks, lowest first.
+        ties: As for `solve`.
+        threads: How many threads to use. The default is one for each available core.
+
+    Raises:
+        InputError: It names the first bad auction, and the cell.
+    """
+    check_choice("ties", ties, TIES)
+    threads = thread_count(threads)
+    worth = _read(VALUES, values)
+    if worth.shape == (0,):
+        worth = Numbers(np.zeros((0, 0, 0)))
+    if len(worth.shape) != 3:
+        raise InputError(
+            f"values has shape {worth.shape}. It needs three axes: auctions, bidders and items."
+        )
+    b, n, k = worth.shape
+    terms = {VALUES: Term(VALUES, "pair", worth.apply(lambda part: part.reshape(b, n * k)))}
+    given = {
+        CAPS: max_prices,
+        RESERVES: reserve_prices,
+        OUTSIDE: outside_options,
+        PRIORITY: priority,
+    }
+    terms |= {
+        f: _read_option(f, option, b, n, k) for f, option in given.items() if option is not None
+    }
+    check_floors(RESERVES in terms and terms[RESERVES].axis == "pair", ties)
+
+    results = (
+        np.empty((b, n), np.int64), np.empty((b, k), np.int64),
+        np.empty((b, k)), np.empty((b, n)), np.empty(b), np.empty(b),
+    )  # fmt: skip
+    findings = np.zeros(b, np.int64)
+    left = _clear_compiled(terms, (b, n, k), ties, threads, results, findings)
+
+    def clear_alone(first: int, last: int) -> None:
+        for auction in left[first:last].tolist():
+            outcome = solve(_market(terms, auction, n, k), ties=ties)
+            names = ("assignment", "winners", "prices", "utilities", "revenue", "welfare")
+            for array, name in zip(results, names, strict=True):
+                array[auction] = getattr(outcome, name)
+            findings[auction] = rounding.ROUNDED * outcome.market.rounded
+
+    in_chunks(clear_alone, left.size, 1, threads if n * k > _MOST_BIDDERS else 1)
+    rounded = findings & rounding.ROUNDED > 0
+    return BatchOutcome(*map(read_only, (*results, rounded)), ties)  # type: ignore[call-arg, arg-type]
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None:
+        cores = getattr(os, "sched_getaffinity", None)
+        return len(cores(0)) if cores else os.cpu_count() or 1
+    if isinstance(threads, bool) or not isinstance(threads, int | np.integer) or threads < 1:
+        raise InputError(f"threads is {threads!r}. Use a whole number of 1 or more, or None.")
+    return int(threads)
+
+
+def in_chunks(work: Callable[[int, int], None], total: int, size: int, threads: int) -> None:
+    """Call `work(first, last)` for each chunk. Of several errors, the earliest chunk's is raised."""
+    firsts = range(0, total, size)
+    if min(threads, len(firsts)) <= 1:
+        for first in firsts:
+            work(first, min(first + size, total))
+        return
+    from bidclear.compiling import interruptible
+
+    queue, errors = iter(firsts), dict[int, InputError]()
+
+    def drain(stop: Indices) -> None:
+        for first in queue:
+            try:
+                work(first, min(first + size, total))
+            except InputError as error:
+                errors[first] = error
+            if errors or stop[0]:
+                return
+
+    interruptible([drain] * min(threads, len(firsts)))
+    if errors:
+        raise errors[min(errors)]
+
+
+def _read(field: Field, given: Any) -> Numbers:
+    cells = unpack(field.argument, given)
+
+    def place(index: int) -> str:
+        auction, *rest = (*np.unravel_index(index, cells.array.shape), None)
+        if auction is None:
+            return field.argument
+        return f"auction {auction}: {field.argument}" + (
+            f"{[*map(int, rest[:-1])]}" if rest[:-1] else ""
+        )
+
+    return cells.read(field.missing, place)
+
+
+def _read_option(field: Field, given: Any, b: int, n: int, k: int) -> Term:
+    """The option with one flat row for each auction, or one row for all."""
+    numbers = _read(field, given)
+    rows, *shape = numbers.shape or (1,)
+    count = n if field.axis == "bidder" else k
+    if rows in (1, b) and shape == []:
+        spread = numbers.apply(lambda part: np.repeat(part.reshape(rows, 1), count, axis=1))
+        return Term(field, field.axis, spread)
+    if rows in (1, b) and shape == [count]:
+        return Term(field, field.axis, numbers)
+    if rows in (1, b) and shape == [n, k] and field.per_pair:
+        return Term(field, "pair", numbers.apply(lambda part: part.reshape(rows, n * k)))
+    per_pair = f" or {(b, n, k)}" if field.per_pair else ""
+    raise InputError(
+        f"{field.argument} has shape {numbers.shape}. Give a number, or shape {(b,)} or "
+        f"{(b, count)}{per_pair}. A first axis of length 1 serves every auction."
+    )
+
+
+def _market(terms: dict[Field, Term], auction: int, n: int, k: int) -> Market:
+    own = {
+        field: term._replace(numbers=term.numbers.apply(lambda x: x[min(auction, len(x) - 1)]))
+        for field, term in terms.items()
+    }
+    market = Market.__new__(Market)
+    try:
+        market._take_terms(Pairs(range(n), range(k)), own.pop(VALUES), own, False)
+    except InputError as error:
+        raise InputError(f"auction {auction}: {error}") from None
+    return market
+
+
+def _clear_compiled(
+    terms: dict[Field, Term],
+    shape: tuple[int, int, int],
+    ties: str,
+    threads: int,
+    results: tuple[NDArray[Any], ...],
+    findings: Indices,
+) -> Indices:
+    """Fill `results` for the auctions that the batch kernel can take, and return the others."""
+    b, n, k = shape
+    arrays = [
+        terms[field].numbers.as_floats() if field in terms else np.zeros((1, 0))
+        for field in (VALUES, OUTSIDE, CAPS, RESERVES)
+    ]
+    inputs = [np.ascontiguousarray(array) for array in arrays if array is not None]
+    if len(inputs) < len(arrays) or k > PLACED_ITEMS or n > _MOST_BIDDERS or b == 0:
+        return np.arange(b)
+
+    from bidclear.solvers.kernel_batch import NOT_CLEARED, clear_batch
+    from bidclear.solvers.kernel_model import BIDDER_ROWS, ITEM_ROWS
+
+    orders = np.arange(n).reshape(1, n)
+    if PRIORITY in terms:
+        ranks = terms[PRIORITY].numbers
+        check(PRIORITY, ranks, lambda index: f"auction {index // n}: priority[{index % n}]")
+        orders = np.ascontiguousarray(ranks.argsort())
+    pair_caps, floors = (f in terms and terms[f].axis == "pair" for f in (CAPS, RESERVES))
+    shift = n.bit_length() if ties == "priority" else 0
+
+    def clear_chunk(first: int, last: int) -> None:
+        sizes = (4, max(n * k, n, k)), (3, n), (BIDDER_ROWS, n), (ITEM_ROWS, k), (1,)
+        # One buffer with a margin, so that no two threads write to the same cache line.
+        ends = np.cumsum([16, *map(math.prod, sizes)])
+        parts = np.split(np.zeros(ends[-1] + 16, np.int64), ends)[1:-1]
+        scratch = [part.reshape(size) for part, size in zip(parts, sizes, strict=True)]
+        clear_batch(
+            *inputs, orders, pair_caps, floors, shift, first, last, *scratch, *results, findings
+        )
+
+    in_chunks(clear_chunk, b, max(_PAIRS_PER_CHUNK // max(n * k, 1), 1), threads)
+    return np.flatnonzero(findings & NOT_CLEARED)

@@ -1,0 +1,47 @@
+"""The buffers of one compiled solve, and the call that runs the kernels on them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bidclear.amounts import Indices
+from bidclear.outcome import Clearing
+from bidclear.pairs import NO_INDICES
+from bidclear.solvers.kernel_clear import clear_market
+from bidclear.solvers.kernel_model import (
+    BIDDER_ROWS,
+    ITEM_ROWS,
+    SEQUENCE_ROW,
+    Book,
+    State,
+    state_of,
+)
+
+
+class Workspace:
+    """Prices and a matching that last from one stage of a solve to the next."""
+
+    __slots__ = ("bidders", "items", "stop")
+
+    def __init__(self, n: int, k: int, stop: Indices) -> None:
+        self.bidders = np.empty((BIDDER_ROWS, n), np.int64)
+        self.items = np.empty((ITEM_ROWS, k), np.int64)
+        self.stop = stop
+
+    @property
+    def state(self) -> State:
+        return state_of.py_func(self.bidders, self.items, self.stop)  # type: ignore[attr-defined, no-any-return]
+
+    def run(
+        self, book: Book, stages: int, sequence: Indices | None = None, floors: bool = False
+    ) -> None:
+        """Run `kernel_clear.clear`. Only its ORDER stage can do without a `sequence`."""
+        count = book.n
+        if sequence is not None:
+            count = sequence.size
+            self.bidders[SEQUENCE_ROW, :count] = sequence
+        open_values = np.empty_like(book.values) if floors else NO_INDICES
+        clear_market(*book[2:], self.bidders, self.items, open_values, count, stages, self.stop)
+
+    def clearing(self) -> Clearing:
+        return Clearing(self.bidders[0], self.items[0], self.items[1], self.bidders[1])

@@ -1,5 +1,6 @@
 """Give raw cells the kind of their column, and say what is wrong with those that will not do."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ from bidclear.files.schemas import Column
 
 NO_NAME = "--"
 _NO_AMOUNT = (NO_NAME, "-", "–", "—")
-_NO_CAP = r"^\+?(?i:inf|infinity|∞)$"
+_INFINITY = "(?i:inf|infinity|∞)$"
 
 
 @dataclass(frozen=True)
@@ -118,9 +119,17 @@ def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:
 def _text(column: Column, text: pl.Series) -> pl.Series:
     if text.dtype != pl.String:
         return true_numbers(text)
-    if column.kind == "cap" and (none := text.str.contains(_NO_CAP).fill_null(False)).any():
-        return text.set(none, None)
+    if (absent := _absent(column)) is not None:
+        none = text.str.contains((r"^\+?" if absent > 0 else "^-") + _INFINITY).fill_null(False)
+        return text.set(none, None) if none.any() else text
     return text
+
+
+def _absent(column: Column) -> float | None:
+    """As in the library, inf is no cap and -inf is no bid."""
+    if column.kind == "cap":
+        return math.inf
+    return -math.inf if (column.kind, column.sign) == ("amount", "any") else None
 
 
 def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
@@ -128,10 +137,8 @@ def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
     wrong = []
     if column.kind != "name":
         if values.dtype.is_float() and not values.is_finite().all():
-            # As in the library, inf is no cap and -inf is no bid.
-            none = float("inf") if column.kind == "cap" else float("-inf")
-            if column.kind == "cap" or (column.kind, column.sign) == ("amount", "any"):
-                values = values.replace(none, None)
+            if (absent := _absent(column)) is not None:
+                values = values.replace(absent, None)
             wrong.append((~values.is_finite(), "is not a finite number. Correct it, or empty it."))
         if column.sign == "not negative":
             wrong.append((values < 0, "is negative. Use a number of zero or more."))

@@ -18,11 +18,13 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = ["cp874", "cp932", "cp949", "cp950", "gbk", *(f"cp{n}" for n in range(1250, 1259))]
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # Other code pages, read as the Western one, give runs of accents and symbols inside words.
 _LETTER = "[A-Za-zÀ-ÖØ-öø-ÿŠšŽž]"
 _NOT_WESTERN = re.compile(
     rf"[À-ÿ]{{3}}|[a-z][À-Þ]|[¹³¿¡£¥¼¾±¤¦¨¬¯¶¸×÷ƒ†‡ˆ‰˜Ÿ]{_LETTER}(?<![¿¡].)|{_LETTER}[¹¿¡¥¤¦¨¬¯¶¸]"
+    rf"|{_LETTER}{{3}}³"
     r"|^[^A-Za-z\xa0]{2,}$|\ufffd"
 )
 
@@ -94,6 +96,8 @@ def _guess(name: str, block: bytes) -> str:
         pass
     else:
         return "utf-8"
+    if len(_BINARY.findall(block[:4096])) > 20:
+        raise InputError(f"{name}: this is not text. Save it as CSV, xlsx, Parquet or JSON.")
     start = max(len(block) - len(block.lstrip(bytes(range(128)))) - 20, 0)
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(block[start : start + 2**18])))
     western = [word.decode("cp1252", "replace") for word in words]

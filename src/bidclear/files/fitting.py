@@ -1,5 +1,6 @@
 """The last step of every layout: from a file's numbers to a market."""
 
+import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -10,6 +11,7 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.cells import ROW
 from bidclear.files.options import notify, quoted
+from bidclear.grid import ROOM
 from bidclear.market import Market
 
 _SCALES = ("bidder_scale", "item_scale")
@@ -24,10 +26,12 @@ def fitted_market(
     """
     unscaled = {key: term for key, term in terms.items() if not key.startswith(_SCALES)}
     try:
-        market = build(dict(terms))
-        # Fractions that come from scales are the model's own, and stay exact.
-        fits = market._grid.fits or (len(unscaled) < len(terms) and build(unscaled)._grid.fits)
-        if not fits and not terms.get("exact"):
+        market = None if _too_fine(terms.get("value")) else build(dict(terms))
+        if market is not None and not market._grid.fits and not terms.get("exact"):
+            # Fractions that come from scales are the model's own, and stay exact.
+            by_scales = len(unscaled) < len(terms) and build(unscaled)._grid.fits
+            market = market if by_scales else None
+        if market is None:
             rounded = {key: _floats(term) for key, term in unscaled.items() if _is_money(key)}
             market = build({**terms, **rounded})
     except InputError as error:
@@ -48,6 +52,15 @@ def ranked(name: str, bids: pl.DataFrame) -> pl.DataFrame:
             "priority, and others have. Give every bidder one."
         )
     return bids
+
+
+def _too_fine(values: object) -> bool:
+    """A short cut past the exact attempt, for the 17 digits that programs write for floats."""
+    if not isinstance(values, pl.Series) or not values.dtype.is_decimal():
+        return False
+    units = values.filter(values > 0).to_physical()
+    # The market's tick divides what any of its values share.
+    return any(top > ROOM * math.gcd(*units.head(1000)) for top in units.top_k(1))
 
 
 def _is_money(key: str) -> bool:

@@ -67,8 +67,8 @@ def _refuse_misspelling(name: str, given: str, content: dict[str, Any]) -> None:
     ]
     singular = key(given).removesuffix("s")
     meant = known_keys(absent).get(key(given)) or known_keys(absent).get(singular)
-    if meant is None and (column := misspelling(given, absent)):
-        meant = column.name
+    if meant is None and (found := misspelling([given], absent)):
+        meant = found[1]
     # "name" may be the title of the market.
     if meant and (meant not in _LABELS or isinstance(content[given], list)):
         raise InputError(

@@ -85,7 +85,7 @@ def exact_number(cell: object) -> int | Decimal | Fraction:
             except InvalidOperation:
                 cell = Decimal(f"1e{limits.EXPONENT + 1}")
     if isinstance(cell, bool) or not isinstance(cell, int | Decimal):
-        raise ValueError(f"{quoted(cell)} is not a number. Write one such as 12.5.")
+        raise ValueError(f"{quoted(cell)} is not a number. Write one such as 12.5, or null.")
     if isinstance(cell, int) and cell.bit_length() < 64:
         return cell
     number = Decimal(cell)

@@ -1,6 +1,8 @@
 """The most that the reader takes. Past these it refuses before the memory is gone."""
 
 import os
+from contextlib import suppress
+from pathlib import Path
 
 LINE_BYTES = 64 * 2**20
 COLUMNS = 250_000
@@ -15,6 +17,9 @@ DIGITS = 400
 def table_bytes() -> int:
     """The most that a table read whole may hold: a market needs several times its cells."""
     try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 6
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):
-        return 4 * 2**30
+        memory = 16 * 2**30
+    with suppress(OSError, ValueError):  # a container's own limit, where it has one
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return memory // 6

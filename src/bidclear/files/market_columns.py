@@ -28,7 +28,10 @@ ITEM = Column(
 VALUE = Column(
     "value",
     "amount",
-    _names("values, bid, bids, bid amount, amount, offer, valuation, willingness to pay"),
+    _names(
+        "values, bid, bids, bid amount, max bid, maximum bid, amount, offer, valuation, "
+        "willingness to pay"
+    ),
     required=True,
 )
 MAX_PRICE = Column(

@@ -7,7 +7,7 @@ from bidclear.files.cells import ROW, Source
 from bidclear.files.columns import refuse_problems
 from bidclear.files.fitting import fitted_market, ranked
 from bidclear.files.json_markets import json_market
-from bidclear.files.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM
+from bidclear.files.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM, VALUE
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.repeats import one_amount, one_row
 from bidclear.files.schemas import match_columns, refuse_misspelling
@@ -17,6 +17,7 @@ from bidclear.files.wide import split_mapping, wide_market
 from bidclear.market import Market
 
 _ONLY_ITEM = "item"
+_UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
 def load_market(given: object, options: ReadOptions) -> Market:
@@ -33,7 +34,14 @@ def _is_long(source: Source, options: ReadOptions) -> bool:
     place, header = source.header_place, source.header
     found = match_columns(place, header, MARKET, split_mapping(options.columns)[0])
     value = found.get("value")
-    if found.get("item") is not None:
+    if (item := found.get("item")) is not None:
+        if value is None:
+            refuse_misspelling(f"{place}: the column", header, [VALUE])
+            raise InputError(
+                f"{place}: {quoted(header[item])} names items, but there is no value column among "
+                f"{listed(header)}. Name it with --column value=HEADER. If each column is an item, "
+                "add --column item=."
+            )
         return True
     if value is None:
         return False
@@ -41,8 +49,7 @@ def _is_long(source: Source, options: ReadOptions) -> bool:
     rows = split_mapping(options.columns)[1].values()
     others = [text for at, text in enumerate(header) if at not in taken and text not in ("", *rows)]
     if others and "item" not in found:
-        for text in others:
-            refuse_misspelling(f"{place}: the column", text, [ITEM])
+        refuse_misspelling(f"{place}: the column", others, [ITEM])
         raise InputError(
             f"{place}: {quoted(header[value])} holds bids, but no column names their item. "
             f"Choose one of {listed(others)} with --column item=HEADER. If all bids are for one "
@@ -72,7 +79,18 @@ def _long_market(table: Table, repeats: str | None) -> Market:
         bids = ranked(name, bids)
     if "max_price" in table.headers:
         _note_partial_caps(name, bids)
+    for noun in ("bidder", "item"):
+        _note_twins(name, noun, bids[noun])
     return fitted_market(name, Market.from_bids, bids.drop(ROW).to_dict())
+
+
+def _note_twins(name: str, noun: str, names: pl.Series) -> None:
+    """One bidder under two spellings could win twice, and one item be sold twice."""
+    distinct = names.unique(maintain_order=True)
+    looks = distinct.str.replace_all(_UNSEEN, "").str.to_lowercase()
+    if (twinned := looks.is_duplicated()).any():
+        twins = distinct.filter(looks == looks.filter(twinned)[0])
+        notify(name, f"{listed(twins)} count as different {noun}s. If not meant, use one spelling.")
 
 
 def _note_partial_caps(name: str, bids: pl.DataFrame) -> None:

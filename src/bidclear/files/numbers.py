@@ -20,13 +20,14 @@ _WORDS = r"kr\.?|zł|Kč|Fr\.|Ft|lei|Rs\.?|руб\.?|円|元|원"
 CURRENCY = rf"[A-Z]{{0,3}}\$|[{_SIGNS}]|{_CODES.replace(' ', '|')}|{_WORDS}"
 _SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
 
-_PLAIN = r"^-?[0-9]{1,18}(?:\.[0-9]{1,18})?$"
+_PLAIN = r"^-?[0-9]{1,40}(?:\.[0-9]{1,40})?(?:[eE][-+]?[0-9]{1,2})?$"
 _SPACE = "[ '’\u00a0\u202f\u2009]"
 _PARTS = (
     rf"^(?P<open>\()?(?P<sign>[-+−])?\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+−])?"
     rf"(?P<body>[0-9.,](?:{_SPACE}?[0-9.,])*)(?P<exponent>[eE][-+]?[0-9]+)?"
     rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
 )
+_FULL_WIDTH = dict(zip("０１２３４５６７８９．，－％＄", "0123456789.,-%$", strict=True))
 _MARK_NAMES = {".": "point", ",": "comma"}
 _DECIMAL_DIGITS = 38
 
@@ -92,8 +93,7 @@ class NumberReader:
     def _read_plain(self, cells: Cells) -> Amounts:
         if cells.group not in self._in_percent and cells.text.str.contains("[1-9]").any():
             self._in_percent.setdefault(cells.group, False)
-        decimals = cells.text.str.len_bytes() - cells.text.str.find(".", literal=True) - 1
-        return Amounts(cells.text.cast(_exact_type(_most(decimals), 18)))
+        return Amounts(to_amounts(cells.text))
 
     def _settle_mark(self, lexed: Sequence[pl.DataFrame]) -> None:
         if not lexed:
@@ -194,21 +194,18 @@ def true_numbers(numbers: pl.Series) -> pl.Series:
 
 def to_amounts(text: pl.Series) -> pl.Series:
     """Numbers in a program's notation: exact where 38 digits hold them all, else floats."""
+    lengths = text.str.len_bytes()
+    if _most(lengths) <= 18 and not text.str.contains("[eE]").any():
+        after_point = lengths - text.str.find(".", literal=True) - 1
+        scale = _most(after_point)
+        return text.cast(pl.Decimal(_DECIMAL_DIGITS, scale) if after_point.count() else pl.Int64)
     whole = text.str.extract(r"^[-+]?0*([0-9]*)").str.len_bytes().cast(pl.Int64)
     decimals = text.str.extract(r"\.([0-9]*[1-9])").str.len_bytes().fill_null(0).cast(pl.Int64)
     exponent = text.str.extract(r"[eE](.*)").cast(pl.Int64).fill_null(0)
-    dtype = _exact_type(_most(decimals - exponent), _most(whole + exponent))
-    if dtype == pl.Int64:
-        return text.cast(pl.Decimal(_DECIMAL_DIGITS, 0)).cast(dtype)
-    return text.cast(dtype)
-
-
-def _exact_type(decimals: int, whole_digits: int) -> pl.DataType:
-    if decimals == 0 and whole_digits <= 18:
-        return pl.Int64()
-    if decimals + whole_digits <= _DECIMAL_DIGITS:
-        return pl.Decimal(_DECIMAL_DIGITS, decimals)
-    return pl.Float64()
+    scale, whole_digits = _most(decimals - exponent), _most(whole + exponent)
+    if scale + whole_digits > _DECIMAL_DIGITS:
+        return text.cast(pl.Float64)
+    return text.cast(pl.Decimal(_DECIMAL_DIGITS, scale))
 
 
 def _most(counts: pl.Series) -> int:
@@ -223,7 +220,7 @@ def _has_point(text: pl.Series) -> bool:
 def _lex(text: pl.Series) -> pl.DataFrame:
     """Take each distinct cell apart. The columns `.` and `,` say under which marks it reads."""
     cells = text.drop_nulls().unique(maintain_order=True).to_frame("text")
-    bare = pl.col("text").str.strip_prefix(TRUE_NUMBER)
+    bare = pl.col("text").str.strip_prefix(TRUE_NUMBER).str.replace_many(_FULL_WIDTH)
     signs = pl.concat_str("open", "sign", "inner", ignore_nulls=True)
     sound = (
         (pl.col("open").is_null() == pl.col("close").is_null())

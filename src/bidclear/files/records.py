@@ -108,7 +108,7 @@ def open_json_lines(
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         line = 1
         for chunk in chain([first], chunks):
-            for late in () if chunk is first else _keys(name, chunk, line):
+            for late in () if chunk is first else _keys(name, chunk, line, keys):
                 if late not in keys and (key(late) in known or len(positions) == len(keys)):
                     raise InputError(
                         f"{name}: the key {quoted(late)} first appears after line {line - 1:,}. "
@@ -130,10 +130,13 @@ def open_json_lines(
     return Source(name, list(map(tidy_name, keys)), batches, fraction_read=fraction_read)
 
 
-def _keys(name: str, chunk: bytes, line: int) -> list[str]:
-    # Flat records, with one bracket a line, need no closer look.
-    if b"[" in chunk or chunk.count(b"{") != chunk.count(b"\n") or chunk.count(b"}\n") < 2:
+def _keys(name: str, chunk: bytes, line: int, expected: Sequence[str] = ()) -> Sequence[str]:
+    if b"[" in chunk or chunk.count(b"{") != chunk.count(b"\n{") + 1:  # not all flat
         check_depth(name, chunk)
+    # Counting is several times quicker than parsing.
+    spelled = (json.dumps(each, ensure_ascii=False).encode() + b":" for each in expected)
+    if expected and b'" :' not in chunk and chunk.count(b'":') == sum(map(chunk.count, spelled)):
+        return expected
     try:
         return pl.scan_ndjson(chunk, infer_schema_length=None).collect_schema().names()
     except pl.exceptions.PolarsError:

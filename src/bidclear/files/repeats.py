@@ -58,7 +58,7 @@ def one_row(
             pl.col(ROW).first().over(keys),
         )
         return with_problems(frame, located(name, None, pl.when(~is_first).then(fault)))
-    ranked = frame.with_columns(_place=pl.int_range(pl.len()).min().over(keys))
+    ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
     # A row with a problem outranks the others, so that dropping it cannot hide the problem.
     ranks = [pl.col(PROBLEM).is_not_null()] if PROBLEM in frame.columns else []
     ranks += [*highest, pl.col(ROW)] if repeats == "highest" else [pl.col(ROW)]

@@ -3,7 +3,7 @@
 import re
 import shlex
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -12,6 +12,7 @@ from bidclear.errors import InputError
 from bidclear.files.numbers import CURRENCY
 from bidclear.files.options import listed, quoted
 
+_BRACKETED = re.compile(r"[(\[].*")
 _UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
 
 
@@ -89,27 +90,39 @@ def match_columns(
     return found
 
 
-def misspelling(text: str, columns: Schema, *, shortest: int = 4) -> Column | None:
-    """The column that `text` nearly names, or names with a unit that the reader does not know."""
-    given, bare = key(text), key(re.sub(r"[(\[].*", "", text))
-    for column in columns:
-        for spelling in (column.name, *column.aliases):
-            known = key(spelling)
-            if bare == known != given:
-                return column
-            slips = 2 if len(known) >= 10 else 1
-            if len(known) >= shortest and given != known and _within(given, known, slips):
-                return column
+def misspelling(
+    texts: Iterable[str], columns: Schema, *, shortest: int = 4
+) -> tuple[str, str] | None:
+    """The first text that nearly names a column, or adds an unknown unit to it; and that name."""
+    names = known_keys(columns)
+    spellings = [
+        (known, set(known), 2 if len(known) >= 12 else 1)
+        for known in names
+        if len(known) >= shortest
+    ]
+    for text in texts:
+        given = key(text)
+        if given in names:
+            continue
+        if (bare := key(_BRACKETED.sub("", text))) in names:
+            return text, names[bare]
+        for known, letters, slips in spellings:
+            close = abs(len(known) - len(given)) <= slips >= len(letters.difference(given))
+            if close and _within(given, known, slips):
+                return text, names[known]
     return None
 
 
-def refuse_misspelling(what: str, text: str, columns: Schema, *, shortest: int = 4) -> None:
+def refuse_misspelling(
+    what: str, texts: Iterable[str], columns: Schema, *, shortest: int = 4
+) -> None:
     """Refuse a header that was probably meant as one of `columns`, which the file lacks."""
-    if column := misspelling(text, columns, shortest=shortest):
+    if found := misspelling(texts, columns, shortest=shortest):
+        text, name = found
         raise InputError(
-            f"{what} {quoted(text)} looks like a misspelt {column.name}. Correct it or add "
-            f"--column {shlex.quote(f'{column.name}={text}')}; "
-            f"if it is something else, add --column {column.name}=."
+            f"{what} {quoted(text)} looks like a misspelt {name}. Correct it or add "
+            f"--column {shlex.quote(f'{name}={text}')}; "
+            f"if it is something else, add --column {name}=."
         )
 
 

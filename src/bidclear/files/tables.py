@@ -54,8 +54,7 @@ class Table:
         used = set(self._columns.values())
         unused = [text for at, text in enumerate(source.header) if text and at not in used]
         absent = [column for column in schema if column.name not in found]
-        for text in unused:
-            refuse_misspelling(f"{source.header_place}: the column", text, absent)
+        refuse_misspelling(f"{source.header_place}: the column", unused, absent)
         for column in schema:
             if column.required and column not in self._columns:
                 raise InputError(
@@ -147,15 +146,16 @@ class Table:
             notify(self.name, f"skipped {counted(self._skipped, 'row')} with no {what}.")
 
     def _drop_unfilled_totals(self, frame: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        """Drop last rows that say Total and lack a cell that every real row has."""
+        """Drop last rows that say `Total:`, or say `Total` and lack a cell that real rows have."""
         names = [column.name for column in self._columns if column.kind == "name"]
         needed = [column.name for column in self._columns if column.empty != "allowed"]
         for row in frame.tail(MOST_TOTALS).reverse().iter_rows(named=True):
             first = tidy_name(raw.filter(pl.col(ROW) == row[ROW])["0"][0])
             labels = [first, *(row[name] or "" for name in names)]
             lacks = row.get(PROBLEM) or any(row[name] is None for name in needed)
-            is_summary = any(says_total(label) and (lacks or ":" in label) for label in labels)
-            if not is_summary:
+            if not lacks:
+                labels = [label for label in labels[:2] if ":" in label]
+            if not any(map(says_total, labels)):
                 break
             skipped_total(self.name, row[ROW])
             frame = frame.head(-1)
@@ -170,6 +170,6 @@ class Table:
         label, row = frame[names[0]][-1] or "", frame[ROW][-1]
         # With a second name filled in, such as an item, the row is a bid unless it adds up.
         doubt = all(frame[name][-1] is None for name in names[1:])
-        if is_total(self.name, row, label, amounts[:1], frame.height - 1, refuse_doubt=doubt):
+        if is_total(self.name, row, label, amounts[0], frame.height, refuse_doubt=doubt):
             return frame.head(-1)
         return frame

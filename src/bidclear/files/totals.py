@@ -1,8 +1,8 @@
 """Tell a row of totals from a bidder who is called Total."""
 
 import re
-from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
@@ -21,18 +21,21 @@ def says_total(label: str) -> bool:
 
 
 def is_total(
-    name: str, row: int, label: str, columns: Sequence[pl.Series], at: int, *, refuse_doubt: bool
+    name: str, row: int, label: str, amounts: pl.Series, height: int, *, refuse_doubt: bool
 ) -> bool:
-    """Whether the entry `at` of these columns is the sum of those above it, and labelled so."""
+    """Whether the last of `height` rows is labelled as the sum of the others, and is that.
+
+    `amounts` holds the rows one after the other.
+    """
     if not re.match(STARTS_AS_TOTAL, label):
         return False
-    filled = [column.cast(pl.Float64) for column in columns if column[at] is not None]
-    # Sums are often rounded for display. Beside one bidder, a sum looks like a second bidder.
-    adds_up = (
-        (at > 1 or says_total(label))
-        and bool(filled)
-        and all(abs(column[:at].sum() - column[at]) <= 1e-3 * abs(column[at]) for column in filled)
-    )
+    table = amounts.cast(pl.Float64).to_numpy().reshape(height, -1)
+    filled = ~np.isnan(table[-1])
+    sums, stated = np.nansum(table[:-1], axis=0)[filled], table[-1, filled]
+    if says_total(label):  # sums are often rounded for display
+        adds_up = filled.any() and np.allclose(sums, stated, rtol=1e-3, atol=0)
+    else:  # beside one other bidder, an equal bid is no sum
+        adds_up = filled.any() and height > 2 and np.allclose(sums, stated, rtol=1e-12, atol=0)
     if adds_up or (says_total(label) and ":" in label):
         skipped_total(name, row)
         return True

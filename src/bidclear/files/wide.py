@@ -1,10 +1,13 @@
 """The wide layout: a row for each bidder and a column for each item."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from bidclear.containers import column_cells
 from bidclear.errors import InputError
 from bidclear.files.cells import PROBLEM, ROW, Source
 from bidclear.files.columns import ColumnReader, Parsed, gather, located, refuse_problems
@@ -16,6 +19,8 @@ from bidclear.files.schemas import Column, key, known_keys, match_columns, refus
 from bidclear.files.totals import STARTS_AS_TOTAL, is_total
 from bidclear.files.wide_columns import SIDE_COLUMNS, sort_columns
 from bidclear.market import Market
+from bidclear.pairs import Pairs
+from bidclear.terms import OPTIONS, VALUES, Term, read_option
 
 _INDEX = "index"  # a row's position within each item's cells
 _EDGE_ROWS = 3  # a misspelt row of reserves is looked for among these first and last rows
@@ -63,30 +68,23 @@ class _WideTable:
         if rows.is_empty():
             raise self._no_bids()
         self._refuse_lookalikes(rows)
-        bids = pl.DataFrame(
-            {str(at): cells for at, cells in enumerate(self._by_item(values, rows[_INDEX]))}
-        )
+        bids = self._in_rows(values, rows[_INDEX])
         if rows["bidder"].is_duplicated().any():
             rows, bids = self._without_repeats(rows, bids)
         if "priority" in rows.columns:
             rows = ranked(self._name, rows)
         terms |= {each.name: rows[each.name] for each in SIDE_COLUMNS if each.name in rows.columns}
-        bids.columns = [self._source.header[at] for at in self._columns.items]
-
-        def build(given: dict[str, Any]) -> Market:
-            options = {name + "s" * (name != "priority"): term for name, term in given.items()}
-            return Market(**options, bidders=rows["bidder"].to_list())
-
+        items = tuple(self._source.header[at] for at in self._columns.items)
+        build = partial(_dense_market, Pairs(tuple(rows["bidder"]), items))
         return fitted_market(self._name, build, {"value": bids, **terms})
 
     def _no_bids(self) -> InputError:
         return InputError(f"{self._name}: there are no bids below the header. Add a row for each.")
 
-    def _by_item(self, values: pl.Series, indices: pl.Series) -> list[pl.Series]:
-        """Each item's cells in the given rows."""
-        starts = pl.int_range(len(self._columns.items), eager=True).to_numpy() * len(self._rows)
-        picked = values.gather((starts[:, None] + indices.to_numpy()).ravel())
-        return [picked.slice(at * len(indices), len(indices)) for at in range(len(starts))]
+    def _in_rows(self, values: pl.Series, indices: pl.Series) -> pl.Series:
+        """The stacked amounts of the given rows, row after row."""
+        starts = np.arange(len(self._columns.items)) * len(self._rows)
+        return values.gather((indices.to_numpy()[:, None] + starts).ravel())
 
     def _parse(self) -> tuple[pl.DataFrame, pl.Series]:
         """A frame with each row's number, name and side columns, and the stacked amounts."""
@@ -139,8 +137,8 @@ class _WideTable:
             above = rows.filter(pl.col(_INDEX) <= index)
             # A sum may or may not take in the row of reserves.
             for summed, last in ((above, False), (above.filter(pl.col("term").is_null()), True)):
-                amounts = self._by_item(values, summed[_INDEX])
-                if is_total(self._name, row, label, amounts, summed.height - 1, refuse_doubt=last):
+                amounts = self._in_rows(values, summed[_INDEX])
+                if is_total(self._name, row, label, amounts, summed.height, refuse_doubt=last):
                     rows = rows.filter(pl.col(_INDEX) != index)
                     break
         return rows
@@ -171,11 +169,10 @@ class _WideTable:
                     f"{column.name}, yet has a {side.name}. Empty that cell, or if this is a "
                     f"bidder, add --column {column.name}=."
                 )
-        starts = pl.int_range(len(self._columns.items), eager=True) * len(self._rows)
         stated = []
-        for at, index in enumerate(rows[_INDEX]):
-            (parsed,) = self._reader.parse([(column, values.gather(starts + index), None)])
-            self._refuse_faults(parsed, self._columns.items, rows[ROW].slice(at, 1))
+        for at, row in enumerate(rows.iter_slices(1)):
+            (parsed,) = self._reader.parse([(column, self._in_rows(values, row[_INDEX]), None)])
+            self._refuse_faults(parsed, self._columns.items, row[ROW])
             stated.append(parsed.values.alias(str(at)))
         choose = pl.max_horizontal if self._options.repeats == "highest" else pl.coalesce
         return pl.select(choose(stated[::-1])).to_series()
@@ -188,7 +185,7 @@ class _WideTable:
         edges = pl.concat([rows.head(_EDGE_ROWS), rows.tail(_EDGE_ROWS)])
         for row, label in edges.select(ROW, "bidder").iter_rows():
             place = f"{self._name}, row {row}"
-            refuse_misspelling(f"{place}: the label", label, per_item, shortest=6)
+            refuse_misspelling(f"{place}: the label", [label], per_item, shortest=6)
             if name := per_bidder.get(key(label)):
                 raise InputError(
                     f"{place}: {quoted(label)} could be a bidder, or mean {name}. Bidders go in "
@@ -197,11 +194,32 @@ class _WideTable:
                 )
 
     def _without_repeats(
-        self, rows: pl.DataFrame, bids: pl.DataFrame
-    ) -> tuple[pl.DataFrame, pl.DataFrame]:
-        repeats = self._options.repeats
+        self, rows: pl.DataFrame, bids: pl.Series
+    ) -> tuple[pl.DataFrame, pl.Series]:
+        """Merge a bidder's rows, cell by cell."""
+        repeats, width = self._options.repeats, len(self._columns.items)
         if repeats is None:
             refuse_problems(one_row(self._name, rows, ["bidder"], None, highest=()))
-        cells = pl.all().max() if repeats == "highest" else pl.all().drop_nulls().last()
-        merged = rows.hstack(bids).group_by("bidder", maintain_order=True).agg(cells)
-        return merged.select(rows.columns), merged.select(bids.columns)
+        chosen = pl.all().max() if repeats == "highest" else pl.all().drop_nulls().last()
+        cell = pl.int_range(len(bids), eager=True)
+        cells = pl.DataFrame(
+            {"bidder": rows["bidder"].gather(cell // width), "item": cell % width, "value": bids}
+        )
+        return (
+            rows.group_by("bidder", maintain_order=True).agg(chosen),
+            cells.group_by("bidder", "item", maintain_order=True).agg(chosen)["value"],
+        )
+
+
+def _dense_market(pairs: Pairs, terms: dict[str, Any]) -> Market:
+    """A market from one flat column of values, which is far quicker than a frame of many."""
+    place = partial(pairs.pair_cell, VALUES.argument)
+    values = column_cells(VALUES.argument, terms["value"]).read(VALUES.missing, place)
+    options = {
+        field: read_option(field, terms[field.column], pairs)
+        for field in OPTIONS
+        if field.column in terms
+    }
+    market = Market.__new__(Market)
+    market._take_terms(pairs, Term(VALUES, "pair", values), options, False)
+    return market

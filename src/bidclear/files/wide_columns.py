@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
@@ -19,7 +20,7 @@ SIDE_COLUMNS = (MAX_PRICE, *OF_BIDDER)
 
 _LIKE_A_CAP = re.compile(r"(?i)^max(imum)?[\W_]|budget")
 # "5k" and #REF! are failed amounts, where "checked" and 2027-03-01 are remarks.
-_LIKE_AN_AMOUNT = r"^\W{0,3}[0-9]|^#"
+_LIKE_AN_AMOUNT = r"^\W{0,3}\d|^#"
 _DATE = r"^[0-9]{1,4}[-/.][0-9]{1,2}[-/.](?:[0-9]{1,2}|[0-9]{4})(?:[ T][0-9]{1,2}:.*)?$"
 
 
@@ -114,7 +115,7 @@ def _contents(cells: pl.Series, width: int) -> list[tuple[bool, bool]]:
     """For each stacked column, whether it has any cell filled, and any with an amount."""
     shape = (width, len(cells) // max(width, 1))
     filled, has_amounts = (
-        pl.Series(flags.to_numpy().reshape(shape).any(axis=1)).to_list()
+        np.ravel(flags.to_numpy().reshape(shape).any(axis=1)).tolist()
         for flags in (cells.is_not_null(), _like_amounts(cells))
     )
     return list(zip(filled, has_amounts, strict=True))
@@ -143,7 +144,7 @@ def _refuse_lookalikes(
                 f"{place}: the column {quoted(text)} could be an item, or mean {meaning}. If it is "
                 f"an item, add --column {meaning}=. If not, {cure}."
             )
-        refuse_misspelling(f"{place}: the column", text, [*absent, *per_item], shortest=6)
+    refuse_misspelling(f"{place}: the column", (*items, *unused), [*absent, *per_item], shortest=6)
 
 
 def _check_items(source: Source, items: list[str], is_labelled: bool) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 
@@ -68,6 +69,15 @@ def _shortest(frame: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+@contextmanager
+def _as_os_error(kind: type[Exception]) -> Iterator[None]:
+    """The libraries report a full disk in exceptions of their own."""
+    try:
+        yield
+    except kind as error:
+        raise OSError(f"The file could not be written ({error})") from error
+
+
 def _write_csv(frames: Iterator[pl.DataFrame], draft: Path) -> None:
     with draft.open("wb") as file:
         for number, frame in enumerate(frames):
@@ -95,12 +105,14 @@ def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> None:
     parts = []
     for number, frame in enumerate(frames):
         parts.append(draft.with_name(f"part{number}"))
-        frame.write_parquet(parts[-1])
+        with _as_os_error(pl.exceptions.ComputeError):
+            frame.write_parquet(parts[-1])
     if len(parts) == 1:
         parts[0].rename(draft)
     else:
         scans = [pl.scan_parquet(part, glob=False) for part in parts]
-        pl.concat(scans, how="vertical_relaxed", parallel=False).sink_parquet(draft)
+        with _as_os_error(pl.exceptions.ComputeError):
+            pl.concat(scans, how="vertical_relaxed", parallel=False).sink_parquet(draft)
 
 
 def _write_xlsx(frames: Iterator[pl.DataFrame], draft: Path) -> None:
@@ -113,7 +125,10 @@ def _write_xlsx(frames: Iterator[pl.DataFrame], draft: Path) -> None:
         if rows > _SHEET_ROWS:
             raise InputError(f"A sheet holds {_SHEET_ROWS:,} rows. Write .csv or .parquet instead.")
     frame = pl.concat(parts, how="vertical_relaxed")
-    with xlsxwriter.Workbook(draft, {"constant_memory": True, "tmpdir": draft.parent}) as workbook:
+    with (
+        _as_os_error(xlsxwriter.exceptions.FileCreateError),
+        xlsxwriter.Workbook(draft, {"constant_memory": True, "tmpdir": draft.parent}) as workbook,
+    ):
         sheet = workbook.add_worksheet()
         sheet.freeze_panes(1, 0)
         sheet.set_column(0, frame.width - 1, 18)

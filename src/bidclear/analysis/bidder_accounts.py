@@ -134,8 +134,9 @@ class BidderAccounts:
             return f"{sale}. They value it at {show(offer.value)}, but {cap} stops them"
         if reason == "outside option":
             even, price = ("even ", offer.reserve) if code == BELOW_FLOOR else ("", price)
+            left = offer.value - scale * price
             return (
-                f"{name} {even}at {show(price)} would leave them {show(offer.value - scale * price)}, "
+                f"{name} {even}at {show(price)} would leave them {show(left)}, "
                 f"less than their outside option of {show(outside)}"
             )
         if reason == "outbid":

@@ -56,11 +56,13 @@ class Competition:
 
     def price(self, item: int, ticks: int) -> Fraction:
         """Ticks as a price of this item, in the caller's units."""
-        return int(ticks) * self.market.tick / self.market._item_scale(item)
+        amount, scales = self.market.tick * int(ticks), self.market._item_scales
+        return amount / scales[item] if scales else amount
 
     def worth(self, bidder: int, ticks: int) -> Fraction:
         """Ticks as a value or utility of this bidder, in the caller's units."""
-        return int(ticks) * self.market.tick * self.market._bidder_scale(bidder)
+        amount, scales = self.market.tick * int(ticks), self.market._bidder_scales
+        return amount * scales[bidder] if scales else amount
 
     def contenders(self, variant: Market, prices: Integers) -> Mask:
         """Bidders whose absence might change a variant's `prices`. Not for floors per bidder.

@@ -28,7 +28,7 @@ from bidclear.analysis.wording import Names, counted
 from bidclear.market import Market
 from bidclear.terms import CAPS
 
-PATH_LIMIT = 25_000
+PATH_LIMIT = 20_000
 
 Weight = int | Fraction  # in ticks; an amount beyond the grid need not be whole
 Route = tuple[int, ...]  # bidder, item, bidder, ..., bidder

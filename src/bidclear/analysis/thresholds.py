@@ -57,8 +57,10 @@ class Thresholds:
         market = self._bids.market
         names, offer = Names(market), market._offer(bidder, item)
         price = max(offer.reserve, self._bids.price(item, self._rivalry(bidder, item)))
-        scale = market._bidder_scale(bidder) * market._item_scale(item)
-        value = market._outside_option(bidder) + scale * price
+        value = price
+        if market._bidder_scales or market._item_scales or market._grid.outside[bidder]:
+            scale = market._bidder_scale(bidder) * market._item_scale(item)
+            value = market._outside_option(bidder) + scale * price
         uncapped = " and no cap" if offer.cap is not None and offer.cap <= price else ""
         message = sentence(
             f"{names.bidder(bidder)} could have had {names.item(item)} at {show(price)}, "

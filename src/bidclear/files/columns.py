@@ -57,6 +57,10 @@ class ColumnReader:
             for at, (column, cells, _) in enumerate(columns)
         ]
 
+    def currency_faults(self, cells: pl.Series) -> pl.Series | None:
+        """The cells of a column of currencies that are not the file's one currency."""
+        return self._numbers.currency_faults(self.clean(cells, is_name=True))
+
     def _without_markers(self, cells: pl.Series) -> pl.Series:
         if not self._missing:
             return cells

@@ -127,7 +127,7 @@ def _guess_code_page(name: str, words: list[bytes]) -> str:
             "If that is wrong, name another with --encoding.",
         )
         return best.encoding
-    likely = ["cp1250", "cp1251", "cp1252", "gbk", "cp932"]
+    likely = ["cp1250", "cp1251", "cp1252", "gbk", "cp932", "cp949"]
     readings = ", ".join(
         f"{page} gives {quoted(max(words, key=len).decode(page, 'replace'))}" for page in likely
     )

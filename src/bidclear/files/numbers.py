@@ -83,6 +83,15 @@ class NumberReader:
             for cells, is_plain in zip(columns, plain, strict=True)
         ]
 
+    def currency_faults(self, stated: pl.Series) -> pl.Series | None:
+        """For currencies that stand apart from their amounts: which are not the file's."""
+        currencies = stated.str.to_uppercase().replace(_SAME)
+        self._currency = self._currency or next(iter(currencies.drop_nulls().head(1)), None)
+        if self._currency is None or not (others := currencies != self._currency).any():
+            return None
+        why = pl.lit(f"' is another currency than the file's {self._currency}. Convert all to one.")
+        return pl.select(pl.when(others).then(pl.concat_str(pl.lit("'"), stated, why))).to_series()
+
     def _is_plain(self, cells: Cells) -> bool:
         """Whether the cells need no more than a cast, as those from programs do."""
         if cells.unit or self._in_percent.get(cells.group):

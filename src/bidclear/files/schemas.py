@@ -12,6 +12,7 @@ from bidclear.errors import InputError
 from bidclear.files.numbers import CURRENCY
 from bidclear.files.options import listed, quoted
 
+_CURRENCY_KEYS = ("currency", "currencycode")
 _BRACKETED = re.compile(r"[(\[].*")
 _UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
 
@@ -50,6 +51,11 @@ def unit(header: str) -> str | None:
         return None
     text = found[1] or found[2]
     return "%" if text.lower() in ("percent", "pct") else text
+
+
+def currency_column(header: Sequence[str]) -> int | None:
+    """The position of a column that states each row's currency."""
+    return next((at for at, text in enumerate(header) if key(text) in _CURRENCY_KEYS), None)
 
 
 def known_keys(schema: Schema, mapped: Mapping[str, str] | None = None) -> dict[str, str]:

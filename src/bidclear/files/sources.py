@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import os
+import select
 import sys
 import zlib
 from collections.abc import Iterator, Mapping
@@ -111,6 +112,19 @@ def _gather(name: str, blocks: Iterator[bytes], most: int) -> bytes:
     return content.getvalue()
 
 
+def _read(stream: BinaryIO, size: int) -> bytes:
+    """Polars makes system calls resume after Ctrl-C, so never block on a pipe or a terminal."""
+    if os.name != "posix" or stream.seekable() or not isinstance(stream, io.BufferedReader):
+        return stream.read(size)
+    block = bytearray()
+    while len(block) < size:
+        if select.select([stream], [], [], 0.1)[0]:
+            if not (part := stream.read1(min(size - len(block), 2**16))):
+                break
+            block += part
+    return bytes(block)
+
+
 class _File:
     """A file's bytes, unzipped. It may be a pipe, so nothing seeks."""
 
@@ -120,6 +134,7 @@ class _File:
         self._path = path
         self._size = path.stat().st_size if path is not None and path.is_file() else 0
         self._done = 0
+        self._has_ended = False  # a terminal says so only once
 
     def fraction_read(self) -> float | None:
         return min(self._done / self._size, 1.0) if self._size else None
@@ -139,7 +154,7 @@ class _File:
             raise InputError(f"{self.name}: {error.strerror}. Check the path.") from None
 
     def _unzipped(self, stream: BinaryIO) -> Iterator[bytes]:
-        self._stream, self._start = stream, stream.read(2)
+        self._stream, self._start = stream, _read(stream, 2)
         self.is_gzipped = self._start == b"\x1f\x8b"
         reader = gzip.GzipFile(fileobj=self, mode="rb") if self.is_gzipped else self  # type: ignore[call-overload]
         while block := reader.read(BLOCK_BYTES):
@@ -148,6 +163,7 @@ class _File:
     def read(self, size: int) -> bytes:
         """The raw bytes, those already looked at included."""
         start, self._start = self._start[:size], self._start[size:]
-        block = start + self._stream.read(size - len(start))
+        block = start if self._has_ended else start + _read(self._stream, size - len(start))
+        self._has_ended = len(block) < size
         self._done += len(block)
         return block

@@ -9,7 +9,7 @@ from bidclear.errors import InputError
 from bidclear.files.cells import PROBLEM, ROW, Source, tidy_name
 from bidclear.files.columns import ColumnReader, gather, located, refuse_problems, with_problems
 from bidclear.files.options import ReadOptions, counted, listed, notify
-from bidclear.files.schemas import Schema, match_columns, refuse_misspelling, unit
+from bidclear.files.schemas import Schema, currency_column, match_columns, refuse_misspelling, unit
 from bidclear.files.sources import Document, open_source
 from bidclear.files.totals import MOST_TOTALS, is_total, says_total, skipped_total
 
@@ -46,6 +46,7 @@ class Table:
         self._columns = {
             column: at for column in schema if (at := found.get(column.name)) is not None
         }
+        self._currency_at = currency_column(source.header)
         self._skipped = 0
         self.name = source.name
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
@@ -95,7 +96,8 @@ class Table:
     def _raw_batches(self) -> Iterator[pl.DataFrame]:
         # A totals row may have its label in the first column, used or not.
         label = {0} if self._source.header_row is not None else set()
-        return self._source.batches(sorted({*self._columns.values(), *label}))
+        currency = {self._currency_at} if self._currency_at is not None else set()
+        return self._source.batches(sorted({*self._columns.values(), *label, *currency}))
 
     def _parse(self, raw: pl.DataFrame, *, is_last: bool, is_whole: bool) -> pl.DataFrame:
         tidy = is_whole or not self._source.is_typed
@@ -108,6 +110,10 @@ class Table:
         if PROBLEM in raw.columns:
             frame = frame.with_columns(raw[PROBLEM])
             frame = frame.with_columns(located(self.name, None, pl.col(PROBLEM)).alias(PROBLEM))
+        if (stated := self._currency_at) is not None:
+            faults = self._reader.currency_faults(raw[str(stated)])
+            if faults is not None:
+                frame = with_problems(frame, located(self.name, self._source.title(stated), faults))
         has_totals = is_last and self._source.header_row is not None
         has_totals &= any(column.empty != "allowed" for column in self._columns)
         frame = self._drop_blank(frame)

@@ -12,12 +12,18 @@ MOST_TOTALS = 20  # reports end with several rows of totals
 
 _WORDS = "(?:grand |sub-?)?totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|totalt|suma|合计|合計"
 STARTS_AS_TOTAL = rf"(?i)^(?:{_WORDS})\b"  # as "Total Energies" does
+_STATISTICS = ("average", "avg", "mean", "median", "maximum", "minimum", "highest", "count")
 _ONLY_TOTAL = re.compile(rf"(?i)(?:{_WORDS})\s*(?::.*|\(.*\)| - .*)?")
 
 
 def says_total(label: str) -> bool:
     """Whether a label is `Total`, `Total: all bids` or the like, and no more."""
     return _ONLY_TOTAL.fullmatch(label) is not None
+
+
+def says_statistic(label: str) -> bool:
+    """Whether a label is `Average` or the like. `Max` is too common a name."""
+    return label.casefold() in _STATISTICS
 
 
 def is_total(

@@ -15,8 +15,16 @@ from bidclear.files.fitting import fitted_market, ranked
 from bidclear.files.market_columns import MARKET, OF_ITEM, VALUE
 from bidclear.files.options import ReadOptions, counted, notify, quoted
 from bidclear.files.repeats import one_row
-from bidclear.files.schemas import Column, key, known_keys, match_columns, refuse_misspelling, unit
-from bidclear.files.totals import STARTS_AS_TOTAL, is_total
+from bidclear.files.schemas import (
+    Column,
+    currency_column,
+    key,
+    known_keys,
+    match_columns,
+    refuse_misspelling,
+    unit,
+)
+from bidclear.files.totals import STARTS_AS_TOTAL, is_total, says_statistic
 from bidclear.files.wide_columns import SIDE_COLUMNS, sort_columns
 from bidclear.market import Market
 from bidclear.pairs import Pairs
@@ -95,6 +103,7 @@ class _WideTable:
         ]
         values, *beside = self._reader.parse([(VALUE, columns.cells, None), *side])
         self._refuse_faults(values, columns.items, self._rows)
+        self._refuse_other_currencies()
         filled = columns.cells.is_not_null().to_numpy().reshape(-1, len(self._rows)).any(axis=0)
         rows = pl.DataFrame({ROW: self._rows, "filled": filled}).with_row_index(_INDEX)
         for (column, at), parsed in zip(columns.side.items(), beside, strict=True):
@@ -103,6 +112,18 @@ class _WideTable:
                 pl.col("filled") | parsed.values.is_not_null(), parsed.values.alias(column.name)
             )
         return rows, values.values
+
+    def _refuse_other_currencies(self) -> None:
+        """Currencies can also stand in the items' headers, or in a column of their own."""
+        header, items = self._source.header, self._columns.items
+        units = pl.Series([unit(header[at]) for at in items], dtype=pl.String).replace("%", None)
+        if (faults := self._reader.currency_faults(units)) is not None:
+            raise InputError(f"{self._source.header_place}: {faults.drop_nulls()[0]}")
+        if (at := currency_column(header)) is not None and at not in items:
+            stated = self._raw[at]
+            self._refuse_faults(
+                Parsed(stated, self._reader.currency_faults(stated)), [at], self._rows
+            )
 
     def _refuse_faults(self, parsed: Parsed, positions: Sequence[int], rows: pl.Series) -> None:
         if parsed.faults is not None:
@@ -178,7 +199,7 @@ class _WideTable:
         return pl.select(choose(stated[::-1])).to_series()
 
     def _refuse_lookalikes(self, rows: pl.DataFrame) -> None:
-        """A misspelt row of reserves, or a row of budgets, would bid like anybody else."""
+        """A row of budgets, of averages or of misspelt reserves would bid like anybody else."""
         unsettled = [column for column in MARKET if column.name not in self._settled]
         per_bidder = known_keys([column for column in unsettled if column in SIDE_COLUMNS])
         per_item = [column for column in unsettled if column in OF_ITEM]
@@ -186,6 +207,11 @@ class _WideTable:
         for row, label in edges.select(ROW, "bidder").iter_rows():
             place = f"{self._name}, row {row}"
             refuse_misspelling(f"{place}: the label", [label], per_item, shortest=6)
+            if says_statistic(label):
+                raise InputError(
+                    f"{place}: {quoted(label)} looks like a summary of the other rows. "
+                    "Remove the row, or if it is a bidder, give it a longer name."
+                )
             if name := per_bidder.get(key(label)):
                 raise InputError(
                     f"{place}: {quoted(label)} could be a bidder, or mean {name}. Bidders go in "

@@ -14,10 +14,11 @@ from bidclear.files.market_columns import BIDDER, MARKET, MAX_PRICE, OF_BIDDER, 
 from bidclear.files.numbers import is_number, true_numbers
 from bidclear.files.options import counted, listed, notify, quoted
 from bidclear.files.schemas import Column, key, known_keys, refuse_misspelling
-from bidclear.files.totals import says_total
+from bidclear.files.totals import says_statistic, says_total
 
 SIDE_COLUMNS = (MAX_PRICE, *OF_BIDDER)
 
+_ROW_NUMBERS = ("id", "no", "nr", "index", "row", "unnamed0")
 _LIKE_A_CAP = re.compile(r"(?i)^max(imum)?[\W_]|budget")
 # "5k" and #REF! are failed amounts, where "checked" and 2027-03-01 are remarks.
 _LIKE_AN_AMOUNT = r"^\W{0,3}\d|^#"
@@ -52,9 +53,15 @@ def sort_columns(
 
     items, unused = [], []
     for at, (filled, has_amounts) in zip(others, _contents(cells, len(others)), strict=True):
-        if (filled and not has_amounts) or says_total(header[at]):
-            unused.append(header[at])
-        elif header[at] not in ("", NO_NAME):
+        title = header[at]
+        counts_rows = title == "#" or key(title) in _ROW_NUMBERS or (at == 0 and not title)
+        if (
+            (filled and (counts_rows or not has_amounts))
+            or says_total(title)
+            or says_statistic(title)
+        ):
+            unused.append(title)
+        elif title not in ("", NO_NAME):
             items.append(at)
         elif filled:
             raise InputError(

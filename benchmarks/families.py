@@ -36,7 +36,7 @@ def caps(worth: Floats) -> Floats:
 
 
 def click_caps(worth: Floats) -> Floats:
-    """A cap for each pair, as a maximum cost per click gives: one share of all a bidder's values."""
+    """A cap for each pair, as from a maximum cost per click: one share of a bidder's values."""
     return worth * cap_shares((*worth.shape[:-1], 1))
 
 

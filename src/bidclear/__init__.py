@@ -1,6 +1,6 @@
 """Exact envy-free prices for matching markets with caps and reserves.
 
-The names in `__all__` are the public interface. Every other module and name is private.
+The public interface is `__all__` here, in `ads` and in `spark`. Every other module and name is private.
 """
 
 from __future__ import annotations
@@ -16,7 +16,13 @@ from bidclear.solvers import solve
 from bidclear.solvers.batch import BatchOutcome, solve_batch
 
 if TYPE_CHECKING:
+    from bidclear import ads as ads
+    from bidclear import spark as spark
+    from bidclear.analysis.explanation import explain
+    from bidclear.analysis.incentives import audit
+    from bidclear.analysis.tracing import trace
     from bidclear.files import read_market
+    from bidclear.logs import replay
 
 __version__ = "0.1.0"
 
@@ -28,9 +34,13 @@ __all__ = [
     "RoundingWarning",
     "Verdict",
     "Violation",
+    "audit",
+    "explain",
     "read_market",
+    "replay",
     "solve",
     "solve_batch",
+    "trace",
     "verify",
 ]
 

@@ -81,17 +81,23 @@ class Numbers(NamedTuple):
 
     def argsort(self) -> Indices:
         """The order along the last axis, by exact size and then by position."""
-        keys = self.floats if self.units is None else self.unrounded().units
+        keys = self.floats if self.units is None else self.as_exact().units
         return np.argsort(np.asarray(keys), kind="stable")
 
-    def unrounded(self) -> Numbers:
-        """The same numbers with each finite float as the exact decimal that it prints as."""
+    def as_exact(self, digits: int | None = None) -> Numbers:
+        """Each finite float as the decimal that it prints as, or with `digits` significant ones."""
         if self.floats is None:
             return self
         finite = np.isfinite(self.floats)
-        amounts = [self.at(index) or Fraction(0) for index in range(finite.size)]
-        units, denominator = over_one_denominator([x.as_integer_ratio() for x in amounts])
-        return Numbers(np.where(finite, 0.0, self.floats), units.reshape(self.shape), denominator)
+        form = "" if digits is None else f".{digits}g"
+        floats = np.where(finite, self.floats, 0.0).ravel().tolist()
+        exact = {x: Decimal(format(x, form)).as_integer_ratio() for x in set(floats)}
+        units, denominator = over_one_denominator([exact[x] for x in floats])
+        units = units.reshape(self.shape)
+        if self.units is not None:
+            units = multiply(units, self.denominator) + multiply(self.units, denominator)
+            denominator *= self.denominator
+        return Numbers(np.where(finite, 0.0, self.floats), units, denominator)
 
 
 def read_numbers(cells: NDArray[Any], missing: float, place: Place) -> Numbers:

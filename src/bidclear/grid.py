@@ -120,7 +120,7 @@ def build_grid(
         )
         terms = [values, *(t or default for t, default in zip(stated, defaults, strict=True))]
         if exact:
-            terms = [term._replace(numbers=term.numbers.unrounded()) for term in terms]
+            terms = [term._replace(numbers=term.numbers.as_exact()) for term in terms]
         grid = _exact_grid(pairs, terms, bidder_scales, item_scales)
     if grid.findings & rounding.VANISHED:
         _warn_of_vanished(pairs, grid, given)

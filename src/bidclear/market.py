@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from decimal import Context
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -112,8 +111,14 @@ class Market:
                 its item. Bidders and items keep the order in which they first appear.
             exact: As for `Market`.
         """
+        return cls._from_terms(*read_bids(table), exact)
+
+    @classmethod
+    def _from_terms(
+        cls, pairs: Pairs, values: Term, options: dict[Field, Term], exact: bool = False
+    ) -> Market:
         market = cls.__new__(cls)
-        market._take_terms(*read_bids(table), exact)
+        market._take_terms(pairs, values, options, exact)
         return market
 
     def _take_floats(self, values: Any, outside: Any, caps: Any, reserves: Any) -> bool:
@@ -242,12 +247,8 @@ def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:
     """Scales as fractions, each float to 12 digits of its own, and whether that changed one."""
     if scales is None:
         return None, False
-    numbers, rounded = scales.numbers, False
+    numbers = scales.numbers.as_exact(None if exact else rounding.DIGITS)
     read = [numbers.at(index) or _ONE for index in range(numbers.shape[0])]
-    if numbers.floats is not None and not exact:
-        shorten = Context(prec=rounding.DIGITS).create_decimal_from_float
-        for index in np.flatnonzero(numbers.floats):
-            short = Fraction(shorten(float(numbers.floats[index])))
-            rounded |= abs(short / read[index] - 1) > rounding.NOISE
-            read[index] = short
+    floats = () if scales.numbers.floats is None else enumerate(scales.numbers.floats.tolist())
+    rounded = any(x and abs(float(read[index]) / x - 1) > rounding.NOISE for index, x in floats)
     return (None if all(scale == 1 for scale in read) else tuple(read)), rounded

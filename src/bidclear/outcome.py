@@ -175,6 +175,11 @@ class Outcome:
             f"revenue {show(self._revenue())}, ties={self._ties!r}>"
         )
 
+    def _repr_html_(self) -> str:
+        from bidclear.report.notebook import outcome_table
+
+        return outcome_table(self)
+
     def _fractions(self, ticks: Integers, scales: Scales, power: int) -> tuple[Fraction, ...]:
         """Amounts in the caller's units: ticks times a power of each one's scale."""
         whole, tick = ticks.tolist(), self._market._grid.tick

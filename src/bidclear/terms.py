@@ -70,9 +70,10 @@ def check(field: Field, numbers: Numbers, place: Place) -> None:
     if numbers.floats is None and field.allowed == "any":
         return
     signs = numbers.signs()
-    good = np.isfinite(signs) | (signs == field.missing)
+    good = np.isfinite(signs)
     if field.allowed != "any":
         good &= signs > 0 if field.allowed == "above zero" else signs >= 0
+    good |= signs == field.missing
     if not good.all():
         index = int(np.argmin(good.ravel()))
         amount = numbers.at(index)
@@ -103,7 +104,7 @@ def read_values(given: Any, bidders: object, items: object) -> tuple[Pairs, Term
         # A frame's default index counts rows; names given beside it take its place.
         own = [None if isinstance(labels, range) else labels for labels in cells.labels]
         pairs = Pairs(_name("bidders", rows, own[0], n), _name("items", columns, own[1], k))
-        cells = _align("values", cells._replace(labels=tuple(own)), pairs, ("bidder", "item"))
+        cells = align("values", cells._replace(labels=tuple(own)), pairs, ("bidder", "item"))
     numbers = cells.read(VALUES.missing, _place("values", "pair", pairs))
     return pairs, Term(VALUES, "pair", numbers.flat())
 
@@ -175,7 +176,7 @@ def _positions(argument: str, given: Labels, known: Labels, noun: str) -> Indice
         ) from None
 
 
-def _align(argument: str, cells: Cells, pairs: Pairs, axes: tuple[Axis, ...]) -> Cells:
+def align(argument: str, cells: Cells, pairs: Pairs, axes: tuple[Axis, ...]) -> Cells:
     """Put labelled cells in the market's order, masked where a label is left out."""
     array = cells.array
     for dimension, (axis, labels) in enumerate(zip(axes, cells.labels, strict=True)):
@@ -206,12 +207,12 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
         check(field, one, lambda _: argument)
         return Term(field, field.axis, one.take(np.zeros(count, dtype=np.int64)))
     if cells.array.ndim == 1:
-        cells = _align(argument, cells, pairs, (field.axis,))
+        cells = align(argument, cells, pairs, (field.axis,))
         if cells.array.shape == (count,):
             place = _place(argument, field.axis, pairs)
             return Term(field, field.axis, cells.read(field.missing, place).flat())
     if field.per_pair and cells.array.ndim == len(cells.labels) == 2:
-        cells = _align(argument, cells, pairs, ("bidder", "item"))
+        cells = align(argument, cells, pairs, ("bidder", "item"))
         if cells.array.shape == (n, k):
             place = _place(argument, "pair", Pairs(*pairs[:2]))
             numbers = cells.read(field.missing, place).flat()

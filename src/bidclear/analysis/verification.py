@@ -92,7 +92,7 @@ def _read_assignment(market: Market, given: Any) -> Indices:
     term = read_option(_ASSIGNMENT, given, market._pairs)
     place = term.place(market._pairs)
     check(_ASSIGNMENT, term.numbers, place)
-    _, units, denominator = term.numbers.unrounded()
+    _, units, denominator = term.numbers.as_exact()
     assert units is not None
     items = units // denominator
     for bidder in np.flatnonzero(

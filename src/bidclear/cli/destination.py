@@ -67,10 +67,13 @@ class Destination:
             return
         from bidclear.files.writing import csv_text
 
-        content = dump_json(document()) + "\n" if self.form == "json" else csv_text(frame())
-        if sys.stdout.isatty():
-            echo(content.removesuffix("\n"))
-        else:
-            # Data for a pipe is UTF-8 in every locale.
-            sys.stdout.buffer.write(content.encode())
-            sys.stdout.buffer.flush()
+        print_data(dump_json(document()) + "\n" if self.form == "json" else csv_text(frame()))
+
+
+def print_data(content: str) -> None:
+    """Print JSON or CSV. For a pipe it is UTF-8 in every locale."""
+    if sys.stdout.isatty():
+        echo(content.removesuffix("\n"))
+    else:
+        sys.stdout.buffer.write(content.encode())
+        sys.stdout.buffer.flush()

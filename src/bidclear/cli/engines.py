@@ -10,6 +10,9 @@ _TINY_ITEMS = 64
 
 
 def engine_for(market: "Market") -> Literal["reference", "auto"]:
+    return engine_for_size(market._grid.values.size, market.shape[1])
+
+
+def engine_for_size(bids: int, items: int) -> Literal["reference", "auto"]:
     """The reference engine where it finishes before Numba would have loaded."""
-    tiny = market._grid.values.size <= _TINY_BIDS and market.shape[1] <= _TINY_ITEMS
-    return "reference" if tiny else "auto"
+    return "reference" if bids <= _TINY_BIDS and items <= _TINY_ITEMS else "auto"

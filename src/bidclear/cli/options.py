@@ -14,8 +14,9 @@ MarketFile = Annotated[
         help="The market: CSV, TSV, xlsx, Parquet, JSON or JSON Lines; - for standard input.",
     ),
 ]
+FormatName = Literal["table", "json", "csv"]
 Format = Annotated[
-    Literal["table", "json", "csv"] | None,
+    FormatName | None,
     typer.Option("--format", help="How to print the result.  [default: table]"),
 ]
 Output = Annotated[

@@ -1,6 +1,6 @@
 """`bidclear solve`."""
 
-from bidclear.cli import options
+from bidclear.cli import options, solve_extras
 from bidclear.cli.destination import Destination
 from bidclear.cli.engines import engine_for
 from bidclear.cli.outcome_view import note_ties, outcome_text
@@ -10,6 +10,8 @@ from bidclear.solvers import solve
 def command(
     file: options.MarketFile,
     ties: options.Ties = "envy-free",
+    traced: solve_extras.Traced = False,
+    report: solve_extras.Report = None,
     form: options.Format = None,
     output: options.Output = None,
     columns: options.Columns = None,
@@ -20,16 +22,23 @@ def command(
     missing: options.Missing = None,
 ) -> None:
     """Clear a market: who gets which item, and at what price."""
+    from bidclear.analysis.tracing import trace
     from bidclear.files.markets import load_market
     from bidclear.files.outcomes import outcome_document, outcome_frame
 
     destination = Destination(form, output, [file])
+    solve_extras.check_extras(traced, report, destination, file)
     reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     market = load_market(file, reading)
-    outcome = solve(market, ties, engine_for(market))
+    steps = trace(market, ties) if traced else None
+    outcome = steps.outcome if steps else solve(market, ties, engine_for(market))
+    if report is not None:
+        solve_extras.write_report(outcome, report, file)
     destination.send(
-        text=lambda: outcome_text(outcome),
-        document=lambda: outcome_document(outcome),
+        text=lambda: (solve_extras.trace_text(steps) if steps else "") + outcome_text(outcome),
+        document=lambda: (
+            outcome_document(outcome) | (solve_extras.trace_document(steps) if steps else {})
+        ),
         frame=lambda: outcome_frame(outcome),
     )
     note_ties(outcome)

@@ -9,6 +9,7 @@ import polars as pl
 from bidclear.files.numbers import TRUE_NUMBER
 from bidclear.files.options import quoted
 
+FILE = "file"
 ROW = "row"
 PROBLEM = "problem"
 

@@ -103,10 +103,11 @@ def with_problems(frame: pl.DataFrame, problems: pl.Expr) -> pl.DataFrame:
     return frame.with_columns(pl.coalesce(*earlier, problems).alias(PROBLEM))
 
 
-def located(name: str, column: str | None, faults: pl.Expr | pl.Series) -> pl.Expr:
+def located(name: str | pl.Expr, column: str | None, faults: pl.Expr | pl.Series) -> pl.Expr:
     """Each fault behind its file, row and column."""
     place = ": " if column is None else f", column {column}: "
-    return pl.concat_str(pl.lit(f"{name}, row "), pl.col(ROW), pl.lit(place), faults)
+    file = pl.lit(name) if isinstance(name, str) else name
+    return pl.concat_str(file, pl.lit(", row "), pl.col(ROW), pl.lit(place), faults)
 
 
 def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:

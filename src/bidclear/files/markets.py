@@ -9,7 +9,7 @@ from bidclear.files.fitting import fitted_market, ranked
 from bidclear.files.json_markets import json_market
 from bidclear.files.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM, VALUE
 from bidclear.files.options import ReadOptions, listed, notify, quoted
-from bidclear.files.repeats import one_amount, one_row
+from bidclear.files.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.schemas import match_columns, refuse_misspelling
 from bidclear.files.sources import Document, open_source
 from bidclear.files.tables import Table
@@ -68,9 +68,7 @@ def _long_market(table: Table, repeats: str | None) -> Market:
         for column in columns:
             if column.name in table.headers:
                 bids = one_amount(name, bids, [owner], column.name, repeats)
-    highest = [pl.col("value")]
-    if "max_price" in table.headers:
-        highest += [pl.col("max_price").is_null(), pl.col("max_price")]
+    highest = bid_ranking(bids, "value", "max_price")
     bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
     floors = ("bidder_reserve_price", "reserve_price")
     if all(floor in table.headers for floor in floors):  # a bidder must meet both

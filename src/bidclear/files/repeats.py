@@ -1,6 +1,6 @@
 """Rows that say the same thing twice: refuse them, or let the highest or the last count.
 
-Both functions take a frame from `tables.Table` and keys that may include an auction. Under
+Both functions take rows from `tables.Table` in the file's order, and keys that may include an auction. Under
 `repeats=None` they mark each offending row in PROBLEM, for `columns.refuse_problems`.
 """
 
@@ -8,19 +8,19 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from bidclear.files.cells import PROBLEM, ROW
+from bidclear.files.cells import FILE, PROBLEM, ROW
 from bidclear.files.columns import located, with_problems
 
 _CURE = "or say which counts with --repeats highest or --repeats last."
 
 
 def one_amount(
-    name: str, frame: pl.DataFrame, keys: Sequence[str], column: str, repeats: str | None
+    name: str | pl.Expr, frame: pl.DataFrame, keys: Sequence[str], column: str, repeats: str | None
 ) -> pl.DataFrame:
     """Give all rows with the same keys one amount in `column`. Empty cells state nothing."""
     amount = pl.col(column)
     if repeats is not None:
-        chosen = amount.max() if repeats == "highest" else amount.sort_by(ROW).drop_nulls().last()
+        chosen = amount.max() if repeats == "highest" else amount.drop_nulls().last()
         return frame.with_columns(chosen.over(keys))
     first = amount.drop_nulls().first().over(keys)
     if not frame.select((amount != first).any()).item():
@@ -36,7 +36,7 @@ def one_amount(
 
 
 def one_row(
-    name: str,
+    name: str | pl.Expr,
     frame: pl.DataFrame,
     keys: Sequence[str],
     repeats: str | None,
@@ -61,8 +61,16 @@ def one_row(
     ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
     # A row with a problem outranks the others, so that dropping it cannot hide the problem.
     ranks = [pl.col(PROBLEM).is_not_null()] if PROBLEM in frame.columns else []
-    ranks += [*highest, pl.col(ROW)] if repeats == "highest" else [pl.col(ROW)]
-    return ranked.sort(ranks).unique(keys, keep="last").sort("_place").drop("_place")
+    ranks += highest if repeats == "highest" else []
+    ranked = ranked.sort(ranks, maintain_order=True) if ranks else ranked
+    return ranked.unique(keys, keep="last").sort("_place").drop("_place")
+
+
+def bid_ranking(frame: pl.DataFrame, bid: str, cap: str) -> list[pl.Expr]:
+    """`highest` for `one_row`: the bid, then the cap, then every other cell of the row."""
+    caps = [pl.col(cap).is_null(), pl.col(cap)] if cap in frame.columns else []
+    others = sorted(set(frame.columns) - {bid, cap, ROW, FILE, PROBLEM})
+    return [pl.col(bid), *caps, *map(pl.col, others)]
 
 
 def _described(keys: Sequence[str]) -> pl.Expr:

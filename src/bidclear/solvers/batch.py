@@ -124,7 +124,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def in_chunks(work: Callable[[int, int], None], total: int, size: int, threads: int) -> None:
-    """Call `work(first, last)` for each chunk. Of several errors, the earliest chunk's is raised."""
+    """Call `work(first, last)` for each chunk. Of several errors, the earliest is raised."""
     firsts = range(0, total, size)
     if min(threads, len(firsts)) <= 1:
         for first in firsts:
@@ -186,12 +186,10 @@ def _market(terms: dict[Field, Term], auction: int, n: int, k: int) -> Market:
         field: term._replace(numbers=term.numbers.apply(lambda x: x[min(auction, len(x) - 1)]))
         for field, term in terms.items()
     }
-    market = Market.__new__(Market)
     try:
-        market._take_terms(Pairs(range(n), range(k)), own.pop(VALUES), own, False)
+        return Market._from_terms(Pairs(range(n), range(k)), own.pop(VALUES), own)
     except InputError as error:
         raise InputError(f"auction {auction}: {error}") from None
-    return market
 
 
 def _clear_compiled(

@@ -1,0 +1,80 @@
+"""`bidclear replay`."""
+
+from typing import Annotated
+
+import typer
+
+from bidclear.cli import ad_options, options
+from bidclear.cli.terminal import progress
+
+
+def command(
+    log: Annotated[
+        list[str],
+        typer.Argument(metavar="LOG...", help="Files or globs, a bid a row; - for standard input."),
+    ],
+    click_rates: Annotated[str | None, ad_options.CLICK_RATES] = None,
+    mechanism: ad_options.Mechanism = "equilibrium",
+    ties: Annotated[
+        options.TieRule | None,
+        typer.Option("--ties", help="The default is envy-free for markets, and priority for ads."),
+    ] = None,
+    compare: ad_options.Compare = False,
+    reserve_sweep: Annotated[
+        str | None,
+        typer.Option(
+            "--reserve-sweep",
+            metavar="LIST",
+            help="Reserves to try in place of the log's own: 0,1,2.5, or FROM:TO:STEP.",
+        ),
+    ] = None,
+    cpc_decimals: ad_options.CpcDecimals = 6,
+    form: Annotated[
+        options.FormatName,
+        typer.Option("--format", help="Print the summary as a table or JSON, or the sales as CSV."),
+    ] = "table",
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write the sales to .csv, .json, .xlsx or .parquet.",
+        ),
+    ] = None,
+    report: Annotated[
+        str | None,
+        typer.Option("--report", metavar="FILE", help="Draw the result on an HTML page."),
+    ] = None,
+    skip_invalid: Annotated[
+        str | None,
+        typer.Option("--skip-invalid", metavar="FILE", help="Write bad auctions there, and go on."),
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option("--threads", metavar="N", help="The default is one for each core.")
+    ] = None,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    repeats: options.Repeats = None,
+    missing: options.Missing = None,
+) -> None:
+    """Clear every auction of a log, with the bids held fixed."""
+    from bidclear.cli.replay_view import ReplayOutput
+    from bidclear.files.ad_files import read_click_rates, read_sweep
+    from bidclear.logs.reading import expand
+    from bidclear.logs.running import Request, run
+
+    files = [str(file) for file in expand(log)]
+    delivery = ReplayOutput(form, output, report, skip_invalid, [*files, click_rates or files[0]])
+    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
+    rates = None if click_rates is None else read_click_rates(click_rates, reading)
+    sweep = None if reserve_sweep is None else read_sweep(reserve_sweep)
+    with progress("Replaying") as update:
+        request = Request(
+            rates, mechanism, ties, compare, sweep, cpc_decimals,
+            skip_invalid is not None, threads, update, delivery.needs_sales,
+        )  # fmt: skip
+        result = run(files, reading, request)
+    delivery.send(result, ", ".join(log))

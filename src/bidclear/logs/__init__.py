@@ -1,0 +1,64 @@
+"""Replay logs of many auctions.
+
+Batches of rows (`reading`) become blocks of whole auctions (`grouping`, `checking`). A block is
+padded into stacks (`market_logs`, `ad_logs`, `stacks`), cleared by the batch kernel, and added
+up (`totals`).
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from bidclear.files.options import ReadOptions
+from bidclear.logs.result import Replay
+from bidclear.logs.running import Request, run
+
+
+def replay(
+    log: Any,
+    *,
+    click_rates: Any = None,
+    mechanism: str = "equilibrium",
+    ties: str | None = None,
+    compare: bool = False,
+    reserve_sweep: Any = None,
+    cpc_decimals: int = 6,
+    skip_invalid: bool = False,
+    threads: int | None = None,
+    progress: Callable[[float, float], None] | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    repeats: str | None = None,
+    missing: str | Iterable[str] | None = None,
+) -> Replay:
+    """Clear every auction of a log, with the bids held fixed.
+
+    The log has a row for each bid, in any order, and an `auction` column beside a market's
+    columns or an ad auction's. Priority comes from a `priority` column, then from the bidder's
+    name, and items go by name.
+
+    Args:
+        log: A path, a glob, a list of those, or a Polars or pandas frame.
+        click_rates: The slots' rates from the top down, for a log of ad auctions. Without them
+            and without an item column, each auction sells one item.
+        mechanism: "equilibrium", "gsp", "vcg" or "first-price".
+        ties: The default is "envy-free" for markets and "priority" for ads.
+        compare: Fill `comparison` with every mechanism and tie rule that the log allows.
+        reserve_sweep: Reserves to try in place of the log's own, for `sweep`. For ads, each is
+            a floor per click.
+        cpc_decimals: As for `ads.auction`.
+        skip_invalid: Set bad auctions aside in `invalid`, rather than stop at the first.
+        threads: How many blocks to clear at once.
+        progress: Called with (done, total) as the log is read.
+        columns, sheet, decimal, encoding, repeats, missing: As for `read_market`.
+
+    Raises:
+        InputError: It names the auction, the row and the cure.
+    """
+    options = ReadOptions.from_keywords(columns, sheet, decimal, encoding, repeats, missing)
+    request = Request(
+        click_rates, mechanism, ties, compare, reserve_sweep,
+        cpc_decimals, skip_invalid, threads, progress,
+    )  # fmt: skip
+    return run(log, options, request)

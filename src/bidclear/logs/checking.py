@@ -1,0 +1,67 @@
+"""Settle repeats within each auction of a block, and set the invalid auctions apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.cells import FILE, PROBLEM, ROW
+from bidclear.files.market_columns import OF_BIDDER, OF_ITEM
+from bidclear.files.options import quoted
+from bidclear.files.repeats import bid_ranking, one_amount, one_row
+
+
+def settle(
+    block: pl.DataFrame, is_ads: bool, repeats: str | None
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows of the valid auctions, with one for each bid, and all rows of the invalid ones."""
+    bidder, item = ("advertiser", "ad") if is_ads else ("bidder", "item")
+    items = [item] if item in block.columns else []
+    owners = {column.name: [bidder] for column in OF_BIDDER} | {"goal": [bidder]}
+    owners |= {column.name: [] if is_ads else items for column in OF_ITEM}
+
+    rows = block
+    name = pl.col(FILE)
+    for column, keys in owners.items():
+        if column in rows.columns and _differs(rows, ["auction", *keys], column):
+            rows = one_amount(name, rows, ["auction", *keys], column, repeats)
+    keys = ["auction", bidder, *items]
+    if _count_distinct(rows, keys) < rows.height:
+        highest = bid_ranking(rows, *(("bid", "max_cpc") if is_ads else ("value", "max_price")))
+        rows = one_row(name, rows, keys, repeats, highest=highest)
+
+    if rows[PROBLEM].null_count() == rows.height:
+        return rows, block.clear()
+    faults = rows.filter(pl.col(PROBLEM).is_not_null())
+    bad = faults.group_by("auction", maintain_order=True).agg(pl.col(PROBLEM).first())
+    valid = rows.join(bad, on="auction", how="anti", nulls_equal=True, maintain_order="left")
+    invalid = block.drop(PROBLEM).join(bad, on="auction", nulls_equal=True, maintain_order="left")
+    return valid, invalid
+
+
+def refuse(invalid: pl.DataFrame, cure: str) -> None:
+    """Stop at the first invalid auction, if there is one."""
+    if invalid.height:
+        auction = invalid["auction"][0]
+        name = "" if auction is None else f"auction {quoted(auction)}: "
+        raise InputError(f"{name}{invalid[PROBLEM][0]}{cure}")
+
+
+def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
+    """Invalid rows as text, so that every batch has the same types."""
+    numbers = (name for name, kind in invalid.schema.items() if isinstance(kind, pl.Decimal))
+    trimmed = (
+        pl.col(x).cast(pl.String).str.replace(r"(\.\d*[1-9])0+$|\.0+$", "$1") for x in numbers
+    )
+    return invalid.with_columns(trimmed).with_columns(pl.exclude(ROW).cast(pl.String))
+
+
+def _count_distinct(rows: pl.DataFrame, columns: Sequence[str]) -> int:
+    """Distinct rows by their hashes: far quicker than grouping, and never too many."""
+    hashes = np.sort(rows.select(columns).hash_rows().to_numpy())
+    return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + (rows.height > 0)
+
+
+def _differs(rows: pl.DataFrame, keys: Sequence[str], column: str) -> bool:
+    return _count_distinct(rows, [*keys, column]) != _count_distinct(rows, keys)

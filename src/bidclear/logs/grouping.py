@@ -1,0 +1,114 @@
+"""Turn batches of rows into blocks of whole auctions, each auction's rows together."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from bidclear.amounts import Indices
+
+BLOCK_ROWS = 250_000  # the arrays made from a block stay within the processor's caches
+_BUCKETS = 2**14
+_SPILLED_ROWS = 1_000_000  # read back at a time
+
+
+class ScatteredError(Exception):
+    """An auction's rows lie in batches far apart, so the log cannot be taken as it comes."""
+
+
+def auction_starts(block: pl.DataFrame) -> Indices:
+    """The first row of each run of one auction, then the number of rows."""
+    lengths = block["auction"].rle().struct.field("len").to_numpy()
+    return np.append(0, np.cumsum(lengths, dtype=np.int64))
+
+
+def concat(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Join frames whose numbers were read as different types, without dropping a digit."""
+    frames = list(frames)
+    for name, kind in frames[0].schema.items():
+        kinds = {frame.schema[name] for frame in frames}
+        if len(kinds) > 1 and kind.is_numeric():
+            scale = max(each.scale if isinstance(each, pl.Decimal) else 0 for each in kinds)
+            common = (
+                pl.Float64() if any(each.is_float() for each in kinds) else pl.Decimal(38, scale)
+            )
+            try:
+                frames = [frame.cast({name: common}) for frame in frames]
+            except pl.exceptions.PolarsError:
+                frames = [frame.cast({name: pl.Float64}) for frame in frames]
+    return pl.concat(frames, how="vertical_relaxed")
+
+
+def as_they_come(batches: Iterable[pl.DataFrame], *, check: bool = True) -> Iterator[pl.DataFrame]:
+    """Blocks from a log that is grouped by auction, in memory that does not grow with its rows.
+
+    Raises:
+        ScatteredError: If an auction comes up again after its block has been given out.
+    """
+    seen = np.zeros(0, dtype=np.uint64)
+    unfinished: list[pl.DataFrame] = []
+    for batch, following in pairwise(chain(batches, [None])):
+        assert batch is not None
+        batch, unfinished = concat([*unfinished, batch]), []
+        if following is not None and batch.height:
+            is_last = batch["auction"].eq_missing(batch["auction"][-1:])
+            count = int(is_last.sum())
+            if is_last.tail(count).all():
+                batch, unfinished = batch.head(batch.height - count), [batch.tail(count)]
+            else:
+                batch, unfinished = batch.filter(~is_last), [batch.filter(is_last)]
+        batch, starts = _gathered(batch)
+        if check:  # a chance match of hashes costs only the slower route
+            fresh = np.sort(batch["auction"].gather(starts[:-1]).hash().to_numpy())
+            places = np.searchsorted(seen, fresh)
+            if seen.size and (seen[np.minimum(places, seen.size - 1)] == fresh).any():
+                raise ScatteredError
+            seen = np.insert(seen, places, fresh)
+        yield from _blocks(batch, starts)
+
+
+def regrouped(
+    batches: Iterable[pl.DataFrame], scratch: Path, progress: Callable[[float, float], None] | None
+) -> Iterator[pl.DataFrame]:
+    """Blocks from a log in any order. Rows wait on disk, in buckets by their auction's hash."""
+    spills: list[tuple[Path, Indices]] = []
+    sizes = np.zeros(_BUCKETS + 1, dtype=np.int64)
+    for number, batch in enumerate(batches):
+        buckets = (batch["auction"].hash() % _BUCKETS).cast(pl.UInt16).to_numpy()
+        offsets = np.append(0, np.cumsum(np.bincount(buckets, minlength=_BUCKETS)))
+        path = scratch / f"spill{number}.parquet"
+        in_order = batch[np.argsort(buckets, kind="stable")]
+        in_order.write_parquet(path, compression="lz4", statistics=False, row_group_size=2**14)
+        spills.append((path, offsets))
+        sizes += offsets
+    for first, last in pairwise(_cuts(sizes, _SPILLED_ROWS)):
+        parts = (
+            pl.scan_parquet(path, glob=False).slice(at[first], at[last] - at[first]).collect()
+            for path, at in spills
+        )
+        yield from _blocks(*_gathered(concat(parts)))
+        if progress is not None:
+            progress(last / _BUCKETS, 1.0)
+
+
+def _gathered(frame: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
+    starts = auction_starts(frame)
+    if frame["auction"].gather(starts[:-1]).n_unique() < starts.size - 1:
+        frame = frame.sort("auction", maintain_order=True)
+        starts = auction_starts(frame)
+    return frame, starts
+
+
+def _cuts(starts: Indices, rows: int) -> Indices:
+    """Positions in `starts` that lie about `rows` apart, from the first to the last."""
+    inner = np.searchsorted(starts, np.arange(rows, starts[-1] - rows // 4, rows))
+    return np.unique([0, *inner, starts.size - 1])
+
+
+def _blocks(frame: pl.DataFrame, starts: Indices) -> Iterator[pl.DataFrame]:
+    if frame.is_empty():
+        yield frame
+    for first, last in pairwise(starts[_cuts(starts, BLOCK_ROWS)]):
+        yield frame.slice(first, last - first)

@@ -1,0 +1,148 @@
+"""Open a log, which may be several files, and read it batch after batch."""
+
+import glob
+import os
+import shutil
+import sys
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.ad_columns import AD, ADS, GOAL, MIN_CPC, QUALITY, RANK, check_ads
+from bidclear.files.cells import FILE, PROBLEM, Source
+from bidclear.files.market_columns import ITEM, MARKET, PRIORITY, RESERVE_PRICE
+from bidclear.files.options import ReadOptions, listed
+from bidclear.files.schemas import Column, known_keys, key
+from bidclear.files.sources import Document, open_source
+from bidclear.files.tables import Table
+
+AUCTION = Column(
+    "auction",
+    "name",
+    ("auctions", "auction id", "auction name", "request", "request id", "impression id"),
+    required=True,
+    empty="refused",
+)
+MARKET_LOG = (AUCTION, *(RANK if column is PRIORITY else column for column in MARKET))
+AD_LOG = (AUCTION, *ADS, replace(RESERVE_PRICE, aliases=("reserve prices", "reserve")))
+
+
+def expand(log: object) -> list[object]:
+    """The files that a path, a glob or a list of them names, or else the data frame itself."""
+    if isinstance(log, list | tuple) and all(isinstance(each, str | os.PathLike) for each in log):
+        if not log:
+            raise InputError("log: the list is empty. Name at least one file.")
+        files = [file for each in log for file in expand(each)]
+        return list({os.path.realpath(str(file)): file for file in files}.values())
+    if isinstance(log, str | os.PathLike) and not Path(log).exists() and glob.has_magic(str(log)):
+        matches = sorted(glob.glob(str(log), recursive=True))  # noqa: PTH207
+        if not matches:
+            raise InputError(f"{log}: no file matches. Check the pattern.")
+        return list(matches)
+    return [log]
+
+
+class Log:
+    """A log that can be read more than once.
+
+    Its frames have the known columns under their own names, and ROW, FILE and PROBLEM.
+
+    Attributes:
+        is_ads: Whether it has an ad auction's columns rather than a market's.
+        headers: The first file's header for each known column.
+        share_read: How far the current pass has come, from 0 to 1.
+    """
+
+    def __init__(
+        self,
+        parts: Sequence[object],
+        options: ReadOptions,
+        slots: Sequence[Hashable] | None,
+        scratch: Path | None = None,
+    ) -> None:
+        self._options, self._slots = options, slots
+        self._parts = [
+            _kept(part, scratch and scratch / f"pipe{at}") for at, part in enumerate(parts)
+        ]
+        source = self._open(0)
+        self.is_ads = slots is not None or _has_ad_columns(source, options)
+        self._schema = AD_LOG if self.is_ads else MARKET_LOG
+        self._opened: Table | None = Table(source, self._schema, options)
+        self.name, self.headers = source.name, self._opened.headers
+        self.share_read = 0.0
+        self._name_types: dict[str, pl.DataType] = {}
+
+    def batches(self) -> Iterator[pl.DataFrame]:
+        for at in range(len(self._parts)):
+            table = self._opened or Table(self._open(at), self._schema, self._options)
+            self._opened = None
+            if set(table.headers) != set(self.headers):
+                raise InputError(
+                    f"{table.name} has the columns {listed(table.headers)}, but {self.name} has "
+                    f"{listed(self.headers)}. Give all files of a log the same columns."
+                )
+            for frame in table.batches(strict=False):
+                self.share_read = (at + (table.fraction_read() or 0)) / len(self._parts)
+                if self.is_ads:
+                    frame = check_ads(table.name, frame, self._slots or [0])
+                yield self._with_one_type(table.name, frame).with_columns(
+                    pl.lit(table.name).alias(FILE)
+                )
+
+    def _open(self, at: int) -> Source:
+        part, name = self._parts[at]
+        if isinstance(part, Source):
+            return part
+        source = open_source(part, (*AD_LOG, *MARKET_LOG), self._options)
+        if isinstance(source, Document):
+            raise InputError(
+                f"{source.name}: this is one JSON object, and a log has a row for each bid. "
+                "Give a list of objects or one object a line, or use `bidclear solve`."
+            )
+        return replace(source, name=name) if name else source
+
+    def _with_one_type(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
+        """Names as text or whole numbers, the same in every batch, since they are sorted."""
+        for column in (each.name for each in self._schema if each.kind == "name"):
+            if column in self.headers:
+                kind = frame.schema[column]
+                kind = (
+                    kind
+                    if kind in (pl.UInt64, pl.Int128)
+                    else pl.Int64()
+                    if kind.is_integer()
+                    else pl.String()
+                )
+                if self._name_types.setdefault(column, kind) != kind:
+                    raise InputError(
+                        f"{name}: the column {column} holds {kind} here, and "
+                        f"{self._name_types[column]} in {self.name}. Save all files with one type."
+                    )
+                frame = frame.with_columns(pl.col(column).cast(kind))
+        return frame.select(*self.headers, pl.exclude(*self.headers, PROBLEM), PROBLEM)
+
+
+def _has_ad_columns(source: Source, options: ReadOptions) -> bool:
+    """Without click rates, quality scores and the like still mean ads: for a single slot."""
+    header = {key(text) for text in source.header}
+    header |= {key(name) for name, text in options.columns.items() if text}
+    header -= {key(name) for name, text in options.columns.items() if not text}
+    only_for_ads = set(known_keys([AD, GOAL, QUALITY, MIN_CPC])) - set(known_keys(MARKET))
+    return bool(header & only_for_ads) and not header & set(known_keys([ITEM]))
+
+
+def _kept(part: object, copy: Path | None) -> tuple[object, str | None]:
+    """A pipe is copied to a file, with its name: a log out of order is read twice."""
+    if copy is None or not isinstance(part, str | os.PathLike):
+        return part, None
+    if part != "-" and not Path(part).is_fifo():
+        return part, None
+    with (
+        copy.open("wb") as file,
+        open(sys.stdin.fileno() if part == "-" else part, "rb", closefd=part != "-") as pipe,
+    ):  # noqa: PTH123
+        shutil.copyfileobj(pipe, file)
+    return copy, "standard input" if part == "-" else str(part)

@@ -6,6 +6,7 @@ Importing this module imports Numba, so import it only where compiled code is ab
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import threading
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 import numpy as np
 
 from bidclear.amounts import Indices
@@ -24,6 +26,8 @@ Result = TypeVar("Result")
 # Kernels never allocate: callers pass every buffer. That lets Numba drop its reference counting,
 # which would cost more than a small auction does.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+_COMPILING = threading.Lock()
 
 
 def _argument_type(code: str) -> Any:
@@ -60,40 +64,57 @@ def folded(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-# An unsigned index spares the test for a negative one, which would keep a loop from vectorising.
-at = cast(Callable[[Any], int], np.uint64)
+def _pointer(typing: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.gep(data, [arguments[1]])
+
+    return numba.types.CPointer(array.dtype)(array, numba.int64), generate
+
+
+# `pointer(array, offset)` is indexed like the flat array from `offset` on. It takes one register
+# where an array takes seven, and has no negative indices, which would keep loops from vectorising.
+# Kernels made of pointers compile in half the time.
+pointer: Callable[[Any, int], Any] = numba.extending.intrinsic(_pointer)
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:
     """Compile a function that Python calls, at its first call and for this signature alone."""
-
-    def decorate(function: Function) -> Function:
-        compiled = None
-        lock = threading.Lock()
-
-        @functools.wraps(function)
-        def call(*arguments: Any) -> Any:
-            nonlocal compiled
-            if compiled is None:
-                with lock:
-                    compiled = compiled or _compile(function, signature)
-            return compiled(*arguments)
-
-        return cast(Function, call)
-
-    return decorate
+    return lambda function: cast(Function, _Kernel(function, signature))
 
 
-def _compile(function: Any, signature: str) -> Any:
-    types = tuple(_argument_type(code.strip()) for code in signature.split(","))
-    # Numba's cache misses changes to routines in other files. It names its files after the
-    # function, so a name that changes with the sources keeps stale code out.
-    named = FunctionType(function.__code__, function.__globals__)
-    named.__qualname__ = f"{function.__name__}_{_source_digest()}"
-    try:
-        return numba.njit([types], cache=True, **_OPTIONS)(named)
-    except (RuntimeError, OSError):  # no cache folder is writable, or the disk is full
-        return numba.njit([types], **_OPTIONS)(named)
+def specialised(function: Function, **constants: bool) -> Function:
+    """A kernel with some of its module's constants changed. Dead branches are never compiled."""
+    assert isinstance(function, _Kernel)
+    return cast(Function, _Kernel(function.source, function.signature, **constants))
+
+
+class _Kernel:
+    def __init__(self, source: Any, signature: str, **constants: bool) -> None:
+        self.source, self.signature, self._constants = source, signature, constants
+        self._compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._compiled is None:
+            with _COMPILING:
+                self._compiled = self._compiled or self._compile()
+        return self._compiled(*arguments)
+
+    def _compile(self) -> Any:
+        types = [tuple(_argument_type(code.strip()) for code in self.signature.split(","))]
+        # Numba's cache misses changes to routines in other files. It names its files after the
+        # function, so a name that changes with the sources keeps stale code out.
+        named = FunctionType(self.source.__code__, self.source.__globals__ | self._constants)
+        named.__qualname__ = "_".join([named.__name__, *self._constants, _source_digest()])
+        collecting = gc.isenabled()
+        gc.disable()  # collections would take a sixth of the compiler's time
+        try:
+            return numba.njit(types, cache=True, **_OPTIONS)(named)
+        except (RuntimeError, OSError):  # no cache folder is writable, or the disk is full
+            return numba.njit(types, **_OPTIONS)(named)
+        finally:
+            if collecting:
+                gc.enable()
 
 
 def interruptible(jobs: Sequence[Callable[[Indices], Result]]) -> list[Result]:

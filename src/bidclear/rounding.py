@@ -25,6 +25,12 @@ ROUNDED = 2
 VANISHED = 4  # a positive amount became zero
 BEYOND = 8  # a finite cap or reserve lies above the largest amount
 
+MOST_DECIMALS = 300
+# POWERS_OF_TEN[e] is the float nearest to 10**e, for negative e too.
+POWERS_OF_TEN = np.array(
+    [float(f"1e{e}") for e in (*range(MOST_DECIMALS + 1), *range(-MOST_DECIMALS, 0))]
+)
+
 _INFINITY_BITS = 0x7FF0000000000000
 _LARGEST_FLOAT = sys.float_info.max
 _LARGEST_INTERPRETED = 5000
@@ -55,19 +61,20 @@ def round_market(
         return INVALID, 0, 0
     largest = float(np.int64(top_bits).view(np.float64))
     decimals = DIGITS - 1 - math.floor(math.log10(largest)) if largest > 0 else 0
-    scale = math.pow(10.0, float(min(decimals, 300)))
-    rescale = math.pow(10.0, float(decimals - 300)) if decimals > 300 else 1.0
+    scale = POWERS_OF_TEN[min(decimals, MOST_DECIMALS)]
+    rescale = POWERS_OF_TEN[max(decimals - MOST_DECIMALS, 0)]
     top = np.rint(largest * scale * rescale)
     noise = top * NOISE
 
-    findings = 0
+    invalid = rounded = vanished = beyond = False
     for e in range(values.size):
         value = values[e]
         exact = value * scale * rescale if value > 0 else 0.0
         ticks = np.rint(exact)
-        value_ticks[e] = int(ticks) if value >= 0 else NO_BID
-        findings |= INVALID * (value != value) | ROUNDED * (abs(exact - ticks) > noise)
-        findings |= VANISHED * ((value > 0) & (ticks == 0))
+        value_ticks[e] = np.int64(ticks) if value >= 0 else NO_BID
+        invalid |= value != value
+        rounded |= abs(exact - ticks) > noise
+        vanished |= (value > 0) & (ticks == 0)
 
     for amounts, target, default, limit in (
         (outside, outside_ticks, 0.0, _LARGEST_FLOAT),
@@ -76,17 +83,18 @@ def round_market(
     ):
         if amounts.size == 0:
             for e in range(target.size):
-                target[e] = int(default)
+                target[e] = np.int64(default)
         for e in range(amounts.size):
             amount = amounts[e]
-            exact = amount * scale * rescale if amount > 0 and amount / 2 <= largest else 0.0
-            exact = top + 1 if amount > 0 and amount / 2 > largest else min(exact, top + 1)
+            exact = amount * scale * rescale if (amount > 0) & (amount / 2 <= largest) else 0.0
+            exact = top + 1 if (amount > 0) & (amount / 2 > largest) else min(exact, top + 1)
             ticks = np.rint(exact)
-            target[e] = int(ticks)
-            findings |= INVALID * (not (amount >= 0) & (amount <= limit))
-            findings |= ROUNDED * ((ticks <= top) & (abs(exact - ticks) > noise))
-            findings |= VANISHED * ((amount > 0) & (ticks == 0))
-            findings |= BEYOND * ((ticks > top) & (amount < math.inf))
+            target[e] = np.int64(ticks)
+            invalid |= not (amount >= 0) & (amount <= limit)
+            rounded |= abs(exact - ticks) > noise
+            vanished |= (amount > 0) & (ticks == 0)
+            beyond |= (ticks > top) & (amount < math.inf)
+    findings = INVALID * invalid + ROUNDED * rounded + VANISHED * vanished + BEYOND * beyond
     return int(findings), decimals, int(top)
 
 

@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 
 from bidclear.amounts import Floats, Indices
+from bidclear.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
 _DIGITS = 15  # a float holds any decimal of so many digits
-_MOST_DECIMALS = 300
-_POWERS = np.array([float(f"1e{power}") for power in range(-_MOST_DECIMALS, _MOST_DECIMALS + 1)])
 
 
 class Cleared(NamedTuple):
@@ -26,12 +25,12 @@ class Cleared(NamedTuple):
 
 def _decimals(amounts: Floats, digits: int) -> Indices:
     decades = np.floor(np.log10(np.where(amounts == 0, 1.0, np.abs(amounts))))
-    return np.clip(digits - 1 - decades, -_MOST_DECIMALS, _MOST_DECIMALS).astype(np.int64)
+    return np.clip(digits - 1 - decades, -MOST_DECIMALS, MOST_DECIMALS).astype(np.int64)
 
 
 def scale_for(amounts: Floats, digits: int) -> Floats:
     """The powers of ten that bring so many significant digits before the point."""
-    return _POWERS[_decimals(amounts, digits) + _MOST_DECIMALS]
+    return POWERS_OF_TEN[_decimals(amounts, digits)]
 
 
 def significant(amounts: Floats, digits: int = _DIGITS - 1) -> Floats:
@@ -43,7 +42,7 @@ def significant(amounts: Floats, digits: int = _DIGITS - 1) -> Floats:
 def _sums(amounts: Floats, owners: pl.Series | None = None) -> pl.DataFrame:
     """Whole-number sums of the amounts' decimal digits, for each owner and number of decimals."""
     decimals = _decimals(amounts, _DIGITS)
-    digits = np.rint(amounts * _POWERS[decimals + _MOST_DECIMALS]).astype(np.int64)
+    digits = np.rint(amounts * POWERS_OF_TEN[decimals]).astype(np.int64)
     frame = pl.DataFrame({"decimals": decimals, "digits": digits})
     frame = frame.with_columns(pl.col("digits").cast(pl.Int128), won=pl.lit(1, pl.Int64))
     return _merged(frame if owners is None else frame.with_columns(bidder=owners))

@@ -43,7 +43,8 @@ def solve(market: Market, ties: str = "envy-free", engine: str = "auto") -> Outc
             the compiled one wherever 64 bits hold the work. Both give the same outcome.
     """
     check_rule(market, ties)
-    check_choice("engine", engine, ENGINES)
+    if engine != "auto":
+        check_choice("engine", engine, ENGINES)
     if engine != "reference":
         if (clearing := _clear_compiled(market, ties)) is not None:
             return Outcome(market, ties, "compiled", clearing)
@@ -58,11 +59,11 @@ def solve(market: Market, ties: str = "envy-free", engine: str = "auto") -> Outc
 def _clear_compiled(market: Market, ties: str) -> Clearing | None:
     """The compiled engine's answer, or None if its integers could wrap around."""
     grid = market._grid
-    if not grid.fits:
-        return None
     shift = len(market._pairs.bidders).bit_length() if ties == "priority" else 0
     if (grid.top + 2) << shift <= ROOM:
         return _compiled_engine()(market, grid, shift)
+    if not grid.fits:
+        return None
     coarse = grid.coarsened()
     if not (grid.caps <= grid.top).any():
         shift = 0  # no caps, so no ties between them

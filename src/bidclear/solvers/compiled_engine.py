@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from bidclear.amounts import Indices
@@ -20,15 +22,18 @@ _BRIEF_PAIRS = 20_000
 _BRIEF_SIDE = 1000
 
 _NEVER_STOP = np.zeros(1, dtype=np.int64)
+_row_order = functools.cache(np.arange)
 
 
 def clear(market: Market, grid: Grid, shift: int) -> Clearing:
     """Clear `grid`, whose range the caller has checked. `shift` is above 0 under priority."""
     bidders, items, starts, columns = market._pairs
     n, k = len(bidders), len(items)
-    ranks = np.arange(n) if market._order is None else market._ranks()
+    ranks = _row_order(n) if market._order is None and n <= _BRIEF_SIDE else market._ranks()
     order = ranks if market._order is None else market._order
-    book = Book(n, k, *grid[:4], starts, columns, order, ranks, grid.pair_caps, shift)
+    book = Book(
+        n, k, *grid[:4], starts, columns, order, ranks, grid.pair_caps, shift, starts.size > 0
+    )
     if grid.values.size <= _BRIEF_PAIRS and min(n, k) <= _BRIEF_SIDE:
         return _run(book, grid, _NEVER_STOP)
     return interruptible([lambda stop: _run(book, grid, stop)])[0]
@@ -39,7 +44,7 @@ def _run(book: Book, grid: Grid, stop: Indices) -> Clearing:
     if book.k < FEW:
         work.run(book, ALL, floors=grid.floors)
         return work.clearing()
-    sequence = _strongest_first(book, work)
+    sequence = _strongest_first(book, work, grid.floors)
     if grid.floors or not make_start(book, grid.top, work):
         work.run(book, START | FINISH, sequence, grid.floors)
     elif not stop[0]:
@@ -47,9 +52,9 @@ def _run(book: Book, grid: Grid, stop: Indices) -> Clearing:
     return work.clearing()
 
 
-def _strongest_first(book: Book, work: Workspace) -> Indices:
+def _strongest_first(book: Book, work: Workspace, floors: bool) -> Indices:
     """The strongest few times k bidders in order, then the rest as they lie in memory."""
-    work.run(book, ORDER)
+    work.run(book, ORDER, floors=floors)
     weakness, count = -work.state.waiting, 4 * book.k
     if count >= book.n:
         return np.argsort(weakness)

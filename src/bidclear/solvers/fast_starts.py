@@ -30,7 +30,7 @@ def make_start(book: Book, top: int, work: Workspace) -> bool:
     n, k = book.n, book.k
     if n < FEWEST_BIDDERS or k < FEWEST_ITEMS:
         return False
-    if book.starts.size:
+    if book.sparse:
         start_from_contests(book, work)
         return True
     if n > 2 * k:
@@ -61,7 +61,7 @@ def _bidders_agree(book: Book) -> bool:
 def start_from_contests(book: Book, work: Workspace) -> None:
     """Let rivals bid up single items first, so that the searches that follow stay short."""
     state = work.state
-    raise_contested(*book[2:], state.price, state.parent, state.level, state.waiting, work.stop)
+    raise_contested(*book[2:-1], state.price, state.parent, state.level, state.waiting, work.stop)
     state.assignment[:], state.holder[:] = NOBODY, NOBODY
 
 
@@ -82,7 +82,7 @@ def start_from_shortlists(book: Book, work: Workspace, length: int) -> None:
         caps = caps[np.repeat(np.arange(n) * k, np.diff(starts)) + columns[: starts[n]]]
     outside = np.maximum(bound, book.outside)
     listed = book._replace(
-        values=values, outside=outside, caps=caps, starts=starts, columns=columns
+        values=values, outside=outside, caps=caps, starts=starts, columns=columns, sparse=True
     )
     work.run(listed, START, np.argsort(-bound, kind="stable"))
 
@@ -112,7 +112,7 @@ def start_from_auction(book: Book, top: int, work: Workspace) -> None:
     no_caps = np.full(size, 8 * top + 1)
     matching = Book(
         size, size, square.ravel(), nothing, no_caps, guess,
-        book.starts, book.columns, everyone, everyone, False, 0,
+        book.starts, book.columns, everyone, everyone, False, 0, False,
     )  # fmt: skip
     trial = Workspace(size, size, work.stop)
     start_from_shortlists(matching, trial, SHORTLIST)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 from bidclear import rounding
 from bidclear.amounts import Floats, Indices
-from bidclear.compiling import kernel, routine
-from bidclear.solvers.kernel_clear import ALL, clear
-from bidclear.solvers.kernel_model import SEQUENCE_ROW, Book
+from bidclear.compiling import kernel, pointer, routine, specialised
+from bidclear.rounding import POWERS_OF_TEN
+from bidclear.solvers.kernel_clear import ALL, FLOORS, clear
+from bidclear.solvers.kernel_model import book_of, state_of
 
 # A finding beside those of `rounding`: the tick is so far from 1 that floats cannot divide by it
 # exactly, or so coarse that it would round integers.
@@ -20,7 +19,7 @@ _round_market = routine(rounding.round_market)
 
 @kernel(
     "const float[2], " * 4
-    + "const int[2], bool, bool, int, int, int, int[2], int[2], int[2], int[2], int[1], "
+    + "const int[2], bool, int, int, int, int[2], int[2], int[2], int[2], int[1], "
     + "int[2], int[2], float[2], float[2], float[1], float[1], int[1]"
 )
 def clear_batch(
@@ -30,7 +29,6 @@ def clear_batch(
     reserves: Floats,
     orders: Indices,
     pair_caps: bool,
-    floors: bool,
     shift: int,
     first: int,
     last: int,
@@ -52,32 +50,25 @@ def clear_batch(
     Auctions whose findings include `NOT_CLEARED` bits are left to the caller.
     """
     n, k = bidders.shape[1], items.shape[1]
-    open_values = pair_scratch[3][: n * k * floors]
-    dense = open_values[:0]
-    book = Book(
-        n,
-        k,
-        pair_scratch[0][: n * k],
-        bidder_scratch[0],
-        pair_scratch[1][: n * k if pair_caps else n],
-        pair_scratch[2][: n * k if floors else k],
-        dense,
-        dense,
-        bidder_scratch[1],
-        bidder_scratch[2],
-        pair_caps,
-        shift,
-    )
+    ticks, open_values = pair_scratch[0][: n * k], pointer(pair_scratch[3], 0)
+    cap_ticks = pair_scratch[1][: n * k if pair_caps else n]
+    reserve_ticks = pair_scratch[2][: n * k if FLOORS else k]
+    outside_ticks, dense = bidder_scratch[0], ticks[:0]
+    book = book_of(
+        n, k, ticks, outside_ticks, cap_ticks, reserve_ticks,
+        dense, dense, bidder_scratch[1], bidder_scratch[2], pair_caps, shift, None,
+    )  # fmt: skip
+    state = state_of(bidders, items, stop)
     for b in range(first, last):
         found, decimals, _ = _round_market(
             values[b],
             outside[min(b, len(outside) - 1)],
             caps[min(b, len(caps) - 1)],
             reserves[min(b, len(reserves) - 1)],
-            book.values,
-            book.outside,
-            book.caps,
-            book.reserves,
+            ticks,
+            outside_ticks,
+            cap_ticks,
+            reserve_ticks,
         )
         findings[b] = found | UNUSUAL_TICK * (not 0 <= decimals <= 22)
         if findings[b] & NOT_CLEARED:
@@ -86,14 +77,17 @@ def clear_batch(
             order = orders[min(b, len(orders) - 1)]
             for rank in range(n):
                 book.order[rank], book.ranks[order[rank]] = order[rank], rank
-        clear(book, bidders, items, open_values, bidders[SEQUENCE_ROW], stop, ALL)
+        clear(book, state, FLOORS, open_values, n, ALL)
 
-        per_unit = math.pow(10.0, float(decimals))
+        per_unit = POWERS_OF_TEN[decimals]
         paid = kept = 0
         for i in range(n):
-            assignment[b, i], utilities[b, i] = bidders[0, i], bidders[1, i] / per_unit
-            kept += bidders[1, i]
+            assignment[b, i], utilities[b, i] = state.assignment[i], state.utility[i] / per_unit
+            kept += state.utility[i]
         for j in range(k):
-            winners[b, j], prices[b, j] = items[0, j], items[1, j] / per_unit
-            paid += items[1, j] * (items[0, j] >= 0)
+            winners[b, j], prices[b, j] = state.holder[j], state.price[j] / per_unit
+            paid += state.price[j] * (state.holder[j] >= 0)
         revenue[b], welfare[b] = paid / per_unit, (paid + kept) / per_unit
+
+
+clear_batch_with_floors = specialised(clear_batch, FLOORS=True)

@@ -8,18 +8,16 @@ second copy of the market by item. `closed` marks items that a path may not ente
 from __future__ import annotations
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, folded, inlined, routine
+from bidclear.compiling import folded, inlined, routine
 from bidclear.solvers.choice import PLACED_ITEMS
 from bidclear.solvers.kernel_model import NOBODY, Book, State, cap_of, item_of, row_of
 
 
 @inlined
 def _tight(book: Book, state: State, bidder: int, pair: int, item: int) -> bool:
-    value, price = book.values[at(pair)], state.price[at(item)]
+    value, price = book.values[pair], state.price[item]
     offer = (value << (book.shift & 63)) - price
-    return bool(
-        offer == state.utility[at(bidder)] and value > 0 and price < cap_of(book, bidder, pair)
-    )
+    return bool(offer == state.utility[bidder] and value > 0 and price < cap_of(book, bidder, pair))
 
 
 @inlined
@@ -67,7 +65,8 @@ def _move(book: Book, state: State, root: int) -> bool:
 def _choose_winners(book: Book, state: State, outside: Indices, unsold: int) -> int:
     """Offer the `unsold` items to bidders who need not win, by priority. Returns what is left."""
     for above_outside in (True, False):  # they differ only under floors
-        for i in book.order:
+        for rank in range(book.n):
+            i = book.order[rank]
             if unsold == 0 or state.stop[0]:
                 return 0
             optional = state.assignment[i] < 0 and state.in_play[i]
@@ -100,8 +99,8 @@ def _choose_items(book: Book, state: State) -> None:
             first, last = row_of(book, holder[held])
             utility = state.utility[holder[held]]
             for pair in range(first, last):
-                j = at(item_of(book, pair, first))
-                wanted[j] |= (book.values[at(pair)] << shift) - state.price[j] == utility
+                j = item_of(book, pair, first)
+                wanted[j] |= (book.values[pair] << shift) - state.price[j] == utility
     size = spare = 0
     for j in range(book.k):
         if wanted[j]:
@@ -131,8 +130,8 @@ def _winners_can_swap(book: Book, state: State) -> bool:
             first, last = row_of(book, bidder)
             for pair in range(first, last):
                 j = item_of(book, pair, first)
-                offer = (book.values[at(pair)] << shift) - state.price[at(j)]
-                mask |= (offer == state.utility[at(bidder)]) << (j & 63)
+                offer = (book.values[pair] << shift) - state.price[j]
+                mask |= (offer == state.utility[bidder]) << (j & 63)
         moves[held] = mask & ~(1 << held)
     while left:
         before = left
@@ -148,7 +147,8 @@ def _place_winners(book: Book, state: State) -> None:
     closed, holder, placed = state.distance, state.holder, state.heap_slot
     for j in range(book.k):
         placed[j] = holder[j] < 0
-    for i in book.order:
+    for rank in range(book.n):
+        i = book.order[rank]
         own = state.assignment[i]
         if own < 0:
             continue
@@ -174,8 +174,8 @@ def choose_matching(book: Book, state: State, outside: Indices) -> None:
     for j in range(book.k):
         state.distance[j], state.level[j] = 0, state.price[j] - (book.reserves[j] << shift)
         i = state.holder[j]
-        if i >= 0 and state.held_value[j] - state.price[j] > state.utility[at(i)]:
-            state.utility[at(i)] = state.held_value[j] - state.price[j]
+        if i >= 0 and state.held_value[j] - state.price[j] > state.utility[i]:
+            state.utility[i] = state.held_value[j] - state.price[j]
             continue
         if i >= 0:
             state.holder[j], state.assignment[i], state.in_play[i] = NOBODY, NOBODY, 1

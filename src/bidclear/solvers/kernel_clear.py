@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, folded, kernel, routine
+from bidclear.compiling import folded, kernel, pointer, routine, specialised
 from bidclear.solvers.kernel_choice import choose_matching
 from bidclear.solvers.kernel_floors import (
     find_lowest_floors,
@@ -12,11 +12,9 @@ from bidclear.solvers.kernel_floors import (
     raise_to_floors,
 )
 from bidclear.solvers.kernel_model import (
-    FALLBACK_ROW,
-    RESERVE_ROW,
-    SEQUENCE_ROW,
     Book,
     State,
+    book_of,
     cap_of,
     item_of,
     row_of,
@@ -27,9 +25,11 @@ from bidclear.solvers.kernel_search import forget_matching, place_bidders
 
 # The stages of `clear`, as bits. Large markets run them apart, with fast starts in between.
 START = 1  # prices at the reserves, and nobody placed
-ORDER = 2  # fill `sequence` with all bidders, strongest first
+ORDER = 2  # fill the sequence with all bidders, strongest first
 FINISH = 4  # choose the matching, price unsold items, and turn units into ticks
 ALL = START | ORDER | FINISH
+
+FLOORS = False  # True in the kernels for markets with floors, which are compiled apart
 
 
 @routine
@@ -41,8 +41,8 @@ def _price_unsold(book: Book, state: State, floors: bool) -> None:
     for i in range(book.n):
         first, last = row_of(book, i)
         for pair in range(first, last):
-            j = at(item_of(book, pair, first))
-            worth = (book.values[at(pair)] << shift) - state.utility[i]
+            j = item_of(book, pair, first)
+            worth = (book.values[pair] << shift) - state.utility[i]
             if state.holder[j] >= 0 or worth <= price[j]:
                 continue
             if not floors or (meets_floor(book, i, pair) and worth > book.reserves[pair] << shift):
@@ -51,29 +51,21 @@ def _price_unsold(book: Book, state: State, floors: bool) -> None:
 
 @folded
 def clear(
-    book: Book,
-    bidders: Indices,
-    items: Indices,
-    open_values: Indices,
-    sequence: Indices,
-    stop: Indices,
-    stages: int,
+    book: Book, state: State, floors: bool, open_values: Indices, count: int, stages: int
 ) -> None:
-    """Place the bidders of `sequence`, with the `stages` around that.
+    """Place the first `count` bidders of the sequence, with the `stages` around that.
 
-    `open_values` is scratch for each pair if the market has floors, and empty if not.
-    The answer is the first two rows of `bidders` and of `items`.
+    With `floors`, `open_values` is scratch for each pair.
     """
-    state, floors, shift = state_of(bidders, items, stop), open_values.size > 0, book.shift & 63
-    opened = book
+    shift, stop, opened = book.shift & 63, state.stop, book
     if floors:
         opened = Book(
-            book.n, book.k, open_values, bidders[FALLBACK_ROW], book.caps, items[RESERVE_ROW],
-            book.starts, book.columns, book.order, book.ranks, book.pair_caps, book.shift,
+            book.n, book.k, open_values, state.fallback, book.caps, state.round_reserves,
+            book.starts, book.columns, book.order, book.ranks, book.pair_caps, shift, book.sparse,
         )  # fmt: skip
         find_lowest_floors(book, opened.reserves)
     if stages & ORDER:
-        strongest_first(book, state.waiting, sequence)
+        strongest_first(book, state.waiting, state.sequence)
         if stages == ORDER:
             return
     if stages & START:
@@ -84,7 +76,7 @@ def clear(
             open_pairs(book, opened, state.price)
         if stages & START:
             forget_matching(book, state)
-        place_bidders(opened, state, sequence)
+        place_bidders(opened, state, count)
         if stop[0] or not stages & FINISH:
             return
         choose_matching(opened, state, book.outside)
@@ -122,9 +114,13 @@ def clear_market(
     stages: int,
     stop: Indices,
 ) -> None:
-    """`clear` for Python callers, on the first `count` bidders of the sequence row."""
-    n, k = bidders.shape[1], items.shape[1]
-    book = Book(
-        n, k, values, outside, caps, reserves, starts, columns, order, ranks, pair_caps, shift
-    )
-    clear(book, bidders, items, open_values, bidders[SEQUENCE_ROW][:count], stop, stages)
+    """`clear` for Python callers, whose `open_values` is empty unless there are floors."""
+    book = book_of(
+        bidders.shape[1], items.shape[1], values, outside, caps, reserves,
+        starts, columns, order, ranks, pair_caps, shift, starts.size > 0,
+    )  # fmt: skip
+    state = state_of(bidders, items, stop)
+    clear(book, state, FLOORS, pointer(open_values, 0), count, stages)
+
+
+clear_market_with_floors = specialised(clear_market, FLOORS=True)

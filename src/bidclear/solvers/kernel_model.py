@@ -7,7 +7,8 @@ Glossary
     holder   The bidder who has an item.
     tight    A pair that gives the bidder exactly their utility, below their cap.
 
-`compiled_engine` checks before any work that three amounts in units add up within 64 bits.
+`solve` checks before any work that three amounts in units add up within 64 bits. In Python,
+`Book` and `State` hold arrays; in kernels, pointers to them.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, inlined
+from bidclear.compiling import inlined, pointer
 
 INFINITE = 2**63 - 1
 NOBODY = -1
@@ -36,6 +37,7 @@ class Book(NamedTuple):
     ranks: Indices  # each bidder's place in `order`
     pair_caps: bool
     shift: int  # above 0 under priority
+    sparse: bool | None  # None is False at compile time, which leaves the sparse code out
 
 
 class State(NamedTuple):
@@ -45,6 +47,8 @@ class State(NamedTuple):
     utility: Indices
     in_play: Indices  # 0 once a bidder strictly prefers their outside option to everything
     waiting: Indices  # bidders who need a search; also scratch for `strongest_first`
+    sequence: Indices  # the order in which bidders enter
+    fallback: Indices  # under floors, a round's outside options
     holder: Indices
     price: Indices
     held_value: Indices  # the holder's value for the item, in units
@@ -56,29 +60,53 @@ class State(NamedTuple):
     level: Indices  # the distance of each entry of `visited`
     heap: Indices
     heap_slot: Indices  # where an item sits in `heap`, or NOBODY
+    round_reserves: Indices  # under floors
     stop: Indices  # set by another thread to abandon the work
 
 
-BIDDER_ROWS = 6  # four for `State`, one for the order of work, and one for floors
-ITEM_ROWS = 12  # eleven for `State`, and one for floors
-SEQUENCE_ROW, FALLBACK_ROW = 4, 5
-RESERVE_ROW = 11
+BIDDER_ROWS, ITEM_ROWS = 6, 12
 
 
 @inlined
 def state_of(bidders: Indices, items: Indices, stop: Indices) -> State:
+    n, k = bidders.shape[1], items.shape[1]
     return State(
-        bidders[0], bidders[1], bidders[2], bidders[3],
-        items[0], items[1], items[2], items[3], items[4], items[5],
-        items[6], items[7], items[8], items[9], items[10],
-        stop,
+        pointer(bidders, 0), pointer(bidders, n), pointer(bidders, 2 * n),
+        pointer(bidders, 3 * n), pointer(bidders, 4 * n), pointer(bidders, 5 * n),
+        pointer(items, 0), pointer(items, k), pointer(items, 2 * k), pointer(items, 3 * k),
+        pointer(items, 4 * k), pointer(items, 5 * k), pointer(items, 6 * k), pointer(items, 7 * k),
+        pointer(items, 8 * k), pointer(items, 9 * k), pointer(items, 10 * k), pointer(items, 11 * k),
+        pointer(stop, 0),
+    )  # fmt: skip
+
+
+@inlined
+def book_of(
+    n: int,
+    k: int,
+    values: Indices,
+    outside: Indices,
+    caps: Indices,
+    reserves: Indices,
+    starts: Indices,
+    columns: Indices,
+    order: Indices,
+    ranks: Indices,
+    pair_caps: bool,
+    shift: int,
+    sparse: bool | None,
+) -> Book:
+    return Book(
+        n, k, pointer(values, 0), pointer(outside, 0), pointer(caps, 0), pointer(reserves, 0),
+        pointer(starts, 0), pointer(columns, 0), pointer(order, 0), pointer(ranks, 0),
+        pair_caps, shift, sparse,
     )  # fmt: skip
 
 
 @inlined
 def row_of(book: Book, bidder: int) -> tuple[int, int]:
     """The bidder's first pair, and the one after their last."""
-    if book.starts.size:
+    if book.sparse:
         return book.starts[bidder], book.starts[bidder + 1]
     return bidder * book.k, (bidder + 1) * book.k
 
@@ -86,17 +114,17 @@ def row_of(book: Book, bidder: int) -> tuple[int, int]:
 @inlined
 def item_of(book: Book, pair: int, first: int) -> int:
     """A pair's item. `first` is the first pair of its row."""
-    return book.columns[at(pair)] if book.starts.size else pair - first
+    return book.columns[pair] if book.sparse else pair - first
 
 
 @inlined
 def bump_of(book: Book, bidder: int) -> int:
     """The infinitesimal on a bidder's caps: larger for a bidder earlier in priority."""
-    return book.n - book.ranks[at(bidder)] if book.shift else 0
+    return book.n - book.ranks[bidder] if book.shift else 0
 
 
 @inlined
 def cap_of(book: Book, bidder: int, pair: int) -> int:
     """The lowest price, in units, that the bidder cannot pay."""
-    cap: int = book.caps[at(pair if book.pair_caps else bidder)]
+    cap: int = book.caps[pair if book.pair_caps else bidder]
     return (cap << book.shift) + bump_of(book, bidder)

@@ -9,41 +9,34 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, routine
+from bidclear.compiling import routine
 from bidclear.solvers.kernel_model import Book, row_of
 
+FEW = 64  # items; with fewer, picking the leaders one by one costs less than a pass over the bids
+
 _LOW_BITS = 2**31 - 1
-FEW = 64
-_SAMPLED = 16  # of a long row, only so many entries are read
+_SAMPLED = 8  # entries that stand for a long row; its two ends stand for a short one
 
 
 @routine
 def strongest_first(book: Book, keys: Indices, sequence: Indices) -> None:
-    """Fill `sequence`. With `FEW` items or more, the caller is to sort by `keys` instead."""
+    """Fill `sequence`. With `FEW` items or more, the caller is to sort it by `keys`."""
     n = book.n
     for i in range(n):
         first, last = row_of(book, i)
         most = 0
-        for pair in range(first, min(last, first + _SAMPLED)):
-            cap = book.caps[at(pair if book.pair_caps else i)]
-            most = max(most, min(book.values[at(pair)], cap))
-        # The strength's leading bits, above the bidder's number: keys are distinct and positive.
-        keys[i] = np.float64(most + 1).view(np.int64) & ~_LOW_BITS | (_LOW_BITS - i)
-    if n <= FEW:  # counting is quadratic, but has no branch to mispredict
-        for i in range(n):
-            place = 0
-            for other in range(n):
-                place += keys[other] > keys[i]
-            sequence[at(place)] = i
-        return
-    place = book.k + 1 if book.k < FEW else 0
-    for leader in range(place):
+        if last - first >= _SAMPLED:
+            for pair in range(first, first + _SAMPLED):
+                most = max(most, book.values[pair])
+        elif last > first:
+            most = book.values[first] + book.values[last - 1] + 2  # no bid is -1
+        most = most and min(most, book.caps[first if book.pair_caps else i])
+        # The strength's leading bits as a float, above the position: one maximum finds both.
+        keys[i], sequence[i] = np.float64(most).view(np.int64) & ~_LOW_BITS | i, i
+    for place in range(min(book.k + 1, n) if book.k < FEW else 0):
         best = 0
         for i in range(n):
             best = max(best, keys[i])
-        sequence[leader] = _LOW_BITS - (best & _LOW_BITS)
-        keys[at(sequence[leader])] = 0
-    for i in range(n):
-        if keys[i]:
-            sequence[at(place)] = i
-            place += 1
+        found = max(best & _LOW_BITS, place)
+        keys[found], keys[place] = keys[place] & ~_LOW_BITS | found, 0
+        sequence[place], sequence[found] = sequence[found], sequence[place]

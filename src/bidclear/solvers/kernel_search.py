@@ -18,7 +18,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, folded, inlined, routine
+from bidclear.compiling import folded, inlined, routine
 from bidclear.solvers.kernel_model import (
     INFINITE,
     NOBODY,
@@ -30,26 +30,31 @@ from bidclear.solvers.kernel_model import (
     row_of,
 )
 
+_SHORT_ROW = 8  # items; a loop known to be this short is unrolled, with no vector set-up
 _IN_TREE = -1  # as a distance: below all others signed, and above all others unsigned
 
 
 @inlined
-def best_offer(book: Book, price: Indices, bidder: int) -> int:
+def _offer(book: Book, price: int, pair: int, cap: int, bump: int) -> int:
+    """A pair's utility at a price, or -1 at its cap. `cap` serves if caps are per bidder."""
+    shift = book.shift & 63
+    if book.pair_caps:
+        cap = (book.caps[pair] << shift) + bump
+    return int((book.values[pair] << shift) - price | -np.int64(price >= cap))
+
+
+@inlined
+def _best_offer(book: Book, price: Indices, bidder: int) -> int:
     """The bidder's highest utility from a real item; negative if none is worth having."""
     first, last = row_of(book, bidder)
-    shift, best = book.shift & 63, -1
-    if book.pair_caps:
-        bump = bump_of(book, bidder)
-        for pair in range(first, last):
-            p = price[at(item_of(book, pair, first))]
-            offer = (book.values[at(pair)] << shift) - p
-            best = max(best, offer if p < (book.caps[at(pair)] << shift) + bump else -1)
+    cap = 0 if book.pair_caps else cap_of(book, bidder, first)
+    bump, best = bump_of(book, bidder), -1
+    if book.k <= _SHORT_ROW and not book.sparse:
+        for j in range(min(book.k, _SHORT_ROW)):
+            best = max(best, _offer(book, price[j], first + j, cap, bump))
     else:
-        cap = cap_of(book, bidder, first)
         for pair in range(first, last):
-            p = price[at(item_of(book, pair, first))]
-            offer = (book.values[at(pair)] << shift) - p
-            best = max(best, offer if p < cap else -1)
+            best = max(best, _offer(book, price[item_of(book, pair, first)], pair, cap, bump))
     return best
 
 
@@ -57,21 +62,26 @@ def best_offer(book: Book, price: Indices, bidder: int) -> int:
 def _relax_dense(book: Book, state: State, bidder: int, base: int) -> tuple[int, int]:
     """Offer every item a path through this bidder. Returns the nearest item outside the tree.
 
-    Both loops are free of branches, so that LLVM turns them into vector code.
+    An offer of -1 gives a path longer than the bidder's own way out, so it is never taken. The
+    loops are free of branches: LLVM turns the long ones into vector code.
     """
-    k, shift, first = book.k, book.shift & 63, bidder * book.k
+    k, first = book.k, bidder * book.k
     price, distance, parent = state.price, state.distance, state.parent
     cap, bump = cap_of(book, bidder, first), bump_of(book, bidder)
     nearest = np.uint64(INFINITE)
+    if k <= _SHORT_ROW:
+        item = 0
+        for j in range(k):
+            through, known = base - _offer(book, price[j], first + j, cap, bump), distance[j]
+            parent[j] += (bidder - parent[j]) & -np.int64(through < known)
+            distance[j] = known = min(known, through)
+            item += (j - item) & -np.int64(np.uint64(known) < nearest)
+            nearest = min(nearest, np.uint64(known))
+        return item, int(np.int64(nearest))
     for j in range(k):
-        if book.pair_caps:
-            cap = (book.caps[at(first + j)] << shift) + bump
-        through = base + price[j] - (book.values[at(first + j)] << shift)
-        known = distance[j]
-        shorter = (through < known) & (price[j] < cap)
-        known = through if shorter else known
-        distance[j] = known
-        parent[j] = bidder if shorter else parent[j]
+        through, known = base - _offer(book, price[j], first + j, cap, bump), distance[j]
+        parent[j] = bidder if through < known else parent[j]
+        distance[j] = known = min(known, through)
         nearest = min(nearest, np.uint64(known))
     level = np.int64(nearest)
     # Among equals a free item comes first: it ends the search, which matters when ties abound.
@@ -84,28 +94,28 @@ def _relax_dense(book: Book, state: State, bidder: int, base: int) -> tuple[int,
 
 @inlined
 def _sift_up(state: State, item: int, slot: int) -> None:
-    heap, key = state.heap, state.distance[at(item)]
-    while slot > 0 and state.distance[at(heap[at((slot - 1) >> 1)])] > key:
-        above = heap[at((slot - 1) >> 1)]
-        heap[at(slot)], state.heap_slot[at(above)] = above, slot
+    heap, key = state.heap, state.distance[item]
+    while slot > 0 and state.distance[heap[(slot - 1) >> 1]] > key:
+        above = heap[(slot - 1) >> 1]
+        heap[slot], state.heap_slot[above] = above, slot
         slot = (slot - 1) >> 1
-    heap[at(slot)], state.heap_slot[at(item)] = item, slot
+    heap[slot], state.heap_slot[item] = item, slot
 
 
 @inlined
 def _pop(state: State, size: int) -> int:
     """Take the nearest item off a heap that is left with `size` items."""
     heap, distance = state.heap, state.distance
-    nearest, last, slot = heap[0], heap[at(size)], 0
+    nearest, last, slot = heap[0], heap[size], 0
     while 2 * slot + 1 < size:
         child = 2 * slot + 1
-        child += distance[at(heap[at(child + 1)])] < distance[at(heap[at(child)])]
-        if distance[at(heap[at(child)])] >= distance[at(last)]:
+        child += distance[heap[child + 1]] < distance[heap[child]]
+        if distance[heap[child]] >= distance[last]:
             break
-        heap[at(slot)], state.heap_slot[at(heap[at(child)])] = heap[at(child)], slot
+        heap[slot], state.heap_slot[heap[child]] = heap[child], slot
         slot = child
-    heap[at(slot)], state.heap_slot[at(last)] = last, slot
-    state.heap_slot[at(nearest)] = NOBODY
+    heap[slot], state.heap_slot[last] = last, slot
+    state.heap_slot[nearest] = NOBODY
     return int(nearest)
 
 
@@ -113,7 +123,7 @@ def _pop(state: State, size: int) -> int:
 def _search(book: Book, state: State, root: int, best: int, waiting: int) -> int:
     """One search from `root`, whose best offer is `best`. Returns how many bidders now wait."""
     price, holder, distance, parent = state.price, state.holder, state.distance, state.parent
-    shift, sparse = book.shift & 63, book.starts.size > 0
+    shift, sparse = book.shift & 63, book.sparse
     if not sparse:
         for j in range(book.k):
             distance[j] = INFINITE
@@ -121,64 +131,64 @@ def _search(book: Book, state: State, root: int, best: int, waiting: int) -> int
     cap_end, count, heap_size = INFINITE, 0, 0
     bidder, base = root, best  # base: the bidder's distance plus their utility
     while True:
-        gives_up = base - (book.outside[at(bidder)] << shift)
+        gives_up = base - (book.outside[bidder] << shift)
         if gives_up < end:
             end, free_item, leaver = gives_up, NOBODY, bidder
         if sparse:
-            for pair in range(book.starts[at(bidder)], book.starts[at(bidder + 1)]):
-                j = at(book.columns[at(pair)])
-                through = base + price[j] - (book.values[at(pair)] << shift)
+            for pair in range(book.starts[bidder], book.starts[bidder + 1]):
+                j = book.columns[pair]
+                through = base + price[j] - (book.values[pair] << shift)
                 if through < min(end, distance[j]) and price[j] < cap_of(book, bidder, pair):
                     parent[j], state.parent_pair[j] = bidder, pair
                     if holder[j] < 0:
-                        end, free_item = through, book.columns[at(pair)]
+                        end, free_item = through, book.columns[pair]
                         continue
                     distance[j], slot = through, state.heap_slot[j]
                     if slot < 0:
                         slot, heap_size = heap_size, heap_size + 1
-                    _sift_up(state, book.columns[at(pair)], slot)
-            if heap_size == 0 or distance[at(state.heap[0])] >= min(end, cap_end):
+                    _sift_up(state, book.columns[pair], slot)
+            if heap_size == 0 or distance[state.heap[0]] >= min(end, cap_end):
                 break
             heap_size -= 1
             item = _pop(state, heap_size)
-            level = distance[at(item)]
+            level = distance[item]
         else:
             item, level = _relax_dense(book, state, bidder, base)
             if level >= min(end, cap_end):
                 break
-            state.parent_pair[at(item)] = parent[at(item)] * book.k + item
-            if holder[at(item)] < 0:
+            state.parent_pair[item] = parent[item] * book.k + item
+            if holder[item] < 0:
                 end, free_item = level, item
                 break
-        j = at(item)
-        state.visited[at(count)], state.level[at(count)], distance[j] = item, level, _IN_TREE
+        j = item
+        state.visited[count], state.level[count], distance[j] = item, level, _IN_TREE
         count += 1
         cap = min(state.held_cap[j], cap_of(book, parent[j], state.parent_pair[j]))
         cap_end = min(cap_end, level + cap - price[j])
         bidder, base = holder[j], level + state.held_value[j] - price[j]
 
     for slot in range(heap_size):
-        distance[at(state.heap[slot])], state.heap_slot[at(state.heap[slot])] = INFINITE, NOBODY
+        distance[state.heap[slot]], state.heap_slot[state.heap[slot]] = INFINITE, NOBODY
     for index in range(count):
-        j = at(state.visited[index])
+        j = state.visited[index]
         price[j] += min(end, cap_end) - state.level[index]
         distance[j] = INFINITE
         if price[j] >= state.held_cap[j]:
-            state.waiting[at(waiting)], waiting = holder[j], waiting + 1
-            state.assignment[at(holder[j])], holder[j] = NOBODY, NOBODY
+            state.waiting[waiting], waiting = holder[j], waiting + 1
+            state.assignment[holder[j]], holder[j] = NOBODY, NOBODY
     if cap_end <= end:
-        state.waiting[at(waiting)] = root
+        state.waiting[waiting] = root
         return waiting + 1
 
     item = free_item
     if item < 0:
-        item, state.assignment[at(leaver)] = state.assignment[at(leaver)], NOBODY
+        item, state.assignment[leaver] = state.assignment[leaver], NOBODY
     while item >= 0:
-        j = at(item)
+        j = item
         bidder, pair = parent[j], state.parent_pair[j]
         holder[j], state.held_cap[j] = bidder, cap_of(book, bidder, pair)
-        state.held_value[j] = book.values[at(pair)] << shift
-        item, state.assignment[at(bidder)] = state.assignment[at(bidder)], item
+        state.held_value[j] = book.values[pair] << shift
+        item, state.assignment[bidder] = state.assignment[bidder], item
     return waiting
 
 
@@ -191,17 +201,17 @@ def forget_matching(book: Book, state: State) -> None:
 
 
 @routine
-def place_bidders(book: Book, state: State, sequence: Indices) -> None:
-    """Place each bidder of `sequence`, which holds those without an item, in any order."""
-    if book.starts.size:
+def place_bidders(book: Book, state: State, count: int) -> None:
+    """Place the first `count` bidders of the sequence: all those without an item."""
+    if book.sparse:
         for j in range(book.k):
             state.distance[j], state.heap_slot[j] = INFINITE, NOBODY
-    for index in range(sequence.size):
-        bidder, waiting = sequence[index], 0
+    for index in range(count):
+        bidder, waiting = state.sequence[index], 0
         while True:
-            best = best_offer(book, state.price, bidder)
-            outside = book.outside[at(bidder)] << (book.shift & 63)
-            state.in_play[at(bidder)] = best >= outside
+            best = _best_offer(book, state.price, bidder)
+            outside = book.outside[bidder] << (book.shift & 63)
+            state.in_play[bidder] = best >= outside
             if best > outside:
                 if state.stop[0]:
                     return
@@ -209,4 +219,4 @@ def place_bidders(book: Book, state: State, sequence: Indices) -> None:
             if waiting == 0:
                 break
             waiting -= 1
-            bidder = state.waiting[at(waiting)]
+            bidder = state.waiting[waiting]

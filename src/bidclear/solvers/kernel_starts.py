@@ -6,8 +6,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bidclear.amounts import Indices
-from bidclear.compiling import at, kernel
-from bidclear.solvers.kernel_model import NOBODY, Book, cap_of
+from bidclear.compiling import kernel, pointer
+from bidclear.solvers.kernel_model import NOBODY, book_of, cap_of
 
 _LOWEST = -(2**62)
 _MOST_SWEEPS = 64
@@ -31,31 +31,32 @@ def draw_shortlists(
     """
     n, k = values.shape
     wide, groups, room, count = lanes.size, 2 * length, columns.size // n, 0
+    p, maxima = pointer(price, 0), pointer(lanes, 0)
     for i in range(n):
-        row = values[i]
+        row = pointer(values, i * k)
         for lane in range(wide):
-            lanes[lane] = 0
+            maxima[lane] = 0
         for first in range(0, k, wide):  # long loops first, then fold their lanes into groups
             for lane in range(min(wide, k - first)):
-                lanes[lane] = max(lanes[lane], row[at(first + lane)] - price[at(first + lane)])
+                maxima[lane] = max(maxima[lane], row[first + lane] - p[first + lane])
         for first in range(groups, wide, groups):
             for lane in range(groups):
-                lanes[lane] = max(lanes[lane], lanes[at(first + lane)])
+                maxima[lane] = max(maxima[lane], maxima[first + lane])
         cut_off, best = 1, 0
         for lane in range(groups):
             as_good = 0
             for other in range(groups):
-                as_good += lanes[other] >= lanes[lane]
-            cut_off = max(cut_off, lanes[lane] * (as_good >= length))
-            best = max(best, lanes[lane])
+                as_good += maxima[other] >= maxima[lane]
+            cut_off = max(cut_off, maxima[lane] * (as_good >= length))
+            best = max(best, maxima[lane])
         starts[i], bound[i], limit = count, cut_off - 1, count + room
         for first in range(0, k, 64):
             better = 0
             for bit in range(min(64, k - first)):
-                better |= (row[at(first + bit)] - price[at(first + bit)] >= cut_off) << bit
+                better |= (row[first + bit] - p[first + bit] >= cut_off) << bit
             while better and count < limit:
                 j = first + trailing_zeros(better)
-                columns[at(count)], listed[at(count)] = j, row[at(j)]
+                columns[count], listed[count] = j, row[j]
                 count, better = count + 1, better & (better - 1)
             if better:  # no room for all of them
                 bound[i] = best
@@ -82,7 +83,7 @@ def bid_for_items(
     while count > stragglers and not stop[0]:
         count -= 1
         i = waiting[count]
-        row = values[i]
+        row = pointer(values, i * k)
         best = second = _LOWEST
         for j in range(k):
             best = max(best, row[j] - price[j])
@@ -115,7 +116,7 @@ def lower_prices(
     for _ in range(k):
         if stop[0]:
             return
-        row = values[holder[item]]
+        row = pointer(values, holder[item] * k)
         price[item] -= drop[item]
         utility, drop[item] = row[item] - price[item], -1
         nearest = np.uint64(2**63 - 1)
@@ -153,8 +154,8 @@ def raise_contested(
     repeat while they raise many prices.
     """
     n, k = outside.size, price.size
-    book = Book(
-        n, k, values, outside, caps, reserves, starts, columns, order, ranks, pair_caps, shift
+    book = book_of(
+        n, k, values, outside, caps, reserves, starts, columns, order, ranks, pair_caps, shift, True
     )
     for j in range(k):
         price[j], leader[j], lead[j] = reserves[j] << shift, NOBODY, 0
@@ -163,17 +164,17 @@ def raise_contested(
     for _ in range(_MOST_SWEEPS):
         count, n, raised = n, 0, 0
         for i in active[:count]:
-            best = second = outside[at(i)] << shift
+            best = second = outside[i] << shift
             choice = NOBODY
-            for pair in range(starts[at(i)], starts[at(i + 1)]):
-                p = price[at(columns[at(pair)])]
-                offer = (values[at(pair)] << shift) - p if p < cap_of(book, i, pair) else -1
+            for pair in range(starts[i], starts[i + 1]):
+                p = price[book.columns[pair]]
+                offer = (book.values[pair] << shift) - p if p < cap_of(book, i, pair) else -1
                 second = max(second, min(best, offer))
                 choice, best = pair if offer > best else choice, max(best, offer)
             if choice < 0:
                 continue
-            active[at(n)], n = i, n + 1
-            j = at(columns[at(choice)])
+            active[n], n = i, n + 1
+            j = columns[choice]
             limit = min(price[j] + best - second, cap_of(book, i, choice))
             if leader[j] != i and min(limit, lead[j]) > price[j]:
                 price[j], raised = min(limit, lead[j]), raised + 1

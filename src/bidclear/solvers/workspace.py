@@ -7,15 +7,8 @@ import numpy as np
 from bidclear.amounts import Indices
 from bidclear.outcome import Clearing
 from bidclear.pairs import NO_INDICES
-from bidclear.solvers.kernel_clear import clear_market
-from bidclear.solvers.kernel_model import (
-    BIDDER_ROWS,
-    ITEM_ROWS,
-    SEQUENCE_ROW,
-    Book,
-    State,
-    state_of,
-)
+from bidclear.solvers.kernel_clear import clear_market, clear_market_with_floors
+from bidclear.solvers.kernel_model import BIDDER_ROWS, ITEM_ROWS, Book, State
 
 
 class Workspace:
@@ -30,7 +23,7 @@ class Workspace:
 
     @property
     def state(self) -> State:
-        return state_of.py_func(self.bidders, self.items, self.stop)  # type: ignore[attr-defined, no-any-return]
+        return State(*self.bidders, *self.items, self.stop)  # type: ignore[call-arg]
 
     def run(
         self, book: Book, stages: int, sequence: Indices | None = None, floors: bool = False
@@ -39,9 +32,10 @@ class Workspace:
         count = book.n
         if sequence is not None:
             count = sequence.size
-            self.bidders[SEQUENCE_ROW, :count] = sequence
+            self.state.sequence[:count] = sequence
         open_values = np.empty_like(book.values) if floors else NO_INDICES
-        clear_market(*book[2:], self.bidders, self.items, open_values, count, stages, self.stop)
+        clear = clear_market_with_floors if floors else clear_market
+        clear(*book[2:-1], self.bidders, self.items, open_values, count, stages, self.stop)
 
     def clearing(self) -> Clearing:
         return Clearing(self.bidders[0], self.items[0], self.items[1], self.bidders[1])

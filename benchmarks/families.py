@@ -48,3 +48,8 @@ def sparse_values(n: int, k: int, bids: int, seed: int = 0) -> Any:
     columns = np.sort(rng.integers(0, k - each + 1, (n, each)), axis=1) + np.arange(each)
     worth = rng.integers(1, 10**6, n * each).astype(np.float64)
     return csr_array((worth, columns.ravel(), np.arange(n + 1) * each), shape=(n, k))
+
+
+def sparse_caps(worth: Any) -> Floats:
+    highest: Floats = worth.max(axis=1).toarray().ravel()
+    return highest * cap_shares(highest.shape)

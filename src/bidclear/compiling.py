@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 import numpy as np
+from numba.core.compiler import Compiler
 
 from bidclear.amounts import Indices
 
@@ -52,16 +53,26 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+class _UnoptimisedCompiler(Compiler):  # type: ignore[misc]
+    """Leave a routine for its callers to optimise, as they do anyway.
+
+    Should Numba rename the step that this switches off, compiling only takes a second longer.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        self.state.library.enable_object_caching()
+        self.state.library._optimize_final_module = lambda: None
+        return super().compile_extra(function)
+
+
 def inlined(function: Function) -> Function:
-    """A routine so short or so hot that passing its arguments would cost more than its work."""
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    )
+    """A routine that becomes part of its caller, which spares passing its many arguments.
 
-
-def folded(function: Function) -> Function:
-    """A long routine with one caller. Numba compiles it only there, which saves seconds."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    LLVM does the inlining. Numba's own, `inline="always"`, can drop stores through pointers.
+    """
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(Function, numba.njit(pipeline_class=_UnoptimisedCompiler, **options)(function))
 
 
 def _pointer(typing: Any, array: Any, offset: Any) -> Any:
@@ -83,15 +94,17 @@ def kernel(signature: str) -> Callable[[Function], Function]:
     return lambda function: cast(Function, _Kernel(function, signature))
 
 
-def specialised(function: Function, **constants: bool) -> Function:
-    """A kernel with some of its module's constants changed. Dead branches are never compiled."""
+@functools.cache
+def specialised(function: Function, *switches: str) -> Function:
+    """A kernel with these constants of its module set to True. Dead branches are not compiled."""
     assert isinstance(function, _Kernel)
-    return cast(Function, _Kernel(function.source, function.signature, **constants))
+    return cast(Function, _Kernel(function.source, function.signature, *switches))
 
 
 class _Kernel:
-    def __init__(self, source: Any, signature: str, **constants: bool) -> None:
-        self.source, self.signature, self._constants = source, signature, constants
+    def __init__(self, source: Any, signature: str, *switches: str) -> None:
+        self.source, self.signature = source, signature
+        self._constants = dict.fromkeys(switches, True)
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:

@@ -54,9 +54,8 @@ def round_market(
     # Positive floats sort as their bits do, and integer maxima vectorise where float ones do not.
     top_bits = 0
     for amounts in (values, outside):
-        bits = amounts.view(np.int64)
-        for e in range(bits.size):
-            top_bits = max(top_bits, bits[e])
+        for e in range(amounts.size):
+            top_bits = max(top_bits, np.float64(amounts[e]).view(np.int64))
     if top_bits >= _INFINITY_BITS:
         return INVALID, 0, 0
     largest = float(np.int64(top_bits).view(np.float64))

@@ -15,7 +15,7 @@ from bidclear.files.ad_columns import AD, ADS, GOAL, MIN_CPC, QUALITY, RANK, che
 from bidclear.files.cells import FILE, PROBLEM, Source
 from bidclear.files.market_columns import ITEM, MARKET, PRIORITY, RESERVE_PRICE
 from bidclear.files.options import ReadOptions, listed
-from bidclear.files.schemas import Column, known_keys, key
+from bidclear.files.schemas import Column, key, known_keys
 from bidclear.files.sources import Document, open_source
 from bidclear.files.tables import Table
 
@@ -143,6 +143,6 @@ def _kept(part: object, copy: Path | None) -> tuple[object, str | None]:
     with (
         copy.open("wb") as file,
         open(sys.stdin.fileno() if part == "-" else part, "rb", closefd=part != "-") as pipe,
-    ):  # noqa: PTH123
+    ):
         shutil.copyfileobj(pipe, file)
     return copy, "standard input" if part == "-" else str(part)

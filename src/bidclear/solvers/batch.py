@@ -210,7 +210,8 @@ def _clear_compiled(
     if len(inputs) < len(arrays) or k > PLACED_ITEMS or n > _MOST_BIDDERS or b == 0:
         return np.arange(b)
 
-    from bidclear.solvers.kernel_batch import NOT_CLEARED, clear_batch, clear_batch_with_floors
+    from bidclear.compiling import specialised
+    from bidclear.solvers.kernel_batch import NOT_CLEARED, clear_batch
     from bidclear.solvers.kernel_model import BIDDER_ROWS, ITEM_ROWS
 
     orders = np.arange(n).reshape(1, n)
@@ -218,8 +219,9 @@ def _clear_compiled(
         ranks = terms[PRIORITY].numbers
         check(PRIORITY, ranks, lambda index: f"auction {index // n}: priority[{index % n}]")
         orders = np.ascontiguousarray(ranks.argsort())
-    pair_caps, floors = (f in terms and terms[f].axis == "pair" for f in (CAPS, RESERVES))
-    clear = clear_batch_with_floors if floors else clear_batch
+    switches = {CAPS: "PAIR_CAPS", RESERVES: "FLOORS"}
+    per_pair = [name for f, name in switches.items() if f in terms and terms[f].axis == "pair"]
+    clear = specialised(clear_batch, *per_pair)
     shift = n.bit_length() if ties == "priority" else 0
 
     def clear_chunk(first: int, last: int) -> None:
@@ -228,7 +230,7 @@ def _clear_compiled(
         ends = np.cumsum([16, *map(math.prod, sizes)])
         parts = np.split(np.zeros(ends[-1] + 16, np.int64), ends)[1:-1]
         scratch = [part.reshape(size) for part, size in zip(parts, sizes, strict=True)]
-        clear(*inputs, orders, pair_caps, shift, first, last, *scratch, *results, findings)
+        clear(*inputs, orders, shift, first, last, *scratch, *results, findings)
 
     in_chunks(clear_chunk, b, max(_PAIRS_PER_CHUNK // max(n * k, 1), 1), threads)
     return np.flatnonzero(findings & NOT_CLEARED)

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 from bidclear import rounding
 from bidclear.amounts import Floats, Indices
-from bidclear.compiling import kernel, pointer, routine, specialised
+from bidclear.compiling import kernel, routine
 from bidclear.rounding import POWERS_OF_TEN
-from bidclear.solvers.kernel_clear import ALL, FLOORS, clear
+from bidclear.solvers.kernel_choice import choose_matching
+from bidclear.solvers.kernel_clear import FLOORS, finish, round_of, start_at_reserves
+from bidclear.solvers.kernel_floors import open_pairs, raise_to_floors
 from bidclear.solvers.kernel_model import book_of, state_of
+from bidclear.solvers.kernel_order import strongest_first
+from bidclear.solvers.kernel_search import place_bidders
 
 # A finding beside those of `rounding`: the tick is so far from 1 that floats cannot divide by it
 # exactly, or so coarse that it would round integers.
 UNUSUAL_TICK = 16
 NOT_CLEARED = rounding.INVALID | rounding.VANISHED | UNUSUAL_TICK
 
+PAIR_CAPS = None  # True in the kernels for caps per pair; see `Book`
+
 _round_market = routine(rounding.round_market)
 
 
 @kernel(
     "const float[2], " * 4
-    + "const int[2], bool, int, int, int, int[2], int[2], int[2], int[2], int[1], "
+    + "const int[2], int, int, int, int[2], int[2], int[2], int[2], int[1], "
     + "int[2], int[2], float[2], float[2], float[1], float[1], int[1]"
 )
 def clear_batch(
@@ -28,7 +34,6 @@ def clear_batch(
     caps: Floats,
     reserves: Floats,
     orders: Indices,
-    pair_caps: bool,
     shift: int,
     first: int,
     last: int,
@@ -50,13 +55,13 @@ def clear_batch(
     Auctions whose findings include `NOT_CLEARED` bits are left to the caller.
     """
     n, k = bidders.shape[1], items.shape[1]
-    ticks, open_values = pair_scratch[0][: n * k], pointer(pair_scratch[3], 0)
-    cap_ticks = pair_scratch[1][: n * k if pair_caps else n]
+    ticks = pair_scratch[0][: n * k]
+    cap_ticks = pair_scratch[1][: n * k if PAIR_CAPS else n]
     reserve_ticks = pair_scratch[2][: n * k if FLOORS else k]
     outside_ticks, dense = bidder_scratch[0], ticks[:0]
     book = book_of(
         n, k, ticks, outside_ticks, cap_ticks, reserve_ticks,
-        dense, dense, bidder_scratch[1], bidder_scratch[2], pair_caps, shift, None,
+        dense, dense, bidder_scratch[1], bidder_scratch[2], PAIR_CAPS, shift, None,
     )  # fmt: skip
     state = state_of(bidders, items, stop)
     for b in range(first, last):
@@ -77,7 +82,17 @@ def clear_batch(
             order = orders[min(b, len(orders) - 1)]
             for rank in range(n):
                 book.order[rank], book.ranks[order[rank]] = order[rank], rank
-        clear(book, state, FLOORS, open_values, n, ALL)
+        opened = round_of(book, state, pair_scratch[3]) if FLOORS else book
+        strongest_first(book, state.waiting, state.sequence)
+        start_at_reserves(opened, state)
+        while True:
+            if FLOORS:
+                open_pairs(book, opened, state)
+            place_bidders(opened, state, n)
+            choose_matching(opened, state, book.outside)
+            if not FLOORS or not raise_to_floors(book, opened, state):
+                break
+        finish(book, state, FLOORS)
 
         per_unit = POWERS_OF_TEN[decimals]
         paid = kept = 0
@@ -88,6 +103,3 @@ def clear_batch(
             winners[b, j], prices[b, j] = state.holder[j], state.price[j] / per_unit
             paid += state.price[j] * (state.holder[j] >= 0)
         revenue[b], welfare[b] = paid / per_unit, (paid + kept) / per_unit
-
-
-clear_batch_with_floors = specialised(clear_batch, FLOORS=True)

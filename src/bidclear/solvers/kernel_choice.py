@@ -7,8 +7,10 @@ second copy of the market by item. `closed` marks items that a path may not ente
 
 from __future__ import annotations
 
+import numpy as np
+
 from bidclear.amounts import Indices
-from bidclear.compiling import folded, inlined, routine
+from bidclear.compiling import inlined, routine
 from bidclear.solvers.choice import PLACED_ITEMS
 from bidclear.solvers.kernel_model import NOBODY, Book, State, cap_of, item_of, row_of
 
@@ -61,7 +63,7 @@ def _move(book: Book, state: State, root: int) -> bool:
             return True
 
 
-@folded
+@inlined
 def _choose_winners(book: Book, state: State, outside: Indices, unsold: int) -> int:
     """Offer the `unsold` items to bidders who need not win, by priority. Returns what is left."""
     for above_outside in (True, False):  # they differ only under floors
@@ -87,7 +89,7 @@ def _sift_down(state: State, slot: int, size: int) -> None:
         slot = child
 
 
-@folded
+@inlined
 def _choose_items(book: Book, state: State) -> None:
     """Leave the worst items unsold, one by one, which is the greedy choice read backwards."""
     closed, holder, heap, wanted = state.distance, state.holder, state.heap, state.heap_slot
@@ -118,7 +120,7 @@ def _choose_items(book: Book, state: State) -> None:
         _sift_down(state, unordered, size)
 
 
-@folded
+@inlined
 def _winners_can_swap(book: Book, state: State) -> bool:
     """Whether tight pairs form a cycle among the sold items, which are at most 64."""
     moves, shift = state.heap, book.shift & 63
@@ -142,7 +144,7 @@ def _winners_can_swap(book: Book, state: State) -> bool:
     return False
 
 
-@folded
+@inlined
 def _place_winners(book: Book, state: State) -> None:
     closed, holder, placed = state.distance, state.holder, state.heap_slot
     for j in range(book.k):
@@ -168,7 +170,7 @@ def _place_winners(book: Book, state: State) -> None:
 @routine
 def choose_matching(book: Book, state: State, outside: Indices) -> None:
     """Set the utilities and the chosen matching. `outside` holds the true outside options."""
-    shift, unsold = book.shift & 63, 0
+    shift, unsold = book.shift & 63, np.int64(0)
     for i in range(book.n):
         state.utility[i] = book.outside[i] << shift
     for j in range(book.k):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bidclear.amounts import Indices
-from bidclear.compiling import folded, kernel, pointer, routine, specialised
+from bidclear.compiling import inlined, kernel, pointer, routine, specialised
 from bidclear.solvers.kernel_choice import choose_matching
 from bidclear.solvers.kernel_floors import (
     find_lowest_floors,
@@ -12,6 +12,7 @@ from bidclear.solvers.kernel_floors import (
     raise_to_floors,
 )
 from bidclear.solvers.kernel_model import (
+    NOBODY,
     Book,
     State,
     book_of,
@@ -21,9 +22,9 @@ from bidclear.solvers.kernel_model import (
     state_of,
 )
 from bidclear.solvers.kernel_order import strongest_first
-from bidclear.solvers.kernel_search import forget_matching, place_bidders
+from bidclear.solvers.kernel_search import place_bidders
 
-# The stages of `clear`, as bits. Large markets run them apart, with fast starts in between.
+# The stages of `clear_market`, as bits. Large markets run them apart, with fast starts in between.
 START = 1  # prices at the reserves, and nobody placed
 ORDER = 2  # fill the sequence with all bidders, strongest first
 FINISH = 4  # choose the matching, price unsold items, and turn units into ticks
@@ -32,13 +33,32 @@ ALL = START | ORDER | FINISH
 FLOORS = False  # True in the kernels for markets with floors, which are compiled apart
 
 
-@routine
-def _price_unsold(book: Book, state: State, floors: bool) -> None:
-    """Lower each unsold item to the lowest price at which nobody wants it."""
-    price, shift = state.price, book.shift & 63
+@inlined
+def round_of(book: Book, state: State, open_values: Indices) -> Book:
+    """The market of one round under floors. `open_values` is scratch for each pair."""
+    find_lowest_floors(book, state.round_reserves)
+    return Book(
+        book.n, book.k, pointer(open_values, 0), state.fallback, book.caps, state.round_reserves,
+        book.starts, book.columns, book.order, book.ranks, book.pair_caps, book.shift, book.sparse,
+    )  # fmt: skip
+
+
+@inlined
+def start_at_reserves(book: Book, state: State) -> None:
     for j in range(book.k):
-        price[j] = price[j] if state.holder[j] >= 0 else 0
+        state.price[j], state.holder[j] = book.reserves[j] << (book.shift & 63), NOBODY
     for i in range(book.n):
+        state.assignment[i] = NOBODY
+
+
+@routine
+def finish(book: Book, state: State, floors: bool) -> None:
+    """Lower each unsold item to the price at which nobody wants it, and turn units into ticks."""
+    price, shift, overpriced = state.price, book.shift & 63, False
+    for j in range(book.k):
+        overpriced |= (state.holder[j] < 0) & (price[j] > 0)
+        price[j] = price[j] if state.holder[j] >= 0 else 0
+    for i in range(book.n if overpriced else 0):
         first, last = row_of(book, i)
         for pair in range(first, last):
             j = item_of(book, pair, first)
@@ -47,50 +67,9 @@ def _price_unsold(book: Book, state: State, floors: bool) -> None:
                 continue
             if not floors or (meets_floor(book, i, pair) and worth > book.reserves[pair] << shift):
                 price[j] = max(price[j], min(worth, cap_of(book, i, pair)))
-
-
-@folded
-def clear(
-    book: Book, state: State, floors: bool, open_values: Indices, count: int, stages: int
-) -> None:
-    """Place the first `count` bidders of the sequence, with the `stages` around that.
-
-    With `floors`, `open_values` is scratch for each pair.
-    """
-    shift, stop, opened = book.shift & 63, state.stop, book
-    if floors:
-        opened = Book(
-            book.n, book.k, open_values, state.fallback, book.caps, state.round_reserves,
-            book.starts, book.columns, book.order, book.ranks, book.pair_caps, shift, book.sparse,
-        )  # fmt: skip
-        find_lowest_floors(book, opened.reserves)
-    if stages & ORDER:
-        strongest_first(book, state.waiting, state.sequence)
-        if stages == ORDER:
-            return
-    if stages & START:
-        for j in range(book.k):
-            state.price[j] = opened.reserves[j] << shift
-    while True:
-        if floors:
-            open_pairs(book, opened, state.price)
-        if stages & START:
-            forget_matching(book, state)
-        place_bidders(opened, state, count)
-        if stop[0] or not stages & FINISH:
-            return
-        choose_matching(opened, state, book.outside)
-        if not floors or stop[0] or not raise_to_floors(book, opened, state):
-            break
-
-    overpriced = False
-    for j in range(book.k):
-        overpriced |= (state.holder[j] < 0) & (state.price[j] > 0)
-    if overpriced:
-        _price_unsold(book, state, floors)
     if shift:  # dropping the infinitesimals lowers prices, and raises utilities, to whole ticks
         for j in range(book.k):
-            state.price[j] >>= shift
+            price[j] >>= shift
         for i in range(book.n):
             state.utility[i] = -(-state.utility[i] >> shift)
 
@@ -114,13 +93,31 @@ def clear_market(
     stages: int,
     stop: Indices,
 ) -> None:
-    """`clear` for Python callers, whose `open_values` is empty unless there are floors."""
+    """Place the first `count` bidders of the sequence, with the `stages` around that.
+
+    `kernel_batch` takes the same steps. They are not one routine, as each level of calls has
+    LLVM compile all below it again, for two seconds.
+    """
     book = book_of(
         bidders.shape[1], items.shape[1], values, outside, caps, reserves,
         starts, columns, order, ranks, pair_caps, shift, starts.size > 0,
     )  # fmt: skip
     state = state_of(bidders, items, stop)
-    clear(book, state, FLOORS, pointer(open_values, 0), count, stages)
+    opened = round_of(book, state, open_values) if FLOORS else book
+    if stages & ORDER:
+        strongest_first(book, state.waiting, state.sequence)
+    if stages & START:
+        start_at_reserves(opened, state)
+    while stages != ORDER:
+        if FLOORS:
+            open_pairs(book, opened, state)
+        place_bidders(opened, state, count)
+        if stop[0] or not stages & FINISH:
+            return
+        choose_matching(opened, state, book.outside)
+        if not FLOORS or not raise_to_floors(book, opened, state):
+            finish(book, state, FLOORS)
+            return
 
 
-clear_market_with_floors = specialised(clear_market, FLOORS=True)
+clear_market_with_floors = specialised(clear_market, "FLOORS")

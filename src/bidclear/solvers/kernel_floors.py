@@ -9,7 +9,7 @@ from __future__ import annotations
 from bidclear.amounts import Indices
 from bidclear.compiling import inlined, routine
 from bidclear.rounding import NO_BID
-from bidclear.solvers.kernel_model import INFINITE, Book, State, item_of, row_of
+from bidclear.solvers.kernel_model import INFINITE, NOBODY, Book, State, item_of, row_of
 
 
 @inlined
@@ -33,8 +33,13 @@ def find_lowest_floors(book: Book, lowest: Indices) -> None:
 
 
 @routine
-def open_pairs(book: Book, opened: Book, price: Indices) -> None:
+def open_pairs(book: Book, opened: Book, state: State) -> None:
+    """Begin a round at the present prices, with nobody placed."""
+    price = state.price
+    for j in range(book.k):
+        state.holder[j] = NOBODY
     for i in range(book.n):
+        state.assignment[i] = NOBODY
         first, last = row_of(book, i)
         fallback = book.outside[i]
         for pair in range(first, last):

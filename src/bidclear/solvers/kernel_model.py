@@ -35,9 +35,9 @@ class Book(NamedTuple):
     columns: Indices
     order: Indices  # the bidders by priority
     ranks: Indices  # each bidder's place in `order`
-    pair_caps: bool
+    pair_caps: bool | None  # None is False at compile time, which leaves the other case out
     shift: int  # above 0 under priority
-    sparse: bool | None  # None is False at compile time, which leaves the sparse code out
+    sparse: bool | None  # likewise
 
 
 class State(NamedTuple):
@@ -92,7 +92,7 @@ def book_of(
     columns: Indices,
     order: Indices,
     ranks: Indices,
-    pair_caps: bool,
+    pair_caps: bool | None,
     shift: int,
     sparse: bool | None,
 ) -> Book:

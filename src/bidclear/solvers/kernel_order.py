@@ -10,7 +10,7 @@ import numpy as np
 
 from bidclear.amounts import Indices
 from bidclear.compiling import routine
-from bidclear.solvers.kernel_model import Book, row_of
+from bidclear.solvers.kernel_model import INFINITE, Book, row_of
 
 FEW = 64  # items; with fewer, picking the leaders one by one costs less than a pass over the bids
 
@@ -31,12 +31,15 @@ def strongest_first(book: Book, keys: Indices, sequence: Indices) -> None:
         elif last > first:
             most = book.values[first] + book.values[last - 1] + 2  # no bid is -1
         most = most and min(most, book.caps[first if book.pair_caps else i])
-        # The strength's leading bits as a float, above the position: one maximum finds both.
+        # The strength's leading bits as a float, above the position: one comparison covers both.
         keys[i], sequence[i] = np.float64(most).view(np.int64) & ~_LOW_BITS | i, i
+    ceiling = INFINITE
     for place in range(min(book.k + 1, n) if book.k < FEW else 0):
-        best = 0
+        gap = np.uint64(INFINITE)  # keys above the ceiling wrap around to larger gaps
         for i in range(n):
-            best = max(best, keys[i])
-        found = max(best & _LOW_BITS, place)
-        keys[found], keys[place] = keys[place] & ~_LOW_BITS | found, 0
-        sequence[place], sequence[found] = sequence[found], sequence[place]
+            gap = min(gap, np.uint64(ceiling - keys[i]))
+        ceiling -= np.int64(gap) + 1
+        leader = found = (ceiling + 1) & _LOW_BITS
+        while sequence[found] != leader:
+            found = sequence[found]
+        sequence[place], sequence[found] = leader, sequence[place]

@@ -18,7 +18,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.amounts import Indices
-from bidclear.compiling import folded, inlined, routine
+from bidclear.compiling import inlined, routine
 from bidclear.solvers.kernel_model import (
     INFINITE,
     NOBODY,
@@ -119,7 +119,7 @@ def _pop(state: State, size: int) -> int:
     return int(nearest)
 
 
-@folded
+@inlined
 def _search(book: Book, state: State, root: int, best: int, waiting: int) -> int:
     """One search from `root`, whose best offer is `best`. Returns how many bidders now wait."""
     price, holder, distance, parent = state.price, state.holder, state.distance, state.parent
@@ -192,14 +192,6 @@ def _search(book: Book, state: State, root: int, best: int, waiting: int) -> int
     return waiting
 
 
-@inlined
-def forget_matching(book: Book, state: State) -> None:
-    for i in range(book.n):
-        state.assignment[i] = NOBODY
-    for j in range(book.k):
-        state.holder[j] = NOBODY
-
-
 @routine
 def place_bidders(book: Book, state: State, count: int) -> None:
     """Place the first `count` bidders of the sequence: all those without an item."""
@@ -207,7 +199,7 @@ def place_bidders(book: Book, state: State, count: int) -> None:
         for j in range(book.k):
             state.distance[j], state.heap_slot[j] = INFINITE, NOBODY
     for index in range(count):
-        bidder, waiting = state.sequence[index], 0
+        bidder, waiting = state.sequence[index], np.int64(0)
         while True:
             best = _best_offer(book, state.price, bidder)
             outside = book.outside[bidder] << (book.shift & 63)

@@ -28,7 +28,7 @@ class Workspace:
     def run(
         self, book: Book, stages: int, sequence: Indices | None = None, floors: bool = False
     ) -> None:
-        """Run `kernel_clear.clear`. Only its ORDER stage can do without a `sequence`."""
+        """Run `kernel_clear.clear_market`. Only its ORDER stage can do without a `sequence`."""
         count = book.n
         if sequence is not None:
             count = sequence.size

@@ -1,0 +1,65 @@
+"""Run the benchmarks, check that the answers agree, and print the tables as Markdown."""
+
+import argparse
+import os
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import chart, large_markets, logs, small_markets
+from benchmarks.timing import Fact, Row, duration
+
+GROUPS = {
+    group.__name__: group
+    for group in (
+        small_markets.batch,
+        small_markets.single,
+        large_markets.tall,
+        large_markets.square,
+        large_markets.sparse,
+        large_markets.other_shapes,
+        large_markets.growth,
+        small_markets.analysis,
+        small_markets.first_calls,
+        logs.replay,
+    )
+}
+PACKAGES = ("numpy", "numba", "polars", "scipy", "lapx", "lapjv", "ortools")
+
+
+def line(result: Row | Fact) -> str:
+    if isinstance(result, Fact):
+        return f"| {' | '.join(result)} |"
+    target = "" if result.target is None else f"≤ {result.target}"
+    target += ", missed" * (result.target is not None and result.ratio > result.target)
+    times = f"{duration(result.ours)} | {duration(result.theirs)} | {result.peer}"
+    return f"| {result.work} | {times} | {result.ratio:.2f} | {target} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS, help="some groups")
+    parser.add_argument("--chart", type=Path, metavar="FILE.png", help="draw the ratios")
+    arguments = parser.parse_args()
+
+    results = []
+    for name in arguments.only:
+        for result in GROUPS[name]():
+            print(line(result), file=sys.stderr, flush=True)
+            results.append(result)
+    rows = [result for result in results if isinstance(result, Row)]
+    packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
+    print(
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}"
+    )
+    print("\n| work | bidclear | peer | fastest peer | ratio | target |\n|---|--:|--:|---|--:|---|")
+    print(*map(line, rows), sep="\n")
+    print("\n| work | measured | target |\n|---|---|---|")
+    print(*(line(result) for result in results if isinstance(result, Fact)), sep="\n")
+    if arguments.chart:
+        chart.draw(rows, arguments.chart)
+
+
+if __name__ == "__main__":
+    main()

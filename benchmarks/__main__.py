@@ -50,9 +50,8 @@ def main() -> None:
             results.append(result)
     rows = [result for result in results if isinstance(result, Row)]
     packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}"
-    )
+    machine = f"{os.cpu_count()} cores, {platform.machine()}"
+    print(f"{machine}, Python {platform.python_version()}, {packages}")
     print("\n| work | bidclear | peer | fastest peer | ratio | target |\n|---|--:|--:|---|--:|---|")
     print(*map(line, rows), sep="\n")
     print("\n| work | measured | target |\n|---|---|---|")

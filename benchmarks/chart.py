@@ -13,7 +13,9 @@ def draw(rows: Sequence[Row], path: Path) -> None:
     figure = Figure(figsize=(8.5, 1.2 + 0.27 * len(rows)), layout="constrained")
     axes, places = figure.subplots(), range(len(rows))
     axes.axvline(1, color="#566274", linewidth=1)
-    axes.scatter([row.target or 0 for row in rows], places, 110, "#c2570c", "|", label="target")
+    axes.scatter(
+        [row.target or 0 for row in rows], places, 110, "#c2570c", marker="|", label="target"
+    )
     axes.scatter([row.ratio for row in rows], places, 30, "#1f5fbf", label="measured", zorder=3)
     axes.set_xscale("log")
     ticks = [0.03, 0.1, 0.3, 1, 2]

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 import bidclear
-from benchmarks.timing import Fact, Row, agree, in_turn, peak_megabytes
+from benchmarks.timing import Fact, Row, Work, agree, in_turn, peak_megabytes
 
 RATES = [round(0.07 * slot**-0.7, 4) for slot in range(1, 6)]
 
@@ -73,7 +73,7 @@ def replay() -> Iterator[Row | Fact]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.parquet")
         write_log(path, 10)
-        queries = {
+        queries: dict[str, Work] = {
             "Polars GSP, windows": lambda: gsp_by_window(path),
             "Polars GSP, groups": lambda: gsp_by_groups(path),
         }

@@ -13,7 +13,7 @@ import numpy as np
 import bidclear
 from benchmarks import families, peers
 from benchmarks.families import Floats
-from benchmarks.timing import Fact, Row, agree, duration, in_turn, seconds
+from benchmarks.timing import Fact, Row, Work, agree, duration, in_turn, seconds
 
 
 def batch() -> Iterator[Row | Fact]:
@@ -21,7 +21,10 @@ def batch() -> Iterator[Row | Fact]:
     values = families.values("noisy positions", (count, 30, 5))
     caps, rivals = families.caps(values), peers.batch(values)
     solve = functools.partial(bidclear.solve_batch, values, threads=1)
-    ours = {"plain": solve, "caps": lambda: solve(max_prices=caps, ties="priority")}
+    ours: dict[str, Work] = {
+        "plain": solve,
+        "caps": lambda: solve(max_prices=caps, ties="priority"),
+    }
 
     for rival in rivals.values():
         rows, columns = np.array(rival()).T
@@ -82,7 +85,7 @@ def first_calls() -> Iterator[Row | Fact]:
     """Each in a new process with an empty cache, from `import bidclear` to the result."""
     calls = {
         "first compiled solve": "b.solve(b.Market([[5, 3], [4, 1]]))",
-        "first solve, with floors": "b.solve(b.Market([[5]], reserve_prices=[[1]]), ties='priority')",
+        "first solve, floors": "b.solve(b.Market([[5]], reserve_prices=[[1]]), ties='priority')",
         "first solve, large": "b.solve(b.Market(np.outer(np.arange(200.0), np.arange(200))))",
         "first batch": "b.solve_batch(np.ones((2, 3, 2)))",
     }

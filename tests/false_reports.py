@@ -44,7 +44,7 @@ def reporting(terms, ties, bidder, values, caps):
         name: [row if i == bidder else old for i, old in enumerate(terms[name])]
         for name, row in (("values", list(values)), ("max_prices", list(caps)))
     }
-    return bidclear.solve(bidclear.Market(**terms | changed), ties, "reference")
+    return bidclear.solve(bidclear.Market(**terms | changed), ties=ties, engine="reference")
 
 
 def bidding_alone(terms, ties, bidder, item, value, cap=None):

@@ -23,7 +23,7 @@ import bidclear
 
 
 def audited(terms, ties="envy-free", **options):
-    return bidclear.audit(bidclear.Market(**terms), ties, engine="reference", **options)
+    return bidclear.audit(bidclear.Market(**terms), ties=ties, engine="reference", **options)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -68,7 +68,7 @@ def test_against_trying_every_report(ties):
         gains = audited(terms, ties).exact_gains
         if wanted[any(gains)]:
             wanted[any(gains)] -= 1
-            truthful = bidclear.solve(bidclear.Market(**terms), ties).exact.utilities
+            truthful = bidclear.solve(bidclear.Market(**terms), ties=ties).exact.utilities
             for i in range(3):
                 reports = itertools.product(values, values, caps, caps)
                 outcomes = (reporting(terms, ties, i, x[:2], x[2:]) for x in reports)
@@ -83,8 +83,8 @@ def test_no_skipped_solve_mattered_and_every_misreport_works(ties, floors):
     rng, lies = random.Random(7), 0
     for round_ in range(100):
         terms, market = varied_market(rng, floors)
-        audit = bidclear.audit(market, ties, engine=ENGINES[round_ % 2], path_limit=0)
-        truthful = bidclear.solve(market, ties).exact.utilities
+        audit = bidclear.audit(market, ties=ties, engine=ENGINES[round_ % 2], path_limit=0)
+        truthful = bidclear.solve(market, ties=ties).exact.utilities
         assert audit.lower_bound == floors == ("lower bounds" in str(audit))
         for i in market.bidders:
             outcomes = (bidding_alone(terms, ties, i, j, 1000) for j in market.items)

@@ -103,7 +103,7 @@ def test_verify_takes_whatever_solve_wrote(capsys, tmp_path, ending, ties):
 
     market, out = save(tmp_path, json.dumps(AWKWARD), "market.json"), tmp_path / f"out.{ending}"
     assert run(capsys, "solve", market, "--ties", ties, "-o", out)[:2] == (0, "")
-    outcome = bidclear.solve(bidclear.read_market(market), ties, "reference")
+    outcome = bidclear.solve(bidclear.read_market(market), ties=ties, engine="reference")
     claim = read_outcome(str(out), outcome.market)
     assert claim.prices[:2] == [Fraction(10, 3), Fraction("10.0000000000000001")]
     assert (claim.assignment, claim.ties) == (outcome.assignment.tolist(), ties)
@@ -218,7 +218,7 @@ def test_bad_arguments_give_status_2(capsys, tmp_path, monkeypatch, arguments, w
 
 
 def test_running_out_of_memory_gives_a_message(capsys, monkeypatch):
-    def exhausted(*_):
+    def exhausted(*_, **__):
         raise MemoryError
 
     monkeypatch.setattr(solve_command, "solve", exhausted)

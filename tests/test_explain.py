@@ -16,7 +16,7 @@ HAIR = Fraction(1, 1000)
 
 
 def explained(terms, ties="envy-free"):
-    return bidclear.explain(bidclear.solve(bidclear.Market(**terms), ties, "reference"))
+    return bidclear.explain(bidclear.solve(bidclear.Market(**terms), ties=ties, engine="reference"))
 
 
 def floor_of(terms, i, j):
@@ -31,7 +31,9 @@ def test_a_bid_just_past_the_threshold_wins_and_one_just_short_does_not(ties, fl
     rng = random.Random(1)
     for round_ in range(40):
         terms, market = varied_market(rng, floors)
-        explanation = bidclear.explain(bidclear.solve(market, ties, ENGINES[round_ % 2]))
+        explanation = bidclear.explain(
+            bidclear.solve(market, ties=ties, engine=ENGINES[round_ % 2])
+        )
         for i in market.bidders:
             for j, threshold in enumerate(explanation.thresholds(i)):
                 past = bidding_alone(terms, ties, i, j, threshold.value + HAIR)
@@ -45,7 +47,7 @@ def test_solves_shared_between_bidders_change_no_threshold(ties):
     rng = random.Random(2)
     for _ in range(40):
         market = bidclear.Market(**random_terms(rng, 14, 3, top=rng.choice([8, 25])))
-        outcome = bidclear.solve(market, ties)
+        outcome = bidclear.solve(market, ties=ties)
         shared = bidclear.explain(outcome)
         for i in market.bidders:
             assert shared.thresholds(i) == bidclear.explain(outcome).thresholds(i)
@@ -56,7 +58,7 @@ def test_every_chain_holds_in_the_stated_terms(ties, floors):
     rng, reasons = random.Random(3), Counter()
     for _ in range(600):
         terms, market = varied_market(rng, floors)
-        outcome = bidclear.solve(market, ties, "reference")
+        outcome = bidclear.solve(market, ties=ties, engine="reference")
         prices, utilities = outcome.exact.prices, outcome.exact.utilities
         for account in bidclear.explain(outcome).items:
             if account.winner is None:
@@ -90,7 +92,7 @@ def test_every_loss_holds_in_the_stated_terms(ties, floors):
     rng, reasons = random.Random(4), set()
     for _ in range(400):
         terms, market = varied_market(rng, floors)
-        outcome = bidclear.solve(market, ties, "reference")
+        outcome = bidclear.solve(market, ties=ties, engine="reference")
         explanation = bidclear.explain(outcome)
         tally = Counter(account.reason for account in explanation.bidders)
         assert explanation._bidder_accounts.reasons() == tally
@@ -197,7 +199,7 @@ def test_a_long_chain_is_whole_as_data_and_short_as_text():
 def test_amounts_at_and_beyond_64_bits(top, floors):
     reserves = [[0], [0], [1]] if floors else [1]
     market = bidclear.Market([[top], [top - 1], [3]], reserve_prices=reserves)
-    explanation = bidclear.explain(bidclear.solve(market, "priority"))
+    explanation = bidclear.explain(bidclear.solve(market, ties="priority"))
     assert [explanation.thresholds(i)[0].value for i in range(3)] == [top - 1, top, top]
     assert [account.reason for account in explanation.bidders] == ["won", "outbid", "outbid"]
 

@@ -203,5 +203,5 @@ def test_shared_cases_open_as_they_are(shared, tmp_path):
         market, notices = read(save(tmp_path, line, "case.json"))
         assert "'envy-free'" in notices
         for ties in ("envy-free", "priority"):
-            prices = solve(market, ties, "reference").prices.tolist()
+            prices = solve(market, ties=ties, engine="reference").prices.tolist()
             assert prices == json.loads(line)[ties]["prices"]

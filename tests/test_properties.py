@@ -19,7 +19,7 @@ def test_engines_match_exhaustive_search(ties):
         expected = exhaustive(terms, ties)
         for market in (Market(**terms), as_bids(terms)):
             for engine in ENGINES:
-                outcome = solve(market, ties, engine)
+                outcome = solve(market, ties=ties, engine=engine)
                 found = outcome.assignment, outcome.exact.prices, outcome.exact.utilities
                 assert tuple(map(list, found)) == expected, (terms, engine)
 
@@ -32,10 +32,10 @@ def test_engines_and_layouts_agree(ties, floors):
     for _ in range(500):
         n, k, top = rng.randint(1, 14), rng.randint(1, 10), rng.choice([2, 5, 20, 1000])
         terms = random_terms(rng, n, k, top, floors, missing=rng.choice([0, 0.2, 0.7]))
-        reference = solve(Market(**terms), ties, "reference")
+        reference = solve(Market(**terms), ties=ties, engine="reference")
         assert reference.verify().violations == (), terms
         for market in (Market(**terms), as_bids(terms)):
-            assert summary(solve(market, ties, "compiled")) == summary(reference), terms
+            assert summary(solve(market, ties=ties, engine="compiled")) == summary(reference), terms
 
 
 @pytest.mark.parametrize("k", [63, 64, 65])
@@ -44,9 +44,9 @@ def test_engines_agree_around_64_items(k, floors):
     rng = random.Random(k)
     for n in (20, 70):
         terms = random_terms(rng, n, k, 4, floors, missing=0.8)
-        reference = solve(Market(**terms), "priority", "reference")
+        reference = solve(Market(**terms), ties="priority", engine="reference")
         for market in (Market(**terms), as_bids(terms)):
-            outcome = solve(market, "priority", "compiled")
+            outcome = solve(market, ties="priority", engine="compiled")
             assert outcome.exact == reference.exact
             assert outcome.verify()
             assert np.array_equal(outcome.assignment >= 0, reference.assignment >= 0)
@@ -64,7 +64,7 @@ def test_without_caps_welfare_is_optimal_and_prices_are_vcg(engine, ties):
     rng = np.random.default_rng(3)
     for _ in range(150):
         values = rng.integers(0, rng.choice([4, 1000]), rng.integers(1, 9, 2))
-        outcome = solve(Market(values), ties, engine)
+        outcome = solve(Market(values), ties=ties, engine=engine)
         assert outcome.welfare == best_total(values)
         for i, j in enumerate(outcome.assignment):
             if j >= 0:
@@ -107,7 +107,10 @@ def test_scaling_all_amounts_scales_the_result(engine, ties, factor):
         terms = full_arrays(rng, *rng.integers(1, 6, 2))
         kind = float if isinstance(factor, float) else object
         scaled = {name: array.astype(kind) * factor for name, array in terms.items()}
-        before, after = solve(Market(**terms), ties, engine), solve(Market(**scaled), ties, engine)
+        before, after = (
+            solve(Market(**terms), ties=ties, engine=engine),
+            solve(Market(**scaled), ties=ties, engine=engine),
+        )
         assert np.array_equal(after.assignment, before.assignment)
         assert after.exact.prices == tuple(exact * price for price in before.exact.prices)
         assert after.exact.welfare == exact * before.exact.welfare
@@ -122,11 +125,13 @@ def test_the_last_theorem_on_scaled_utilities(engine, ties):
         n, k = rng.integers(1, 5, 2)
         terms, c_i, c_j = full_arrays(rng, n, k), rng.choice(scales, n), rng.choice(scales, k)
         v, m, r, o = terms.values()
-        scaled = solve(Market(**terms, bidder_scales=c_i, item_scales=c_j), ties, engine)
+        scaled = solve(
+            Market(**terms, bidder_scales=c_i, item_scales=c_j), ties=ties, engine=engine
+        )
         reduced = Market(
             v / c_i[:, None], max_prices=m * c_j, reserve_prices=r * c_j, outside_options=o / c_i
         )
-        plain = solve(reduced, ties, engine)
+        plain = solve(reduced, ties=ties, engine=engine)
         assert np.array_equal(scaled.assignment, plain.assignment)
         assert list(c_j * scaled.exact.prices) == list(plain.exact.prices)
         # And from the definition, without the reduction: nobody prefers what they can pay for.
@@ -144,9 +149,9 @@ def test_equal_floors_are_reserves_per_item(engine):
     for _ in range(300):
         n, k = rng.integers(1, 7, 2)
         terms = full_arrays(rng, n, k)
-        per_item = solve(Market(**terms), "priority", engine)
+        per_item = solve(Market(**terms), ties="priority", engine=engine)
         terms["reserve_prices"] = np.tile(terms["reserve_prices"], (n, 1))
-        per_pair = solve(Market(**terms), "priority", engine)
+        per_pair = solve(Market(**terms), ties="priority", engine=engine)
         assert np.array_equal(per_pair.assignment, per_item.assignment)
         assert per_pair.exact[1:] == per_item.exact[1:]
 
@@ -160,6 +165,6 @@ def test_priority_leaves_nothing_unsold_that_a_loser_could_buy(floors):
         if floors:
             terms["reserve_prices"] = rng.integers(0, 6, (n, k))
         v, m, r, o = terms.values()
-        outcome = solve(Market(**terms), "priority")
+        outcome = solve(Market(**terms), ties="priority")
         could_buy = (v > 0) & (r <= m) & (v - r >= o[:, None])
         assert not could_buy[outcome.assignment < 0][:, outcome.winners < 0].any(), terms

@@ -23,7 +23,7 @@ QUIET = "gpu quic background-networking component-update sync"
 
 
 def page(market, ties="envy-free", name="market"):
-    return outcome_page(bidclear.solve(market, ties), name, "auto")
+    return outcome_page(bidclear.solve(market, ties=ties), name, "auto")
 
 
 def tags(html):
@@ -54,11 +54,11 @@ def test_a_small_market_is_there_in_full(ties, floors):
     rng = random.Random(10)
     for _ in range(15):
         market = varied_market(rng, floors)[1]
-        html, outcome = page(market, ties), bidclear.solve(market, ties)
+        html, outcome = page(market, ties), bidclear.solve(market, ties=ties)
         drawing = html[html.index('id="market"') : html.index('id="items"')]
         assert drawing.count('<line class="matched"') == (outcome.winners >= 0).sum()
         assert html.count("could have had") == market.shape[0] * market.shape[1]
-        assert html.count('class="step"') == len(bidclear.trace(market, ties).steps)
+        assert html.count('class="step"') == len(bidclear.trace(market, ties=ties).steps)
         assert "left out" not in html
 
 

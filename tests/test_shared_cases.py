@@ -22,7 +22,7 @@ def cases(path):
 def test_markets(shared, engine, ties):
     count = 0
     for case, market in cases(shared / "cases/markets.jsonl"):
-        outcome, expected = bidclear.solve(market, ties, engine), case[ties]
+        outcome, expected = bidclear.solve(market, ties=ties, engine=engine), case[ties]
         assert list(outcome.exact.prices) == expected["prices"], case
         assert list(outcome.exact.utilities) == expected["utilities"], case
         if "revenue" in expected:
@@ -36,7 +36,7 @@ def test_markets(shared, engine, ties):
 def test_floors(shared, engine):
     count = 0
     for case, market in cases(shared / "cases/floors.jsonl"):
-        outcome = bidclear.solve(market, "priority", engine)
+        outcome = bidclear.solve(market, ties="priority", engine=engine)
         assert list(outcome.exact.utilities) == case["utilities"], case
         assert outcome.verify().violations == (), case
         count += 1
@@ -56,3 +56,19 @@ def test_assignment_optima(shared):
         outcome = bidclear.solve(market, engine="compiled")
         total = sign * (outcome.exact.welfare - bonus * min(costs.shape))
         assert total == Fraction(str(round(case["optimum"], 9))), case["name"]
+
+
+def test_vcg_prices_of_the_first_households(shared):
+    import polars as pl
+
+    expected = json.loads((shared / "data/expected.json").read_text())[
+        "household.csv, first 60 rows"
+    ]
+    market = bidclear.Market(pl.read_csv(shared / "data/household.csv").head(60))
+    for engine in ("reference", "compiled"):
+        exact = bidclear.solve(market, engine=engine).exact
+        assert (
+            dict(zip(market.items, map(str, exact.prices), strict=True))
+            == expected["price_if_sold"]
+        )
+        assert str(sum(exact.utilities)) == expected["total_utility"]

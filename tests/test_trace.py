@@ -21,7 +21,7 @@ def test_the_papers_third_example():
 
 
 def test_infinitesimals_settle_a_tie_under_priority():
-    rise = bidclear.trace(bidclear.Market(**EXAMPLE_1), "priority").steps[1]
+    rise = bidclear.trace(bidclear.Market(**EXAMPLE_1), ties="priority").steps[1]
     assert (rise.delta, rise.delta_epsilons, rise.prices, rise.price_epsilons) == (5, 1, (5,), (1,))
     assert "5 + ε" in str(rise)
 
@@ -33,8 +33,8 @@ def test_each_step_follows_from_the_one_before(ties, floors):
     rng, kinds = random.Random(9), set()
     for _ in range(200):
         terms, market = varied_market(rng, floors)
-        trace = bidclear.trace(market, ties)
-        assert summary(trace.outcome) == summary(bidclear.solve(market, ties))
+        trace = bidclear.trace(market, ties=ties)
+        assert summary(trace.outcome) == summary(bidclear.solve(market, ties=ties))
         assert len(str(trace).splitlines()) == len(trace.steps)
         scales = terms.get("item_scales", [1] * market.shape[1])
         for before, step in zip(trace.steps, trace.steps[1:], strict=False):

@@ -1,6 +1,6 @@
 """Exact envy-free prices for matching markets with caps and reserves.
 
-The public interface is `__all__` here, in `ads` and in `spark`. Every other module and name is private.
+The public interface is `__all__` here, in `ads` and in `spark`. Everything else is private.
 """
 
 from __future__ import annotations

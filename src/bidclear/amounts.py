@@ -161,7 +161,8 @@ def _as_printed(narrow: NDArray[Any]) -> Floats:
     wide = source.astype(np.float64)
     todo = np.flatnonzero(np.isfinite(wide) & (wide != 0))
     decades = np.floor(np.log10(np.abs(wide[todo])))
-    digits = np.finfo(narrow.dtype).precision
+    limits = np.finfo(narrow.dtype)  # fewer digits than `precision` can matter only near zero
+    digits = 1 if (np.abs(wide[todo]) < limits.smallest_normal).any() else limits.precision
     while todo.size:
         power = digits - 1 - decades
         up, down = 10.0 ** np.maximum(power, 0), 10.0 ** np.maximum(-power, 0)

@@ -125,8 +125,21 @@ def _columns(table: Any) -> dict[str, Any]:
     return known
 
 
+def _is_plain(column: Any) -> bool:
+    kind = column.dtype
+    return (
+        len(column) > 0
+        and not column.has_nulls()
+        and (kind.is_integer() or kind.to_python() is str)
+    )
+
+
 def _number_labels(name: str, column: Any) -> tuple[Labels, Indices]:
     """A column's distinct labels in order of appearance, and each row's position among them."""
+    if library_of(column) == "polars" and _is_plain(column):
+        labels = column.unique(maintain_order=True)
+        positions = column.replace_strict(labels, np.arange(len(labels)))
+        return tuple(labels.to_list()), positions.to_numpy()
     if library_of(column) == "pandas":
         column = column.astype(object).where(column.notna(), None)
     entries = column.to_list() if library_of(column) == "polars" else column

@@ -69,7 +69,7 @@ class _UnoptimisedCompiler(Compiler):  # type: ignore[misc]
 def inlined(function: Function) -> Function:
     """A routine that becomes part of its caller, which spares passing its many arguments.
 
-    LLVM does the inlining. Numba's own, `inline="always"`, can drop stores through pointers.
+    LLVM does the inlining. Numba's own, `inline="always"`, would break the rule for `pointer`.
     """
     options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
     return cast(Function, numba.njit(pipeline_class=_UnoptimisedCompiler, **options)(function))
@@ -85,13 +85,19 @@ def _pointer(typing: Any, array: Any, offset: Any) -> Any:
 
 # `pointer(array, offset)` is indexed like the flat array from `offset` on. It takes one register
 # where an array takes seven, and has no negative indices, which would keep loops from vectorising.
-# Kernels made of pointers compile in half the time.
+#
+# Store through a pointer only in a routine that got it as an argument. In the function that made
+# it, Numba takes a store that is never read back for dead code, and may remove it.
 pointer: Callable[[Any, int], Any] = numba.extending.intrinsic(_pointer)
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:
     """Compile a function that Python calls, at its first call and for this signature alone."""
-    return lambda function: cast(Function, _Kernel(function, signature))
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Kernel(function, signature))
+
+    return decorate
 
 
 @functools.cache

@@ -103,7 +103,7 @@ def _side_by_side(columns: list[NDArray[Any]], height: int) -> NDArray[Any]:
     if len({column.dtype for column in columns}) > 1:
         # NumPy's common type would round large integers and lengthen float32's digits.
         columns = [np.fromiter(column, dtype=object, count=height) for column in columns]
-    return np.ma.column_stack(columns)  # type: ignore[no-any-return]
+    return np.ma.column_stack(columns)
 
 
 def _is_row(given: object) -> bool:

@@ -161,7 +161,7 @@ def _warn_of_vanished(pairs: Pairs, grid: Grid, given: Iterable[Term]) -> None:
             message = (
                 f"{term.place(pairs)(int(index))} is {floats[index]}, which rounds to 0 at "
                 f"{rounding.DIGITS} significant digits of the market's largest amount. "
-                "Pass exact=True, or use integers or Decimal, to keep it."
+                "To keep it, use exact=True, or exact numbers that 64 bits hold."
             )
             warnings.warn(message, RoundingWarning, stacklevel=5)
             return

@@ -218,12 +218,7 @@ class Market:
         return int(self._grid.outside[bidder]) * self.tick * self._bidder_scale(bidder)
 
     def _offer(self, bidder: int, item: int) -> Offer:
-        pairs, grid = self._pairs, self._grid
-        row = pairs.of_bidder(bidder)
-        pair: int | None = row.start + item
-        if pairs.sparse:
-            found = row.start + int(np.searchsorted(pairs.columns[row.start : row.stop], item))
-            pair = found if found in row and pairs.columns[found] == item else None
+        grid, pair = self._grid, self._pairs.number(bidder, item)
         index = {"pair": pair, "bidder": bidder, "item": item}
 
         def price(field: Field, ticks: Any, per_pair: bool) -> Fraction | None:

@@ -156,7 +156,9 @@ class Outcome:
 
         def labels(names: Any) -> pl.Series:
             whole = all(type(name) is int and abs(name) < 2**63 for name in names)
-            return pl.Series(list(names if whole else map(str, names)), dtype=int if whole else str)
+            return pl.Series(
+                list(names if whole else map(str, names)), dtype=pl.Int64 if whole else pl.String
+            )
 
         won = pl.Series(self.assignment).replace(-1, None)
         return pl.DataFrame(
@@ -198,7 +200,7 @@ class Outcome:
 
     def _total(self, ticks: Integers, scales: Scales, power: int) -> Fraction:
         if scales is None:
-            return self._market._grid.tick * sum(ticks[ticks != 0].tolist())  # type: ignore[no-any-return]
+            return self._market._grid.tick * sum(ticks[ticks != 0].tolist())
         return sum(self._fractions(ticks, scales, power), Fraction(0))
 
     def _revenue(self) -> Fraction:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,14 @@ class Pairs(NamedTuple):
         every = np.arange(self.size)
         return self.bidder_of(every), self.item_of(every)
 
+    def number(self, bidder: int, item: int) -> int | None:
+        """One pair's number, if it is stored."""
+        row = self.of_bidder(bidder)
+        if not self.sparse:
+            return row.start + item
+        found = row.start + int(np.searchsorted(self.columns[row.start : row.stop], item))
+        return found if found in row and self.columns[found] == item else None
+
     def find(self, bidders: Indices, items: Indices) -> Indices:
         """The numbers of the given pairs, -1 for one that is not stored."""
         wanted = bidders * len(self.items) + items
@@ -97,13 +105,13 @@ def compressed_pairs(bidders: Labels, items: Labels, starts: Indices, columns: I
     return Pairs(bidders, items, starts.astype(np.int64), columns.astype(np.int64))
 
 
-def read_labels(argument: str, given: object) -> tuple[Hashable, ...]:
+def read_labels(argument: str, given: Any) -> tuple[Hashable, ...]:
     """Names, checked to be distinct."""
     try:
         if isinstance(given, str | bytes | set | frozenset):
             raise TypeError
         names = given.tolist() if hasattr(given, "tolist") else given
-        labels = tuple(x.item() if isinstance(x, np.generic) else x for x in names)  # type: ignore[attr-defined]
+        labels = tuple(x.item() if isinstance(x, np.generic) else x for x in names)
         distinct = len(set(labels))
     except TypeError:
         raise InputError(f"{argument}: {given!r:.60} is not a list of names. Pass one.") from None

@@ -10,6 +10,7 @@ import functools
 import math
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def round_market(
     Caps and reserves above the largest amount become one tick more than it.
     """
     # Positive floats sort as their bits do, and integer maxima vectorise where float ones do not.
-    top_bits = 0
+    top_bits: Any = 0
     for amounts in (values, outside):
         for e in range(amounts.size):
             top_bits = max(top_bits, np.float64(amounts[e]).view(np.int64))

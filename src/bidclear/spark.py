@@ -61,7 +61,9 @@ def replay(
     log = Log([no_rows], options, names)
     plan = make_plan(log, slots, repeats, mechanism, ties)
     schema = from_arrow_schema(_arrow(next(_sales(plan, log))).schema)
-    auction = frame["`" + log.headers["auction"].replace("`", "``") + "`"]
+    # Columns go by position from here on: Spark would take a dot in a header for a path.
+    frame = frame.toDF(*(f"column{at}" for at in range(no_rows.width)))
+    auction = frame.columns[open_frame(no_rows).header.index(log.headers["auction"])]
     work = functools.partial(_replay_partition, plan, options, names, no_rows)
     return frame.repartition(auction).sortWithinPartitions(auction).mapInArrow(work, schema)
 

@@ -92,7 +92,7 @@ def run(
 
 def of_winners(table: Amounts, winners: Indices) -> Amounts:
     """Each slot's entry for its winner, (b, k). An unsold slot gets an arbitrary one."""
-    auctions, slots = np.indices(winners.shape, sparse=True)
+    auctions, slots = np.arange(len(winners))[:, None], np.arange(winners.shape[1])
     chosen: Amounts = table[auctions % len(table), winners % table.shape[1], slots % table.shape[2]]
     return chosen
 

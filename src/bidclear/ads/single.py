@@ -142,7 +142,7 @@ class Auction:
             units = np.where(winners >= 0, units, floors[:, 0] if floors.shape[1] == 1 else 0)
         prices = [Fraction(int(price), self.denominator) for price in units[0]]
         judge = functools.partial(_judge, winners[0], prices, ties, engine)
-        return AdOutcome(*self._charge(winners[0], prices), mechanism, ties, self._judged, judge)  # type: ignore[call-arg, arg-type]
+        return AdOutcome(*self._charge(winners[0], prices), mechanism, ties, self._judged, judge)  # type: ignore[call-arg]
 
     def _judged(self) -> Market:
         return self.market(mechanisms.with_position_goals(self.entries, self.by_position))

@@ -52,7 +52,7 @@ class Competition:
         return np.asarray(price <= cap if self.ties == "priority" else price < cap)
 
     def clear(self, variant: Market) -> Clearing:
-        return solve(variant, self.ties, self.engine)._clearing
+        return solve(variant, ties=self.ties, engine=self.engine)._clearing
 
     def price(self, item: int, ticks: int) -> Fraction:
         """Ticks as a price of this item, in the caller's units."""

@@ -83,8 +83,8 @@ class Audit:
 
 def audit(
     market: Market,
-    ties: str = "envy-free",
     *,
+    ties: str = "envy-free",
     bidders: Iterable[Hashable] | None = None,
     path_limit: int = PATH_LIMIT,
     progress: Progress | None = None,
@@ -100,7 +100,7 @@ def audit(
     """
     if isinstance(path_limit, bool) or not isinstance(path_limit, Integral) or path_limit < 0:
         raise InputError(f"path_limit: {path_limit!r} is no count. Use a whole number from 0.")
-    auditor = Auditor(solve(market, ties, engine), engine)
+    auditor = Auditor(solve(market, ties=ties, engine=engine), engine)
     return auditor.run(_chosen(market, bidders), int(path_limit), progress)
 
 

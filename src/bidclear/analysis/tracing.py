@@ -187,7 +187,7 @@ class Trace:
         return "\n".join(f"{number}. {step}" for number, step in enumerate(self.steps, 1))
 
 
-def trace(market: Market, ties: str = "envy-free") -> Trace:
+def trace(market: Market, *, ties: str = "envy-free") -> Trace:
     """Solve a market of up to 1,000 bidders and items in all, and keep every step."""
     check_rule(market, ties)
     n, k = market.shape

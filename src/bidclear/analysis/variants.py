@@ -33,22 +33,13 @@ def bidding_alone(market: Market, bidder: int, item: int, value: int, cap: int |
     """The market in which a bidder reports `value` ticks for one item, and bids for no other."""
     market = _storing(_with_room(market, value), bidder, item)
     grid, pairs = market._grid, market._pairs
-    row, pair = pairs.of_bidder(bidder), pair_number(market, bidder, item)
+    row, pair = pairs.of_bidder(bidder), market._pairs.number(bidder, item)
     values = _with(grid.values, slice(row.start, row.stop), NO_BID)
     values[pair] = value
     caps = _with(
         grid.caps, pair if grid.pair_caps else bidder, grid.top + 1 if cap is None else cap
     )
     return _derive(market, values=values, caps=caps)
-
-
-def pair_number(market: Market, bidder: int, item: int) -> int | None:
-    """Where the grid stores a pair, if it does."""
-    row = market._pairs.of_bidder(bidder)
-    if not market._pairs.sparse:
-        return row.start + item
-    found = np.flatnonzero(market._pairs.columns[row.start : row.stop] == item)
-    return row.start + int(found[0]) if found.size else None
 
 
 def _with_room(market: Market, top: int) -> Market:
@@ -65,7 +56,7 @@ def _with_room(market: Market, top: int) -> Market:
 
 def _storing(market: Market, bidder: int, item: int) -> Market:
     """The same market with a place for one pair, which has no bid, cap or floor if it is new."""
-    if pair_number(market, bidder, item) is not None:
+    if market._pairs.number(bidder, item) is not None:
         return market
     grid, pairs = market._grid, market._pairs
     row = pairs.of_bidder(bidder)

@@ -66,7 +66,7 @@ class Verdict:
 
 
 def verify(
-    market: Market, assignment: Any, prices: Any, ties: str = "envy-free", *, engine: str = "auto"
+    market: Market, assignment: Any, prices: Any, *, ties: str = "envy-free", engine: str = "auto"
 ) -> Verdict:
     """Check that an outcome is feasible, envy-free and bidder optimal.
 
@@ -84,7 +84,9 @@ def verify(
     infeasible, envy = [*claim.infeasibilities()], [*claim.envy()]
     if infeasible or envy:
         return Verdict(not infeasible, False, False, (*infeasible, *envy))
-    shortfalls = tuple(claim.shortfalls(solve(market, ties, engine)._clearing.utilities))
+    shortfalls = tuple(
+        claim.shortfalls(solve(market, ties=ties, engine=engine)._clearing.utilities)
+    )
     return Verdict(True, True, not shortfalls, shortfalls)
 
 
@@ -112,7 +114,7 @@ def _read_prices(market: Market, given: Any) -> list[Fraction]:
     if term.numbers.floats is not None:
         grid = market._grid
         quantum = decimal_tick(decimals_for(grid.top * grid.tick or Fraction(1)))
-        for item in np.flatnonzero(term.numbers.floats):
+        for item in np.flatnonzero(term.numbers.floats).tolist():
             # A float cannot say 10/3, so it stands for a tick that it matches to 12 digits.
             scale = market._item_scale(item)
             price = prices[item] * scale

@@ -41,7 +41,9 @@ class AdsView:
         return {"version": VERSION} | (parts[0] if len(parts) == 1 else {"mechanisms": parts})
 
     def frame(self) -> pl.DataFrame:
-        rows = [{"mechanism": r.mechanism} | row for r in self._results for row in self._rows(r)]
+        rows: list[dict[str, Any]] = [
+            {"mechanism": r.mechanism} | row for r in self._results for row in self._rows(r)
+        ]
         return pl.DataFrame(
             amount_column(name, [row[name] for row in rows])
             if name in _AMOUNTS

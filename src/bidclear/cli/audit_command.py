@@ -47,7 +47,7 @@ def command(
     named, engine = named_bidders(market, bidders) if bidders else None, engine_for_many(market)
     with progress("Auditing") as update:
         found = audit(
-            market, ties, bidders=named, path_limit=path_limit, progress=update, engine=engine
+            market, ties=ties, bidders=named, path_limit=path_limit, progress=update, engine=engine
         )
     destination.send(
         text=lambda: audit_text(found, ties),

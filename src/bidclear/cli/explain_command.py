@@ -29,7 +29,9 @@ def command(
     market = load_market(file, reading)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
-        view = ExplanationView(solve(market, ties, engine_for_many(market)), named, update)
+        view = ExplanationView(
+            solve(market, ties=ties, engine=engine_for_many(market)), named, update
+        )
     destination.send(text=view.text, document=view.document, frame=view.frame)
     if not view.has_thresholds:
         notice(

@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from bidclear.analysis.wording import counted
 from bidclear.cli.destination import Destination, print_data
 from bidclear.cli.terminal import echo, notice, table
 from bidclear.errors import InputError
 from bidclear.files.json_text import VERSION, dump_json
-from bidclear.files.options import counted
 from bidclear.files.targets import check_target, replacing
 from bidclear.files.writing import csv_text, write_table
 from bidclear.logs.result import Replay

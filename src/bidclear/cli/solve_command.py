@@ -30,8 +30,8 @@ def command(
     solve_extras.check_extras(traced, report, destination, file)
     reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     market = load_market(file, reading)
-    steps = trace(market, ties) if traced else None
-    outcome = steps.outcome if steps else solve(market, ties, engine_for(market))
+    steps = trace(market, ties=ties) if traced else None
+    outcome = steps.outcome if steps else solve(market, ties=ties, engine=engine_for(market))
     if report is not None:
         solve_extras.write_report(outcome, report, file)
     destination.send(

@@ -3,9 +3,9 @@
 import polars as pl
 
 from bidclear.analysis.verification import Verdict
+from bidclear.analysis.wording import counted
 from bidclear.cli.terminal import plain
 from bidclear.files.json_text import VERSION
-from bidclear.files.options import counted
 from bidclear.files.writing import amount_column
 
 

@@ -50,7 +50,7 @@ def command(
     rule = ties or claim.ties or "envy-free"
     if claim.ties not in (None, rule):
         notice(f"the outcome is for the tie rule {claim.ties}, and is judged by {rule}.")
-    verdict = verify(market, claim.assignment, claim.prices, rule, engine=engine_for(market))
+    verdict = verify(market, claim.assignment, claim.prices, ties=rule, engine=engine_for(market))
     destination.send(
         text=lambda: verdict_text(verdict, rule),
         document=lambda: verdict_document(verdict, rule),

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.cells import PROBLEM, ROW, Source, numbered
 from bidclear.files.headers import Header, accept_header, find_header
-from bidclear.files.options import counted
 
 if TYPE_CHECKING:
     from _csv import Reader

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.cells import tidy_name
 from bidclear.files.numbers import is_number
-from bidclear.files.options import counted, notify
+from bidclear.files.options import notify
 from bidclear.files.schemas import key
 
 Row = Sequence[str | None]

@@ -4,13 +4,14 @@ import math
 from decimal import Decimal
 from typing import Any
 
+from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.cells import tidy_name
 from bidclear.files.columns import NO_NAME
 from bidclear.files.fitting import fitted_market
 from bidclear.files.json_text import check_version, exact_number
 from bidclear.files.market_columns import MARKET
-from bidclear.files.options import ReadOptions, counted, listed, notify, quoted
+from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.schemas import Column, key, known_keys, misspelling
 from bidclear.files.sources import Document
 from bidclear.market import Market

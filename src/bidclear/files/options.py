@@ -80,8 +80,3 @@ def listed(cells: Iterable[object], most: int = 12) -> str:
     cells = list(cells)
     more = f" and {len(cells) - most:,} more" if len(cells) > most else ""
     return ", ".join(quoted(cell) for cell in cells[:most]) + more
-
-
-def counted(number: int, noun: str) -> str:
-    """`1 row`, `2 rows`."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,7 +1,7 @@
 """Rows that say the same thing twice: refuse them, or let the highest or the last count.
 
-Both functions take rows from `tables.Table` in the file's order, and keys that may include an auction. Under
-`repeats=None` they mark each offending row in PROBLEM, for `columns.refuse_problems`.
+They take rows from `tables.Table` in the file's order, and keys that may include an auction.
+Under `repeats=None` they mark each offending row in PROBLEM, for `columns.refuse_problems`.
 """
 
 from collections.abc import Sequence

@@ -5,10 +5,11 @@ from itertools import chain, pairwise
 
 import polars as pl
 
+from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.cells import PROBLEM, ROW, Source, tidy_name
 from bidclear.files.columns import ColumnReader, gather, located, refuse_problems, with_problems
-from bidclear.files.options import ReadOptions, counted, listed, notify
+from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.files.schemas import Schema, currency_column, match_columns, refuse_misspelling, unit
 from bidclear.files.sources import Document, open_source
 from bidclear.files.totals import MOST_TOTALS, is_total, says_total, skipped_total
@@ -89,8 +90,10 @@ class Table:
             frame = self._parse(raw, is_last=is_last, is_whole=False)
             if strict:
                 yield refuse_problems(frame)
+            elif PROBLEM in frame.columns:
+                yield frame
             else:
-                yield with_problems(frame, pl.lit(None, pl.String))
+                yield frame.with_columns(pl.lit(None, pl.String).alias(PROBLEM))
         self._report_skipped()
 
     def _raw_batches(self) -> Iterator[pl.DataFrame]:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from bidclear.analysis.wording import counted
 from bidclear.containers import column_cells
 from bidclear.errors import InputError
 from bidclear.files.cells import PROBLEM, ROW, Source
 from bidclear.files.columns import ColumnReader, Parsed, gather, located, refuse_problems
 from bidclear.files.fitting import fitted_market, ranked
 from bidclear.files.market_columns import MARKET, OF_ITEM, VALUE
-from bidclear.files.options import ReadOptions, counted, notify, quoted
+from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.repeats import one_row
 from bidclear.files.schemas import (
     Column,

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.cells import Source
 from bidclear.files.columns import NO_NAME, ColumnReader
 from bidclear.files.market_columns import BIDDER, MARKET, MAX_PRICE, OF_BIDDER, OF_ITEM
 from bidclear.files.numbers import is_number, true_numbers
-from bidclear.files.options import counted, listed, notify, quoted
+from bidclear.files.options import listed, notify, quoted
 from bidclear.files.schemas import Column, key, known_keys, refuse_misspelling
 from bidclear.files.totals import says_statistic, says_total
 

@@ -24,6 +24,7 @@ from bidclear.logs.stacks import (
     market_arguments,
     number,
     padded,
+    sorted_within,
     stacks,
 )
 from bidclear.logs.totals import Cleared, scale_for, significant
@@ -130,19 +131,17 @@ class AdBlock:
         That needs all to want the same slots on the same terms, which `plain` says of each ad.
         """
         rows, k = self._rows, self._slots.rates.size
-        counted = np.minimum(scores, 1e38).astype(np.float32)
+        counted = scores
         if "ad" in rows.columns:
-            counted *= (
-                rows.select(pl.struct("auction", "advertiser").is_first_distinct())
-                .to_series()
-                .to_numpy()
-            )
-        # One sort of whole numbers ranks all auctions: positive floats sort as their bits do.
-        ranked = np.sort(auctions << 32 | ~np.abs(counted).view(np.uint32))
-        firsts, ends = self._starts[:-1], self._starts[1:]
-        bar = (~ranked[np.minimum(firsts + k, ends - 1)].astype(np.uint32)).view(np.float32)
-        applies = (ends - firsts > k) & (np.bincount(auctions[~plain], minlength=firsts.size) == 0)
-        return scores >= np.where(applies, bar * 0.9999, 0)[auctions]
+            first_ads = rows.select(pl.struct("auction", "advertiser").is_first_distinct())
+            counted = scores * first_ads.to_series().to_numpy()
+        sizes = np.diff(self._starts)
+        bars = np.zeros(sizes.size)
+        for alike, in_order in sorted_within(self._starts, counted):
+            if in_order.shape[1] > k:
+                bars[alike] = in_order[:, -1 - k]
+        bars[auctions[~plain]] = 0
+        return scores >= np.repeat(bars * (1 - 1e-6), sizes)  # near-ties are for rounding to settle
 
     def _field(self, floor: float | None) -> _Field:
         rows, rates, count = self._rows, self._slots.rates, self._starts.size - 1

@@ -1,15 +1,19 @@
 """Settle repeats within each auction of a block, and set the invalid auctions apart."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
+from bidclear.amounts import Indices
 from bidclear.errors import InputError
 from bidclear.files.cells import FILE, PROBLEM, ROW
 from bidclear.files.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.options import quoted
 from bidclear.files.repeats import bid_ranking, one_amount, one_row
+from bidclear.logs.grouping import auction_starts
+from bidclear.logs.stacks import sorted_within
 
 
 def settle(
@@ -21,23 +25,23 @@ def settle(
     owners = {column.name: [bidder] for column in OF_BIDDER} | {"goal": [bidder]}
     owners |= {column.name: [] if is_ads else items for column in OF_ITEM}
 
-    rows = block
-    name = pl.col(FILE)
+    rows, name, starts = block, pl.col(FILE), auction_starts(block)
+    distinct = functools.partial(_count_distinct, block, starts)
     for column, keys in owners.items():
-        if column in rows.columns and _differs(rows, ["auction", *keys], column):
+        if column in rows.columns and distinct([*keys, column]) != distinct(keys):
             rows = one_amount(name, rows, ["auction", *keys], column, repeats)
     keys = ["auction", bidder, *items]
-    if _count_distinct(rows, keys) < rows.height:
+    if distinct(keys[1:]) < rows.height:
         highest = bid_ranking(rows, *(("bid", "max_cpc") if is_ads else ("value", "max_price")))
         rows = one_row(name, rows, keys, repeats, highest=highest)
 
     if rows[PROBLEM].null_count() == rows.height:
-        return rows, block.clear()
+        return rows.drop(FILE, ROW, PROBLEM), block.clear()
     faults = rows.filter(pl.col(PROBLEM).is_not_null())
     bad = faults.group_by("auction", maintain_order=True).agg(pl.col(PROBLEM).first())
     valid = rows.join(bad, on="auction", how="anti", nulls_equal=True, maintain_order="left")
     invalid = block.drop(PROBLEM).join(bad, on="auction", nulls_equal=True, maintain_order="left")
-    return valid, invalid
+    return valid.drop(FILE, ROW, PROBLEM), invalid
 
 
 def refuse(invalid: pl.DataFrame, cure: str) -> None:
@@ -57,11 +61,10 @@ def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
     return invalid.with_columns(trimmed).with_columns(pl.exclude(ROW).cast(pl.String))
 
 
-def _count_distinct(rows: pl.DataFrame, columns: Sequence[str]) -> int:
-    """Distinct rows by their hashes: far quicker than grouping, and never too many."""
-    hashes = np.sort(rows.select(columns).hash_rows().to_numpy())
-    return int(np.count_nonzero(hashes[1:] != hashes[:-1])) + (rows.height > 0)
-
-
-def _differs(rows: pl.DataFrame, keys: Sequence[str], column: str) -> bool:
-    return _count_distinct(rows, [*keys, column]) != _count_distinct(rows, keys)
+def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str]) -> int:
+    """Distinct rows of each auction by their hashes, in all: far quicker than grouping."""
+    if not columns:
+        return starts.size - 1
+    hashes = rows.select(columns).hash_rows().to_numpy() | np.uint64(1)  # zero is padding
+    tables = (table for _, table in sorted_within(starts, hashes))
+    return sum(int((x[:, 1:] != x[:, :-1]).sum() + (x[:, 0] > 0).sum()) for x in tables)

@@ -128,8 +128,8 @@ def _gather(
         orient="row",
     )
     return Replay(
-        *plan.main[:2], main.auctions, skipped, main.rounded, main.items, *_figures(main),
-        main.spend(), comparison, sweep, sales, invalid, inputs,
+        plan.main.mechanism, plan.main.ties, main.auctions, skipped, main.rounded, main.items,
+        *_figures(main), main.spend(), comparison, sweep, sales, invalid, inputs,
     )  # fmt: skip
 
 

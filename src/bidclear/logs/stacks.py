@@ -35,7 +35,7 @@ class Numbering(NamedTuple):
         return np.diff(self.starts)
 
 
-def name_ranks(names: pl.Series) -> Indices:
+def _ranks(names: pl.Series) -> Indices:
     """Numbers that sort as the names do: text by code point, whole numbers by size."""
     distinct = names.unique().sort()
     if names.dtype == pl.String:
@@ -44,16 +44,10 @@ def name_ranks(names: pl.Series) -> Indices:
 
 
 def number(auctions: Indices, count: int, rows: pl.DataFrame, keys: Sequence[str]) -> Numbering:
-    """Number the distinct `keys` of each of `count` auctions. Keys that `rows` lacks are skipped."""
-    code = np.zeros(auctions.size, dtype=np.int64)
-    for key in keys:
-        if key in rows.columns:
-            code = code * auctions.size + name_ranks(rows[key])
-            code = (
-                np.unique(code, return_inverse=True)[1]
-                if key != keys[0] and keys[0] in rows.columns
-                else code
-            )
+    """Number the distinct `keys` of each of `count` auctions, skipping keys that `rows` lacks."""
+    code, *others = (_ranks(rows[key]) for key in keys if key in rows.columns)
+    for ranks in others:
+        code = _ranks(pl.Series(code * auctions.size + ranks))
     code += auctions * auctions.size
     order = np.argsort(code, kind="stable")
     is_first = np.diff(code[order], prepend=-1) > 0
@@ -84,6 +78,16 @@ def padded(starts: Indices, auctions: Indices, side: int) -> Indices:
     """(auctions, side) numbers from each auction's range in `starts`, and -1 past its end."""
     numbers = starts[auctions, None] + np.arange(side)
     return np.where(numbers < starts[auctions + 1, None], numbers, -1)
+
+
+def sorted_within(starts: Indices, numbers: NDArray[Any]) -> Iterator[tuple[Indices, NDArray[Any]]]:
+    """Auctions of like size, and a row of each one's `numbers` in order, padded with zeros.
+
+    Many short sorts take a tenth of the time of one long one.
+    """
+    sizes, numbers = np.diff(starts), np.append(numbers, np.zeros(1, numbers.dtype))
+    for alike, side, _ in stacks(sizes, np.ones_like(sizes)):
+        yield alike, np.sort(numbers[padded(starts, alike, side)])
 
 
 def floats(rows: pl.DataFrame, name: str, empty: float) -> Floats | None:

@@ -25,7 +25,7 @@ class Cleared(NamedTuple):
 
 def _decimals(amounts: Floats, digits: int) -> Indices:
     decades = np.floor(np.log10(np.where(amounts == 0, 1.0, np.abs(amounts))))
-    return np.clip(digits - 1 - decades, -MOST_DECIMALS, MOST_DECIMALS).astype(np.int64)
+    return np.asarray(np.clip(digits - 1 - decades, -MOST_DECIMALS, MOST_DECIMALS), np.int64)
 
 
 def scale_for(amounts: Floats, digits: int) -> Floats:
@@ -84,7 +84,7 @@ class Totals:
     def spend(self) -> pl.DataFrame:
         """Each winner's number of sales and total paid, the highest first."""
         sums = _merged(pl.concat(self._paid))
-        finest = max(sums["decimals"].max() or 0, 0)  # type: ignore[type-var]
+        finest = int(sums["decimals"].to_numpy().max(initial=0))
         paid: Counter[Any] = Counter()
         for bidder, decimals, digits in sums.select("bidder", "decimals", "digits").iter_rows():
             paid[bidder] += digits * 10 ** (finest - decimals)

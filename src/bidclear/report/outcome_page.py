@@ -158,5 +158,5 @@ def _steps(outcome: Outcome) -> list[tuple[TraceStep, Markup]] | None:
     n, k = outcome.market.shape
     if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
         return None
-    steps = trace(outcome.market, outcome.ties).steps
+    steps = trace(outcome.market, ties=outcome.ties).steps
     return [(step, draw_step(step)) for step in steps] if len(steps) <= _STEPS else None

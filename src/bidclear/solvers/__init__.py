@@ -31,7 +31,7 @@ def check_floors(floors: bool, ties: str) -> None:
         )
 
 
-def solve(market: Market, ties: str = "envy-free", engine: str = "auto") -> Outcome:
+def solve(market: Market, *, ties: str = "envy-free", engine: str = "auto") -> Outcome:
     """Find the feasible, envy-free, bidder-optimal outcome.
 
     Args:

@@ -111,7 +111,8 @@ def solve_batch(
 
     in_chunks(clear_alone, left.size, 1, threads if n * k > _MOST_BIDDERS else 1)
     rounded = findings & rounding.ROUNDED > 0
-    return BatchOutcome(*map(read_only, (*results, rounded)), ties)  # type: ignore[call-arg, arg-type]
+    fields: list[Any] = [*map(read_only, (*results, rounded)), ties]
+    return BatchOutcome(*fields)
 
 
 def thread_count(threads: int | None) -> int:
@@ -152,12 +153,9 @@ def _read(field: Field, given: Any) -> Numbers:
     cells = unpack(field.argument, given)
 
     def place(index: int) -> str:
-        auction, *rest = (*np.unravel_index(index, cells.array.shape), None)
-        if auction is None:
-            return field.argument
-        return f"auction {auction}: {field.argument}" + (
-            f"{[*map(int, rest[:-1])]}" if rest[:-1] else ""
-        )
+        cell = [int(at) for at in np.unravel_index(index, cells.array.shape)]
+        auction = f"auction {cell[0]}: " if cell else ""
+        return f"{auction}{field.argument}{cell[1:] or ''}"
 
     return cells.read(field.missing, place)
 

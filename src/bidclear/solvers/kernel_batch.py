@@ -81,7 +81,7 @@ def clear_batch(
         if b == first or len(orders) > 1:
             order = orders[min(b, len(orders) - 1)]
             for rank in range(n):
-                book.order[rank], book.ranks[order[rank]] = order[rank], rank
+                bidder_scratch[1, rank], bidder_scratch[2, order[rank]] = order[rank], rank
         opened = round_of(book, state, pair_scratch[3]) if FLOORS else book
         strongest_first(book, state.waiting, state.sequence)
         start_at_reserves(opened, state)

@@ -7,8 +7,6 @@ second copy of the market by item. `closed` marks items that a path may not ente
 
 from __future__ import annotations
 
-import numpy as np
-
 from bidclear.amounts import Indices
 from bidclear.compiling import inlined, routine
 from bidclear.solvers.choice import PLACED_ITEMS
@@ -170,7 +168,7 @@ def _place_winners(book: Book, state: State) -> None:
 @routine
 def choose_matching(book: Book, state: State, outside: Indices) -> None:
     """Set the utilities and the chosen matching. `outside` holds the true outside options."""
-    shift, unsold = book.shift & 63, np.int64(0)
+    shift, unsold = book.shift & 63, book.k
     for i in range(book.n):
         state.utility[i] = book.outside[i] << shift
     for j in range(book.k):
@@ -178,10 +176,9 @@ def choose_matching(book: Book, state: State, outside: Indices) -> None:
         i = state.holder[j]
         if i >= 0 and state.held_value[j] - state.price[j] > state.utility[i]:
             state.utility[i] = state.held_value[j] - state.price[j]
-            continue
-        if i >= 0:
+            unsold -= 1
+        elif i >= 0:
             state.holder[j], state.assignment[i], state.in_play[i] = NOBODY, NOBODY, 1
-        unsold += 1
     if unsold and _choose_winners(book, state, outside, unsold):
         _choose_items(book, state)
     if book.k <= PLACED_ITEMS and _winners_can_swap(book, state):

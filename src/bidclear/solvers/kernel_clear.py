@@ -84,7 +84,7 @@ def clear_market(
     columns: Indices,
     order: Indices,
     ranks: Indices,
-    pair_caps: bool,
+    pair_caps: bool | None,
     shift: int,
     bidders: Indices,
     items: Indices,

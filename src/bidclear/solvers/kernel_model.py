@@ -75,8 +75,8 @@ def state_of(bidders: Indices, items: Indices, stop: Indices) -> State:
         pointer(bidders, 3 * n), pointer(bidders, 4 * n), pointer(bidders, 5 * n),
         pointer(items, 0), pointer(items, k), pointer(items, 2 * k), pointer(items, 3 * k),
         pointer(items, 4 * k), pointer(items, 5 * k), pointer(items, 6 * k), pointer(items, 7 * k),
-        pointer(items, 8 * k), pointer(items, 9 * k), pointer(items, 10 * k), pointer(items, 11 * k),
-        pointer(stop, 0),
+        pointer(items, 8 * k), pointer(items, 9 * k), pointer(items, 10 * k),
+        pointer(items, 11 * k), pointer(stop, 0),
     )  # fmt: skip
 
 

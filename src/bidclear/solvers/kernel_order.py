@@ -38,7 +38,7 @@ def strongest_first(book: Book, keys: Indices, sequence: Indices) -> None:
         gap = np.uint64(INFINITE)  # keys above the ceiling wrap around to larger gaps
         for i in range(n):
             gap = min(gap, np.uint64(ceiling - keys[i]))
-        ceiling -= np.int64(gap) + 1
+        ceiling -= int(np.int64(gap)) + 1
         leader = found = (ceiling + 1) & _LOW_BITS
         while sequence[found] != leader:
             found = sequence[found]

@@ -75,7 +75,7 @@ def _relax_dense(book: Book, state: State, bidder: int, base: int) -> tuple[int,
             through, known = base - _offer(book, price[j], first + j, cap, bump), distance[j]
             parent[j] += (bidder - parent[j]) & -np.int64(through < known)
             distance[j] = known = min(known, through)
-            item += (j - item) & -np.int64(np.uint64(known) < nearest)
+            item += (j - item) & -int(np.uint64(known) < nearest)
             nearest = min(nearest, np.uint64(known))
         return item, int(np.int64(nearest))
     for j in range(k):
@@ -199,7 +199,8 @@ def place_bidders(book: Book, state: State, count: int) -> None:
         for j in range(book.k):
             state.distance[j], state.heap_slot[j] = INFINITE, NOBODY
     for index in range(count):
-        bidder, waiting = state.sequence[index], np.int64(0)
+        # Not the literal 0, for which Numba would compile `_search` a second time.
+        bidder, waiting = state.sequence[index], count - count
         while True:
             best = _best_offer(book, state.price, bidder)
             outside = book.outside[bidder] << (book.shift & 63)

@@ -6,11 +6,39 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bidclear.amounts import Indices
-from bidclear.compiling import kernel, pointer
+from bidclear.compiling import inlined, kernel, pointer
 from bidclear.solvers.kernel_model import NOBODY, book_of, cap_of
 
 _LOWEST = -(2**62)
 _MOST_SWEEPS = 64
+
+
+@inlined
+def _cut_off(
+    row: Indices, p: Indices, k: int, maxima: Indices, wide: int, length: int
+) -> tuple[int, int]:
+    """An offer that `length` items or a few more reach, and the best offer.
+
+    It is the `length`-th best of the maxima of evenly spread groups of items, which takes one
+    vectorised pass where a selection would branch on every item.
+    """
+    groups = 2 * length
+    for lane in range(wide):
+        maxima[lane] = 0
+    for first in range(0, k, wide):  # long loops first, then fold their lanes into groups
+        for lane in range(min(wide, k - first)):
+            maxima[lane] = max(maxima[lane], row[first + lane] - p[first + lane])
+    for first in range(groups, wide, groups):
+        for lane in range(groups):
+            maxima[lane] = max(maxima[lane], maxima[first + lane])
+    cut_off, best = 1, 0
+    for lane in range(groups):
+        as_good = 0
+        for other in range(groups):
+            as_good += maxima[other] >= maxima[lane]
+        cut_off = max(cut_off, maxima[lane] * (as_good >= length))
+        best = max(best, maxima[lane])
+    return cut_off, best
 
 
 @kernel("int[2], int[1], int[1], int[1], int[1], int[1], int[1], int")
@@ -24,31 +52,12 @@ def draw_shortlists(
     lanes: Indices,
     length: int,
 ) -> None:
-    """List each bidder's `length` or so best items at `price`, and `bound` what the rest offer.
-
-    The cut-off is the `length`-th best of the maxima of evenly spread groups of items, which
-    takes one vectorised pass where a selection would branch on every item.
-    """
+    """List each bidder's `length` or so best items at `price`, and `bound` what the rest offer."""
     n, k = values.shape
-    wide, groups, room, count = lanes.size, 2 * length, columns.size // n, 0
-    p, maxima = pointer(price, 0), pointer(lanes, 0)
+    p, room, count = pointer(price, 0), columns.size // n, 0
     for i in range(n):
         row = pointer(values, i * k)
-        for lane in range(wide):
-            maxima[lane] = 0
-        for first in range(0, k, wide):  # long loops first, then fold their lanes into groups
-            for lane in range(min(wide, k - first)):
-                maxima[lane] = max(maxima[lane], row[first + lane] - p[first + lane])
-        for first in range(groups, wide, groups):
-            for lane in range(groups):
-                maxima[lane] = max(maxima[lane], maxima[first + lane])
-        cut_off, best = 1, 0
-        for lane in range(groups):
-            as_good = 0
-            for other in range(groups):
-                as_good += maxima[other] >= maxima[lane]
-            cut_off = max(cut_off, maxima[lane] * (as_good >= length))
-            best = max(best, maxima[lane])
+        cut_off, best = _cut_off(row, p, k, pointer(lanes, 0), lanes.size, length)
         starts[i], bound[i], limit = count, cut_off - 1, count + room
         for first in range(0, k, 64):
             better = 0
@@ -138,7 +147,7 @@ def raise_contested(
     columns: Indices,
     order: Indices,
     ranks: Indices,
-    pair_caps: bool,
+    pair_caps: bool | None,
     shift: int,
     price: Indices,
     leader: Indices,

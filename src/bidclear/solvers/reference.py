@@ -140,4 +140,4 @@ def _augment(mu: dict[int, int], holder: dict[int, int], tree: Tree) -> None:
         i = tree.S[j]
         if j != DUMMY:
             holder[j] = i
-        j, mu[i] = mu.get(i), j
+        mu[i], j = j, mu.get(i)

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -11,3 +12,14 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("the folder ../shared, with cases and public data, is absent")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def needs():
+    """Skip a test that lacks a tool. `.ci/run` installs them all, so there it fails instead."""
+
+    def check(present, reason):
+        if not present:
+            (pytest.fail if os.environ.get("BIDCLEAR_TEST_ALL") else pytest.skip)(reason)
+
+    return check

@@ -1,5 +1,6 @@
 """The HTML report, its charts, and the table for notebooks."""
 
+import importlib.util
 import random
 import re
 import shutil
@@ -102,10 +103,11 @@ def test_charts_place_their_numbers():
     assert line_chart("Flat", {"one": [(3, 0), (4, float("inf"))]}, "x", "y").count("<circle") == 1
 
 
-def test_in_a_browser(tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not on the PATH")
+def test_in_a_browser(tmp_path, needs):
+    needs(importlib.util.find_spec("playwright"), "playwright is not installed")
+    needs(chromium := shutil.which("chromium"), "chromium is not on the PATH")
+    import playwright.sync_api as playwright
+
     path, requests, errors = tmp_path / "report.html", [], []
     path.write_text(page(bidclear.Market(**EXAMPLE_3, **NAMES)), encoding="utf-8")
     with playwright.sync_playwright() as driver:

@@ -1,5 +1,6 @@
 """The Spark adapter, on real local Spark."""
 
+import importlib.util
 import os
 import shutil
 import sys
@@ -12,11 +13,9 @@ import bidclear
 
 
 @pytest.fixture(scope="module")
-def spark():
-    if not os.environ.get("BIDCLEAR_TEST_ALL"):
-        pytest.importorskip("pyspark", reason='Spark is absent: pip install ".[spark]"')
-        if not (shutil.which("java") or os.environ.get("JAVA_HOME")):
-            pytest.skip("Java is absent, and Spark needs it")
+def spark(needs):
+    needs(importlib.util.find_spec("pyspark"), 'Spark is absent: pip install ".[spark]"')
+    needs(shutil.which("java") or os.environ.get("JAVA_HOME"), "Java is absent, and Spark needs it")
     from pyspark.sql import SparkSession
 
     os.environ["PYSPARK_PYTHON"] = sys.executable

@@ -1,5 +1,6 @@
 """`bidclear replay`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -77,4 +78,4 @@ def command(
             skip_invalid is not None, threads, update, delivery.needs_sales,
         )  # fmt: skip
         result = run(files, reading, request)
-    delivery.send(result, ", ".join(log))
+    delivery.send(result, ", ".join(Path(name).name for name in log))

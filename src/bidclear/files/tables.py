@@ -93,7 +93,8 @@ class Table:
             elif PROBLEM in frame.columns:
                 yield frame
             else:
-                yield frame.with_columns(pl.lit(None, pl.String).alias(PROBLEM))
+                none = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
+                yield frame.hstack([none.alias(PROBLEM)])  # with_columns would copy every column
         self._report_skipped()
 
     def _raw_batches(self) -> Iterator[pl.DataFrame]:

@@ -12,7 +12,7 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.ad_columns import AD, ADS, GOAL, MIN_CPC, QUALITY, RANK, check_ads
-from bidclear.files.cells import FILE, PROBLEM, Source
+from bidclear.files.cells import FILE, PROBLEM, ROW, Source
 from bidclear.files.market_columns import ITEM, MARKET, PRIORITY, RESERVE_PRICE
 from bidclear.files.options import ReadOptions, listed
 from bidclear.files.schemas import Column, key, known_keys
@@ -88,9 +88,9 @@ class Log:
                 self.share_read = (at + (table.fraction_read() or 0)) / len(self._parts)
                 if self.is_ads:
                     frame = check_ads(table.name, frame, self._slots or [0])
-                yield self._with_one_type(table.name, frame).with_columns(
-                    pl.lit(table.name).alias(FILE)
-                )
+                frame = self._with_one_type(table.name, frame)
+                file = pl.repeat(table.name, frame.height, eager=True).alias(FILE)
+                yield pl.DataFrame([*frame[list(self.headers)], file, frame[ROW], frame[PROBLEM]])
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]
@@ -109,20 +109,16 @@ class Log:
         for column in (each.name for each in self._schema if each.kind == "name"):
             if column in self.headers:
                 kind = frame.schema[column]
-                kind = (
-                    kind
-                    if kind in (pl.UInt64, pl.Int128)
-                    else pl.Int64()
-                    if kind.is_integer()
-                    else pl.String()
-                )
+                if kind not in (pl.UInt64, pl.Int128):
+                    kind = pl.Int64() if kind.is_integer() else pl.String()
                 if self._name_types.setdefault(column, kind) != kind:
                     raise InputError(
                         f"{name}: the column {column} holds {kind} here, and "
                         f"{self._name_types[column]} in {self.name}. Save all files with one type."
                     )
-                frame = frame.with_columns(pl.col(column).cast(kind))
-        return frame.select(*self.headers, pl.exclude(*self.headers, PROBLEM), PROBLEM)
+                if frame.schema[column] != kind:
+                    frame = frame.with_columns(pl.col(column).cast(kind))
+        return frame
 
 
 def _has_ad_columns(source: Source, options: ReadOptions) -> bool:

@@ -21,7 +21,7 @@ class Spool:
         if sum(each.height for each in self._frames) >= _ROWS_IN_MEMORY:
             self._folder = self._folder or tempfile.TemporaryDirectory(prefix="bidclear-")
             self._files.append(Path(self._folder.name, f"{len(self._files)}.arrow"))
-            pl.concat(self._frames).write_ipc(self._files[-1], compression="lz4")
+            pl.concat(self._frames).write_ipc(self._files[-1])
             self._frames = []
         self._frames.append(frame)
 

@@ -10,6 +10,7 @@ import polars as pl
 from bidclear.amounts import Floats, Indices
 from bidclear.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
+_UNMERGED_SALES = 300_000
 _DIGITS = 15  # a float holds any decimal of so many digits
 
 
@@ -39,22 +40,24 @@ def significant(amounts: Floats, digits: int = _DIGITS - 1) -> Floats:
     return np.rint(amounts * scale) / scale
 
 
-def _sums(amounts: Floats, owners: pl.Series | None = None) -> pl.DataFrame:
-    """Whole-number sums of the amounts' decimal digits, for each owner and number of decimals."""
+def _digits(amounts: Floats) -> tuple[Indices, Indices]:
+    """Each amount as a whole number, and the decimals by which that is shifted."""
     decimals = _decimals(amounts, _DIGITS)
-    digits = np.rint(amounts * POWERS_OF_TEN[decimals]).astype(np.int64)
-    frame = pl.DataFrame({"decimals": decimals, "digits": digits})
-    frame = frame.with_columns(pl.col("digits").cast(pl.Int128), won=pl.lit(1, pl.Int64))
-    return _merged(frame if owners is None else frame.with_columns(bidder=owners))
+    return np.rint(amounts * POWERS_OF_TEN[decimals]).astype(np.int64), decimals
 
 
-def _merged(sums: pl.DataFrame) -> pl.DataFrame:
-    return sums.group_by(pl.exclude("digits", "won")).agg(pl.col("digits", "won").sum())
+def _total(digits: Indices, decimals: Indices) -> Fraction:
+    # Sums of eight digits at a time stay exact as floats.
+    high, low = (np.bincount(decimals + MOST_DECIMALS, part) for part in np.divmod(digits, 10**8))
+    parts = (
+        (int(high[at]) * 10**8 + int(low[at])) * Fraction(10) ** (MOST_DECIMALS - at)
+        for at in np.flatnonzero(high + low).tolist()
+    )
+    return sum(parts, Fraction(0))
 
 
-def _total(sums: pl.DataFrame) -> Fraction:
-    parts = _merged(sums.select("decimals", "digits", "won")).iter_rows()
-    return sum((digits * Fraction(10) ** -decimals for decimals, digits, _ in parts), Fraction(0))
+def _merged(paid: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat(paid).group_by("bidder", "decimals").agg(pl.col("digits", "won").sum())
 
 
 class Totals:
@@ -64,26 +67,30 @@ class Totals:
         sales = cleared.sales
         self.auctions, self.items, self.sold = cleared.auctions, cleared.items, sales.height
         self.rounded = cleared.rounded
-        self._paid = [_sums(sales["price"].to_numpy(), sales["bidder"] if by_bidder else None)]
-        self.welfare = _total(_sums(np.append(sales["value"].to_numpy(), cleared.outside_options)))
+        digits, decimals = _digits(sales["price"].to_numpy())
+        self.revenue = _total(digits, decimals)
+        self.welfare = _total(*_digits(np.append(sales["value"], cleared.outside_options)))
+        self._paid = []
+        if by_bidder:
+            wide, won = pl.Series(digits).cast(pl.Int128), np.ones_like(digits)
+            columns = {"bidder": sales["bidder"], "decimals": decimals, "digits": wide, "won": won}
+            self._paid.append(pl.DataFrame(columns))
 
     def add(self, other: "Totals") -> None:
         self.auctions += other.auctions
         self.items += other.items
         self.sold += other.sold
         self.rounded += other.rounded
+        self.revenue += other.revenue
         self.welfare += other.welfare
         self._paid += other._paid
-        if sum(part.height for part in self._paid[1:]) > max(self._paid[0].height, 200_000):
-            self._paid = [_merged(pl.concat(self._paid))]
-
-    @property
-    def revenue(self) -> Fraction:
-        return _total(pl.concat(self._paid))
+        heights = [part.height for part in self._paid]
+        if sum(heights[1:]) > max([_UNMERGED_SALES, *heights[:1]]):
+            self._paid = [_merged(self._paid)]
 
     def spend(self) -> pl.DataFrame:
         """Each winner's number of sales and total paid, the highest first."""
-        sums = _merged(pl.concat(self._paid))
+        sums = _merged(self._paid)
         finest = int(sums["decimals"].to_numpy().max(initial=0))
         paid: Counter[Any] = Counter()
         for bidder, decimals, digits in sums.select("bidder", "decimals", "digits").iter_rows():

@@ -34,7 +34,7 @@ def figure_rows(frame: pl.DataFrame) -> tuple[list[str], list[list[str]]]:
 def replay_page(result: Replay, source: str) -> str:
     comparison, sweep, spend = result.comparison, result.sweep, result.spend.head(_MOST_BIDDERS)
     rules = [
-        f"{mechanism}, {ties}" if mechanism == "equilibrium" else mechanism
+        f"{ties} rule" if mechanism == "equilibrium" else mechanism
         for mechanism, ties in comparison.select("mechanism", "ties").rows()
     ]
 
@@ -44,7 +44,7 @@ def replay_page(result: Replay, source: str) -> str:
 
     def line(title: str, amounts: pl.Series) -> str:
         points = list(zip(sweep["reserve"], amounts, strict=True))
-        return line_chart(f"{title} against the reserve", {title: points}, "Reserve", title)
+        return line_chart(f"{title} against the reserve", {title: points}, "Reserve", "")
 
     sections = []
     if comparison.height:

@@ -73,10 +73,11 @@ def start_from_shortlists(book: Book, work: Workspace, length: int) -> None:
     """
     n, k = book.n, book.k
     starts, bound = np.empty(n + 1, np.int64), np.empty(n, np.int64)
-    columns, values = np.empty((2, n * min(4 * length, k)), np.int64)
-    lanes = np.empty(2 * length * max(128 // length, 1), np.int64)
+    columns, values = np.empty((2, n * (min(4 * length, k) + 2)), np.int64)
+    groups = length + length // 2
+    lanes = np.empty(groups * (max(192 // groups, 1) + 1), np.int64)
     rows = book.values.reshape(n, k)
-    draw_shortlists(rows, book.reserves, starts, columns, values, bound, lanes, length)
+    draw_shortlists(rows, book.reserves, starts, columns, values, bound, lanes, groups, length)
     caps = book.caps
     if book.pair_caps:
         caps = caps[np.repeat(np.arange(n) * k, np.diff(starts)) + columns[: starts[n]]]

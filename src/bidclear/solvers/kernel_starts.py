@@ -15,33 +15,32 @@ _MOST_SWEEPS = 64
 
 @inlined
 def _cut_off(
-    row: Indices, p: Indices, k: int, maxima: Indices, wide: int, length: int
+    row: Indices, p: Indices, k: int, maxima: Indices, wide: int, groups: int, length: int
 ) -> tuple[int, int]:
     """An offer that `length` items or a few more reach, and the best offer.
 
     It is the `length`-th best of the maxima of evenly spread groups of items, which takes one
     vectorised pass where a selection would branch on every item.
     """
-    groups = 2 * length
-    for lane in range(wide):
+    for lane in range(wide + groups):
         maxima[lane] = 0
-    for first in range(0, k, wide):  # long loops first, then fold their lanes into groups
+    for first in range(0, k, wide):  # `wide` lanes make long loops; they then fold into groups
         for lane in range(min(wide, k - first)):
             maxima[lane] = max(maxima[lane], row[first + lane] - p[first + lane])
-    for first in range(groups, wide, groups):
+    for first in range(0, wide, groups):
         for lane in range(groups):
-            maxima[lane] = max(maxima[lane], maxima[first + lane])
+            maxima[wide + lane] = max(maxima[wide + lane], maxima[first + lane])
     cut_off, best = 1, 0
-    for lane in range(groups):
+    for lane in range(wide, wide + groups):
         as_good = 0
-        for other in range(groups):
+        for other in range(wide, wide + groups):
             as_good += maxima[other] >= maxima[lane]
         cut_off = max(cut_off, maxima[lane] * (as_good >= length))
         best = max(best, maxima[lane])
     return cut_off, best
 
 
-@kernel("int[2], int[1], int[1], int[1], int[1], int[1], int[1], int")
+@kernel("int[2], int[1], int[1], int[1], int[1], int[1], int[1], int, int")
 def draw_shortlists(
     values: Indices,
     price: Indices,
@@ -50,25 +49,27 @@ def draw_shortlists(
     listed: Indices,
     bound: Indices,
     lanes: Indices,
+    groups: int,
     length: int,
 ) -> None:
     """List each bidder's `length` or so best items at `price`, and `bound` what the rest offer."""
     n, k = values.shape
-    p, room, count = pointer(price, 0), columns.size // n, 0
+    p, maxima, wide = pointer(price, 0), pointer(lanes, 0), lanes.size - groups
+    room, count = columns.size // n, 0
     for i in range(n):
         row = pointer(values, i * k)
-        cut_off, best = _cut_off(row, p, k, pointer(lanes, 0), lanes.size, length)
-        starts[i], bound[i], limit = count, cut_off - 1, count + room
-        for first in range(0, k, 64):
-            better = 0
-            for bit in range(min(64, k - first)):
-                better |= (row[first + bit] - p[first + bit] >= cut_off) << bit
-            while better and count < limit:
-                j = first + trailing_zeros(better)
-                columns[count], listed[count] = j, row[j]
-                count, better = count + 1, better & (better - 1)
-            if better:  # no room for all of them
-                bound[i] = best
+        cut_off, best = _cut_off(row, p, k, maxima, wide, groups, length)
+        starts[i], limit = count, count + room - 1
+        for first in range(0, wide, 64):  # only lanes that reach the cut-off are read again
+            reached = 0
+            for bit in range(min(64, wide - first)):
+                reached |= (maxima[first + bit] >= cut_off) << bit
+            while reached and count < limit:
+                for j in range(first + trailing_zeros(reached), k, wide):
+                    columns[count], listed[count] = j, row[j]
+                    count = min(count + (row[j] - p[j] >= cut_off), limit)
+                reached &= reached - 1
+        bound[i] = cut_off - 1 if count < limit else best  # a full list may lack some
     starts[n] = count
 
 

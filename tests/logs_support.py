@@ -31,20 +31,27 @@ def market_log(seed, auctions=150, columns=("max_price", "reserve_price")):
     return pl.DataFrame(rows, infer_schema_length=None).sample(fraction=1, shuffle=True, seed=seed)
 
 
+def by_name(column):
+    """Sort keys: whole numbers by size, then text."""
+    return pl.col(column).cast(pl.Int64, strict=False).fill_null(10**9), pl.col(column)
+
+
 def loop_over_solve(log, ties):
     """(auction, item, bidder, price) for each sale, and the exact revenue and welfare."""
     sales, revenue, welfare = [], 0, 0
     for (auction,), rows in log.sort("auction").group_by("auction", maintain_order=True):
         first = ["priority"] if "priority" in log.columns else []
-        order = rows.sort(*first, "bidder")["bidder"].unique(maintain_order=True).to_list()
+        order = (
+            rows.sort(*first, *by_name("bidder"))["bidder"].unique(maintain_order=True).to_list()
+        )
         rows = rows.with_columns(priority=pl.Series(map(order.index, rows["bidder"])))
-        market = Market.from_bids(rows.drop("auction").sort("item"))
+        market = Market.from_bids(rows.drop("auction").sort(by_name("item")))
         outcome = solve(market, ties=ties, engine="reference")
         for item, winner, price in zip(market.items, outcome.winners, outcome.prices, strict=True):
             if winner >= 0:
                 sales.append((auction, item, market.bidders[winner], price))
         revenue, welfare = revenue + outcome.exact.revenue, welfare + outcome.exact.welfare
-    return sales, float(revenue), float(welfare)
+    return sorted(sales), float(revenue), float(welfare)
 
 
 def sale_rows(sales):

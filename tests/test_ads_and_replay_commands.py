@@ -157,3 +157,14 @@ def test_the_replay_page(capsys, tmp_path):
     assert html.count("<svg") == 5
     assert "&lt;script&gt;" in html
     assert "<script" not in html
+
+
+def test_a_reserve_column_in_an_ads_file(capsys, tmp_path):
+    path = save(tmp_path, "advertiser,bid,reserve_price\na,1,4\nb,0.1,\n")
+    assert charges(ads(capsys, path)) == [("a", 0.4), (None, None), (None, None)]
+
+
+def test_replay_says_what_it_leaves_out_or_unsold(capsys):
+    assert "--ties priority" in run(capsys, "replay", LOG)[2]
+    assert run(capsys, "replay", LOG, "--ties", "priority")[2] == ""
+    assert "only the sales" in run(capsys, "replay", LOG, "--compare", "--format", "csv")[2]

@@ -1,6 +1,7 @@
 from decimal import Decimal
 
 import numpy as np
+import polars as pl
 import pytest
 from markets import TIES
 
@@ -106,3 +107,14 @@ def test_bad_options(options, message):
 def test_a_vanishing_amount_warns():
     with pytest.warns(RoundingWarning):
         solve_batch(np.array([[[1e9], [1e-9]]]))
+
+
+@pytest.mark.parametrize("unusual", [1e13, 1e-30])
+def test_an_auction_that_the_kernel_hands_back_does_not_affect_the_next(unusual):
+    ties = [[3, 5], [2, 5], [2, 5]]
+    assert_equals_solve(np.array([np.full((3, 2), unusual), ties, ties]))
+
+
+def test_a_list_of_frames_is_refused():
+    with pytest.raises(InputError, match="list of data frames"):
+        solve_batch([pl.DataFrame({"x": [9, 8], "y": [1, 2]})])

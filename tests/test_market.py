@@ -87,6 +87,11 @@ def test_empty_markets(engine, ties, shape, kind):
     assert outcome.verify()
 
 
+def test_a_polars_column_of_bidder_ids_is_no_item():
+    market = Market(pl.DataFrame({"bidder": [101, 102], "x": [9, 8]}))
+    assert (market.bidders, market.items) == ((101, 102), ("x",))
+
+
 def test_empty_containers():
     assert Market([]).shape == Market({}).shape == Market.from_bids([]).shape == (0, 0)
     assert Market([[], []]).shape == (2, 0)
@@ -129,6 +134,10 @@ def test_a_scale_gives_exact_fractions():
         ({"values": [1, 2]}, r"values has shape \(2,\)"),
         ({"values": [[1, "2"]]}, r"values\[0, 1\] is '2', not a number"),
         ({"values": np.array([[1j]])}, "not a number"),
+        ({"values": [pd.Series({"x": 9, "y": 1}), pd.Series({"y": 1, "x": 8})]}, "one frame"),
+        ({"values": pd.DataFrame({"bidder": [101], "x": [9]})}, "its index"),
+        ({"values": pl.DataFrame({"bidder": [1], "item": [2], "value": [9]})}, "from_bids"),
+        ({"reserve_prices": sparse.coo_array([[1]])}, "Pass a dense array"),
         ({"values": [[True]]}, "not a number"),
         ({"values": {"ann": 5}}, r"\{item: amount\}"),
         ({"max_prices": [1, 2, 3]}, r"max_prices has shape \(3,\).*\(2,\)"),
@@ -157,6 +166,8 @@ def test_bad_input_names_the_cell(options, message):
         ({"item": ["top"] * 4}, "rows 0 and 1 .* bidder 'ann' and item 'top'"),
         ({"reserve_price": [1, 1, 2, None]}, "item 'top' has two different.*bidder_reserve_price"),
         ({"outside_option": [1, 2, 0, 0]}, "bidder 'ann' has two different"),
+        ({"Budget": [1] * 4}, "Rename it 'max_price'"),
+        ({"reserve": [1] * 4}, "Rename it 'reserve_price'"),
         ({"max_prcie": [1] * 4}, "Rename it 'max_price'"),
         ({"bidder": ["ann", None, "b", "c"]}, "row 1 .*'bidder' is empty"),
         ({"value": [1, 2, math.nan, 4]}, "row 2 .*'value' is NaN"),

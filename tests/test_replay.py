@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-from logs_support import ad_log, loop_over_solve, market_log, sale_rows
+from logs_support import ad_log, by_name, loop_over_solve, market_log, sale_rows
 
 from bidclear import InputError, ads, replay
 from bidclear.files import records, sources
@@ -98,7 +98,12 @@ def test_a_glob_a_list_and_pandas(tmp_path):
 def one_by_one(log, **options):
     sales = []
     for (auction,), rows in log.sort("auction").group_by("auction", maintain_order=True):
-        rows = rows.sort(key for key in ("priority", "advertiser", "ad") if key in rows.columns)
+        rows = rows.sort(
+            x
+            for key in ("priority", "advertiser", "ad")
+            if key in rows.columns
+            for x in by_name(key)
+        )
         own = {x: rows[x].to_list() for x in ("max_cpc", "min_cpc", "quality") if x in rows.columns}
         if "goal" in rows.columns:
             own["goals"] = rows["goal"].to_list()
@@ -237,3 +242,23 @@ def test_ebay_log(shared):
     columns = {"auction": "auctionid", "value": "bid", "reserve_price": "openbid"}
     result = replay(shared / "data/ebay_bids.csv", columns=columns, repeats="highest", missing="NA")
     assert (result.sold, result.revenue) == (628, 210519.62)
+
+
+@pytest.mark.parametrize("kind", [pl.Int32, pl.String, pl.Categorical, pl.Float64])
+def test_ties_between_numbered_bidders_do_not_depend_on_their_type(kind):
+    bidders = pl.Series([10, 9]).cast(pl.String if kind == pl.Categorical else kind).cast(kind)
+    log = pl.DataFrame({"auction": 1, "bidder": bidders, "value": 5})
+    assert str(replay(log).sales["bidder"][0]) == "9"
+
+
+def test_float32_keeps_its_meaning_beside_float64(tmp_path):
+    log = pl.DataFrame({"bidder": ["a", "b"], "value": [3.3, 2.1]})
+    for auction, kind in enumerate([pl.Float32, pl.Float64]):
+        part = log.cast({"value": kind}).with_columns(auction=auction)
+        part.write_parquet(tmp_path / f"{auction}.parquet")
+    assert replay(tmp_path / "*.parquet").sales["price"].to_list() == [2.1, 2.1]
+
+
+def test_an_empty_name_in_a_frame_is_no_name():
+    with pytest.raises(InputError, match="there is no bidder"):
+        replay(pl.DataFrame({"auction": 1, "bidder": ["a", ""], "value": [1, 5]}))

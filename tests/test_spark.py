@@ -43,7 +43,7 @@ def test_spark_local_replay_and_solve_agree(spark, ties):
     sales = bidclear.spark.replay(to_spark(spark, log), ties=ties)
     assert sales.rdd.getNumPartitions() == 5
     found = pl.DataFrame(sales.toArrow()).sort("auction", "item")
-    assert found.equals(local)
+    assert found.equals(local.sort("auction", "item"))
     assert sale_rows(found) == loop_over_solve(log, ties)[0]
 
 

@@ -81,6 +81,7 @@ def test_amounts_above_every_value_are_quoted_as_stated():
 @pytest.mark.parametrize(
     ("assignment", "prices", "message"),
     [
+        (["top", "side", None], [5, 3], "assignment holds names"),
         ([0, 1], [5, 3], "assignment has shape"),
         ([0, 2, -1], [5, 3], r"assignment\['bob'\] is 2"),
         ([0.5, 1, -1], [5, 3], r"assignment\['ann'\] is 0.5"),

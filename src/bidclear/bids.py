@@ -16,6 +16,9 @@ from bidclear.terms import CAPS, OPTIONS, RESERVES, VALUES, Field, Term, check
 
 _REQUIRED = ("bidder", "item", "value")
 _FLOORS = "bidder_reserve_price"
+# Other columns are ignored, but to ignore one of these would change prices unnoticed.
+_OTHER_NAMES = dict.fromkeys(("budget", "cap", "max_cpc", "maximum_price", "limit"), "max_price")
+_OTHER_NAMES |= dict.fromkeys(("reserve", "floor", "min_price", "min_bid"), "reserve_price")
 _KNOWN = (*_REQUIRED, *(field.column for field in OPTIONS), _FLOORS)
 
 
@@ -109,7 +112,8 @@ def _columns(table: Any) -> dict[str, Any]:
             "a list of dicts, or a list of (bidder, item, value) rows."
         )
     for name in columns:
-        meant = difflib.get_close_matches(str(name).lower(), _KNOWN, 1, 0.8)
+        spelling = str(name).lower().replace(" ", "_")
+        meant = difflib.get_close_matches(_OTHER_NAMES.get(spelling, spelling), _KNOWN, 1, 0.8)
         if meant and meant[0] not in columns:
             raise InputError(
                 f"table has a column {name!r}. Rename it {meant[0]!r} if that is meant, or drop it."

@@ -48,6 +48,11 @@ def unpack(argument: str, given: Any) -> Cells:
         return Cells(_side_by_side(columns, len(given)), (rows, items))
     if library == "polars":
         return _from_polars(argument, given)
+    if library == "scipy":
+        raise InputError(
+            f"{argument} is a sparse matrix of shape {given.shape}, which cannot stand here. "
+            "Pass a dense array."
+        )
     if hasattr(given, "__array__"):
         return unpack(argument, np.asarray(given))
     array = _from_lists(argument, given)
@@ -61,9 +66,12 @@ def column_cells(argument: str, column: Any) -> Cells:
     return unpack(argument, column)
 
 
+def _counts_rows(index: Any) -> bool:
+    return type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
+
+
 def _pandas_labels(argument: str, index: Any) -> Labels:
-    counts_rows = type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
-    return range(len(index)) if counts_rows else read_labels(argument, index)
+    return range(len(index)) if _counts_rows(index) else read_labels(argument, index)
 
 
 def _pandas_column(column: Any) -> NDArray[Any]:
@@ -85,7 +93,8 @@ def _from_polars(argument: str, given: Any) -> Cells:
         return Cells(_polars_column(given), (None,))
     frame = given.collect() if isinstance(given, pl.LazyFrame) else given
     columns, rows = frame.get_columns(), None
-    if columns and columns[0].dtype in (pl.String, pl.Categorical, pl.Enum):
+    text = (pl.String, pl.Categorical, pl.Enum)
+    if columns and (columns[0].dtype in text or columns[0].name == "bidder"):
         rows = read_labels(f"{argument}, column {columns[0].name!r}", columns.pop(0).to_list())
     array = _side_by_side([_polars_column(column) for column in columns], frame.height)
     return Cells(array, (rows, tuple(column.name for column in columns)))
@@ -112,11 +121,24 @@ def _is_row(given: object) -> bool:
     return isinstance(given, Sequence) or len(getattr(given, "shape", ())) > 0
 
 
+def _is_labelled(row: Any) -> bool:
+    if isinstance(row, list | tuple | np.ndarray) or not (library := library_of(row)):
+        return False
+    if library == "pandas" and row.ndim == 1:
+        return hasattr(row, "index") and not _counts_rows(row.index)
+    return library == "scipy" or len(row.shape) > 1
+
+
 def _from_lists(argument: str, given: Any) -> NDArray[Any]:
     """Nested lists as an array of objects, each entry with the type that it came in."""
     shape: list[int] = []
     level = [given]
     while level and _is_row(level[0]) and len(shape) < 4:
+        if any(map(_is_labelled, level)):
+            raise InputError(
+                f"{argument} is a list of data frames, labelled series or sparse matrices, which "
+                "would lose their labels or layout. Join them into one frame, or pass arrays."
+            )
         width = len(level[0])
         for index, row in enumerate(level):
             if not _is_row(row) or len(row) != width:

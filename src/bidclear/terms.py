@@ -100,6 +100,12 @@ def read_values(given: Any, bidders: object, items: object) -> tuple[Pairs, Term
                 f"values has shape {cells.array.shape}. It needs a row for each bidder and a "
                 "column for each item, such as [[5], [3]] for two bidders and one item."
             )
+        headers = cells.labels[-1] if isinstance(cells.labels[-1], tuple) else ()
+        if "bidder" in headers or {"item", "value"} <= set(headers):
+            raise InputError(
+                "values has a column of names, and each column must be an item. Make the bidders "
+                "its index (Polars: its first column), or use Market.from_bids for a row per bid."
+            )
         n, k = cells.array.shape
         # A frame's default index counts rows; names given beside it take its place.
         own = [None if isinstance(labels, range) else labels for labels in cells.labels]
@@ -202,7 +208,7 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
         return _spread(field, *_values_from_sparse(given, *pairs[:2], argument), pairs)
 
     cells = unpack(argument, given)
-    if cells.array.ndim == 0 and library_of(given) != "scipy":
+    if cells.array.ndim == 0:
         one = cells.read(field.missing, lambda _: argument)
         check(field, one, lambda _: argument)
         return Term(field, field.axis, one.take(np.zeros(count, dtype=np.int64)))
@@ -225,7 +231,7 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
         return Term(field, "pair", Numbers(np.zeros(0)))
     per_pair = f", or one for each bidder and item, shape {(n, k)}" if field.per_pair else ""
     raise InputError(
-        f"{argument} has shape {getattr(given, 'shape', cells.array.shape)}. Give one number, "
+        f"{argument} has shape {cells.array.shape}. Give one number, "
         f"or one for each {field.axis}, shape {(count,)}{per_pair}."
     )
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from bidclear.amounts import Indices, Integers, integers, multiply, show
+from bidclear.containers import unpack
 from bidclear.errors import InputError, check_choice
 from bidclear.grid import decimal_tick, decimals_for
 from bidclear.market import Market
@@ -91,6 +92,8 @@ def verify(
 
 
 def _read_assignment(market: Market, given: Any) -> Indices:
+    if any(isinstance(item, str) for item in unpack("assignment", given).array.flat):
+        raise InputError(f"assignment holds names. {_ASSIGNMENT.cure}")
     term = read_option(_ASSIGNMENT, given, market._pairs)
     place = term.place(market._pairs)
     check(_ASSIGNMENT, term.numbers, place)

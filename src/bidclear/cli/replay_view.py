@@ -70,6 +70,15 @@ class ReplayOutput:
                 echo(_text(result))
         finally:
             result._close()
+        if (
+            self._form == "csv"
+            and self._sales is None
+            and result.comparison.height + result.sweep.height
+        ):
+            notice("CSV holds only the sales. For the summary beside them, use -o FILE instead.")
+        unsold = result.sold < result.items and not result.comparison.height
+        if unsold and result._capped and result.ties == "envy-free":
+            notice("under envy-free, equal caps leave items unsold. --ties priority sells them.")
         if result.rounded:
             notice(
                 f"amounts in {counted(result.rounded, 'auction')} were rounded to {DIGITS} digits."

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bidclear.ads.mechanisms import GOALS
 from bidclear.files.columns import located, with_problems
-from bidclear.files.market_columns import BIDDER, MAX_PRICE, PRIORITY, VALUE
+from bidclear.files.market_columns import BIDDER, MAX_PRICE, PRIORITY, RESERVE_PRICE, VALUE
 from bidclear.files.schemas import Column
 
 ADVERTISER = replace(BIDDER, name="advertiser", aliases=("bidder", "account", *BIDDER.aliases))
@@ -33,8 +33,9 @@ QUALITY = Column("quality", "number", ("quality score", "qual score"), sign="not
 GOAL = Column("goal", "name", ("goals", "objective"))
 EXCLUDED = Column("excluded_slots", "name", ("excluded", "blocked slots"))
 RANK = replace(PRIORITY, empty="refused")
+RESERVE = replace(RESERVE_PRICE, aliases=("reserve prices", "reserve"))  # per impression
 
-ADS = (ADVERTISER, AD, BID, MAX_CPC, MIN_CPC, QUALITY, GOAL, EXCLUDED, RANK)
+ADS = (ADVERTISER, AD, BID, MAX_CPC, MIN_CPC, QUALITY, GOAL, EXCLUDED, RANK, RESERVE)
 
 
 def check_ads(name: str, ads: pl.DataFrame, slots: Sequence[Hashable]) -> pl.DataFrame:

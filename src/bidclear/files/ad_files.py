@@ -43,11 +43,15 @@ def read_ads(path: str, options: ReadOptions, slots: Sequence[Hashable]) -> AdFi
     name, ads = table.name, table.read()
     if ads.is_empty():
         raise InputError(f"{name}: there are no ads below the header. Add a row for each.")
-    ads = check_ads(name, ads, slots)
+    ads = check_ads(name, ads, slots).with_columns(auction=pl.lit(name))
     keys = [key for key in ("advertiser", "ad") if key in table.headers]
-    for column in ("goal", "priority"):
+    for column, owner in (
+        ("goal", keys[:1]),
+        ("priority", keys[:1]),
+        ("reserve_price", ["auction"]),
+    ):
         if column in table.headers:
-            ads = one_amount(name, ads, ["advertiser"], column, options.repeats)
+            ads = one_amount(name, ads, owner, column, options.repeats)
     highest = bid_ranking(ads, "bid", "max_cpc")
     ads = refuse_problems(one_row(name, ads, keys, options.repeats, highest=highest))
     if "priority" in table.headers:
@@ -55,14 +59,17 @@ def read_ads(path: str, options: ReadOptions, slots: Sequence[Hashable]) -> AdFi
 
     labels = [f"{name}, row {row}" for row in ads[ROW]]
     arguments = {"advertiser": "advertisers", "goal": "goals"}
-    given = {
+    given: dict[str, Any] = {
         arguments.get(column, column): ads[column].to_list()
         for column in ("advertiser", "max_cpc", "min_cpc", "quality", "goal")
         if column in table.headers
     }
+    reserve = ads["reserve_price"][0] if "reserve_price" in table.headers else None
     names = dict(zip(labels, ads["ad"], strict=True)) if "ad" in keys else None
     bids = dict(zip(labels, ads["bid"], strict=True))
-    return AdFile(bids, given | {"eligible": eligibility(ads, slots)}, names)
+    return AdFile(
+        bids, given | {"eligible": eligibility(ads, slots), "reserve_prices": reserve}, names
+    )
 
 
 def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
@@ -102,7 +109,7 @@ def read_list(option: str, text: str) -> list[Decimal]:
 
 
 def with_floors(ads: AdFile, min_cpc: str | None, reserve_prices: str | None, slots: int) -> AdFile:
-    """Add the floors of the command line. An ad's own floor counts where it is higher."""
+    """Add the floors of the command line. A floor in the file counts where it is higher."""
     options = dict(ads.options)
     if min_cpc is not None:
         floor, *others = read_list("--min-cpc", min_cpc)
@@ -117,7 +124,8 @@ def with_floors(ads: AdFile, min_cpc: str | None, reserve_prices: str | None, sl
                 f"--reserve-prices has {len(reserves)} amounts for {slots} slots. "
                 "Give one for all, or one for each."
             )
-        options["reserve_prices"] = reserves if len(reserves) == slots else reserves[0]
+        reserves *= slots // len(reserves)
+        options["reserve_prices"] = [max(each, options["reserve_prices"] or 0) for each in reserves]
     return ads._replace(options=options)
 
 

@@ -39,7 +39,9 @@ class ColumnReader:
         if cells.dtype.is_numeric() and not (is_name and (tidy or cells.dtype.is_float())):
             return self._without_markers(cells)
         if is_name and not tidy and cells.dtype in (pl.String, pl.Categorical, pl.Enum):
-            return self._without_markers(cells)
+            text = cells.cast(pl.String)
+            blank = text.str.len_bytes() == 0
+            return self._without_markers(text.set(blank, None) if blank.any() else cells)
         empty = [*self._missing, *((NO_NAME,) if is_name else _NO_AMOUNT)]
         text = trimmed(self._as_text(cells), empty)
         return tidy_names(text) if is_name else text

@@ -26,6 +26,7 @@ _SWEEP = RESERVES._replace(argument="reserve_sweep")
 class Plan(NamedTuple):
     slots: Slots | None  # None for a log of markets
     repeats: str | None
+    capped: bool  # whether the log has caps
     main: Scenario
     compared: tuple[Scenario, ...] = ()
     swept: tuple[Scenario, ...] = ()
@@ -85,7 +86,8 @@ def make_plan(
         ]
         compared += [Scenario(other, "priority") for other in MECHANISMS[1:] if not extras]
     swept = tuple(main._replace(reserve=reserve) for reserve in sorted(set(reserves)))
-    return Plan(slots if log.is_ads else None, repeats, main, tuple(compared), swept)
+    capped = bool({"max_price", "max_cpc"} & set(log.headers))
+    return Plan(slots if log.is_ads else None, repeats, capped, main, tuple(compared), swept)
 
 
 def _read_list(field: Field, given: Any) -> Floats:

@@ -13,7 +13,7 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.ad_columns import AD, ADS, GOAL, MIN_CPC, QUALITY, RANK, check_ads
 from bidclear.files.cells import FILE, PROBLEM, ROW, Source
-from bidclear.files.market_columns import ITEM, MARKET, PRIORITY, RESERVE_PRICE
+from bidclear.files.market_columns import ITEM, MARKET, PRIORITY
 from bidclear.files.options import ReadOptions, listed
 from bidclear.files.schemas import Column, key, known_keys
 from bidclear.files.sources import Document, open_source
@@ -27,7 +27,7 @@ AUCTION = Column(
     empty="refused",
 )
 MARKET_LOG = (AUCTION, *(RANK if column is PRIORITY else column for column in MARKET))
-AD_LOG = (AUCTION, *ADS, replace(RESERVE_PRICE, aliases=("reserve prices", "reserve")))
+AD_LOG = (AUCTION, *ADS)
 
 
 def expand(log: object) -> list[object]:
@@ -105,7 +105,7 @@ class Log:
         return replace(source, name=name) if name else source
 
     def _with_one_type(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
-        """Names as text or whole numbers, the same in every batch, since they are sorted."""
+        """Names as text or whole numbers, the same in every batch, and floats of one width."""
         for column in (each.name for each in self._schema if each.kind == "name"):
             if column in self.headers:
                 kind = frame.schema[column]
@@ -118,6 +118,8 @@ class Log:
                     )
                 if frame.schema[column] != kind:
                     frame = frame.with_columns(pl.col(column).cast(kind))
+        if pl.Float32 in frame.dtypes:  # it means the decimal that it prints as
+            frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
         return frame
 
 

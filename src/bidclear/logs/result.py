@@ -28,6 +28,7 @@ class Replay:
     spend: pl.DataFrame = field(repr=False)  # bidder, won, spend; the highest first
     comparison: pl.DataFrame = field(repr=False)  # a row for each mechanism and tie rule
     sweep: pl.DataFrame = field(repr=False)  # a row for each reserve
+    _capped: bool = field(repr=False)
     _sales: Spool = field(repr=False)
     _invalid: Spool = field(repr=False)
     _inputs: tuple[str | os.PathLike[str], ...] = field(repr=False)

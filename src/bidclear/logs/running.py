@@ -129,7 +129,7 @@ def _gather(
     )
     return Replay(
         plan.main.mechanism, plan.main.ties, main.auctions, skipped, main.rounded, main.items,
-        *_figures(main), main.spend(), comparison, sweep, sales, invalid, inputs,
+        *_figures(main), main.spend(), comparison, sweep, plan.capped, sales, invalid, inputs,
     )  # fmt: skip
 
 

@@ -36,9 +36,13 @@ class Numbering(NamedTuple):
 
 
 def _ranks(names: pl.Series) -> Indices:
-    """Numbers that sort as the names do: text by code point, whole numbers by size."""
+    """Numbers that sort as the names do: whole numbers by size, however stored, then text."""
     distinct = names.unique().sort()
     if names.dtype == pl.String:
+        sizes = distinct.cast(pl.Int128, strict=False)
+        if sizes.null_count() < len(sizes):
+            both = pl.DataFrame({"size": sizes, "name": distinct})
+            distinct = both.sort("size", "name", nulls_last=True)["name"]
         return names.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
     return distinct.search_sorted(names).to_numpy().astype(np.int64)
 
@@ -95,7 +99,7 @@ def floats(rows: pl.DataFrame, name: str, empty: float) -> Floats | None:
     if name not in rows.columns:
         return None
     column = rows[name]
-    if column.dtype == pl.Float32 or isinstance(column.dtype, pl.Decimal):
+    if isinstance(column.dtype, pl.Decimal):
         column = column.cast(pl.String)  # the nearest float to the printed digits
     return np.asarray(column.cast(pl.Float64).fill_null(empty).to_numpy(), dtype=np.float64)
 

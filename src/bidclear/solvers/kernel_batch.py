@@ -65,6 +65,10 @@ def clear_batch(
     )  # fmt: skip
     state = state_of(bidders, items, stop)
     for b in range(first, last):
+        if b == first or len(orders) > 1:
+            order = orders[min(b, len(orders) - 1)]
+            for rank in range(n):
+                bidder_scratch[1, rank], bidder_scratch[2, order[rank]] = order[rank], rank
         found, decimals, _ = _round_market(
             values[b],
             outside[min(b, len(outside) - 1)],
@@ -78,10 +82,6 @@ def clear_batch(
         findings[b] = found | UNUSUAL_TICK * (not 0 <= decimals <= 22)
         if findings[b] & NOT_CLEARED:
             continue
-        if b == first or len(orders) > 1:
-            order = orders[min(b, len(orders) - 1)]
-            for rank in range(n):
-                bidder_scratch[1, rank], bidder_scratch[2, order[rank]] = order[rank], rank
         opened = round_of(book, state, pair_scratch[3]) if FLOORS else book
         strongest_first(book, state.waiting, state.sequence)
         start_at_reserves(opened, state)

@@ -82,8 +82,9 @@ def replay() -> Iterator[Row | Fact]:
             agree(name, ours, query(), 1e-6)  # we round each cost per click to six decimals
         bidclear.replay(path, click_rates=RATES)
         times = in_turn(queries | {"ours": lambda: bidclear.replay(path, click_rates=RATES)})
-        peer = min(queries, key=times.__getitem__)
-        yield Row("replay 10 million bids, all cores", times["ours"], peer, times[peer], 1.5)
+        faster, slower = sorted(queries, key=times.__getitem__)
+        yield Row("replay 10 million bids, all cores", times["ours"], faster, times[faster], 1.5)
+        yield Row("the same, beside the slower query", times["ours"], slower, times[slower])
 
         for millions in (10, 100):
             write_log(path, millions)

@@ -17,6 +17,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.core.compiler import Compiler
 
 from bidclear.amounts import Indices
@@ -89,6 +91,22 @@ def _pointer(typing: Any, array: Any, offset: Any) -> Any:
 # Store through a pointer only in a routine that got it as an argument. In the function that made
 # it, Numba takes a store that is never read back for dead code, and may remove it.
 pointer: Callable[[Any, int], Any] = numba.extending.intrinsic(_pointer)
+
+
+def _prefetch(typing: Any, data: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.gep(arguments[0], [arguments[1]])
+        hints = [context.get_constant(numba.int32, hint) for hint in (0, 2, 1)]  # read, L2, data
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *hints)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *hints])
+        return context.get_dummy_value()
+
+    return numba.void(data, numba.int64), generate
+
+
+# `prefetch(pointer, index)` starts to load a cache line. Any index is safe.
+prefetch: Callable[[Any, int], None] = numba.extending.intrinsic(_prefetch)
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:

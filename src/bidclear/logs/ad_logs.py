@@ -57,7 +57,7 @@ class _Field(NamedTuple):
 
 class AdBlock:
     def __init__(self, rows: pl.DataFrame, slots: Slots) -> None:
-        self._rows, self._slots = rows.rechunk(), slots
+        self._rows, self._slots = rows, slots
         self._starts = auction_starts(rows)
         self._per_unit = 10.0**slots.cpc_decimals
         self._last: tuple[float | None, _Field] | None = None

@@ -36,12 +36,12 @@ def settle(
         rows = one_row(name, rows, keys, repeats, highest=highest)
 
     if rows[PROBLEM].null_count() == rows.height:
-        return rows.drop(FILE, ROW, PROBLEM), block.clear()
+        return _cells(rows), block.clear()
     faults = rows.filter(pl.col(PROBLEM).is_not_null())
     bad = faults.group_by("auction", maintain_order=True).agg(pl.col(PROBLEM).first())
     valid = rows.join(bad, on="auction", how="anti", nulls_equal=True, maintain_order="left")
     invalid = block.drop(PROBLEM).join(bad, on="auction", nulls_equal=True, maintain_order="left")
-    return valid.drop(FILE, ROW, PROBLEM), invalid
+    return _cells(valid), invalid
 
 
 def refuse(invalid: pl.DataFrame, cure: str) -> None:
@@ -59,6 +59,10 @@ def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
         pl.col(x).cast(pl.String).str.replace(r"(\.\d*[1-9])0+$|\.0+$", "$1") for x in numbers
     )
     return invalid.with_columns(trimmed).with_columns(pl.exclude(ROW).cast(pl.String))
+
+
+def _cells(rows: pl.DataFrame) -> pl.DataFrame:
+    return pl.DataFrame([each for each in rows if each.name not in (FILE, ROW, PROBLEM)])
 
 
 def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str]) -> int:

@@ -9,7 +9,7 @@ import polars as pl
 
 from bidclear.amounts import Indices
 
-BLOCK_ROWS = 250_000  # the arrays made from a block stay within the processor's caches
+BLOCK_ROWS = 340_000  # larger blocks spend less on calls, and hold more memory
 _BUCKETS = 2**14
 _SPILLED_ROWS = 1_000_000  # read back at a time
 

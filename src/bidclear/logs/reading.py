@@ -89,7 +89,7 @@ class Log:
                 if self.is_ads:
                     frame = check_ads(table.name, frame, self._slots or [0])
                 frame = self._with_one_type(table.name, frame)
-                file = pl.repeat(table.name, frame.height, eager=True).alias(FILE)
+                file = pl.Series(FILE, [table.name]).new_from_index(0, frame.height)
                 yield pl.DataFrame([*frame[list(self.headers)], file, frame[ROW], frame[PROBLEM]])
 
     def _open(self, at: int) -> Source:

@@ -25,6 +25,7 @@ from bidclear.solvers.batch import thread_count
 Progress = Callable[[float, float], None]
 
 _MOST_THREADS = 8  # by default; past it the one reader cannot keep up, and memory still grows
+_SPARE_BLOCKS = 1  # to work on while the next batch is read
 _CURE = " Or set such auctions aside with --skip-invalid FILE (skip_invalid=True)."
 _FIGURES = {"sold": pl.Int64, "fill_rate": pl.Float64, "revenue": pl.Float64, "welfare": pl.Float64}
 
@@ -86,7 +87,7 @@ def _in_order(plan: Plan, blocks: Iterable[pl.DataFrame], threads: int) -> Itera
     try:
         for block in blocks:
             pending.append(pool.submit(_clear, plan, block))
-            if len(pending) > threads:
+            if len(pending) > threads + _SPARE_BLOCKS:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

@@ -101,7 +101,8 @@ def floats(rows: pl.DataFrame, name: str, empty: float) -> Floats | None:
     column = rows[name]
     if isinstance(column.dtype, pl.Decimal):
         column = column.cast(pl.String)  # the nearest float to the printed digits
-    return np.asarray(column.cast(pl.Float64).fill_null(empty).to_numpy(), dtype=np.float64)
+    column = column.cast(pl.Float64)
+    return (column.fill_null(empty) if column.has_nulls() else column).to_numpy()
 
 
 def market_arguments(entries: Entries) -> dict[str, NDArray[Any] | None]:

@@ -10,7 +10,7 @@ import polars as pl
 from bidclear.amounts import Floats, Indices
 from bidclear.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
-_UNMERGED_SALES = 300_000
+_UNMERGED_SALES = 600_000
 _DIGITS = 15  # a float holds any decimal of so many digits
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bidclear.amounts import Indices
-from bidclear.compiling import inlined, kernel, pointer
+from bidclear.compiling import inlined, kernel, pointer, prefetch
 from bidclear.solvers.kernel_model import NOBODY, book_of, cap_of
 
 _LOWEST = -(2**62)
@@ -30,8 +30,10 @@ def _cut_off(
     for first in range(0, wide, groups):
         for lane in range(groups):
             maxima[wide + lane] = max(maxima[wide + lane], maxima[first + lane])
-    cut_off, best = 1, 0
+    cut_off, best, lines = 1, 0, min(k // (8 * groups) + 1, 16)
     for lane in range(wide, wide + groups):
+        for line in range(lines):  # memory is idle during this count, so fetch the next row
+            prefetch(row, k + 8 * (lines * (lane - wide) + line))
         as_good = 0
         for other in range(wide, wide + groups):
             as_good += maxima[other] >= maxima[lane]

@@ -62,7 +62,9 @@ def single() -> Iterator[Row | Fact]:
     ours, theirs = times["ours"] / len(markets), times["peer"] / len(markets)
     yield Row("one 30 × 5 market, caps", ours, "SciPy, VCG by re-solves", theirs, 0.5)
     calls = [seconds(functools.partial(_prices, *market)) for market in markets * 20]
-    yield Fact("one 30 × 5 market, caps: 99th percentile", duration(float(np.percentile(calls, 99))))
+    yield Fact(
+        "one 30 × 5 market, caps: 99th percentile", duration(float(np.percentile(calls, 99)))
+    )
 
 
 def analysis() -> Iterator[Row | Fact]:

@@ -105,6 +105,11 @@ def compressed_pairs(bidders: Labels, items: Labels, starts: Indices, columns: I
     return Pairs(bidders, items, starts.astype(np.int64), columns.astype(np.int64))
 
 
+def first_labels(labels: Labels) -> str:
+    """The first few labels as a list, for a message."""
+    return f"[{', '.join(map(repr, labels[:5]))}{', ...' if len(labels) > 5 else ''}]"
+
+
 def read_labels(argument: str, given: Any) -> tuple[Hashable, ...]:
     """Names, checked to be distinct."""
     try:

@@ -11,7 +11,7 @@ import numpy as np
 from bidclear.amounts import Indices, Numbers, Place, read_numbers, show
 from bidclear.containers import Cells, library_of, unpack
 from bidclear.errors import InputError
-from bidclear.pairs import Labels, Pairs, compressed_pairs, read_labels, sort_pairs
+from bidclear.pairs import Labels, Pairs, compressed_pairs, first_labels, read_labels, sort_pairs
 
 Axis = Literal["bidder", "item", "pair"]
 
@@ -175,10 +175,9 @@ def _positions(argument: str, given: Labels, known: Labels, noun: str) -> Indice
     try:
         return np.array([position[label] for label in given], dtype=np.int64)
     except KeyError as error:
-        some = ", ".join(map(repr, known[:5])) + (", ..." if len(known) > 5 else "")
         raise InputError(
             f"{argument} names the {noun} {error.args[0]!r}, but the market's {noun}s are "
-            f"[{some}]. Correct the label, or pass a plain list to go by position."
+            f"{first_labels(known)}. Correct the label, or pass a plain list to go by position."
         ) from None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 
 from bidclear.errors import InputError
 from bidclear.market import Market
+from bidclear.pairs import first_labels
 
 _LISTED = 4
 
@@ -28,10 +29,9 @@ class Names:
         try:
             return self._positions[noun][label]
         except (KeyError, TypeError):
-            known = self._labels[noun]
-            some = ", ".join(map(repr, known[:5])) + (", ..." if len(known) > 5 else "")
+            some = first_labels(self._labels[noun])
             raise InputError(
-                f"{noun}: the market has no {noun} {label!r:.60}. Use one of [{some}]."
+                f"{noun}: the market has no {noun} {label!r:.60}. Use one of {some}."
             ) from None
 
     @functools.cached_property

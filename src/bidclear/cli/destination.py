@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bidclear.cli.terminal import echo, notice
 from bidclear.errors import InputError
 from bidclear.files.json_text import dump_json
-from bidclear.files.targets import check_target, replacing
+from bidclear.files.targets import check_target, write_text
 
 if TYPE_CHECKING:
     import polars as pl
@@ -48,8 +48,7 @@ class Destination:
             return
         if self.form in ("table", "json"):
             content = text() if self.form == "table" else dump_json(document())
-            with replacing(self.path) as draft:
-                draft.write_text(content + "\n", encoding="utf-8", errors="backslashreplace")
+            write_text(self.path, content + "\n")
         else:
             from bidclear.files.writing import write_table
 

@@ -11,7 +11,7 @@ from bidclear.cli.destination import Destination, print_data
 from bidclear.cli.terminal import echo, notice, table
 from bidclear.errors import InputError
 from bidclear.files.json_text import VERSION, dump_json
-from bidclear.files.targets import check_target, replacing
+from bidclear.files.targets import check_target, write_text
 from bidclear.files.writing import csv_text, write_table
 from bidclear.logs.result import Replay
 from bidclear.report.replay_page import (
@@ -92,8 +92,7 @@ class ReplayOutput:
             write_table(result._invalid, self._invalid)
             notice(f"Wrote {counted(result.skipped, 'invalid auction')} to {self._invalid}.")
         if self._report is not None:
-            with replacing(Path(self._report)) as draft:
-                draft.write_text(replay_page(result, source), encoding="utf-8")
+            write_text(Path(self._report), replay_page(result, source))
             notice(f"Wrote {self._report}.")
 
 

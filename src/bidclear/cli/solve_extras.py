@@ -11,7 +11,7 @@ from bidclear.cli.analysis_options import engine_for_many
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice, plain, progress
 from bidclear.errors import InputError
-from bidclear.files.targets import check_target, replacing
+from bidclear.files.targets import check_target, write_text
 from bidclear.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -43,8 +43,7 @@ def write_report(outcome: Outcome, report: str, file: str) -> None:
     name = "Standard input" if file == "-" else Path(file).name
     with progress("Writing the report") as update:
         page = outcome_page(outcome, name, engine_for_many(outcome.market), update)
-    with replacing(Path(report)) as draft:
-        draft.write_text(page, encoding="utf-8")
+    write_text(Path(report), page)
     notice(f"Wrote {report}.")
 
 

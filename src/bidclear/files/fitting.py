@@ -10,11 +10,10 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.cells import ROW
+from bidclear.files.market_columns import SCALES
 from bidclear.files.options import notify, quoted
 from bidclear.grid import ROOM
 from bidclear.market import Market
-
-_SCALES = ("bidder_scale", "item_scale")
 
 
 def fitted_market(
@@ -24,7 +23,7 @@ def fitted_market(
 
     The keys of `terms` are `Market`'s arguments or the columns of a table of bids.
     """
-    unscaled = {key: term for key, term in terms.items() if not key.startswith(_SCALES)}
+    unscaled = {key: term for key, term in terms.items() if not key.startswith(SCALES)}
     try:
         market = None if _too_fine(terms.get("value")) else build(dict(terms))
         if market is not None and not market._grid.fits and not terms.get("exact"):

@@ -57,6 +57,9 @@ BIDDER_SCALE = Column("bidder_scale", "number", ("bidder scales",), sign="positi
 ITEM_SCALE = Column("item_scale", "number", ("item scales",), sign="positive")
 PRIORITY = Column("priority", "number")
 
+ONLY_ITEM = "item"  # what a table without an item column sells
+SCALES = (BIDDER_SCALE.name, ITEM_SCALE.name)
+
 OF_BIDDER = (OUTSIDE_OPTION, BIDDER_SCALE, PRIORITY)
 OF_ITEM = (RESERVE_PRICE, ITEM_SCALE)
 MARKET = (BIDDER, ITEM, VALUE, MAX_PRICE, *OF_ITEM, BIDDER_RESERVE_PRICE, *OF_BIDDER)

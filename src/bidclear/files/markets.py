@@ -7,7 +7,7 @@ from bidclear.files.cells import ROW, Source
 from bidclear.files.columns import refuse_problems
 from bidclear.files.fitting import fitted_market, ranked
 from bidclear.files.json_markets import json_market
-from bidclear.files.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM, VALUE
+from bidclear.files.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM, ONLY_ITEM, VALUE
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.schemas import match_columns, refuse_misspelling
@@ -16,7 +16,6 @@ from bidclear.files.tables import Table
 from bidclear.files.wide import split_mapping, wide_market
 from bidclear.market import Market
 
-_ONLY_ITEM = "item"
 _UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
@@ -63,7 +62,7 @@ def _long_market(table: Table, repeats: str | None) -> Market:
     if bids.is_empty():
         raise InputError(f"{name}: there are no bids below the header. Add a row for each.")
     if "item" not in bids.columns:
-        bids = bids.with_columns(item=pl.lit(_ONLY_ITEM))
+        bids = bids.with_columns(item=pl.lit(ONLY_ITEM))
     for owner, columns in (("item", OF_ITEM), ("bidder", OF_BIDDER)):
         for column in columns:
             if column.name in table.headers:

@@ -50,9 +50,9 @@ def amount_column(name: str, amounts: Sequence[Fraction | None]) -> pl.Series:
 def csv_text(frame: pl.DataFrame, *, header: bool = True) -> str:
     """CSV in which no text can be taken for a formula."""
     texts = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
-    return _shortest(frame.with_columns(texts.str.replace(f"^({_FORMULA})", "'$1"))).write_csv(
-        include_header=header
-    )
+    return decimals_as_text(
+        frame.with_columns(texts.str.replace(f"^({_FORMULA})", "'$1"))
+    ).write_csv(include_header=header)
 
 
 def unguarded(names: pl.Series) -> pl.Series:
@@ -60,7 +60,7 @@ def unguarded(names: pl.Series) -> pl.Series:
     return names.str.replace(f"^'({_FORMULA})", "$1")
 
 
-def _shortest(frame: pl.DataFrame) -> pl.DataFrame:
+def decimals_as_text(frame: pl.DataFrame) -> pl.DataFrame:
     """Decimals as text without trailing zeros."""
     return frame.with_columns(
         frame[name].cast(pl.String).str.strip_chars_end("0").str.strip_suffix(".")
@@ -90,7 +90,7 @@ def _write_json(frames: Iterator[pl.DataFrame], draft: Path) -> None:
         for frame in frames:
             if frame.is_empty():
                 continue
-            lines = _shortest(frame).write_ndjson().rstrip("\n")
+            lines = decimals_as_text(frame).write_ndjson().rstrip("\n")
             records = pl.Series([lines]).str.split("\n").explode()
             for name, dtype in frame.schema.items():
                 if isinstance(dtype, pl.Decimal):  # Polars puts decimals in quotes

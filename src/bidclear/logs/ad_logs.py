@@ -40,10 +40,9 @@ class Slots(NamedTuple):
 
 
 class _Field(NamedTuple):
-    """The ads that can affect their auction, in order of priority."""
+    """The ads that can affect their auction."""
 
     rows: pl.DataFrame
-    auctions: Indices
     advertisers: Numbering
     bids: Floats  # these three are per click, in whole steps of 10**-cpc_decimals
     offers: Floats  # the lower of bid and cap
@@ -69,8 +68,6 @@ class AdBlock:
         by_position = self._by_position(field.rows)[field.advertisers.rows]
         holders, prices = np.full((count, k), -1), np.zeros((count, k))
         for auctions, n, _ in stacks(field.advertisers.counts, np.full(count, k)):
-            if n == 0:
-                continue
             members = padded(field.advertisers.starts, auctions, n)
             values, caps, floors, allowed = field.entries
             own_floors = members if field.floors.any() else members[:, :1]
@@ -147,7 +144,7 @@ class AdBlock:
         rows, rates, count = self._rows, self._slots.rates, self._starts.size - 1
         auctions = np.repeat(np.arange(count), np.diff(self._starts))
         bids, caps, floors, quality = self._per_click(rows, floor)
-        plain = (floors == 0) & (bids > 0)
+        plain = floors == 0
         if "excluded_slots" in rows.columns:
             plain &= rows["excluded_slots"].is_null().to_numpy()
         kept = np.flatnonzero(
@@ -205,7 +202,6 @@ class AdBlock:
         entries = Entries(*map(of_entered, (values, cap_ticks, floor_ticks, allowed)))
         return _Field(
             rows,
-            auctions,
             advertisers,
             bids,
             offers,

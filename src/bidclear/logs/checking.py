@@ -12,6 +12,7 @@ from bidclear.files.cells import FILE, PROBLEM, ROW
 from bidclear.files.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.options import quoted
 from bidclear.files.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.writing import decimals_as_text
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.stacks import sorted_within
 
@@ -54,11 +55,7 @@ def refuse(invalid: pl.DataFrame, cure: str) -> None:
 
 def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
     """Invalid rows as text, so that every batch has the same types."""
-    numbers = (name for name, kind in invalid.schema.items() if isinstance(kind, pl.Decimal))
-    trimmed = (
-        pl.col(x).cast(pl.String).str.replace(r"(\.\d*[1-9])0+$|\.0+$", "$1") for x in numbers
-    )
-    return invalid.with_columns(trimmed).with_columns(pl.exclude(ROW).cast(pl.String))
+    return decimals_as_text(invalid).with_columns(pl.exclude(ROW).cast(pl.String))
 
 
 def _cells(rows: pl.DataFrame) -> pl.DataFrame:

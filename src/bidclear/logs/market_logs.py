@@ -8,6 +8,7 @@ import polars as pl
 from bidclear.ads import mechanisms
 from bidclear.ads.mechanisms import Entries
 from bidclear.amounts import Floats, Indices
+from bidclear.files.market_columns import ONLY_ITEM, SCALES
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.stacks import (
     Scenario,
@@ -18,15 +19,11 @@ from bidclear.logs.stacks import (
     padded,
     stacks,
 )
-from bidclear.logs.totals import Cleared, significant
+from bidclear.logs.totals import FLOAT_DIGITS, Cleared, significant
 from bidclear.market import Market
 from bidclear.rounding import DIGITS
 from bidclear.solvers import solve
 
-SCALES = ("bidder_scale", "item_scale")
-
-_ONLY_ITEM = "item"
-_FLOAT_DIGITS = 15  # a float holds any decimal of so many digits
 _MOST_PADDED = 4_000_000  # pairs; a larger auction stays sparse
 
 
@@ -35,11 +32,11 @@ class MarketBlock:
 
     def __init__(self, rows: pl.DataFrame) -> None:
         if "item" not in rows.columns:
-            rows = rows.with_columns(item=pl.lit(_ONLY_ITEM))
+            rows = rows.with_columns(item=pl.lit(ONLY_ITEM))
         self._rows = rows = rows.rechunk()
         self._starts = auction_starts(rows)
         self._count = count = self._starts.size - 1
-        self._auctions = auctions = np.repeat(np.arange(count), np.diff(self._starts))
+        auctions = np.repeat(np.arange(count), np.diff(self._starts))
         self._bidders = number(auctions, count, rows, ["priority", "bidder"])
         self._items = number(auctions, count, rows, ["item"])
         empty = {"value": -np.inf, "max_price": np.inf, "bidder_scale": 1.0, "item_scale": 1.0}
@@ -62,14 +59,13 @@ class MarketBlock:
         rounded = np.zeros(self._count, dtype=bool)
         has_scales = any(name in amounts for name in SCALES)
         for auctions, n, k in stacks(self._bidders.counts, self._items.counts):
-            alone = auctions
             if scenario.mechanism != "equilibrium" or not (has_scales or n * k > _MOST_PADDED):
                 rounded[auctions] = self._clear_stack(
                     auctions, n, k, amounts, scenario, sold, prices
                 )
-                alone = auctions[:0]
-            for auction in alone:
-                rounded[auction] = self._clear_alone(auction, amounts, scenario, sold, prices)
+            else:
+                for auction in auctions:
+                    rounded[auction] = self._clear_alone(auction, amounts, scenario, sold, prices)
 
         rows = sold[sold >= 0]
         sales = self._rows.select("auction", "item", "bidder")[rows].with_columns(
@@ -158,7 +154,7 @@ class MarketBlock:
                 )
                 whole = amounts == np.rint(amounts)
                 candidates = candidates[
-                    (whole | (significant(amounts, _FLOAT_DIGITS) == amounts)).all(axis=1)
+                    (whole | (significant(amounts, FLOAT_DIGITS) == amounts)).all(axis=1)
                 ]
         return candidates
 

@@ -11,9 +11,10 @@ from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.amounts import Floats, to_float
 from bidclear.containers import unpack
 from bidclear.errors import InputError, check_choice
+from bidclear.files.market_columns import SCALES
 from bidclear.logs.ad_logs import AdBlock, Slots
 from bidclear.logs.checking import settle
-from bidclear.logs.market_logs import SCALES, MarketBlock
+from bidclear.logs.market_logs import MarketBlock
 from bidclear.logs.reading import Log
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Cleared

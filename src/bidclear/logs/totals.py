@@ -11,7 +11,7 @@ from bidclear.amounts import Floats, Indices
 from bidclear.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
 _UNMERGED_SALES = 600_000
-_DIGITS = 15  # a float holds any decimal of so many digits
+FLOAT_DIGITS = 15  # a float holds any decimal of so many digits
 
 
 class Cleared(NamedTuple):
@@ -34,7 +34,7 @@ def scale_for(amounts: Floats, digits: int) -> Floats:
     return POWERS_OF_TEN[_decimals(amounts, digits)]
 
 
-def significant(amounts: Floats, digits: int = _DIGITS - 1) -> Floats:
+def significant(amounts: Floats, digits: int = FLOAT_DIGITS - 1) -> Floats:
     """Amounts without the noise of the float products that made them."""
     scale = scale_for(amounts, digits)
     return np.rint(amounts * scale) / scale
@@ -42,7 +42,7 @@ def significant(amounts: Floats, digits: int = _DIGITS - 1) -> Floats:
 
 def _digits(amounts: Floats) -> tuple[Indices, Indices]:
     """Each amount as a whole number, and the decimals by which that is shifted."""
-    decimals = _decimals(amounts, _DIGITS)
+    decimals = _decimals(amounts, FLOAT_DIGITS)
     return np.rint(amounts * POWERS_OF_TEN[decimals]).astype(np.int64), decimals
 
 

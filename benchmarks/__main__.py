@@ -7,12 +7,15 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import chart, large_markets, logs, small_markets
+from benchmarks import ad_auctions, chart, large_markets, logs, small_markets
 from benchmarks.timing import Fact, Row, duration
 
 GROUPS = {
     group.__name__: group
     for group in (
+        ad_auctions.ad_auction,
+        ad_auctions.ad_forms,
+        ad_auctions.ad_batch,
         small_markets.batch,
         small_markets.single,
         large_markets.tall,
@@ -23,6 +26,7 @@ GROUPS = {
         small_markets.analysis,
         small_markets.first_calls,
         logs.replay,
+        logs.replay_memory,
     )
 }
 PACKAGES = ("numpy", "numba", "polars", "scipy", "lapx", "lapjv", "ortools")

@@ -14,11 +14,14 @@ RATES = [round(0.07 * slot**-0.7, 4) for slot in range(1, 6)]
 
 _BIDDERS = 30
 _AUCTIONS_PER_PART = 33_334  # a million bids
-_SCORE = pl.min_horizontal("bid", "max_cpc") * pl.col("quality")
+_OFFER = pl.min_horizontal("bid", "max_cpc")
 
 
-def write_log(path: Path, millions: int) -> None:
-    """Auctions of 30 bids in cents from 6,000 advertisers, with caps and quality scores."""
+def write_log(path: Path, millions: int, *, as_served: bool = False) -> None:
+    """Auctions of 30 bids in cents from 6,000 advertisers, with caps and quality scores.
+
+    `as_served`, the scores are a model's, unrounded, and each auction has a floor per click.
+    """
     names = pl.Series([f"advertiser {number}" for number in range(200 * _BIDDERS)])
     parts = [path.with_suffix(f".{part}") for part in range(millions)]
     for number, part in enumerate(parts):
@@ -32,10 +35,22 @@ def write_log(path: Path, millions: int) -> None:
             "max_cpc": np.round(bids * rng.uniform(0.3, 1, who.size), 2),
             "quality": np.round(rng.uniform(0.5, 1.5, who.size), 3),
         }
+        if as_served:
+            floors = rng.integers(5, 30, _AUCTIONS_PER_PART) / 100
+            columns |= {"quality": rng.beta(2, 60, who.size), "min_cpc": floors.repeat(_BIDDERS)}
         pl.DataFrame(columns).write_parquet(part)
     pl.scan_parquet(parts).sink_parquet(path)
     for part in parts:
         part.unlink()
+
+
+def _scored(path: Path) -> tuple[pl.LazyFrame, list[str]]:
+    """The bids that meet their floor, and the columns that a winner's cost needs."""
+    bids = pl.scan_parquet(path).with_columns(score=_OFFER * pl.col("quality"))
+    if "min_cpc" not in bids.collect_schema():
+        return bids, ["advertiser"]
+    bids = bids.filter(pl.col("min_cpc") <= _OFFER)
+    return bids.with_columns(floor=pl.col("min_cpc") * pl.col("quality")), ["advertiser", "floor"]
 
 
 def _revenue(ranked: pl.LazyFrame) -> float:
@@ -43,7 +58,7 @@ def _revenue(ranked: pl.LazyFrame) -> float:
     rate = pl.lit(pl.Series(RATES)).gather(pl.col("slot"))
     spend = (
         ranked.filter(pl.col("slot") < len(RATES))
-        .with_columns(cost=pl.col("runner_up") * rate)
+        .with_columns(cost=pl.max_horizontal(pl.col("^(runner_up|floor)$")) * rate)
         .group_by("advertiser")
         .agg(pl.col("cost").sum())
     )
@@ -51,7 +66,7 @@ def _revenue(ranked: pl.LazyFrame) -> float:
 
 
 def gsp_by_window(path: Path) -> float:
-    bids = pl.scan_parquet(path).with_columns(score=_SCORE)
+    bids, _ = _scored(path)
     ranked = bids.sort("auction", "score", descending=[False, True]).with_columns(
         slot=pl.int_range(pl.len()).over("auction"),
         runner_up=pl.col("score").shift(-1).over("auction"),
@@ -60,32 +75,39 @@ def gsp_by_window(path: Path) -> float:
 
 
 def gsp_by_groups(path: Path) -> float:
-    bids, k = pl.scan_parquet(path).with_columns(score=_SCORE), len(RATES)
+    (bids, kept), k = _scored(path), len(RATES)
     leaders = bids.group_by("auction").agg(
-        pl.col("advertiser").sort_by("score", descending=True).head(k),
+        pl.col(kept).sort_by("score", descending=True).head(k),
         runner_up=pl.col("score").sort(descending=True).slice(1, k),
     )
     ranked = leaders.with_columns(slot=pl.int_ranges(pl.col("advertiser").list.len()))
-    return _revenue(ranked.explode("advertiser", "runner_up", "slot"))
+    return _revenue(ranked.explode(*kept, "runner_up", "slot"))
+
+
+def _beside_polars(work: str, path: Path) -> Row:
+    queries: dict[str, Work] = {
+        "Polars GSP, windows": lambda: gsp_by_window(path),
+        "Polars GSP, groups": lambda: gsp_by_groups(path),
+    }
+    ours = bidclear.replay(path, click_rates=RATES, mechanism="gsp").revenue
+    for name, query in queries.items():
+        agree(name, ours, query(), 1e-6)  # we round each cost per click to six decimals
+    times = in_turn(queries | {"ours": lambda: bidclear.replay(path, click_rates=RATES)})
+    faster = min(queries, key=times.__getitem__)
+    return Row(work, times["ours"], faster, times[faster], 1.0)
 
 
 def replay() -> Iterator[Row | Fact]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.parquet")
-        write_log(path, 10)
-        queries: dict[str, Work] = {
-            "Polars GSP, windows": lambda: gsp_by_window(path),
-            "Polars GSP, groups": lambda: gsp_by_groups(path),
-        }
-        ours = bidclear.replay(path, click_rates=RATES, mechanism="gsp").revenue
-        for name, query in queries.items():
-            agree(name, ours, query(), 1e-6)  # we round each cost per click to six decimals
-        bidclear.replay(path, click_rates=RATES)
-        times = in_turn(queries | {"ours": lambda: bidclear.replay(path, click_rates=RATES)})
-        faster, slower = sorted(queries, key=times.__getitem__)
-        yield Row("replay 10 million bids, all cores", times["ours"], faster, times[faster], 1.5)
-        yield Row("the same, beside the slower query", times["ours"], slower, times[slower])
+        for as_served, terms in ((False, "caps"), (True, "caps, unrounded scores, floors")):
+            write_log(path, 10, as_served=as_served)
+            yield _beside_polars(f"replay 10 million bids on all cores, {terms}", path)
 
+
+def replay_memory() -> Iterator[Row | Fact]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.parquet")
         for millions in (10, 100):
             write_log(path, millions)
             code = f"import bidclear; bidclear.replay({str(path)!r}, click_rates={RATES})"

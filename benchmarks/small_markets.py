@@ -89,6 +89,7 @@ def first_calls() -> Iterator[Row | Fact]:
         "first compiled solve": "b.solve(b.Market([[5, 3], [4, 1]]))",
         "first solve, floors": "b.solve(b.Market([[5]], reserve_prices=[[1]]), ties='priority')",
         "first solve, large": "b.solve(b.Market(np.outer(np.arange(200.0), np.arange(200))))",
+        "first ad auction": "b.ads.auction([1.0], [1.0])",
         "first batch": "b.solve_batch(np.ones((2, 3, 2)))",
     }
     for work, call in calls.items():

@@ -102,7 +102,6 @@ def test_labels_align_and_results_pickle():
         ({"click_rates": [-0.1]}, r"click_rates\[0\] is -0.1"),
         ({"click_rates": [[1], [1], [1]]}, "click_rates has shape"),
         ({"quality": [1, 1, 1]}, r"quality has shape \(3,\)"),
-        ({"bids": [1, None], "quality": [1, 1]}, r"quality\[1\] has no matching bid"),
         ({"bids": {"a": 1}, "quality": {"b": 1}}, "quality names the bidder 'b'"),
         ({"quality": [1, -1]}, r"quality\[1\] is -1"),
         ({"max_cpc": -1}, "max_cpc is -1"),

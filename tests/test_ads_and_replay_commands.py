@@ -75,11 +75,6 @@ def test_a_tie_under_the_papers_rule_is_pointed_out(capsys, tmp_path):
     ("text", "rates", "message"),
     [
         ("advertiser,bid\na,-1\n", "1", "row 2, column 'bid': '-1' is negative"),
-        (
-            "advertiser,bid,quality\na,1,1\nb,,1\n",
-            "1",
-            "row 3, column 'quality': '1' has no matching",
-        ),
         ("advertiser,bid,goal\na,1,fame\n", "1", "'fame' is not a goal"),
         ("advertiser,ad,bid,goal\na,x,1,profit\na,y,1,Position\n", "1", "has the goal position"),
         ("advertiser,bid\na,1\na,2\n", "1", "is repeated"),
@@ -168,3 +163,34 @@ def test_replay_says_what_it_leaves_out_or_unsold(capsys):
     assert "--ties priority" in run(capsys, "replay", LOG)[2]
     assert run(capsys, "replay", LOG, "--ties", "priority")[2] == ""
     assert "only the sales" in run(capsys, "replay", LOG, "--compare", "--format", "csv")[2]
+
+
+def test_an_empty_bid_and_a_long_bid_at_its_floor(capsys, tmp_path):
+    path = save(tmp_path, "advertiser,bid,quality\nheron,2.4,0.9\nibis,,0.8\nkite,0.9,0.7\n")
+    assert [name for name, _ in charges(ads(capsys, path, rates="0.1,0.05"))] == ["heron", "kite"]
+    path = save(tmp_path, "advertiser,bid,min_cpc\nheron,4.444444444444445,4.444444444444445\n")
+    assert charges(ads(capsys, path, rates="0.1")) == [("heron", 4.444444)]
+
+
+@pytest.mark.parametrize("count", [2, 60])  # by the exact engine, and by the kernel
+def test_ads_explain(capsys, tmp_path, count):
+    path = save(tmp_path, "advertiser,ad,bid\n" + "".join(f"a{x},z,{x}\n" for x in range(count)))
+    first, *_, last = ads(capsys, path, "--explain", rates="1")["ads"]
+    assert (first["advertiser"], first["ad"], first["min_to_win"]) == ("a0", "z", count - 1)
+    assert (last["reason"], last["slot"], last["cpc"]) == ("shown", "1", count - 2)
+    table = run(capsys, "ads", path, "--click-rates", "1", "--explain", "--format", "csv")[1]
+    assert pl.read_csv(table.encode())["loss_code"].to_list()[-1:] == [0]
+
+
+def test_explain_points_to_ads_explain(capsys, tmp_path):
+    status, _, err = run(capsys, "explain", EXAMPLES / "ads.csv")
+    assert (status, "ads FILE --click-rates LIST --explain" in err) == (2, True)
+    status, _, err = run(capsys, "explain", save(tmp_path, "advertiser,bid\na,1\n"))
+    assert (status, "--explain" in err) == (0, True)
+    assert run(capsys, "explain", save(tmp_path, "bidder,value\na,1\n"))[2] == ""
+
+
+def test_replay_with_each_ads_own_rates(capsys, tmp_path):
+    path = save(tmp_path, "auction,advertiser,bid,Top,Side\n1,a,3,1%,2%\n1,b,2,5%,1%\n")
+    out = run(capsys, "replay", path, "--click-rate-columns", "Top,Side", "--format", "csv")[1]
+    assert pl.read_csv(out.encode()).select("item", "bidder").rows() == [(1, "b"), (2, "a")]

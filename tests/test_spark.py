@@ -7,6 +7,9 @@ import sys
 
 import polars as pl
 import pytest
+from ad_auctions import as_log, auctions, on_fractions
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 from logs_support import ad_log, loop_over_solve, market_log, sale_rows
 
 import bidclear
@@ -61,3 +64,16 @@ def test_repeats(spark):
         bidclear.spark.replay(frame, repeats="last")
     with pytest.raises(Exception, match=r"auction 'x'.*is repeated"):
         bidclear.spark.replay(frame).collect()
+
+
+@settings(max_examples=2, phases=[Phase.generate])
+@given(st.lists(auctions(slots=(3, 3), for_log=True), min_size=40, max_size=40))
+def test_ad_auctions_against_fractions(spark, some):
+    logs = [as_log(terms, auction) for auction, terms in enumerate(some)]
+    log, options = pl.concat(log for log, _ in logs), logs[0][1]
+    found = pl.DataFrame(bidclear.spark.replay(to_spark(spark, log), **options).toArrow())
+    assert found.sort("auction", "item").select("auction", "item", "ad", "cpc").rows() == [
+        (auction, slot, ad, float(cpc))
+        for auction, terms in enumerate(some)
+        for slot, ad, cpc in on_fractions(terms)
+    ]

@@ -30,13 +30,22 @@ Result = TypeVar("Result")
 # which would cost more than a small auction does.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+_SCALARS = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean, "word": numba.uint32}
+_KERNEL_SOURCES = (
+    "solvers/*.py",
+    "ads/kernel/*.py",
+    "ads/lineup.py",
+    "logs/kernel_*.py",
+    "rounding.py",
+    "compiling.py",
+)
 _COMPILING = threading.Lock()
 
 
 def _argument_type(code: str) -> Any:
     """`int`, `bool`, or an array as `int[2]`, with a leading `const ` if it is only read."""
     name, _, dimensions = code.removeprefix("const ").rstrip("]").partition("[")
-    scalar = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean}[name]
+    scalar = _SCALARS[name]
     if not dimensions:
         return scalar
     return numba.types.Array(scalar, int(dimensions), "C", readonly=code.startswith("const "))
@@ -45,27 +54,36 @@ def _argument_type(code: str) -> Any:
 @functools.cache
 def _source_digest() -> str:
     package = Path(__file__).parent
-    sources = [*sorted((package / "solvers").glob("*.py")), package / "rounding.py", Path(__file__)]
+    sources = [path for pattern in _KERNEL_SOURCES for path in sorted(package.glob(pattern))]
     text = b"".join(path.read_bytes() for path in sources if path.is_file())
     return hashlib.sha256(text).hexdigest()[:12]
 
 
-def routine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+class _RoutineCompiler(Compiler):  # type: ignore[misc]
+    """Leave a routine for its kernel to optimise and turn into machine code, as it does anyway.
 
-
-class _UnoptimisedCompiler(Compiler):  # type: ignore[misc]
-    """Leave a routine for its callers to optimise, as they do anyway.
-
-    Should Numba rename the step that this switches off, compiling only takes a second longer.
+    Should Numba rename the steps that this switches off, compiling only takes longer.
     """
 
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
-        self.state.library.enable_object_caching()
-        self.state.library._optimize_final_module = lambda: None
-        return super().compile_extra(function)
+        library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.library, self.state.flags.no_compile = library, True
+        result = super().compile_extra(function)
+        # Callers find a routine by its entry point. Having no machine code, it gets a stand-in.
+        entry_point = list[None]().copy  # any built-in method of its own will do
+        self.state.targetctx.insert_user_function(entry_point, result.fndesc, [library])
+        return result._replace(entry_point=entry_point)
+
+
+def routine(function: Function, **options: bool) -> Function:
+    """Compile a function that only kernels call."""
+    options |= {"no_cpython_wrapper": True}
+    return cast(
+        Function, numba.njit(pipeline_class=_RoutineCompiler, **options, **_OPTIONS)(function)
+    )
 
 
 def inlined(function: Function) -> Function:
@@ -73,20 +91,23 @@ def inlined(function: Function) -> Function:
 
     LLVM does the inlining. Numba's own, `inline="always"`, would break the rule for `pointer`.
     """
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(Function, numba.njit(pipeline_class=_UnoptimisedCompiler, **options)(function))
+    return routine(function, forceinline=True)
 
 
 def _pointer(typing: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
+        data = arguments[0]
+        if isinstance(array, numba.types.Array):
+            data = context.make_array(array)(context, builder, data).data
         return builder.gep(data, [arguments[1]])
 
-    return numba.types.CPointer(array.dtype)(array, numba.int64), generate
+    entry = numba.uint8 if array.dtype == numba.boolean else array.dtype  # as flags are stored
+    return numba.types.CPointer(entry)(array, numba.int64), generate
 
 
-# `pointer(array, offset)` is indexed like the flat array from `offset` on. It takes one register
-# where an array takes seven, and has no negative indices, which would keep loops from vectorising.
+# `pointer(array, offset)` is indexed like the flat array, or pointer, from `offset` on. It takes
+# one register where an array takes seven, and has no negative indices, which would keep loops from
+# vectorising.
 #
 # Store through a pointer only in a routine that got it as an argument. In the function that made
 # it, Numba takes a store that is never read back for dead code, and may remove it.
@@ -109,6 +130,19 @@ def _prefetch(typing: Any, data: Any, index: Any) -> Any:
 prefetch: Callable[[Any, int], None] = numba.extending.intrinsic(_prefetch)
 
 
+def _fused_multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), generate
+
+
+# `a * b + c`, rounded once.
+fused_multiply_add: Callable[[float, float, float], float] = numba.extending.intrinsic(
+    _fused_multiply_add
+)
+
+
 def kernel(signature: str) -> Callable[[Function], Function]:
     """Compile a function that Python calls, at its first call and for this signature alone."""
 
@@ -125,6 +159,12 @@ def specialised(function: Function, *switches: str) -> Function:
     return cast(Function, _Kernel(function.source, function.signature, *switches))
 
 
+def loaded(function: Function) -> Function:
+    """A kernel, compiled or loaded from the cache now, and with the least to do at each call."""
+    assert isinstance(function, _Kernel)
+    return cast(Function, function.load())
+
+
 class _Kernel:
     def __init__(self, source: Any, signature: str, *switches: str) -> None:
         self.source, self.signature = source, signature
@@ -132,10 +172,12 @@ class _Kernel:
         self._compiled: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._compiled is None:
-            with _COMPILING:
-                self._compiled = self._compiled or self._compile()
-        return self._compiled(*arguments)
+        return (self._compiled or self.load())(*arguments)
+
+    def load(self) -> Any:
+        with _COMPILING:
+            self._compiled = self._compiled or self._compile()
+        return self._compiled
 
     def _compile(self) -> Any:
         types = [tuple(_argument_type(code.strip()) for code in self.signature.split(","))]

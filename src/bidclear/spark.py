@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -30,6 +30,7 @@ def replay(
     frame: DataFrame,
     *,
     click_rates: Any = None,
+    click_rate_columns: Any = None,
     mechanism: str = "equilibrium",
     ties: str | None = None,
     cpc_decimals: int = 6,
@@ -40,7 +41,7 @@ def replay(
 ) -> DataFrame:
     """One row for each sale, as `bidclear.replay(...).sales` has them, and with its options.
 
-    The rows are shuffled by auction, and each partition streams through the batch kernel as
+    The rows are shuffled by auction, and each partition streams through the kernels as
     Arrow. bidclear must be installed on the workers. A bad auction fails the job, and is named.
     """
     try:
@@ -53,25 +54,25 @@ def replay(
     if repeats == "last":
         raise InputError('repeats="last" needs a file\'s order, which Spark lacks. Use "highest".')
     options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
-    slots = read_slots(click_rates, cpc_decimals)
-    names = None if click_rates is None else slots.names
+    slots = read_slots(click_rates, click_rate_columns, cpc_decimals)
+    names = None if click_rates is click_rate_columns is None else slots.names
+    open_log = functools.partial(Log, options=options, slots=names, rate_headers=click_rate_columns)
 
     # A run on no rows checks the header and the options here, and gives the result's columns.
     no_rows = pl.DataFrame(frame.limit(0).toArrow())
-    log = Log([no_rows], options, names)
+    log = open_log([no_rows])
     plan = make_plan(log, slots, repeats, mechanism, ties)
     schema = from_arrow_schema(_arrow(next(_sales(plan, log))).schema)
     # Columns go by position from here on: Spark would take a dot in a header for a path.
     frame = frame.toDF(*(f"column{at}" for at in range(no_rows.width)))
     auction = frame.columns[open_frame(no_rows).header.index(log.headers["auction"])]
-    work = functools.partial(_replay_partition, plan, options, names, no_rows)
+    work = functools.partial(_replay_partition, plan, open_log, no_rows)
     return frame.repartition(auction).sortWithinPartitions(auction).mapInArrow(work, schema)
 
 
 def _replay_partition(
     plan: Plan,
-    options: ReadOptions,
-    slots: Sequence[Any] | None,
+    open_log: Callable[[Sequence[object]], Log],
     no_rows: pl.DataFrame,
     batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
@@ -88,7 +89,7 @@ def _replay_partition(
     source: Source = replace(open_frame(no_rows), name="its partition", batches=larger_batches)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FileNotice)  # the driver has given them
-        log = Log([source], options, slots)
+        log = open_log([source])
     for sales in _sales(plan, log):
         yield from _arrow(sales).to_batches()
 

@@ -6,7 +6,6 @@ import typer
 
 from bidclear.cli import ad_options, options
 from bidclear.cli.destination import Destination
-from bidclear.cli.engines import engine_for_size
 
 
 def command(
@@ -16,6 +15,12 @@ def command(
     click_rates: Annotated[str, ad_options.CLICK_RATES],
     mechanism: ad_options.Mechanism = "equilibrium",
     compare: ad_options.Compare = False,
+    explained: Annotated[
+        bool,
+        typer.Option(
+            "--explain", help="Say why each ad was shown or not, and what would have won."
+        ),
+    ] = False,
     ties: options.Ties = "priority",
     min_cpc: Annotated[
         str | None,
@@ -38,8 +43,9 @@ def command(
     missing: options.Missing = None,
 ) -> None:
     """Run an ad auction: who fills which slot, and their cost per click."""
+    from bidclear.ads.arguments import Arguments
     from bidclear.ads.mechanisms import MECHANISMS
-    from bidclear.ads.single import Auction
+    from bidclear.ads.single import run_once
     from bidclear.cli.ads_view import AdsView
     from bidclear.files.ad_files import read_ads, read_click_rates, with_floors
 
@@ -47,9 +53,8 @@ def command(
     reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     rates = read_click_rates(click_rates, reading)
     ads = with_floors(read_ads(file, reading, list(rates)), min_cpc, reserve_prices, len(rates))
-    auction = Auction(ads.bids, rates, ads.options | {"cpc_decimals": cpc_decimals})
-    engine = engine_for_size(len(ads.bids) * len(rates), len(rates))
-    results = [auction.run(each, ties, engine) for each in (MECHANISMS if compare else [mechanism])]
-    view = AdsView(results, list(rates), ads.ad_names)
+    given = Arguments(bids=ads.bids, click_rates=rates, cpc_decimals=cpc_decimals, **ads.options)
+    results = run_once(given, MECHANISMS if compare else [mechanism], ties, explained)
+    view = AdsView(results, list(rates), ads.ad_names, list(ads.bids) if explained else None)
     destination.send(text=view.text, document=view.document, frame=view.frame)
     view.note_ties()

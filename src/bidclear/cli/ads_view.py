@@ -1,6 +1,7 @@
 """Ad auction results as text, JSON and a table: one mechanism's, or several side by side."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
@@ -19,13 +20,28 @@ _AMOUNTS = ("cpc", "clicks", "cost")
 
 
 class AdsView:
+    """`explained` lists the ads whose explanations are wanted, if any are."""
+
     def __init__(
-        self, results: Sequence[AdOutcome], slots: Sequence[str], ad_names: dict[Any, str] | None
+        self,
+        results: Sequence[AdOutcome],
+        slots: Sequence[str],
+        ad_names: dict[Any, str] | None,
+        explained: Sequence[Hashable] | None,
     ) -> None:
         self._results, self._slots, self._ad_names = results, slots, ad_names
+        self._explained = explained
 
     def text(self) -> str:
-        return self._one(self._results[0]) if len(self._results) == 1 else self._side_by_side()
+        parts = [self._one(self._results[0]) if len(self._results) == 1 else self._side_by_side()]
+        for result in self._results if self._explained else ():
+            lines = ["Ads" if len(self._results) == 1 else f"Ads under {result.mechanism}"]
+            for row in self._explanations(result):
+                name = row["advertiser"] + (f" ({row['ad']})" if self._ad_names else "")
+                lines.append(plain(f"  {name}: {row['reason']} (loss code {row['loss_code']})"))
+                lines.append(plain(f"    {row['message']}"))
+            parts.append("\n".join(lines))
+        return "\n\n".join(parts)
 
     def document(self) -> dict[str, Any]:
         parts = [
@@ -37,20 +53,33 @@ class AdsView:
                 "slots": self._rows(result),
                 "envy": [{"advertiser": who, "slot": slot} for who, slot in result.envy],
             }
+            | ({"ads": self._explanations(result)} if self._explained else {})
             for result in self._results
         ]
         return {"version": VERSION} | (parts[0] if len(parts) == 1 else {"mechanisms": parts})
 
     def frame(self) -> pl.DataFrame:
+        """A row for each slot, or with explanations for each ad."""
+        rows_of = self._explanations if self._explained else self._rows
         rows: list[dict[str, Any]] = [
-            {"mechanism": r.mechanism} | row for r in self._results for row in self._rows(r)
+            {"mechanism": r.mechanism} | row for r in self._results for row in rows_of(r)
         ]
         return pl.DataFrame(
             amount_column(name, [row[name] for row in rows])
-            if name in _AMOUNTS
-            else pl.Series(name, [row[name] for row in rows], pl.String)
+            if name in (*_AMOUNTS, "min_to_win")
+            else pl.Series(
+                name, [row[name] for row in rows], pl.Int64 if name == "loss_code" else pl.String
+            )
             for name in rows[0]
         )
+
+    def _explanations(self, result: AdOutcome) -> list[dict[str, Any]]:
+        return [
+            {"advertiser": None}
+            | asdict(result.explain(ad))
+            | {"ad": self._ad_names[ad] if self._ad_names else None}
+            for ad in self._explained or ()
+        ]
 
     def note_ties(self) -> None:
         result = self._results[0]

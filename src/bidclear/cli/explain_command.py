@@ -6,6 +6,11 @@ from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice, progress
 from bidclear.solvers import solve
 
+_FOR_ADS = (
+    "this looks like a list of ads. To explain their auction, run "
+    "`bidclear ads FILE --click-rates LIST --explain`."
+)
+
 
 def command(
     file: options.MarketFile,
@@ -26,7 +31,7 @@ def command(
 
     destination = Destination(form, output, [file])
     reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
-    market = load_market(file, reading)
+    market = load_market(file, reading, _FOR_ADS)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
         view = ExplanationView(

@@ -15,6 +15,14 @@ def command(
         typer.Argument(metavar="LOG...", help="Files or globs, a bid a row; - for standard input."),
     ],
     click_rates: Annotated[str | None, ad_options.CLICK_RATES] = None,
+    click_rate_columns: Annotated[
+        str | None,
+        typer.Option(
+            "--click-rate-columns",
+            metavar="HEADERS",
+            help="In their place, the columns of each ad's own rates, as in ctr_top,ctr_side.",
+        ),
+    ] = None,
     mechanism: ad_options.Mechanism = "equilibrium",
     ties: Annotated[
         options.TieRule | None,
@@ -63,7 +71,7 @@ def command(
 ) -> None:
     """Clear every auction of a log, with the bids held fixed."""
     from bidclear.cli.replay_view import ReplayOutput
-    from bidclear.files.ad_files import read_click_rates, read_sweep
+    from bidclear.files.ad_files import by_slot, read_click_rates, read_sweep
     from bidclear.logs.reading import expand
     from bidclear.logs.running import Request, run
 
@@ -71,11 +79,21 @@ def command(
     delivery = ReplayOutput(form, output, report, skip_invalid, [*files, click_rates or files[0]])
     reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     rates = None if click_rates is None else read_click_rates(click_rates, reading)
+    headers = None if click_rate_columns is None else by_slot(click_rate_columns.split(","))
     sweep = None if reserve_sweep is None else read_sweep(reserve_sweep)
     with progress("Replaying") as update:
         request = Request(
-            rates, mechanism, ties, compare, sweep, cpc_decimals,
-            skip_invalid is not None, threads, update, delivery.needs_sales,
-        )  # fmt: skip
+            click_rates=rates,
+            click_rate_columns=headers,
+            mechanism=mechanism,
+            ties=ties,
+            compare=compare,
+            reserve_sweep=sweep,
+            cpc_decimals=cpc_decimals,
+            skip_invalid=skip_invalid is not None,
+            threads=threads,
+            progress=update,
+            keep_sales=delivery.needs_sales,
+        )
         result = run(files, reading, request)
     delivery.send(result, ", ".join(Path(name).name for name in log))

@@ -72,11 +72,15 @@ def read_ads(path: str, options: ReadOptions, slots: Sequence[Hashable]) -> AdFi
     )
 
 
+def by_slot(entries: Sequence[Any]) -> dict[str, Any]:
+    """On the command line, slots count from 1."""
+    return {str(slot): entry for slot, entry in enumerate(entries, 1)}
+
+
 def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
     """Each slot's rate from the top down, from a list such as `0.07,3%` or from a file."""
     if not Path(given).exists() and given != "-" and not re.search(r"\.[A-Za-z]{2}|/", given):
-        rates = read_list("--click-rates", given)
-        return {str(slot): rate for slot, rate in enumerate(rates, 1)}
+        return by_slot(read_list("--click-rates", given))
     reading = ReadOptions(decimal=options.decimal, encoding=options.encoding)
     table = open_table(given, (_SLOT, _RATE), reading)
     rows = table.read()

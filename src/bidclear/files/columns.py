@@ -143,11 +143,12 @@ def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
     values, faults = amounts.numbers, amounts.faults
     wrong = []
     if column.kind != "name":
-        if values.dtype.is_float() and not values.is_finite().all():
+        if values.dtype.is_float() and not math.isfinite(values.sum()):
             if (absent := _absent(column)) is not None:
                 values = values.replace(absent, None)
             wrong.append((~values.is_finite(), "is not a finite number. Correct it, or empty it."))
-        if column.sign == "not negative":
+        least = values.min() if column.sign == "not negative" else None
+        if least is not None and not least >= 0:  # type: ignore[operator]
             wrong.append((values < 0, "is negative. Use a number of zero or more."))
         if column.sign == "positive":
             wrong.append((values <= 0, "is not above zero. Use a positive number."))

@@ -3,6 +3,7 @@
 import polars as pl
 
 from bidclear.errors import InputError
+from bidclear.files.ad_columns import could_be_ads
 from bidclear.files.cells import ROW, Source
 from bidclear.files.columns import refuse_problems
 from bidclear.files.fitting import fitted_market, ranked
@@ -19,12 +20,24 @@ from bidclear.market import Market
 _UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
-def load_market(given: object, options: ReadOptions) -> Market:
-    """The market in a file, on standard input (`-`) or in a data frame."""
+def load_market(given: object, options: ReadOptions, for_ads: str | None = None) -> Market:
+    """The market in a file, on standard input (`-`) or in a data frame.
+
+    `for_ads` is advice to give if the file looks like an ad auction's.
+    """
     source = open_source(given, MARKET, options)
     if isinstance(source, Document):
         return json_market(source, options)
-    if _is_long(source, options):
+    advice = for_ads if could_be_ads(source.header, options) else None
+    try:
+        is_long = _is_long(source, options)
+    except InputError as error:
+        raise (
+            InputError(f"{source.name}: {advice} Otherwise: {error}") if advice else error
+        ) from None
+    if advice:
+        notify(source.name, advice)
+    if is_long:
         return _long_market(Table(source, MARKET, options), options.repeats)
     return wide_market(source, options)
 

@@ -1,8 +1,8 @@
 """Replay logs of many auctions.
 
-Batches of rows (`reading`) become blocks of whole auctions (`grouping`, `checking`). A block is
-padded into stacks (`market_logs`, `ad_logs`, `stacks`), cleared by the batch kernel, and added
-up (`totals`).
+Batches of rows (`reading`) become blocks of whole auctions (`grouping`, `checking`). A block of
+markets is padded into stacks for `solve_batch` (`market_logs`, `stacks`), and one of ads goes to
+the ad kernel (`ad_logs`). Then the sales are added up (`totals`).
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +17,7 @@ def replay(
     log: Any,
     *,
     click_rates: Any = None,
+    click_rate_columns: Any = None,
     mechanism: str = "equilibrium",
     ties: str | None = None,
     compare: bool = False,
@@ -42,6 +43,8 @@ def replay(
         log: A path, a glob, a list of those, or a Polars or pandas frame.
         click_rates: The slots' rates from the top down, for a log of ad auctions. Without them
             and without an item column, each auction sells one item.
+        click_rate_columns: In their place, the headers of the columns that hold each ad's own
+            rate for each slot, from the top down. Either can be a dict, by the slots' names.
         mechanism: "equilibrium", "gsp", "vcg" or "first-price".
         ties: The default is "envy-free" for markets and "priority" for ads.
         compare: Fill `comparison` with every mechanism and tie rule that the log allows.
@@ -58,7 +61,15 @@ def replay(
     """
     options = ReadOptions.from_keywords(columns, sheet, decimal, encoding, repeats, missing)
     request = Request(
-        click_rates, mechanism, ties, compare, reserve_sweep,
-        cpc_decimals, skip_invalid, threads, progress,
-    )  # fmt: skip
+        click_rates=click_rates,
+        click_rate_columns=click_rate_columns,
+        mechanism=mechanism,
+        ties=ties,
+        compare=compare,
+        reserve_sweep=reserve_sweep,
+        cpc_decimals=cpc_decimals,
+        skip_invalid=skip_invalid,
+        threads=threads,
+        progress=progress,
+    )
     return run(log, options, request)

@@ -13,12 +13,10 @@ from bidclear.files.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.options import quoted
 from bidclear.files.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.writing import decimals_as_text
-from bidclear.logs.grouping import auction_starts
-from bidclear.logs.stacks import sorted_within
 
 
 def settle(
-    block: pl.DataFrame, is_ads: bool, repeats: str | None
+    block: pl.DataFrame, starts: Indices, is_ads: bool, repeats: str | None
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows of the valid auctions, with one for each bid, and all rows of the invalid ones."""
     bidder, item = ("advertiser", "ad") if is_ads else ("bidder", "item")
@@ -26,7 +24,7 @@ def settle(
     owners = {column.name: [bidder] for column in OF_BIDDER} | {"goal": [bidder]}
     owners |= {column.name: [] if is_ads else items for column in OF_ITEM}
 
-    rows, name, starts = block, pl.col(FILE), auction_starts(block)
+    rows, name = block, pl.col(FILE)
     distinct = functools.partial(_count_distinct, block, starts)
     for column, keys in owners.items():
         if column in rows.columns and distinct([*keys, column]) != distinct(keys):
@@ -59,13 +57,14 @@ def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cells(rows: pl.DataFrame) -> pl.DataFrame:
-    return pl.DataFrame([each for each in rows if each.name not in (FILE, ROW, PROBLEM)])
+    return rows[[name for name in rows.columns if name not in (FILE, ROW, PROBLEM)]]
 
 
 def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str]) -> int:
     """Distinct rows of each auction by their hashes, in all: far quicker than grouping."""
     if not columns:
         return starts.size - 1
-    hashes = rows.select(columns).hash_rows().to_numpy() | np.uint64(1)  # zero is padding
-    tables = (table for _, table in sorted_within(starts, hashes))
-    return sum(int((x[:, 1:] != x[:, :-1]).sum() + (x[:, 0] > 0).sum()) for x in tables)
+    from bidclear.ads.kernel.names import first_of_equals  # loads Numba
+
+    hashes = rows[columns[0]].hash() if len(columns) == 1 else rows[list(columns)].hash_rows()
+    return first_of_equals(hashes.to_numpy(), starts, int(np.diff(starts).max(initial=0)))[1]

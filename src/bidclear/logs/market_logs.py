@@ -9,7 +9,7 @@ from bidclear.ads import mechanisms
 from bidclear.ads.mechanisms import Entries
 from bidclear.amounts import Floats, Indices
 from bidclear.files.market_columns import ONLY_ITEM, SCALES
-from bidclear.logs.grouping import auction_starts
+from bidclear.logs.names import distinct_of
 from bidclear.logs.stacks import (
     Scenario,
     clear_stack,
@@ -30,11 +30,11 @@ _MOST_PADDED = 4_000_000  # pairs; a larger auction stays sparse
 class MarketBlock:
     """Whole auctions, each with its bidders in order of priority and name, and items by name."""
 
-    def __init__(self, rows: pl.DataFrame) -> None:
+    def __init__(self, rows: pl.DataFrame, starts: Indices) -> None:
         if "item" not in rows.columns:
             rows = rows.with_columns(item=pl.lit(ONLY_ITEM))
         self._rows = rows = rows.rechunk()
-        self._starts = auction_starts(rows)
+        self._starts = starts
         self._count = count = self._starts.size - 1
         auctions = np.repeat(np.arange(count), np.diff(self._starts))
         self._bidders = number(auctions, count, rows, ["priority", "bidder"])
@@ -76,7 +76,14 @@ class MarketBlock:
             outside = amounts["outside_option"][
                 np.delete(self._bidders.rows, self._bidders.of_row[rows])
             ]
-        return Cleared(sales, self._count, sold.size, outside, int(rounded.sum()))
+        return Cleared(
+            sales=sales,
+            bidders=distinct_of(sales["bidder"]),
+            auctions=self._count,
+            items=sold.size,
+            outside_options=outside,
+            rounded=int(rounded.sum()),
+        )
 
     def _clear_stack(
         self,

@@ -1,19 +1,21 @@
 """What a replay is asked to do, checked before any row is read, and done for each block."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 
-from bidclear.ads.candidates import RATES, check_decimals
+from bidclear.ads.arguments import RATES, check_decimals
+from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
-from bidclear.amounts import Floats, to_float
+from bidclear.amounts import Numbers, to_float
 from bidclear.containers import unpack
 from bidclear.errors import InputError, check_choice
 from bidclear.files.market_columns import SCALES
 from bidclear.logs.ad_logs import AdBlock, Slots
 from bidclear.logs.checking import settle
+from bidclear.logs.grouping import auction_starts
 from bidclear.logs.market_logs import MarketBlock
 from bidclear.logs.reading import Log
 from bidclear.logs.stacks import Scenario
@@ -38,20 +40,35 @@ class Plan(NamedTuple):
 
     def clear(self, block: pl.DataFrame) -> tuple[Iterable[Cleared], pl.DataFrame]:
         """A block's result under each of `scenarios`, and the rows of its invalid auctions."""
-        rows, invalid = settle(block, self.slots is not None, self.repeats)
-        auctions = MarketBlock(rows) if self.slots is None else AdBlock(rows, self.slots)
+        starts = auction_starts(block)
+        rows, invalid = settle(block, starts, self.slots is not None, self.repeats)
+        starts = starts if rows.height == block.height else auction_starts(rows)
+        auctions = AdBlock(rows, starts, self.slots) if self.slots else MarketBlock(rows, starts)
         return map(auctions.clear, self.scenarios), invalid
 
 
-def read_slots(click_rates: Any, cpc_decimals: int) -> Slots:
+def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int) -> Slots:
     """The slots of an ad log; without click rates, one that is always clicked."""
+    decimals = check_decimals(cpc_decimals)
+    if rate_headers is not None:
+        if click_rates is not None:
+            raise InputError(
+                "click_rates and click_rate_columns (--click-rates and --click-rate-columns) "
+                "both give the rates. Keep one. A factor for each ad goes in the column quality."
+            )
+        return Slots(_names("click_rate_columns", rate_headers), None, decimals)
     given = [1] if click_rates is None else click_rates
-    rates = _read_list(RATES, given)
-    if rates.size == 0:
-        raise InputError("click_rates is empty. Give a rate for each slot, from the top down.")
-    labels = unpack(RATES.argument, given).labels[0] or range(rates.size)
-    names = list(labels if all(type(name) is int for name in labels) else map(str, labels))
-    return Slots(names, rates, check_decimals(cpc_decimals))
+    rates = stated(_read_list(RATES, given))
+    return Slots(_names(RATES.argument, given), rates, decimals)
+
+
+def _names(argument: str, given: Any) -> list[Hashable]:
+    cells = unpack(argument, given)
+    if cells.array.ndim != 1 or cells.array.size == 0:
+        found = "empty" if cells.array.size == 0 else "not a flat list"
+        raise InputError(f"{argument} is {found}. Give one for each slot, from the top down.")
+    labels = cells.labels[0] or range(cells.array.size)
+    return list(labels if all(type(name) is int for name in labels) else map(str, labels))
 
 
 def make_plan(
@@ -69,7 +86,7 @@ def make_plan(
     floors = [name for name in ("min_cpc", "bidder_reserve_price") if name in log.headers]
     extras = [name for name in ("outside_option", *SCALES) if name in log.headers]
     main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority")
-    reserves = [] if reserve_sweep is None else _read_list(_SWEEP, reserve_sweep).tolist()
+    reserves = [] if reserve_sweep is None else _read_sweep(reserve_sweep)
     if main.ties != "priority" and (floors or (log.is_ads and reserves)):
         raise InputError(
             f"{log.name}: {floors[0] if floors else 'a floor per click'} gives each bidder a floor "
@@ -91,13 +108,21 @@ def make_plan(
     return Plan(slots if log.is_ads else None, repeats, capped, main, tuple(compared), swept)
 
 
-def _read_list(field: Field, given: Any) -> Floats:
+def _read_sweep(given: Any) -> list[float]:
+    numbers = _read_list(_SWEEP, given)
+    return [to_float(numbers.at(at) or Fraction(0)) for at in range(numbers.shape[0])]
+
+
+def _read_list(field: Field, given: Any) -> Numbers:
     def place(index: int) -> str:
         return f"{field.argument}[{index}]"
 
     cells = unpack(field.argument, given)
     if cells.array.ndim != 1:
-        raise InputError(f"{field.argument} has shape {cells.array.shape}. Give a flat list.")
+        other = " For each ad's own rates, use click_rate_columns." * (field is RATES)
+        raise InputError(
+            f"{field.argument} has shape {cells.array.shape}. Give a flat list.{other}"
+        )
     numbers = cells.read(field.missing, place)
     check(field, numbers, place)
-    return np.array([to_float(numbers.at(at) or 0) for at in range(cells.array.size)])  # type: ignore[arg-type]
+    return numbers

@@ -7,15 +7,16 @@ import sys
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.ad_columns import AD, ADS, GOAL, MIN_CPC, QUALITY, RANK, check_ads
+from bidclear.files.ad_columns import ADS, RANK, check_ads, has_ad_columns, with_rate_columns
 from bidclear.files.cells import FILE, PROBLEM, ROW, Source
-from bidclear.files.market_columns import ITEM, MARKET, PRIORITY
+from bidclear.files.market_columns import MARKET, PRIORITY
 from bidclear.files.options import ReadOptions, listed
-from bidclear.files.schemas import Column, key, known_keys
+from bidclear.files.schemas import Column
 from bidclear.files.sources import Document, open_source
 from bidclear.files.tables import Table
 
@@ -61,15 +62,17 @@ class Log:
         parts: Sequence[object],
         options: ReadOptions,
         slots: Sequence[Hashable] | None,
+        rate_headers: Any = None,
         scratch: Path | None = None,
     ) -> None:
-        self._options, self._slots = options, slots
+        own_rates, options = with_rate_columns(rate_headers, options)
+        self._options, self._slots, self._ad_schema = options, slots, (*AD_LOG, *own_rates)
         self._parts = [
             _kept(part, scratch and scratch / f"pipe{at}") for at, part in enumerate(parts)
         ]
         source = self._open(0)
-        self.is_ads = slots is not None or _has_ad_columns(source, options)
-        self._schema = AD_LOG if self.is_ads else MARKET_LOG
+        self.is_ads = slots is not None or has_ad_columns(source.header, options)
+        self._schema = self._ad_schema if self.is_ads else MARKET_LOG
         self._opened: Table | None = Table(source, self._schema, options)
         self.name, self.headers = source.name, self._opened.headers
         self.share_read = 0.0
@@ -89,14 +92,14 @@ class Log:
                 if self.is_ads:
                     frame = check_ads(table.name, frame, self._slots or [0])
                 frame = self._with_one_type(table.name, frame)
-                file = pl.Series(FILE, [table.name]).new_from_index(0, frame.height)
+                file = pl.Series(FILE, [table.name], pl.Categorical).new_from_index(0, frame.height)
                 yield pl.DataFrame([*frame[list(self.headers)], file, frame[ROW], frame[PROBLEM]])
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]
         if isinstance(part, Source):
             return part
-        source = open_source(part, (*AD_LOG, *MARKET_LOG), self._options)
+        source = open_source(part, (*self._ad_schema, *MARKET_LOG), self._options)
         if isinstance(source, Document):
             raise InputError(
                 f"{source.name}: this is one JSON object, and a log has a row for each bid. "
@@ -121,15 +124,6 @@ class Log:
         if pl.Float32 in frame.dtypes:  # it means the decimal that it prints as
             frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
         return frame
-
-
-def _has_ad_columns(source: Source, options: ReadOptions) -> bool:
-    """Without click rates, quality scores and the like still mean ads: for a single slot."""
-    header = {key(text) for text in source.header}
-    header |= {key(name) for name, text in options.columns.items() if text}
-    header -= {key(name) for name, text in options.columns.items() if not text}
-    only_for_ads = set(known_keys([AD, GOAL, QUALITY, MIN_CPC])) - set(known_keys(MARKET))
-    return bool(header & only_for_ads) and not header & set(known_keys([ITEM]))
 
 
 def _kept(part: object, copy: Path | None) -> tuple[object, str | None]:

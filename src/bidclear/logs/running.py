@@ -34,6 +34,7 @@ class Request(NamedTuple):
     """The arguments of `replay`, but for the log and how to read it."""
 
     click_rates: Any
+    click_rate_columns: Any
     mechanism: str
     ties: str | None
     compare: bool
@@ -52,12 +53,21 @@ class _Part(NamedTuple):
 
 
 def run(given: object, options: ReadOptions, request: Request) -> Replay:
-    slots, parts = read_slots(request.click_rates, request.cpc_decimals), expand(given)
+    slots = read_slots(request.click_rates, request.click_rate_columns, request.cpc_decimals)
+    parts = expand(given)
     inputs = tuple(part for part in parts if isinstance(part, str | os.PathLike))
     with tempfile.TemporaryDirectory(prefix="bidclear-") as scratch:
-        names = None if request.click_rates is None else slots.names
-        log = Log(parts, options, names, Path(scratch))
-        plan = make_plan(log, slots, options.repeats, *request[1:5])
+        names = None if request.click_rates is request.click_rate_columns is None else slots.names
+        log = Log(parts, options, names, request.click_rate_columns, Path(scratch))
+        plan = make_plan(
+            log,
+            slots,
+            options.repeats,
+            mechanism=request.mechanism,
+            ties=request.ties,
+            compare=request.compare,
+            reserve_sweep=request.reserve_sweep,
+        )
 
         def batches() -> Iterator[pl.DataFrame]:
             for batch in log.batches():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bidclear.ads.mechanisms import Entries
 from bidclear.amounts import Floats, Indices
+from bidclear.logs.names import ranks_of
 from bidclear.solvers.batch import BatchOutcome, solve_batch
 from bidclear.solvers.choice import PLACED_ITEMS
 
@@ -35,23 +36,11 @@ class Numbering(NamedTuple):
         return np.diff(self.starts)
 
 
-def _ranks(names: pl.Series) -> Indices:
-    """Numbers that sort as the names do: whole numbers by size, however stored, then text."""
-    distinct = names.unique().sort()
-    if names.dtype == pl.String:
-        sizes = distinct.cast(pl.Int128, strict=False)
-        if sizes.null_count() < len(sizes):
-            both = pl.DataFrame({"size": sizes, "name": distinct})
-            distinct = both.sort("size", "name", nulls_last=True)["name"]
-        return names.cast(pl.Enum(distinct)).to_physical().to_numpy().astype(np.int64)
-    return distinct.search_sorted(names).to_numpy().astype(np.int64)
-
-
 def number(auctions: Indices, count: int, rows: pl.DataFrame, keys: Sequence[str]) -> Numbering:
     """Number the distinct `keys` of each of `count` auctions, skipping keys that `rows` lacks."""
-    code, *others = (_ranks(rows[key]) for key in keys if key in rows.columns)
+    code, *others = (ranks_of(rows[key]) for key in keys if key in rows.columns)
     for ranks in others:
-        code = _ranks(pl.Series(code * auctions.size + ranks))
+        code = ranks_of(pl.Series(code * auctions.size + ranks))
     code += auctions * auctions.size
     order = np.argsort(code, kind="stable")
     is_first = np.diff(code[order], prepend=-1) > 0
@@ -82,16 +71,6 @@ def padded(starts: Indices, auctions: Indices, side: int) -> Indices:
     """(auctions, side) numbers from each auction's range in `starts`, and -1 past its end."""
     numbers = starts[auctions, None] + np.arange(side)
     return np.where(numbers < starts[auctions + 1, None], numbers, -1)
-
-
-def sorted_within(starts: Indices, numbers: NDArray[Any]) -> Iterator[tuple[Indices, NDArray[Any]]]:
-    """Auctions of like size, and a row of each one's `numbers` in order, padded with zeros.
-
-    Many short sorts take a tenth of the time of one long one.
-    """
-    sizes, numbers = np.diff(starts), np.append(numbers, np.zeros(1, numbers.dtype))
-    for alike, side, _ in stacks(sizes, np.ones_like(sizes)):
-        yield alike, np.sort(numbers[padded(starts, alike, side)])
 
 
 def floats(rows: pl.DataFrame, name: str, empty: float) -> Floats | None:

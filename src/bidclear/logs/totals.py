@@ -8,9 +8,11 @@ import numpy as np
 import polars as pl
 
 from bidclear.amounts import Floats, Indices
+from bidclear.grid import NO_FLOATS
 from bidclear.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
-_UNMERGED_SALES = 600_000
+_UNMERGED_SALES = 100_000
+_HALF_BITS = 25
 FLOAT_DIGITS = 15  # a float holds any decimal of so many digits
 
 
@@ -18,46 +20,59 @@ class Cleared(NamedTuple):
     """What one block gave under one scenario."""
 
     sales: pl.DataFrame
+    bidders: tuple[pl.Series, Indices]  # distinct names, and each sale's winner among them
     auctions: int
     items: int
-    outside_options: Floats  # of the bidders who got nothing
-    rounded: int  # auctions in which rounding changed an amount
+    outside_options: Floats = NO_FLOATS  # of the bidders who got nothing
+    rounded: int = 0  # auctions in which rounding changed an amount
 
 
-def _decimals(amounts: Floats, digits: int) -> Indices:
-    decades = np.floor(np.log10(np.where(amounts == 0, 1.0, np.abs(amounts))))
-    return np.asarray(np.clip(digits - 1 - decades, -MOST_DECIMALS, MOST_DECIMALS), np.int64)
-
-
-def scale_for(amounts: Floats, digits: int) -> Floats:
-    """The powers of ten that bring so many significant digits before the point."""
-    return POWERS_OF_TEN[_decimals(amounts, digits)]
-
-
-def significant(amounts: Floats, digits: int = FLOAT_DIGITS - 1) -> Floats:
+def significant(amounts: Floats, count: int = FLOAT_DIGITS - 1) -> Floats:
     """Amounts without the noise of the float products that made them."""
-    scale = scale_for(amounts, digits)
-    return np.rint(amounts * scale) / scale
+    digits, decimals = _digits(amounts.ravel(), count)
+    return np.reshape(digits / POWERS_OF_TEN[decimals], amounts.shape)
 
 
-def _digits(amounts: Floats) -> tuple[Indices, Indices]:
+def _digits(amounts: Floats, count: int = FLOAT_DIGITS) -> tuple[Indices, Indices]:
     """Each amount as a whole number, and the decimals by which that is shifted."""
-    decimals = _decimals(amounts, FLOAT_DIGITS)
-    return np.rint(amounts * POWERS_OF_TEN[decimals]).astype(np.int64), decimals
+    from bidclear.logs.kernel_digits import split_digits  # loads Numba
+
+    digits, decimals = np.empty((2, amounts.size), np.int64)
+    split_digits(np.ascontiguousarray(amounts), count, digits, decimals)
+    return digits, decimals
+
+
+def _sums(digits: Indices, groups: Indices) -> tuple[Indices, dict[str, Indices]]:
+    """The groups that occur, with their sizes and the sums of their digits' two halves."""
+    counts = np.bincount(groups)
+    found = np.flatnonzero(counts)
+    halves = digits >> _HALF_BITS, digits & (2**_HALF_BITS - 1)  # their sums stay exact as floats
+    high, low = (np.bincount(groups, half)[found].astype(np.int64) for half in halves)
+    return found, {"won": counts[found], "high": high, "low": low}
 
 
 def _total(digits: Indices, decimals: Indices) -> Fraction:
-    # Sums of eight digits at a time stay exact as floats.
-    high, low = (np.bincount(decimals + MOST_DECIMALS, part) for part in np.divmod(digits, 10**8))
+    found, sums = _sums(digits, decimals + MOST_DECIMALS)
     parts = (
-        (int(high[at]) * 10**8 + int(low[at])) * Fraction(10) ** (MOST_DECIMALS - at)
-        for at in np.flatnonzero(high + low).tolist()
+        ((int(high) << _HALF_BITS) + int(low)) * Fraction(10) ** (MOST_DECIMALS - int(at))
+        for at, high, low in zip(found, sums["high"], sums["low"], strict=True)
     )
     return sum(parts, Fraction(0))
 
 
+def _by_bidder(cleared: Cleared, digits: Indices, decimals: Indices) -> pl.DataFrame:
+    distinct, positions = cleared.bidders
+    kinds = np.flatnonzero(np.bincount(decimals + MOST_DECIMALS)) - MOST_DECIMALS
+    place = np.zeros(2 * MOST_DECIMALS + 1, np.int64)
+    place[kinds] = np.arange(kinds.size)
+    groups = positions * kinds.size + place[decimals]
+    found, sums = _sums(digits, groups)
+    owners, kind = np.divmod(found, max(kinds.size, 1))
+    return pl.DataFrame({"bidder": distinct.gather(owners), "decimals": kinds[kind]} | sums)
+
+
 def _merged(paid: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(paid).group_by("bidder", "decimals").agg(pl.col("digits", "won").sum())
+    return pl.concat(paid).group_by("bidder", "decimals").sum()
 
 
 class Totals:
@@ -70,11 +85,7 @@ class Totals:
         digits, decimals = _digits(sales["price"].to_numpy())
         self.revenue = _total(digits, decimals)
         self.welfare = _total(*_digits(np.append(sales["value"], cleared.outside_options)))
-        self._paid = []
-        if by_bidder:
-            wide, won = pl.Series(digits).cast(pl.Int128), np.ones_like(digits)
-            columns = {"bidder": sales["bidder"], "decimals": decimals, "digits": wide, "won": won}
-            self._paid.append(pl.DataFrame(columns))
+        self._paid = [_by_bidder(cleared, digits, decimals)] if by_bidder else []
 
     def add(self, other: "Totals") -> None:
         self.auctions += other.auctions
@@ -93,8 +104,8 @@ class Totals:
         sums = _merged(self._paid)
         finest = int(sums["decimals"].to_numpy().max(initial=0))
         paid: Counter[Any] = Counter()
-        for bidder, decimals, digits in sums.select("bidder", "decimals", "digits").iter_rows():
-            paid[bidder] += digits * 10 ** (finest - decimals)
+        for bidder, decimals, high, low in sums.drop("won").iter_rows():
+            paid[bidder] += ((high << _HALF_BITS) + low) * 10 ** (finest - decimals)
         won = sums.group_by("bidder").agg(pl.col("won").sum())
         spend = pl.Series(
             "spend", [paid[bidder] / 10**finest for bidder in won["bidder"]], pl.Float64

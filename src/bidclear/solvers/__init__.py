@@ -4,15 +4,24 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from typing import Literal
 
 from bidclear.errors import InputError, check_choice
 from bidclear.grid import ROOM, Grid
 from bidclear.market import Market
 from bidclear.outcome import Clearing, Outcome
 from bidclear.solvers import reference_engine
+from bidclear.solvers.choice import PLACED_ITEMS
 
 TIES = ("envy-free", "priority")
 ENGINES = ("auto", "compiled", "reference")
+
+_TINY_BIDS = 2_000
+
+
+def engine_for_size(bids: int, items: int) -> Literal["reference", "auto"]:
+    """The reference engine where it finishes before Numba would have loaded."""
+    return "reference" if bids <= _TINY_BIDS and items <= PLACED_ITEMS else "auto"
 
 
 def check_rule(market: Market, ties: str) -> None:

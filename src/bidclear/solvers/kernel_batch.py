@@ -63,7 +63,7 @@ def clear_batch(
         n, k, ticks, outside_ticks, cap_ticks, reserve_ticks,
         dense, dense, bidder_scratch[1], bidder_scratch[2], PAIR_CAPS, shift, None,
     )  # fmt: skip
-    state = state_of(bidders, items, stop)
+    state = state_of(bidders, n, items, k, stop)
     for b in range(first, last):
         if b == first or len(orders) > 1:
             order = orders[min(b, len(orders) - 1)]

@@ -102,7 +102,7 @@ def clear_market(
         bidders.shape[1], items.shape[1], values, outside, caps, reserves,
         starts, columns, order, ranks, pair_caps, shift, starts.size > 0,
     )  # fmt: skip
-    state = state_of(bidders, items, stop)
+    state = state_of(bidders, book.n, items, book.k, stop)
     opened = round_of(book, state, open_values) if FLOORS else book
     if stages & ORDER:
         strongest_first(book, state.waiting, state.sequence)

@@ -68,8 +68,7 @@ BIDDER_ROWS, ITEM_ROWS = 6, 12
 
 
 @inlined
-def state_of(bidders: Indices, items: Indices, stop: Indices) -> State:
-    n, k = bidders.shape[1], items.shape[1]
+def state_of(bidders: Indices, n: int, items: Indices, k: int, stop: Indices) -> State:
     return State(
         pointer(bidders, 0), pointer(bidders, n), pointer(bidders, 2 * n),
         pointer(bidders, 3 * n), pointer(bidders, 4 * n), pointer(bidders, 5 * n),

@@ -1,0 +1,231 @@
+"""Clear a lineup: by the kernel, and what that hands back by the exact engine."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidclear.ads.exact import Charge, ExactAuction
+from bidclear.ads.lineup import (
+    BIDS,
+    EXTREME,
+    FLOORS,
+    INVALID,
+    RESERVES,
+    SHORTLIST,
+    UNSETTLED,
+    Lineup,
+)
+from bidclear.ads.mechanisms import MECHANISMS
+from bidclear.amounts import Floats, Indices, to_float
+from bidclear.errors import InputError, check_choice
+from bidclear.solvers import TIES
+from bidclear.solvers.batch import in_chunks
+from bidclear.solvers.choice import PLACED_ITEMS
+
+# The rows of `Charges.amounts`.
+CPC, CLICKS, COST, VALUE = range(4)
+
+_WORK_PER_CHUNK = 400_000  # a few milliseconds: threads stay balanced, and Ctrl-C is prompt
+_BRIEF_SLOTS = 200  # an auction of no more is over before anyone could press Ctrl-C
+_NEVER_STOP = np.zeros(1, dtype=np.int64)
+
+ONLY_FLOATS = (None,) * 6  # as `Lineup.exact`, it lets `clear_one` take the shortest way
+
+
+class InvalidEntryError(Exception):
+    """A float is NaN, negative or infinite. Whoever read it knows how to name its place."""
+
+
+class Rules(NamedTuple):
+    mechanism: str
+    ties: str
+    code: int  # the mechanism, for the kernel
+    priority: bool
+
+
+_RULES = {
+    (mechanism, ties): Rules(mechanism, rule, code, rule == "priority")
+    for code, mechanism in enumerate(MECHANISMS)
+    for ties in TIES
+    for rule in [ties if mechanism == "equilibrium" else "priority"]
+}
+
+
+def rules_of(mechanism: str, ties: str) -> Rules:
+    """Check both choices. Only the equilibrium has a choice of tie rule."""
+    try:
+        return _RULES[mechanism, ties]
+    except (KeyError, TypeError):
+        check_choice("mechanism", mechanism, MECHANISMS)
+        check_choice("ties", ties, TIES)
+        raise
+
+
+class Charges(NamedTuple):
+    """The result for a lineup of b auctions. Each float is the nearest to the exact amount."""
+
+    winners: Indices  # k for each auction: the ad, counted within the auction, or -1
+    amounts: Floats  # CPC, CLICKS, COST and VALUE for each row; then b × (revenue, welfare)
+    exact: dict[int, list[Charge]]  # for the auctions that the exact engine cleared
+
+    def by_row(self, rows: int) -> Floats:
+        return self.amounts[: 4 * rows].reshape(4, rows)
+
+    def of_rows(self, amount: int, rows: int) -> Floats:
+        return self.amounts[amount * rows : (amount + 1) * rows]
+
+    def totals(self, rows: int) -> Floats:
+        return self.amounts[4 * rows :].reshape(-1, 2)
+
+
+def clear_one(lineup: Lineup, rules: Rules, *, compiled: bool = True) -> Charges:
+    """Clear a lineup of one auction. Unless `compiled`, its floats must have been checked."""
+    n, k = lineup.floats[BIDS].size, lineup.k
+    is_usual = rules.priority and 0 < k <= _BRIEF_SLOTS and lineup.exact is ONLY_FLOATS
+    if compiled and not is_usual:
+        return clear_many(lineup, rules, 1)
+    winners, amounts = np.empty(k, np.int64), np.zeros(4 * n + 2)
+    charges = Charges(winners, amounts, {})
+    if not compiled:
+        _bill(_exact(lineup, 0, np.arange(n), rules), 0, rules, lineup, charges)
+    elif _run_kernel(lineup, rules.code, True, 0, 1, n, _NEVER_STOP, winners, amounts):
+        _bill(_exact(lineup, 0, contenders(lineup, 0, 1), rules), 0, rules, lineup, charges)
+    return charges
+
+
+def clear_many(lineup: Lineup, rules: Rules, threads: int) -> Charges:
+    """Clear every auction, in chunks."""
+    _kernels()
+    b, k, rows = lineup.starts.size - 1, lineup.k, int(lineup.starts[-1])
+    charges = Charges(np.empty(b * k, np.int64), np.zeros(4 * rows + 2 * b), {})
+    if k:
+        work = rows // max(b, 1) * max(k // 4, 1) + 10 * k * k
+        clear = functools.partial(_clear_chunk, lineup, rules, charges)
+        in_chunks(clear, b, max(_WORK_PER_CHUNK // work, 1), threads)
+    return charges
+
+
+def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int) -> None:
+    from bidclear.compiling import interruptible
+
+    k, most = lineup.k, _most_ads(lineup, first, last)
+    run = functools.partial(
+        _run_kernel, lineup, rules.code, rules.priority, first, last, most,
+        winners=charges.winners, amounts=charges.amounts,
+    )  # fmt: skip
+    if EXTREME in lineup.forms[:, 0]:
+        charges.winners[first * k : last * k] = UNSETTLED
+    elif k > _BRIEF_SLOTS:
+        interruptible([run])
+    else:
+        run(_NEVER_STOP)
+    by_ad = lineup.floats[RESERVES].size > k and not lineup.forms[RESERVES, 2]
+    if not rules.priority and (by_ad or lineup.floats[FLOORS].any()):
+        for auction in range(first, last):  # whether the rule can take the floors hangs on every ad
+            whole = _exact(lineup, auction, np.arange(*lineup.starts[auction : auction + 2]), rules)
+            if whole.has_floors_raised:
+                _bill(whole, auction, rules, lineup, charges)
+    marks = charges.winners[first * k : last * k : k]
+    for auction in (first + np.flatnonzero(marks == UNSETTLED)).tolist():
+        rows = contenders(lineup, auction, auction + 1)
+        _bill(_exact(lineup, auction, rows, rules), auction, rules, lineup, charges)
+
+
+def contenders(lineup: Lineup, first: int, last: int) -> Indices:
+    """The rows of these auctions on which their results can depend, in order."""
+    start, end = lineup.starts[first], lineup.starts[last]
+    if EXTREME in lineup.forms[:, 0] or lineup.k == 0:
+        return np.arange(start, end)
+    rows, most = np.empty(end - start, np.int64), _most_ads(lineup, first, last)
+    count = _run_kernel(lineup, SHORTLIST, True, first, last, most, _NEVER_STOP, rows, np.zeros(0))
+    # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
+    return np.arange(start, end) if lineup.k > PLACED_ITEMS else rows[:count]
+
+
+def first_of_equals(names: NDArray[Any], starts: Indices, n: int) -> Indices:
+    """For each of a flat array's texts or integers, the first equal one among its auction's n."""
+    return _kernels().first_of_equals(names, starts, n)[0]
+
+
+class _Kernels(NamedTuple):
+    clear_auctions: Callable[..., int]
+    first_of_equals: Callable[..., tuple[Indices, int]]
+    scratch_sizes: Callable[[int, int], tuple[int, int]]
+
+
+@functools.cache
+def _kernels() -> _Kernels:
+    """Load or compile all of them at once, so that a server's first call is its only slow one."""
+    from bidclear.ads.kernel.clearing import clear_auctions
+    from bidclear.ads.kernel.model import scratch_sizes
+    from bidclear.ads.kernel.names import find_firsts, first_of_equals
+    from bidclear.compiling import loaded
+
+    loaded(find_firsts)
+    sizes = functools.lru_cache(maxsize=4096)(scratch_sizes)
+    return _Kernels(loaded(clear_auctions), first_of_equals, sizes)
+
+
+def _most_ads(lineup: Lineup, first: int, last: int) -> int:
+    return int(np.diff(lineup.starts[first : last + 1]).max(initial=0))
+
+
+def _run_kernel(
+    lineup: Lineup,
+    code: int,
+    priority: bool,
+    first: int,
+    last: int,
+    most_ads: int,
+    stop: Indices,
+    winners: Indices,
+    amounts: Floats,
+) -> int:
+    kernels = _kernels()
+    starts, k, decimals, floats, forms, low_bits, _, owners, positions, eligible = lineup
+    integers, reals = kernels.scratch_sizes(most_ads, k)
+    found = kernels.clear_auctions(
+        starts, *floats, forms, low_bits, owners, positions, eligible,
+        k, decimals, code, priority, first, last, most_ads,
+        np.empty(integers, np.int64), np.empty(reals), stop, winners, amounts,
+    )  # fmt: skip
+    if found == INVALID:
+        raise InvalidEntryError
+    return found
+
+
+def _exact(lineup: Lineup, auction: int, rows: Indices, rules: Rules) -> ExactAuction:
+    exact = ExactAuction(lineup, auction, rows, rules.ties)
+    if exact.has_floors and not rules.priority:
+        raise InputError(
+            f"{f'auction {auction}: ' * (lineup.starts.size > 2)}"
+            "min_cpc or reserve_prices gives advertisers different floors for one slot, which "
+            'the paper\'s rule lacks. Use ties="priority" (--ties priority), or only a '
+            "reserve price for each slot."
+        )
+    return exact
+
+
+def _bill(
+    exact: ExactAuction, auction: int, rules: Rules, lineup: Lineup, charges: Charges
+) -> None:
+    """Overwrite an auction's part of `charges` with the exact engine's result."""
+    # The reference engine needs nothing compiled. Past 64 slots it would place ties otherwise.
+    engine = "auto" if lineup.k > PLACED_ITEMS else "reference"
+    sold = exact.charges(*exact.run(rules.mechanism, rules.ties, engine))
+    first, count = int(lineup.starts[auction]), int(lineup.starts[-1])
+    winners, by_row = charges.winners[auction * lineup.k :][: lineup.k], charges.by_row(count)
+    winners[:], by_row[:, first : lineup.starts[auction + 1]] = -1, 0
+    revenue = welfare = Fraction(0)
+    for slot, row, cpc, clicks, bid in sold:
+        winners[slot] = row - first
+        by_row[:, row] = [to_float(x) for x in (cpc, clicks, cpc * clicks, bid * clicks)]
+        revenue, welfare = revenue + cpc * clicks, welfare + bid * clicks
+    charges.totals(count)[auction] = to_float(revenue), to_float(welfare)
+    charges.exact[auction] = sold

@@ -1,0 +1,186 @@
+"""A short cut past `arguments` for plain arrays and lists, which a server sends.
+
+Reading them the long way would take fifty times as long as the auction. Whatever is not plain,
+or not right, goes the long way, so every message stands there. The kernel checks the floats.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import operator
+import struct
+from typing import Any
+
+import numpy as np
+
+from bidclear.ads.arguments import MOST_DECIMALS, Arguments
+from bidclear.ads.clearing import ONLY_FLOATS, first_of_equals
+from bidclear.ads.lineup import (
+    ALL_ELIGIBLE,
+    BIDS,
+    CAPS,
+    DEFAULTS,
+    FLOAT,
+    FLOORS,
+    MISSING,
+    NARROW,
+    PROFIT_ONLY,
+    QUALITY,
+    RATES,
+    RESERVES,
+    Flags,
+    Lineup,
+)
+from bidclear.amounts import Floats, Indices
+from bidclear.pairs import NO_INDICES
+
+_FLOAT64, _FLOAT32, _BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype(bool)
+_NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = (term.floats for term in DEFAULTS[1:])
+_WHOLE = 1e12  # below this, reading an integer as a float changes nothing
+_IS_POSITION = {"profit": False, "position": True}
+_POSITION_ONLY = ~PROFIT_ONLY
+
+
+class NotPlainError(Exception):
+    """The arguments must go the long way."""
+
+
+def read_plain(given: Arguments) -> tuple[Lineup, Any]:
+    """A lineup that shares no memory with the arguments, and each ad's advertiser, if named."""
+    bids, caps, floors, quality, rates, reserves, goals, names, eligible, decimals = given
+    if type(decimals) is not int or not 0 <= decimals <= MOST_DECIMALS:
+        raise NotPlainError
+    shape, slots, narrow = _shape(bids), _shape(rates), list[int]()
+    if len(shape) != 1 or slots[:-1] not in ((), shape):
+        raise NotPlainError
+    n, k = shape[0], slots[-1]
+    if reserves is None:
+        reserves = _NO_RESERVES
+    else:
+        by_ad = type(reserves) in (np.ndarray, list, tuple) and len(_shape(reserves)) == 2
+        reserves = _floats(reserves, (n, k) if by_ad else (k,), RESERVES, narrow)
+    floats = (
+        _floats(bids, shape, BIDS, narrow),
+        _NO_CAPS if caps is None else _floats(caps, shape, CAPS, narrow),
+        _NO_FLOORS if floors is None else _floats(floors, shape, FLOORS, narrow),
+        _NO_QUALITY if quality is None else _floats(quality, shape, QUALITY, narrow),
+        _floats(rates, slots, RATES, narrow),
+        reserves,
+    )
+    owners = NO_INDICES
+    if names is not None:
+        names, owners = _owners(names, n)
+    starts, forms = _layout(n, *narrow)
+    positions = PROFIT_ONLY if goals is None else _positions(goals, n, owners)
+    flags = ALL_ELIGIBLE if eligible is None else _eligible(eligible, (n, k))
+    fields = starts, k, decimals, floats, forms, NO_INDICES, ONLY_FLOATS, owners, positions, flags
+    return tuple.__new__(Lineup, fields), names  # by name, this alone would add a twentieth
+
+
+@functools.lru_cache(maxsize=4096)
+def _layout(n: int, *narrow: int) -> tuple[Indices, Indices]:
+    forms = [(NARROW if term in narrow else FLOAT, 0, 0) for term in range(len(DEFAULTS))]
+    return np.array([0, n]), np.array(forms)
+
+
+def _shape(given: Any) -> tuple[int, ...]:
+    kind = type(given)
+    if kind is np.ndarray and given.size and given.ndim:
+        return given.shape  # type: ignore[no-any-return]
+    if (kind is list or kind is tuple) and given:
+        return (len(given), *_shape(given[0])) if type(given[0]) in (list, tuple) else (len(given),)
+    raise NotPlainError
+
+
+def _flat(given: Any, shape: tuple[int, ...]) -> Any:
+    """A list, or the entries of a list of lists."""
+    if len(given) != shape[0]:
+        raise NotPlainError
+    if len(shape) == 1:
+        return given
+    if not set(map(type, given)) <= {list, tuple} or set(map(len, given)) != {shape[1]}:
+        raise NotPlainError
+    return list(itertools.chain.from_iterable(given))
+
+
+def _floats(given: Any, shape: tuple[int, ...], term: int, narrow: list[int]) -> Floats:
+    """A term as a new flat array. If it is float32, its number goes into `narrow`."""
+    kind = type(given)
+    if kind is np.ndarray and given.shape == shape:
+        if given.dtype is _FLOAT64:
+            return given.flatten()  # type: ignore[no-any-return]
+        if given.dtype is _FLOAT32:
+            narrow.append(term)
+        elif given.dtype.kind not in "iu" or given.max() >= _WHOLE:
+            raise NotPlainError
+        return given.astype(_FLOAT64, order="C").ravel()  # type: ignore[no-any-return]
+    if kind is float or kind is np.float64 or (kind is int and abs(given) < _WHOLE):
+        return np.array((given,), _FLOAT64)
+    if kind is np.float32:
+        narrow.append(term)
+        return np.array((given,), _FLOAT64)
+    if kind is not list and kind is not tuple:
+        raise NotPlainError
+    entries = _flat(given, shape)
+    if operator.countOf(map(type, entries), float) < len(entries):
+        kinds = set(map(type, entries))
+        if not kinds <= {float, np.float64, int, type(None)}:
+            raise NotPlainError
+        if int in kinds and max(abs(x) for x in entries if type(x) is int) >= _WHOLE:
+            raise NotPlainError
+        missing = MISSING[term]
+        entries = [missing if x is None else x for x in entries]
+    return np.frombuffer(struct.pack(f"{len(entries)}d", *entries))
+
+
+def _owners(given: Any, n: int) -> tuple[Any, Indices]:
+    """A copy of the names, and each ad's advertiser by their first ad."""
+    if type(given) is np.ndarray and given.shape == (n,):
+        if given.dtype.kind in "Uiu" and given.itemsize % 4 == 0:
+            names = given.copy()
+            return names, first_of_equals(names, _layout(n)[0], n)
+        given = given.tolist()
+    if type(given) not in (list, tuple) or len(given) != n:
+        raise NotPlainError
+    first: dict[Any, int] = {}
+    try:
+        owners = struct.pack(f"{n}q", *map(first.setdefault, given, range(n)))
+    except TypeError:
+        raise NotPlainError from None
+    if not set(map(type, first)) <= {str, int}:
+        raise NotPlainError
+    return tuple(given), np.frombuffer(owners, np.int64)
+
+
+def _positions(given: Any, n: int, owners: Indices) -> Flags:
+    try:
+        if type(given) is str:
+            return _POSITION_ONLY if _IS_POSITION[given] else PROFIT_ONLY
+        if type(given) is np.ndarray and given.shape == (n,) and given.dtype.kind == "U":
+            firsts = first_of_equals(np.ascontiguousarray(given), _layout(n)[0], n)
+            other = firsts[firsts.argmax()]  # the first ad whose goal is not the first ad's
+            flags: Flags = firsts == other
+            if np.count_nonzero(firsts) != (np.count_nonzero(flags) if other else 0):
+                raise NotPlainError
+            _, is_position = _IS_POSITION[given.item(0)], _IS_POSITION[given.item(other)]
+            flags = flags if is_position else ~flags
+        elif type(given) in (list, tuple, np.ndarray) and len(given) == n:
+            flags = np.frombuffer(bytes(map(_IS_POSITION.__getitem__, given)), _BOOL)
+        else:
+            raise NotPlainError
+    except (KeyError, TypeError):
+        raise NotPlainError from None
+    if owners.size and flags[owners].tobytes() != flags.tobytes():
+        raise NotPlainError
+    return flags
+
+
+def _eligible(given: Any, shape: tuple[int, int]) -> Flags:
+    if type(given) is np.ndarray and given.dtype is _BOOL and given.shape == shape:
+        return given.flatten()
+    if type(given) in (list, tuple):
+        entries = _flat(given, shape)
+        if operator.countOf(map(type, entries), bool) == len(entries):
+            return np.frombuffer(bytes(entries), _BOOL)
+    raise NotPlainError

@@ -1,0 +1,50 @@
+"""A log's checked columns as terms of a lineup, each number as exact as its column holds it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from bidclear.ads.lineup import Stated, stated
+from bidclear.amounts import Floats, Indices, Numbers, read_numbers
+
+
+class _Cells(NamedTuple):
+    """Columns side by side, as `lineup.ExactEntries`."""
+
+    columns: Sequence[pl.Series]
+    missing: float
+
+    def take(self, indices: Indices) -> Numbers:
+        rows, columns = np.divmod(indices, len(self.columns))
+        cells = np.empty(indices.size, dtype=object)
+        for at, column in enumerate(self.columns):
+            cells[columns == at] = column.gather(rows[columns == at]).to_list()
+        return read_numbers(cells, self.missing, str)
+
+
+def stated_column(columns: Sequence[pl.Series], missing: float) -> Stated:
+    """One term from its column, or from one for each slot. Empty cells are `missing`."""
+    floats = _by_row([_floats(column, missing) for column in columns])
+    if not any(column.dtype.is_integer() or column.dtype.is_decimal() for column in columns):
+        return Stated(floats)
+    cells = _Cells(columns, missing)
+    if any(column.dtype.is_float() for column in columns):  # rare, and slow
+        return stated(cells.take(np.arange(floats.size)))
+    scales = [getattr(column.dtype, "scale", 0) for column in columns]
+    low_bits = [
+        column.to_physical().fill_null(0).cast(pl.UInt64, wrap_numerical=True).to_numpy()
+        * np.uint64(10 ** (max(scales) - scale) % 2**64)
+        for column, scale in zip(columns, scales, strict=True)
+    ]
+    return Stated(floats, max(scales), _by_row(low_bits).view(np.int64), cells)
+
+
+def _floats(column: pl.Series, missing: float) -> Floats:
+    column = column.cast(pl.Float64)
+    return (column.fill_null(missing) if column.has_nulls() else column).to_numpy()
+
+
+def _by_row(columns: list[Floats]) -> Floats:
+    return columns[0] if len(columns) == 1 else np.column_stack(columns).ravel()

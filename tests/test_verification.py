@@ -5,7 +5,7 @@ import random
 from fractions import Fraction
 
 import pytest
-from markets import TIES, as_bids, random_terms
+from support.markets import TIES, as_bids, random_terms
 
 from bidclear import InputError, Market, solve, verify
 

@@ -8,19 +8,19 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bidclear.analysis.verification import Verdict, Violation, verify
 from bidclear.errors import InputError, RoundingWarning
 from bidclear.market import Market
 from bidclear.outcome import Outcome
 from bidclear.solvers import solve
 from bidclear.solvers.batch import BatchOutcome, solve_batch
+from bidclear.verification import Verdict, Violation, verify
 
 if TYPE_CHECKING:
     from bidclear import ads as ads
     from bidclear import spark as spark
-    from bidclear.analysis.explanation import explain
-    from bidclear.analysis.incentives import audit
-    from bidclear.analysis.tracing import trace
+    from bidclear.analysis.audit.incentives import audit
+    from bidclear.analysis.explain.explanation import explain
+    from bidclear.analysis.trace import trace
     from bidclear.files import read_market
     from bidclear.logs import replay
 
@@ -47,12 +47,12 @@ __all__ = [
 # Loaded on first use, so that importing bidclear loads nothing heavier than NumPy.
 _HOMES = {
     "ads": "bidclear.ads",
-    "audit": "bidclear.analysis.incentives",
-    "explain": "bidclear.analysis.explanation",
+    "audit": "bidclear.analysis.audit.incentives",
+    "explain": "bidclear.analysis.explain.explanation",
     "read_market": "bidclear.files",
     "replay": "bidclear.logs",
     "spark": "bidclear.spark",
-    "trace": "bidclear.analysis.tracing",
+    "trace": "bidclear.analysis.trace",
 }
 
 

@@ -8,13 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidclear import rounding
-from bidclear.amounts import Indices, Numbers
-from bidclear.bids import read_bids
 from bidclear.errors import InputError
-from bidclear.grid import NO_FLOATS, Grid, Scales, build_grid, grid_of_floats
-from bidclear.pairs import Pairs
-from bidclear.terms import (
+from bidclear.model import rounding
+from bidclear.model.amounts import Indices, Numbers
+from bidclear.model.arguments import (
     BIDDER_SCALES,
     CAPS,
     ITEM_SCALES,
@@ -27,6 +24,9 @@ from bidclear.terms import (
     read_option,
     read_values,
 )
+from bidclear.model.bid_tables import read_bids
+from bidclear.model.grid import NO_FLOATS, Grid, Scales, build_grid, grid_of_floats
+from bidclear.model.pairs import Pairs
 
 _FLOAT64 = np.dtype(np.float64)
 _ONE = Fraction(1)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.amounts import Floats, Indices, Integers, show, to_float
-from bidclear.grid import Scales
 from bidclear.market import Market
+from bidclear.model.amounts import Floats, Indices, Integers, show, to_float
+from bidclear.model.grid import Scales
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from bidclear.analysis.verification import Verdict
+    from bidclear.verification import Verdict
 
 Array = TypeVar("Array", bound=NDArray[Any])
 
@@ -145,7 +145,7 @@ class Outcome:
 
     def verify(self) -> Verdict:
         """Check this outcome, at its exact prices, against the definitions."""
-        from bidclear.analysis.verification import verify
+        from bidclear.verification import verify
 
         prices = self.exact.prices
         return verify(self._market, self.assignment, prices, ties=self._ties, engine=self._engine)

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.cells import Source, numbered
+from bidclear.files.formats.cells import Source, numbered
+from bidclear.files.formats.records import open_frame
 from bidclear.files.options import FileNotice, ReadOptions
-from bidclear.files.records import open_frame
 from bidclear.logs import checking
 from bidclear.logs.grouping import BLOCK_ROWS, as_they_come
 from bidclear.logs.plan import Plan, make_plan, read_slots

@@ -18,11 +18,11 @@ from bidclear.ads.lineup import (
     stated,
 )
 from bidclear.ads.mechanisms import GOALS
-from bidclear.amounts import Indices
-from bidclear.containers import unpack
 from bidclear.errors import InputError, check_choice
-from bidclear.pairs import NO_INDICES, Labels, Pairs
-from bidclear.terms import CAPS, RESERVES, Field, align, check, read_option
+from bidclear.model.amounts import Indices
+from bidclear.model.arguments import CAPS, RESERVES, Field, align, check, read_option
+from bidclear.model.pairs import NO_INDICES, Labels, Pairs
+from bidclear.model.unpacking import unpack
 
 _NOT_NEGATIVE = "Use a finite number of zero or more."
 BIDS = Field("bids", "bid", "bidder", -math.inf, "zero or more", _NOT_NEGATIVE + " None is no bid.")

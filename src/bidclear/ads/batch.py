@@ -33,13 +33,13 @@ from bidclear.ads.lineup import (
     line_up,
     stated,
 )
-from bidclear.amounts import Floats, Indices
-from bidclear.containers import Cells, unpack
 from bidclear.errors import InputError
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.arguments import check
+from bidclear.model.pairs import NO_INDICES
+from bidclear.model.unpacking import Cells, unpack
 from bidclear.outcome import read_only
-from bidclear.pairs import NO_INDICES
 from bidclear.solvers.batch import thread_count
-from bidclear.terms import check
 
 
 @dataclass(frozen=True, eq=False)

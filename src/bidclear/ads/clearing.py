@@ -22,11 +22,11 @@ from bidclear.ads.lineup import (
     Lineup,
 )
 from bidclear.ads.mechanisms import MECHANISMS
-from bidclear.amounts import Floats, Indices, to_float
 from bidclear.errors import InputError, check_choice
+from bidclear.model.amounts import Floats, Indices, to_float
 from bidclear.solvers import TIES
 from bidclear.solvers.batch import in_chunks
-from bidclear.solvers.choice import PLACED_ITEMS
+from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 # The rows of `Charges.amounts`.
 CPC, CLICKS, COST, VALUE = range(4)
@@ -112,7 +112,7 @@ def clear_many(lineup: Lineup, rules: Rules, threads: int) -> Charges:
 
 
 def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int) -> None:
-    from bidclear.compiling import interruptible
+    from bidclear.solvers.compiled.compiling import interruptible
 
     k, most = lineup.k, _most_ads(lineup, first, last)
     run = functools.partial(
@@ -165,7 +165,7 @@ def _kernels() -> _Kernels:
     from bidclear.ads.kernel.clearing import clear_auctions
     from bidclear.ads.kernel.model import scratch_sizes
     from bidclear.ads.kernel.names import find_firsts, first_of_equals
-    from bidclear.compiling import loaded
+    from bidclear.solvers.compiled.compiling import loaded
 
     loaded(find_firsts)
     sizes = functools.lru_cache(maxsize=4096)(scratch_sizes)

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidclear import terms
 from bidclear.ads import mechanisms
 from bidclear.ads.lineup import BIDS, CAPS, FLOORS, QUALITY, RATES, RESERVES, Flags, Lineup
 from bidclear.ads.mechanisms import Entries
-from bidclear.amounts import Indices, Integers, Numbers, magnitude, multiply
-from bidclear.grid import ROOM
 from bidclear.market import Market
-from bidclear.pairs import Labels, Pairs
-from bidclear.rounding import DIGITS
+from bidclear.model import arguments as terms
+from bidclear.model.amounts import Indices, Integers, Numbers, magnitude, multiply
+from bidclear.model.arguments import Term
+from bidclear.model.grid import ROOM
+from bidclear.model.pairs import Labels, Pairs
+from bidclear.model.rounding import DIGITS
 from bidclear.solvers import solve
-from bidclear.terms import Term
 
 
 class Candidates(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.amounts import Floats, Indices, Numbers, is_decimal, read_numbers, to_float
-from bidclear.pairs import NO_INDICES
-from bidclear.rounding import DIGITS
+from bidclear.model.amounts import Floats, Indices, Numbers, is_decimal, read_numbers, to_float
+from bidclear.model.pairs import NO_INDICES
+from bidclear.model.rounding import DIGITS
 
 Flags = NDArray[np.bool_]
 

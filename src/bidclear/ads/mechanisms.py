@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.amounts import Indices
+from bidclear.model.amounts import Indices
 
 MECHANISMS = ("equilibrium", "gsp", "vcg", "first-price")
 GOALS = ("profit", "position")

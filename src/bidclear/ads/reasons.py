@@ -13,9 +13,9 @@ from bidclear.ads.arguments import Names
 from bidclear.ads.clearing import Rules, clear_one, contenders
 from bidclear.ads.exact import Charge, read_candidates
 from bidclear.ads.lineup import BIDS, CAPS, QUALITY, RATES, RESERVES, Lineup, line_up, stated
-from bidclear.amounts import Indices, Numbers, show
-from bidclear.analysis.bidder_accounts import BELOW_FLOOR, OUTBID
+from bidclear.analysis.explain.bidders import BELOW_FLOOR, OUTBID
 from bidclear.errors import InputError
+from bidclear.model.amounts import Indices, Numbers, show
 
 # More of OpenRTB's loss reason codes: "bid won", "missing bid price", "creative filtered".
 WON, MISSING_BID, FILTERED = 0, 9, 200

@@ -15,13 +15,13 @@ from bidclear.ads.clearing import CLICKS, COST, Charges, Rules
 from bidclear.ads.exact import Charge, ExactAuction, read_candidates
 from bidclear.ads.lineup import Lineup
 from bidclear.ads.reasons import AdExplanation, explain_ad
-from bidclear.amounts import Floats, Indices
-from bidclear.analysis.verification import Verdict, verify
 from bidclear.errors import InputError
 from bidclear.market import Market
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.pairs import first_labels
 from bidclear.outcome import read_only
-from bidclear.pairs import first_labels
 from bidclear.solvers import engine_for_size
+from bidclear.verification import Verdict, verify
 
 _SHOWN = (
     "assignment", "winners", "cpc", "clicks", "cost", "revenue", "welfare", "mechanism", "ties",

@@ -32,8 +32,8 @@ from bidclear.ads.lineup import (
     Flags,
     Lineup,
 )
-from bidclear.amounts import Floats, Indices
-from bidclear.pairs import NO_INDICES
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.pairs import NO_INDICES
 
 _FLOAT64, _FLOAT32, _BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype(bool)
 _NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = (term.floats for term in DEFAULTS[1:])

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.amounts import Indices, Integers
-from bidclear.analysis.variants import without_bidders
+from bidclear.analysis.what_if_markets import without_bidders
 from bidclear.market import Market
+from bidclear.model.amounts import Indices, Integers
 from bidclear.outcome import Clearing
 from bidclear.solvers import solve
 

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Sequence
 
 from bidclear.errors import InputError
 from bidclear.market import Market
-from bidclear.pairs import first_labels
+from bidclear.model.pairs import first_labels
 
 _LISTED = 4
 

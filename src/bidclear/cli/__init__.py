@@ -1,8 +1,4 @@
-"""The `bidclear` command.
-
-Each module `NAME_command.py` here gives the command NAME through its function `command`. Such
-modules import heavy libraries inside that function, so that `--help` stays quick.
-"""
+"""The `bidclear` command."""
 
 import importlib
 import pkgutil
@@ -12,9 +8,8 @@ from typing import Annotated
 import typer
 
 from bidclear import __version__
+from bidclear.cli import commands
 from bidclear.cli.failures import guarded
-
-_SUFFIX = "_command"
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -27,10 +22,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for module in pkgutil.iter_modules(__path__):
-        if module.name.endswith(_SUFFIX):
-            command = importlib.import_module(f"{__name__}.{module.name}").command
-            app.command(module.name.removesuffix(_SUFFIX))(guarded(command))
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name)(guarded(command))
     app(args=arguments, prog_name="bidclear")
 
 

@@ -19,7 +19,7 @@ Bidders = Annotated[
 
 def named_bidders(market: Market, names: list[str]) -> list[Hashable]:
     """The labels that `--bidder` means, each once. A number stands for a bidder without a name."""
-    from bidclear.files.cells import tidy_name
+    from bidclear.files.formats.cells import tidy_name
 
     labels = {str(label): label for label in market.bidders}
     found = [name if name in labels else tidy_name(name) for name in names]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from bidclear.cli.terminal import echo, notice
 from bidclear.errors import InputError
-from bidclear.files.json_text import dump_json
-from bidclear.files.targets import check_target, write_text
+from bidclear.files.formats.json_text import dump_json
+from bidclear.files.writing.targets import check_target, write_text
 
 if TYPE_CHECKING:
     import polars as pl
@@ -50,7 +50,7 @@ class Destination:
             content = text() if self.form == "table" else dump_json(document())
             write_text(self.path, content + "\n")
         else:
-            from bidclear.files.writing import write_table
+            from bidclear.files.writing.frames import write_table
 
             write_table(frame(), self.path, form=self.form)
         notice(f"Wrote {self.path}.")
@@ -64,7 +64,7 @@ class Destination:
         if self.form == "table":
             echo(text())
             return
-        from bidclear.files.writing import csv_text
+        from bidclear.files.writing.frames import csv_text
 
         print_data(dump_json(document()) + "\n" if self.form == "json" else csv_text(frame()))
 

@@ -11,11 +11,11 @@ from bidclear.cli.analysis_options import engine_for_many
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice, plain, progress
 from bidclear.errors import InputError
-from bidclear.files.targets import check_target, write_text
+from bidclear.files.writing.targets import check_target, write_text
 from bidclear.outcome import Outcome
 
 if TYPE_CHECKING:
-    from bidclear.analysis.tracing import Edge, Trace
+    from bidclear.analysis.trace import Edge, Trace
 
 Traced = Annotated[bool, typer.Option("--trace", help="Also show each step of the method.")]
 Report = Annotated[

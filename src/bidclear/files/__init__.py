@@ -42,7 +42,7 @@ def read_market(
     Raises:
         InputError: For a file that is ambiguous or wrong. It names the row, column and cure.
     """
-    from bidclear.files.markets import load_market
+    from bidclear.files.layouts.markets import load_market
 
     options = ReadOptions.from_keywords(columns, sheet, decimal, encoding, repeats, missing)
     return load_market(path, options)

@@ -24,13 +24,13 @@ from bidclear.ads.lineup import (
     line_up,
     stated,
 )
-from bidclear.amounts import Indices, Numbers
-from bidclear.files.ad_columns import eligibility, rate_columns
+from bidclear.files.layouts.ad_columns import eligibility, rate_columns
 from bidclear.logs.ad_terms import stated_column
 from bidclear.logs.names import in_order, ranks_of
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Cleared, significant
-from bidclear.pairs import NO_INDICES
+from bidclear.model.amounts import Indices, Numbers
+from bidclear.model.pairs import NO_INDICES
 
 _PER_AD = ("bid", "max_cpc", "min_cpc", "quality")  # a lineup's first terms
 

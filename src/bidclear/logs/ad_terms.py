@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.lineup import Stated, stated
-from bidclear.amounts import Floats, Indices, Numbers, read_numbers
+from bidclear.model.amounts import Floats, Indices, Numbers, read_numbers
 
 
 class _Cells(NamedTuple):

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from bidclear.amounts import Indices
 from bidclear.errors import InputError
-from bidclear.files.cells import FILE, PROBLEM, ROW
-from bidclear.files.market_columns import OF_BIDDER, OF_ITEM
+from bidclear.files.formats.cells import FILE, PROBLEM, ROW
+from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.options import quoted
-from bidclear.files.repeats import bid_ranking, one_amount, one_row
-from bidclear.files.writing import decimals_as_text
+from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.writing.frames import decimals_as_text
+from bidclear.model.amounts import Indices
 
 
 def settle(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from bidclear.amounts import Indices
+from bidclear.model.amounts import Indices
 
 BLOCK_ROWS = 340_000  # larger blocks spend less on calls, and hold more memory
 _BUCKETS = 2**14

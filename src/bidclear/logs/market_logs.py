@@ -7,8 +7,7 @@ import polars as pl
 
 from bidclear.ads import mechanisms
 from bidclear.ads.mechanisms import Entries
-from bidclear.amounts import Floats, Indices
-from bidclear.files.market_columns import ONLY_ITEM, SCALES
+from bidclear.files.layouts.market_columns import ONLY_ITEM, SCALES
 from bidclear.logs.names import distinct_of
 from bidclear.logs.stacks import (
     Scenario,
@@ -21,7 +20,8 @@ from bidclear.logs.stacks import (
 )
 from bidclear.logs.totals import FLOAT_DIGITS, Cleared, significant
 from bidclear.market import Market
-from bidclear.rounding import DIGITS
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.rounding import DIGITS
 from bidclear.solvers import solve
 
 _MOST_PADDED = 4_000_000  # pairs; a larger auction stays sparse

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import polars as pl
 
-from bidclear.amounts import Indices
+from bidclear.model.amounts import Indices
 
 
 def distinct_of(names: pl.Series) -> tuple[pl.Series, Indices]:

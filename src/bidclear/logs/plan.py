@@ -9,10 +9,8 @@ import polars as pl
 from bidclear.ads.arguments import RATES, check_decimals
 from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
-from bidclear.amounts import Numbers, to_float
-from bidclear.containers import unpack
 from bidclear.errors import InputError, check_choice
-from bidclear.files.market_columns import SCALES
+from bidclear.files.layouts.market_columns import SCALES
 from bidclear.logs.ad_logs import AdBlock, Slots
 from bidclear.logs.checking import settle
 from bidclear.logs.grouping import auction_starts
@@ -20,8 +18,10 @@ from bidclear.logs.market_logs import MarketBlock
 from bidclear.logs.reading import Log
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Cleared
+from bidclear.model.amounts import Numbers, to_float
+from bidclear.model.arguments import RESERVES, Field, check
+from bidclear.model.unpacking import unpack
 from bidclear.solvers import TIES
-from bidclear.terms import RESERVES, Field, check
 
 _SWEEP = RESERVES._replace(argument="reserve_sweep")
 

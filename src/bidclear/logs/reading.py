@@ -12,13 +12,19 @@ from typing import Any
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.ad_columns import ADS, RANK, check_ads, has_ad_columns, with_rate_columns
-from bidclear.files.cells import FILE, PROBLEM, ROW, Source
-from bidclear.files.market_columns import MARKET, PRIORITY
+from bidclear.files.formats.cells import FILE, PROBLEM, ROW, Source
+from bidclear.files.formats.sources import Document, open_source
+from bidclear.files.layouts.ad_columns import (
+    ADS,
+    RANK,
+    check_ads,
+    has_ad_columns,
+    with_rate_columns,
+)
+from bidclear.files.layouts.market_columns import MARKET, PRIORITY
 from bidclear.files.options import ReadOptions, listed
-from bidclear.files.schemas import Column
-from bidclear.files.sources import Document, open_source
-from bidclear.files.tables import Table
+from bidclear.files.tables.schemas import Column
+from bidclear.files.tables.table import Table
 
 AUCTION = Column(
     "auction",

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from bidclear.files.writing import write_table
+from bidclear.files.writing.frames import write_table
 from bidclear.logs.spool import Spool
 
 

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from bidclear.amounts import to_float
 from bidclear.files.options import ReadOptions
 from bidclear.logs import checking
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
@@ -20,6 +19,7 @@ from bidclear.logs.result import Replay
 from bidclear.logs.spool import Spool
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Totals
+from bidclear.model.amounts import to_float
 from bidclear.solvers.batch import thread_count
 
 Progress = Callable[[float, float], None]

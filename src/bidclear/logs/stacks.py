@@ -8,10 +8,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from bidclear.ads.mechanisms import Entries
-from bidclear.amounts import Floats, Indices
 from bidclear.logs.names import ranks_of
+from bidclear.model.amounts import Floats, Indices
 from bidclear.solvers.batch import BatchOutcome, solve_batch
-from bidclear.solvers.choice import PLACED_ITEMS
+from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 # Padding wastes at most a third of a side. Past 64 items, padding could move indifferent winners.
 _SIDES = np.array([*range(9), *(size << power for power in range(2, 40) for size in (3, 4))])

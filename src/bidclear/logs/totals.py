@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from bidclear.amounts import Floats, Indices
-from bidclear.grid import NO_FLOATS
-from bidclear.rounding import MOST_DECIMALS, POWERS_OF_TEN
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.grid import NO_FLOATS
+from bidclear.model.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
 _UNMERGED_SALES = 100_000
 _HALF_BITS = 25
@@ -35,7 +35,7 @@ def significant(amounts: Floats, count: int = FLOAT_DIGITS - 1) -> Floats:
 
 def _digits(amounts: Floats, count: int = FLOAT_DIGITS) -> tuple[Indices, Indices]:
     """Each amount as a whole number, and the decimals by which that is shifted."""
-    from bidclear.logs.kernel_digits import split_digits  # loads Numba
+    from bidclear.logs.digits_kernel import split_digits  # loads Numba
 
     digits, decimals = np.empty((2, amounts.size), np.int64)
     split_digits(np.ascontiguousarray(amounts), count, digits, decimals)

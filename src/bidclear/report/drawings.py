@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from bidclear.amounts import show
-from bidclear.analysis.standings import Standings
-from bidclear.analysis.tracing import TraceStep
+from bidclear.analysis.explain.bids_at_prices import Standings
+from bidclear.analysis.trace import TraceStep
 from bidclear.analysis.wording import Names
+from bidclear.model.amounts import show
 from bidclear.report.pages import render
-from bidclear.solvers.reference import DUMMY
+from bidclear.solvers.reference.search import DUMMY
 
 _WIDTH, _LEFT, _RIGHT, _TOP = 920, 270, 650, 34
 _LABELLED_EDGES = 12  # with more, labels on the faint ones could not be told apart

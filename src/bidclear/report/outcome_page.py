@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from bidclear.amounts import show, to_float
-from bidclear.analysis.bidder_accounts import BidderAccount
-from bidclear.analysis.explanation import Explanation, Progress
-from bidclear.analysis.general_position import PATH_LIMIT
-from bidclear.analysis.incentives import Audit, Auditor
-from bidclear.analysis.standings import Standings
-from bidclear.analysis.thresholds import Threshold
-from bidclear.analysis.tracing import TraceStep, trace
+from bidclear.analysis.audit.general_position import PATH_LIMIT
+from bidclear.analysis.audit.incentives import Audit, Auditor
+from bidclear.analysis.explain.bidders import BidderAccount
+from bidclear.analysis.explain.bids_at_prices import Standings
+from bidclear.analysis.explain.explanation import Explanation, Progress
+from bidclear.analysis.explain.thresholds import Threshold
+from bidclear.analysis.trace import TraceStep, trace
+from bidclear.model.amounts import show, to_float
 from bidclear.outcome import Outcome
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.drawings import draw_outcome, draw_step

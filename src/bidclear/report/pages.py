@@ -8,8 +8,8 @@ from fractions import Fraction
 import jinja2
 
 from bidclear import __version__
-from bidclear.amounts import show
 from bidclear.analysis.wording import counted
+from bidclear.model.amounts import show
 
 
 def render(template: str, **context: object) -> str:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import Literal
 
 from bidclear.errors import InputError, check_choice
-from bidclear.grid import ROOM, Grid
 from bidclear.market import Market
+from bidclear.model.grid import ROOM, Grid
 from bidclear.outcome import Clearing, Outcome
-from bidclear.solvers import reference_engine
-from bidclear.solvers.choice import PLACED_ITEMS
+from bidclear.solvers.reference import engine as reference_engine
+from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 TIES = ("envy-free", "priority")
 ENGINES = ("auto", "compiled", "reference")
@@ -85,6 +85,6 @@ def _clear_compiled(market: Market, ties: str) -> Clearing | None:
 
 @functools.cache
 def _compiled_engine() -> Callable[[Market, Grid, int], Clearing]:
-    from bidclear.solvers.compiled_engine import clear  # loads Numba
+    from bidclear.solvers.compiled.engine import clear  # loads Numba
 
     return clear

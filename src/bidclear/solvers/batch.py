@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear import rounding
-from bidclear.amounts import Floats, Indices, Numbers
-from bidclear.containers import unpack
 from bidclear.errors import InputError, check_choice
 from bidclear.market import Market
+from bidclear.model import rounding
+from bidclear.model.amounts import Floats, Indices, Numbers
+from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
+from bidclear.model.pairs import Pairs
+from bidclear.model.unpacking import unpack
 from bidclear.outcome import read_only
-from bidclear.pairs import Pairs
 from bidclear.solvers import TIES, check_floors, solve
-from bidclear.solvers.choice import PLACED_ITEMS
-from bidclear.terms import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
+from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 # Larger auctions go through `solve`, whose fast starts then outweigh the cost of a Python call.
 # It also keeps the kernel's totals, of up to n × 10**12 ticks, exact as floats.
@@ -131,7 +131,7 @@ def in_chunks(work: Callable[[int, int], None], total: int, size: int, threads: 
         for first in firsts:
             work(first, min(first + size, total))
         return
-    from bidclear.compiling import interruptible
+    from bidclear.solvers.compiled.compiling import interruptible
 
     queue, errors = iter(firsts), dict[int, InputError]()
 
@@ -208,9 +208,9 @@ def _clear_compiled(
     if len(inputs) < len(arrays) or k > PLACED_ITEMS or n > _MOST_BIDDERS or b == 0:
         return np.arange(b)
 
-    from bidclear.compiling import specialised
-    from bidclear.solvers.kernel_batch import NOT_CLEARED, clear_batch
-    from bidclear.solvers.kernel_model import BIDDER_ROWS, ITEM_ROWS
+    from bidclear.solvers.compiled.batch import NOT_CLEARED, clear_batch
+    from bidclear.solvers.compiled.compiling import specialised
+    from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS
 
     orders = np.arange(n).reshape(1, n)
     if PRIORITY in terms:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from bidclear.ads.kernel.model import Ads, Survivors, Table
 from bidclear.ads.kernel.ticks import amounts_of, clicks_of, reserve_of
 from bidclear.ads.kernel.wide import Wide, over, plus, split, times
-from bidclear.amounts import Floats, Indices
-from bidclear.compiling import routine
-from bidclear.rounding import POWERS_OF_TEN
-from bidclear.solvers.kernel_model import NOBODY, State
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.rounding import POWERS_OF_TEN
+from bidclear.solvers.compiled.compiling import routine
+from bidclear.solvers.compiled.model import NOBODY, State
 
 _NOISE = 1e-27  # of a quotient of wide numbers
 

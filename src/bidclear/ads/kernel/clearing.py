@@ -33,14 +33,14 @@ from bidclear.ads.lineup import (
     VCG,
     Flags,
 )
-from bidclear.amounts import Floats, Indices
-from bidclear.compiling import kernel, pointer, routine
-from bidclear.solvers.choice import PLACED_ITEMS
-from bidclear.solvers.kernel_choice import choose_matching
-from bidclear.solvers.kernel_clear import start_at_reserves
-from bidclear.solvers.kernel_floors import find_lowest_floors, open_pairs, raise_to_floors
-from bidclear.solvers.kernel_model import BIDDER_ROWS, NOBODY, Book, State, state_of
-from bidclear.solvers.kernel_search import place_bidders
+from bidclear.model.amounts import Floats, Indices
+from bidclear.solvers.compiled.choice import choose_matching
+from bidclear.solvers.compiled.compiling import kernel, pointer, routine
+from bidclear.solvers.compiled.floors import find_lowest_floors, open_pairs, raise_to_floors
+from bidclear.solvers.compiled.model import BIDDER_ROWS, NOBODY, Book, State, state_of
+from bidclear.solvers.compiled.search import place_bidders
+from bidclear.solvers.compiled.stages import start_at_reserves
+from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 _MASK_BITS = 63
 

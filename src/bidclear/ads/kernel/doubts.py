@@ -9,9 +9,9 @@ from __future__ import annotations
 from bidclear.ads.kernel.model import Ads, Survivors, Table
 from bidclear.ads.kernel.ticks import SAME, amounts_of, has_reserves
 from bidclear.ads.kernel.wide import Wide
-from bidclear.amounts import Floats
-from bidclear.compiling import inlined, routine
-from bidclear.solvers.kernel_model import State
+from bidclear.model.amounts import Floats
+from bidclear.solvers.compiled.compiling import inlined, routine
+from bidclear.solvers.compiled.model import State
 
 # Ticks. Two offers this close could tie once they are weighed by the gap between two slots.
 _NEAR = 2.0**20

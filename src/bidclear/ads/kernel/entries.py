@@ -10,9 +10,9 @@ from bidclear.ads.kernel.model import FACTOR, Ads, Survivors, Term
 from bidclear.ads.kernel.shortlist import SLACK
 from bidclear.ads.kernel.wide import Wide, decade_of, over, plus
 from bidclear.ads.lineup import FLOAT, FRACTION, NARROW
-from bidclear.amounts import Floats, Indices
-from bidclear.compiling import fused_multiply_add, inlined, routine
-from bidclear.rounding import DIGITS, POWERS_OF_TEN
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.rounding import DIGITS, POWERS_OF_TEN
+from bidclear.solvers.compiled.compiling import fused_multiply_add, inlined, routine
 
 LONG = -1.0  # as a factor's digits: it has more than 12
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.ads.kernel.model import Table
-from bidclear.compiling import routine
-from bidclear.solvers.kernel_model import NOBODY, State
+from bidclear.solvers.compiled.compiling import routine
+from bidclear.solvers.compiled.model import NOBODY, State
 
 
 @routine

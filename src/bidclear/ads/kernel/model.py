@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from bidclear.ads.lineup import Flags
-from bidclear.amounts import Floats, Indices
-from bidclear.compiling import inlined, pointer, routine
-from bidclear.solvers.kernel_model import BIDDER_ROWS, ITEM_ROWS
+from bidclear.model.amounts import Floats, Indices
+from bidclear.solvers.compiled.compiling import inlined, pointer, routine
+from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS
 
 
 class Term(NamedTuple):

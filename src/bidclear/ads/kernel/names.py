@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.amounts import Indices
-from bidclear.compiling import inlined, kernel, pointer
+from bidclear.model.amounts import Indices
+from bidclear.solvers.compiled.compiling import inlined, kernel, pointer
 
 _MIXERS = np.random.default_rng(0).integers(2**63, size=64, dtype=np.uint64) * 2 + 1
 

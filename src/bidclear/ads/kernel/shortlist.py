@@ -10,8 +10,8 @@ from __future__ import annotations
 import math
 
 from bidclear.ads.kernel.model import TILE, Ads, Sieve, Term
-from bidclear.compiling import inlined, routine
-from bidclear.rounding import POWERS_OF_TEN
+from bidclear.model.rounding import POWERS_OF_TEN
+from bidclear.solvers.compiled.compiling import inlined, routine
 
 SLACK = 1e-6  # more than the reading of a float32 can change a product
 _FEW = 8

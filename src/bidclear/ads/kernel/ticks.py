@@ -7,10 +7,10 @@ import numpy as np
 from bidclear.ads.kernel.entries import LONG, factor_of
 from bidclear.ads.kernel.model import FACTOR, Ads, Survivors, Table
 from bidclear.ads.kernel.wide import Wide, decade_of, over, power_of_ten, split, times
-from bidclear.amounts import Floats
-from bidclear.compiling import fused_multiply_add, inlined, routine
-from bidclear.grid import ROOM
-from bidclear.rounding import DIGITS, NO_BID, POWERS_OF_TEN
+from bidclear.model.amounts import Floats
+from bidclear.model.grid import ROOM
+from bidclear.model.rounding import DIGITS, NO_BID, POWERS_OF_TEN
+from bidclear.solvers.compiled.compiling import fused_multiply_add, inlined, routine
 
 SAME = 1e-9  # ticks: wide numbers this close are equal, but for their own rounding
 

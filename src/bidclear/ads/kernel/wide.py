@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bidclear.compiling import fused_multiply_add, inlined
+from bidclear.solvers.compiled.compiling import fused_multiply_add, inlined
 
 Wide = tuple[float, float]  # the nearest float, and what it misses by
 

@@ -1,0 +1,1 @@
+"""Who could gain by a false report, and whether the market is in general position."""

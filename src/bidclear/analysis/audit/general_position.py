@@ -1,0 +1,206 @@
+"""The paper's test for general position: a search for two alternating paths of equal weight.
+
+A path starts at a bidder, and alternates between forward edges from bidder i to item j, of
+weight -v[i,j], and backward edges from an item to a bidder, of weight v[i,j]. It visits no
+bidder or item twice. Its last edge leaves a bidder, and may name any item that they bid for:
+
+- a maximum-price edge weighs m[i,j] - v[i,j];
+- a reserve-price edge weighs r[j] - v[i,j] (the paper's footnote has the sign reversed);
+- the terminal edge weighs minus the outside option.
+
+Two paths from one bidder that weigh the same, and end in different edges of which one or both
+are maximum-price edges, mean that a cap can be reached at the very moment of another event.
+There are exponentially many paths, so the search takes the short ones first, up to a limit.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from bidclear.analysis.wording import Names, counted
+from bidclear.market import Market
+from bidclear.model.amounts import Indices, show
+from bidclear.model.arguments import CAPS
+
+PATH_LIMIT = 20_000
+
+Weight = int | Fraction  # in ticks; an amount beyond the grid need not be whole
+Route = tuple[int, ...]  # bidder, item, bidder, ..., bidder
+
+
+@dataclass(frozen=True)
+class Path:
+    """An alternating path.
+
+    Attributes:
+        bidders, items: Labels. The path runs `bidders[0]`, `items[0]`, `bidders[1]` and so on.
+            The last item is that of the last edge; a path to an outside option has one less.
+        end: The last edge: "cap", "reserve" or "outside option".
+        weight: Its exact weight, with scales removed.
+        message: The same as text.
+    """
+
+    bidders: tuple[Hashable, ...]
+    items: tuple[Hashable, ...]
+    end: str
+    weight: Fraction
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True)
+class GeneralPosition:
+    """What the search for two paths of equal weight found.
+
+    Attributes:
+        answer: "two paths" (the market is not in general position), "none" (it is), or
+            "not decided".
+        paths: The two paths, or nothing.
+        message: The same as sentences.
+    """
+
+    answer: str
+    paths: tuple[Path, ...]
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class _End(NamedTuple):
+    """A path's last edge."""
+
+    kind: str
+    item: int | None
+    weight: Weight
+
+
+def search_paths(market: Market, limit: int) -> GeneralPosition:
+    """Weigh up to `limit` paths, and stop at the first two that tie."""
+    graph, weighed = _Graph(market), 0
+    seen: dict[int, dict[Weight, tuple[Route, _End]]] = {}
+    for route, weight in graph.routes() if graph.has_caps else ():
+        ends, by_weight = graph.ends(route[-1]), seen.setdefault(route[0], {})
+        for end in ends[: limit - weighed]:
+            # If any two paths of one weight tie at a cap, the first of that weight ties with one.
+            other_route, other = by_weight.setdefault(weight + end.weight, (route, end))
+            if other is not end and "cap" in (other.kind, end.kind):
+                total = (weight + end.weight) * market.tick
+                first, second = graph.path(other_route, other, total), graph.path(route, end, total)
+                message = (
+                    f"The market is not in general position. Two paths weigh {show(total)}: "
+                    f"({first}) and ({second})."
+                )
+                return GeneralPosition("two paths", (first, second), message)
+        weighed += len(ends)
+        if weighed > limit:
+            message = (
+                f"General position is not decided: at its limit of {counted(limit, 'path')}, "
+                "the search had found no two that tie at a cap."
+            )
+            return GeneralPosition("not decided", (), message)
+    found = "no two paths tie at a cap" if graph.has_caps else "no bid has a cap to tie at"
+    floors = " Ties between floors per bidder are not part of this test." * market._grid.floors
+    return GeneralPosition("none", (), f"The market is in general position: {found}.{floors}")
+
+
+class _Graph:
+    """The paper's multigraph, read from the grid a bidder or an item at a time."""
+
+    def __init__(self, market: Market) -> None:
+        self.market, self.grid, self.pairs = market, market._grid, market._pairs
+        self.row, self.column = functools.cache(self._row), functools.cache(self._column)
+        self.ends = functools.cache(self._ends)  # one object an edge, so `is` tells edges apart
+
+    @property
+    def has_caps(self) -> bool:
+        stated = self.market._beyond.get(CAPS)
+        beyond = stated is not None and np.isfinite(stated.numbers.signs()).any()
+        return bool(beyond or (self.grid.caps <= self.grid.top).any())
+
+    def routes(self) -> Iterator[tuple[Route, int]]:
+        """Every path without its last edge, and its weight."""
+        level = []
+        # Equal caps show after one item, so a large market gets that far with its first bidders.
+        for bidder in range(self.market.shape[0]):
+            yield (bidder,), 0
+            for longer in self._extensions((bidder,), 0):
+                level.append(longer)
+                yield longer
+        while level:
+            shorter, level = level, []
+            for route, weight in shorter:
+                for longer in self._extensions(route, weight):
+                    level.append(longer)
+                    yield longer
+
+    def _extensions(self, route: Route, weight: int) -> Iterator[tuple[Route, int]]:
+        bidders, items = route[::2], route[1::2]
+        for item, forward, _ in self.row(route[-1]):
+            if item not in items:
+                for bidder, backward in self.column(item):
+                    if bidder not in bidders:
+                        yield (*route, item, bidder), weight - forward + backward
+
+    def _row(self, bidder: int) -> list[tuple[int, int, int]]:
+        """The item, value and pair of each of a bidder's bids."""
+        row = self.pairs.of_bidder(bidder)
+        bids = row.start + np.flatnonzero(self.grid.values[row.start : row.stop] >= 0)
+        columns = self.pairs.item_of(bids), self.grid.values[bids], bids
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+    def _column(self, item: int) -> list[tuple[int, int]]:
+        """The bidder and value of each bid for an item."""
+        stored: Indices
+        if self.pairs.sparse:
+            stored = np.flatnonzero(self.pairs.columns == item)
+        else:
+            stored = np.arange(item, self.pairs.size, self.market.shape[1])
+        bids = stored[self.grid.values[stored] >= 0]
+        bidders = self.pairs.bidder_of(bids).tolist()
+        return list(zip(bidders, self.grid.values[bids].tolist(), strict=True))
+
+    def _ends(self, bidder: int) -> list[_End]:
+        grid, market = self.grid, self.market
+        ends = [_End("outside option", None, -int(grid.outside[bidder]))]
+        for item, value, pair in self.row(bidder):
+            cap: Weight | None = int(grid.caps[pair if grid.pair_caps else bidder])
+            reserve: Weight = int(grid.reserves[pair if grid.floors else item])
+            assert cap is not None
+            if max(cap, reserve) > grid.top:
+                offer, tick = market._offer(bidder, item), market.tick / market._item_scale(item)
+                cap = None if offer.cap is None else _whole(offer.cap / tick)
+                reserve = _whole(offer.reserve / tick)
+            ends.append(_End("reserve", item, reserve - value))
+            if cap is not None:
+                ends.append(_End("cap", item, cap - value))
+        return ends
+
+    def path(self, route: Route, end: _End, weight: Fraction) -> Path:
+        market, names = self.market, Names(self.market)
+        stops = [names.item(x) if at % 2 else names.bidder(x) for at, x in enumerate(route)]
+        items, last = route[1::2], "their outside option"
+        if end.item is not None:
+            items += (end.item,)
+            last = "their cap on " if end.kind == "cap" else "the reserve price of "
+            last += names.item(end.item)
+        return Path(
+            tuple(market.bidders[bidder] for bidder in route[::2]),
+            tuple(market.items[item] for item in items),
+            end.kind,
+            weight,
+            " → ".join([*stops, last]),
+        )
+
+
+def _whole(ticks: Fraction) -> Weight:
+    """An integer where that is possible, for fractions are slow to add and to hash."""
+    return ticks.numerator if ticks.denominator == 1 else ticks

@@ -1,0 +1,200 @@
+"""`audit`: how much each bidder could gain by a false report.
+
+No report gets a bidder an item for less than its threshold, and a bid for that item alone gets
+it for exactly that. So the best lie is a bid for the item with the best threshold.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from numbers import Integral
+
+import numpy as np
+
+from bidclear.analysis.audit.general_position import PATH_LIMIT, GeneralPosition, search_paths
+from bidclear.analysis.competition import Competition, Mask
+from bidclear.analysis.explain.explanation import Progress
+from bidclear.analysis.what_if_markets import bidding_alone, without_bidders
+from bidclear.analysis.wording import Names, counted, sentence
+from bidclear.errors import InputError
+from bidclear.market import Market
+from bidclear.model.amounts import Floats, show, to_float
+from bidclear.outcome import Outcome, read_only
+from bidclear.solvers import solve
+
+
+@dataclass(frozen=True)
+class Misreport:
+    """A bidder's best false report: `value` for `item`, no cap, and no bid for other items.
+
+    Attributes:
+        bidder, item: Labels.
+        value: The value to report, which is their true one.
+        price, utility: What they pay when the market is solved with it, and their true utility.
+        gain: How much that is above their truthful utility.
+        overstates_cap: Whether the report fails with their true cap, where they lose a tie.
+        message: The same as sentences.
+    """
+
+    bidder: Hashable
+    item: Hashable
+    value: Fraction
+    price: Fraction
+    utility: Fraction
+    gain: Fraction
+    overstates_cap: bool
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """What `audit` found. `str()` gives it as sentences.
+
+    Attributes:
+        gains: (n,) each bidder's largest gain from a false report. NaN for one not audited.
+        exact_gains: The same as fractions, and None for a bidder not audited.
+        misreports: The best report of each bidder who can gain.
+        lower_bound: Whether gains at exact ties could be larger, as with floors per bidder.
+        general_position: The paper's test. Where it disagrees, the gains are right.
+    """
+
+    gains: Floats
+    exact_gains: tuple[Fraction | None, ...] = field(repr=False)
+    misreports: tuple[Misreport, ...] = field(repr=False)
+    lower_bound: bool
+    general_position: GeneralPosition = field(repr=False)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, (self._summary(), *self.misreports, self.general_position)))
+
+    def _summary(self) -> str:
+        audited, liars = sum(gain is not None for gain in self.exact_gains), len(self.misreports)
+        among = counted(audited, "bidder" if audited == self.gains.size else "audited bidder")
+        text = f"{liars:,} of {among} can gain by a false report."
+        if self.lower_bound:
+            text += " With floors per bidder, the gains at exact ties are only lower bounds."
+        return text
+
+
+def audit(
+    market: Market,
+    *,
+    ties: str = "envy-free",
+    bidders: Iterable[Hashable] | None = None,
+    path_limit: int = PATH_LIMIT,
+    progress: Progress | None = None,
+    engine: str = "auto",
+) -> Audit:
+    """Find each bidder's largest gain from a false report, taking the market's as the truth.
+
+    Args:
+        market, ties, engine: As for `solve`.
+        bidders: The labels of the bidders to audit. The default is all.
+        path_limit: How many paths the test for general position may weigh.
+        progress: Called as `progress(done, total)` after each bidder who takes any solves.
+    """
+    if isinstance(path_limit, bool) or not isinstance(path_limit, Integral) or path_limit < 0:
+        raise InputError(f"path_limit: {path_limit!r} is no count. Use a whole number from 0.")
+    auditor = Auditor(solve(market, ties=ties, engine=engine), engine)
+    return auditor.run(_chosen(market, bidders), int(path_limit), progress)
+
+
+def _chosen(market: Market, bidders: Iterable[Hashable] | None) -> Mask:
+    chosen = np.full(market.shape[0], bidders is None)
+    if bidders is not None:
+        if isinstance(bidders, str | bytes) or not isinstance(bidders, Iterable):
+            raise InputError(f"bidders: {bidders!r:.60} is not a list of names. Put it in one.")
+        names = Names(market)
+        chosen[[names.position("bidder", label) for label in bidders]] = True
+    return chosen
+
+
+class Auditor:
+    """Tries false reports against one truthful outcome.
+
+    Attributes:
+        suspects: The bidders whom it takes solves to judge. The others cannot gain.
+    """
+
+    def __init__(self, outcome: Outcome, engine: str) -> None:
+        self._market, self._truth = outcome.market, outcome._clearing
+        self._bids = bids = Competition(outcome.market, outcome.ties, engine)
+        grid = outcome.market._grid
+        self._hopeful = bids.affords(bids.cap, bids.floor) & (
+            bids.value - bids.floor > self._truth.utilities[bids.bidder]
+        )
+        self.suspects = np.zeros(outcome.market.shape[0], dtype=bool)
+        # Without caps the prices are VCG prices, and truthful. A cap above the value is no cap.
+        if grid.floors or (bids.cap <= bids.value).any():
+            self.suspects[bids.bidder[self._hopeful]] = True
+        if self.suspects.any() and not grid.floors:
+            self.suspects &= bids.contenders(outcome.market, self._truth.prices)
+
+    def run(self, chosen: Mask, path_limit: int, progress: Progress | None) -> Audit:
+        zero, misreports = Fraction(0), []
+        exact = [zero if audited else None for audited in chosen.tolist()]
+        gains = np.where(chosen, 0.0, np.nan)
+        suspects = np.flatnonzero(self.suspects & chosen).tolist()
+        for done, bidder in enumerate(suspects, 1):
+            if (misreport := self._best_lie(bidder)) is not None:
+                misreports.append(misreport)
+                exact[bidder], gains[bidder] = misreport.gain, to_float(misreport.gain)
+            if progress is not None:
+                progress(done, len(suspects))
+        position, floors = search_paths(self._market, path_limit), self._market._grid.floors
+        return Audit(read_only(gains), tuple(exact), tuple(misreports), floors, position)
+
+    def _best_lie(self, bidder: int) -> Misreport | None:
+        utility, best = int(self._truth.utilities[bidder]), None
+        for at_most, bid in self._prospects(bidder):
+            if at_most <= utility:
+                break
+            price = self._price_alone(bid, None)
+            if price is not None and self._bids.affords(self._bids.cap[bid], price):
+                left = int(self._bids.value[bid]) - price
+                if left > utility:
+                    utility, best = left, (bid, price)
+        return None if best is None else self._misreport(*best)
+
+    def _prospects(self, bidder: int) -> Iterator[tuple[int, int]]:
+        """Bounds on what each of a bidder's bids could leave them, from the highest down."""
+        bids, row = self._bids, self._bids.of_bidder(bidder)
+        own = row.start + np.flatnonzero(self._hopeful[row.start : row.stop])
+        lowest = bids.floor[own]
+        if not self._market._grid.floors:
+            # No report brings a price below what the others pay among themselves.
+            absent = bids.clear(without_bidders(self._market, bidder)).prices
+            lowest = np.maximum(lowest, absent[bids.item[own]])
+        within = bids.affords(bids.cap[own], lowest)
+        bounds = zip((bids.value[own] - lowest)[within].tolist(), own[within].tolist(), strict=True)
+        return iter(sorted(bounds, key=lambda prospect: -prospect[0]))
+
+    def _price_alone(self, bid: int, cap: int | None) -> int | None:
+        """Solve with the true value for this item alone: the price, or None if it is not won."""
+        bids = self._bids
+        bidder, item = int(bids.bidder[bid]), int(bids.item[bid])
+        lie = bids.clear(bidding_alone(self._market, bidder, item, int(bids.value[bid]), cap))
+        return int(lie.prices[item]) if lie.assignment[bidder] == item else None
+
+    def _misreport(self, bid: int, ticks: int) -> Misreport:
+        bids, market, names = self._bids, self._market, Names(self._market)
+        bidder, item = int(bids.bidder[bid]), int(bids.item[bid])
+        value, price = bids.worth(bidder, bids.value[bid]), bids.price(item, ticks)
+        utility = bids.worth(bidder, bids.value[bid] - ticks)
+        truthful = bids.worth(bidder, self._truth.utilities[bidder])
+        overstates = bool(bids.cap[bid] == ticks) and self._price_alone(bid, ticks) != ticks
+        text = (
+            f"{names.bidder(bidder)} gains {show(utility - truthful)} by bidding {show(value)} for "
+            f"{names.item(item)} alone, with no cap. They get it at {show(price)}, which leaves "
+            f"{show(utility)} instead of {show(truthful)}"
+        )
+        if overstates:
+            text += ". This overstates their cap, at which they would lose a tie"
+        labels = market.bidders[bidder], market.items[item]
+        gain = utility - truthful
+        return Misreport(*labels, value, price, utility, gain, overstates, sentence(text))

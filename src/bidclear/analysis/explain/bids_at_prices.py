@@ -1,0 +1,103 @@
+"""How each bid stands in an outcome: which ones hold a price up, and which prices are ties."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from bidclear.analysis.competition import Competition
+from bidclear.analysis.wording import Names
+from bidclear.model.amounts import Indices, show
+from bidclear.outcome import Outcome
+
+
+class Support(NamedTuple):
+    """What keeps one item's price from being lower."""
+
+    kind: str  # "reserve", "no rival", "floor", "cap", "value", or "chain" for another price
+    bid: int | None  # the rival's bid; None where the price needs no rival
+
+
+class Standings:
+    """An outcome beside its bids. Amounts are ticks, and bids are numbered as in `bids`."""
+
+    def __init__(self, outcome: Outcome, bids: Competition) -> None:
+        self.outcome, self.bids, self.names = outcome, bids, Names(outcome.market)
+        self.assignment, self.winners, self.prices, self.utilities = outcome._clearing
+        self.outside = outcome.market._grid.outside
+        price = self.prices[bids.item]
+        self.won = self.assignment[bids.bidder] == bids.item
+        self.faced = np.maximum(price, bids.floor)
+        # How much better off the bidder would be with this item, if the cap did not count.
+        self.envy = bids.value - self.faced - self.utilities[bids.bidder]
+
+    def price(self, item: int, ticks: int | None = None) -> str:
+        """An item's price, or other ticks as a price of it, in digits."""
+        return show(self.bids.price(item, self.prices[item] if ticks is None else ticks))
+
+    def parties(self, bid: int) -> tuple[int, int]:
+        return int(self.bids.bidder[bid]), int(self.bids.item[bid])
+
+    @functools.cached_property
+    def pressing(self) -> Indices:
+        """The losing bids whose bidders would want the item at any lower price."""
+        bids = self.bids
+        price = self.prices[bids.item]
+        wanted = bids.value - price >= self.utilities[bids.bidder]
+        pressing = wanted & (price <= bids.cap) & ~self.won
+        if self.outcome.market._grid.floors:
+            pressing &= (bids.floor < price) | ((bids.floor == price) & (self.envy > 0))
+        return np.flatnonzero(pressing)
+
+    @functools.cached_property
+    def supports(self) -> dict[int, Support]:
+        """Each item's support, by the shortest chain.
+
+        Every price has one, or the prices without could all fall a little and not be the least.
+        Only the order of work at an exact tie between floors can leave a price without.
+        """
+        bids, assignment = self.bids, self.assignment.tolist()
+        found = {j: Support("no rival", None) for j in np.flatnonzero(self.prices == 0).tolist()}
+        at_floor = bids.item[self.won & (bids.floor == self.faced) & (bids.floor > 0)]
+        kind = "floor" if self.outcome.market._grid.floors else "reserve"
+        found |= dict.fromkeys(at_floor.tolist(), Support(kind, None))
+        onward: dict[int, list[int]] = {}
+        for bid in self.pressing.tolist():
+            rival, item = self.parties(bid)
+            if bids.cap[bid] == self.prices[item]:
+                found.setdefault(item, Support("cap", bid))
+            elif assignment[rival] < 0:
+                found.setdefault(item, Support("value", bid))
+            else:
+                onward.setdefault(assignment[rival], []).append(bid)
+        queue = list(found)
+        for held in queue:
+            for bid in onward.get(held, ()):
+                if (item := int(bids.item[bid])) not in found:
+                    found[item] = Support("chain", bid)
+                    queue.append(item)
+        return found
+
+    @functools.cached_property
+    def tied(self) -> set[int]:
+        """The items that nobody would keep at a higher price.
+
+        Their winner is at their own limit, or likes another such item just as well.
+        """
+        bids = self.bids
+        at_limit = bids.item[self.won & (bids.limit == self.faced)]
+        queue = [*at_limit.tolist(), *np.flatnonzero(self.winners < 0).tolist()]
+        content = (self.envy == 0) & (self.assignment[bids.bidder] >= 0) & ~self.won
+        movers: dict[int, list[int]] = {}
+        for bid in np.flatnonzero(content & bids.affords(bids.cap, self.faced)).tolist():
+            bidder, item = self.parties(bid)
+            movers.setdefault(item, []).append(int(self.assignment[bidder]))
+        tied = set(queue)
+        for item in queue:
+            for held in movers.get(item, ()):
+                if held not in tied:
+                    tied.add(held)
+                    queue.append(held)
+        return tied

@@ -1,0 +1,160 @@
+"""What sets an item's price, or why it is unsold."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from bidclear.analysis.explain.bids_at_prices import Standings, Support
+from bidclear.analysis.wording import counted, listing, sentence
+from bidclear.model.amounts import show
+
+_TOLD_LINKS = 3  # of a longer chain, the message counts the rest
+_FLOOR_TIE = Support("floor tie", None)
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A bidder who would want `item` at any lower price. `holds` is their own item, or None."""
+
+    bidder: Hashable
+    item: Hashable
+    holds: Hashable | None
+
+
+@dataclass(frozen=True)
+class ItemAccount:
+    """Why one item has its price.
+
+    Attributes:
+        item, winner: Labels. The winner of an unsold item is None.
+        price: The exact price.
+        reason: For a sold item, where its chain ends: "reserve", "floor", "no rival", "cap",
+            "value" or "floor tie". For an unsold one: "no bids", "below reserve",
+            "not wanted" or "tie".
+        chain: The rival for this item, then the rival for the item that the first one holds,
+            and so on. It is empty where the price needs no rival.
+        message: The same as sentences.
+    """
+
+    item: Hashable
+    winner: Hashable | None
+    price: Fraction
+    reason: str
+    chain: tuple[Rival, ...]
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class ItemAccounts:
+    """Gives the account of any item of one outcome."""
+
+    def __init__(self, standings: Standings) -> None:
+        self._at, self._bids, self._names = standings, standings.bids, standings.names
+        self._market = standings.outcome.market
+
+    def of(self, item: int) -> ItemAccount:
+        at, market = self._at, self._market
+        links, last, end = self.chain(item)
+        winner = int(at.winners[item])
+        if winner < 0:
+            reason, text = self._unsold(item)
+            opening = f"{at.names.item(item)} is unsold: {text}"
+        else:
+            reason = end.kind
+            opening = f"{at.names.item(item)} goes to {at.names.bidder(winner)} at {at.price(item)}"
+        parts = [opening]
+        if winner >= 0 or (reason == "tie" and links):
+            parts += self._story(links, last, end)
+        rivals = [at.parties(bid) for bid in (*links, end.bid) if bid is not None]
+        chain = tuple(
+            Rival(
+                market.bidders[rival],
+                market.items[wanted],
+                market.items[at.assignment[rival]] if at.assignment[rival] >= 0 else None,
+            )
+            for rival, wanted in rivals
+        )
+        return ItemAccount(
+            market.items[item],
+            market.bidders[winner] if winner >= 0 else None,
+            self._bids.price(item, at.prices[item]),
+            reason,
+            chain,
+            " ".join(map(sentence, parts)),
+        )
+
+    def chain(self, item: int) -> tuple[list[int], int, Support]:
+        """The bids that tie this price to another, the last item on the way, and its support."""
+        at, links = self._at, []
+        while (support := at.supports.get(item, _FLOOR_TIE)).kind == "chain":
+            assert support.bid is not None
+            links.append(support.bid)
+            item = int(at.assignment[self._bids.bidder[support.bid]])
+        return links, item, support
+
+    def _story(self, links: list[int], last: int, end: Support) -> list[str]:
+        at, names, parts = self._at, self._names, list[str]()
+        for bid in links[:_TOLD_LINKS]:
+            rival, item = at.parties(bid)
+            held = int(at.assignment[rival])
+            which = f"If {names.item(item)} cost less" if parts else "At any lower price"
+            parts.append(
+                f"{which}, {names.bidder(rival)} would prefer it to {names.item(held)} "
+                f"at {at.price(held)}"
+            )
+        if len(links) > _TOLD_LINKS:
+            more = counted(len(links) - _TOLD_LINKS, "more rival")
+            parts.append(f"The chain runs through {more} to {names.item(last)} at {at.price(last)}")
+        subject = f"The price of {names.item(last)}" if links else "That"
+        return [*parts, f"{subject} is {self._cause(last, end)}"]
+
+    def _cause(self, item: int, support: Support) -> str:
+        if support.bid is None:
+            winner = self._names.bidder(int(self._at.winners[item]))
+            return {
+                "reserve": "its reserve price",
+                "floor": f"the floor for {winner}",
+                "no rival": "zero, because no rival drives it higher",
+                "floor tie": "where an exact tie between floors left it",
+            }[support.kind]
+        rival = int(self._bids.bidder[support.bid])
+        name = self._names.bidder(rival)
+        if support.kind == "cap":
+            return f"the cap of {name}, who would take it at any lower price"
+        value = self._bids.worth(rival, self._bids.value[support.bid])
+        if value == self._bids.price(item, self._at.prices[item]):
+            return f"the value of {name}, who would take it at any lower price"
+        outside = self._market._outside_option(rival)
+        beside = f" and has an outside option of {show(outside)}" if outside else ""
+        return f"the most that {name} would pay, who values it at {show(value)}{beside}"
+
+    def _unsold(self, item: int) -> tuple[str, str]:
+        at, bids = self._at, self._bids
+        column = bids.of_item(item)
+        if not column.size:
+            return "no bids", "nobody bid above zero for it"
+        if self._unsold_by_tie[item]:
+            capped = column[(bids.cap[column] == at.prices[item]) & (at.envy[column] >= 0)]
+            who = listing([self._names.bidder(bidder) for bidder in bids.bidder[capped]])
+            cause = f", the cap of {who}" if who else ", through caps reached on other items"
+            return "tie", (
+                f"all demand for it ends at once at {at.price(item)}{cause}. Nobody may pay their "
+                "cap under the envy-free rule; the priority rule settles such ties"
+            )
+        floor = "their floor"
+        if not self._market._grid.floors:
+            reserve = self._market._offer(int(bids.bidder[column[0]]), item).reserve
+            floor = f"its reserve price of {show(reserve)}" if reserve else "a price of 0"
+        willing = bids.limit[column] >= bids.floor[column]
+        if (willing & bids.affords(bids.cap[column], bids.floor[column])).any():
+            return "not wanted", f"all who would pay {floor} do at least as well with another item"
+        return "below reserve", f"nobody would or could pay {floor}"
+
+    @functools.cached_property
+    def _unsold_by_tie(self) -> list[bool]:
+        return list(self._at.outcome.unsold_by_tie)

@@ -1,0 +1,84 @@
+"""Markets that differ a little from a given one, derived on its grid with nothing read again.
+
+They are only to be solved: amounts above the grid's `top` are not kept as they were stated.
+"""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidclear.market import Market
+from bidclear.model.amounts import Integers
+from bidclear.model.pairs import compressed_pairs
+from bidclear.model.rounding import NO_BID
+
+
+def without_bidders(market: Market, absent: int | NDArray[np.bool_]) -> Market:
+    """The market in which some bidders move no price, as nothing beats their outside option."""
+    grid = market._grid
+    return _derive(market, outside=_with(grid.outside, absent, grid.top))
+
+
+def withholding(market: Market, item: int) -> Market:
+    """The market in which nobody can meet one item's reserve. It has no floors per bidder."""
+    grid = market._grid
+    return _derive(market, reserves=_with(grid.reserves, item, grid.top + 1))
+
+
+def bidding_alone(market: Market, bidder: int, item: int, value: int, cap: int | None) -> Market:
+    """The market in which a bidder reports `value` ticks for one item, and bids for no other."""
+    market = _storing(_with_room(market, value), bidder, item)
+    grid, pairs = market._grid, market._pairs
+    row, pair = pairs.of_bidder(bidder), market._pairs.number(bidder, item)
+    values = _with(grid.values, slice(row.start, row.stop), NO_BID)
+    values[pair] = value
+    caps = _with(
+        grid.caps, pair if grid.pair_caps else bidder, grid.top + 1 if cap is None else cap
+    )
+    return _derive(market, values=values, caps=caps)
+
+
+def _with_room(market: Market, top: int) -> Market:
+    """The same market on a grid that reaches `top`. What lay beyond the grid still does."""
+    grid = market._grid
+    if top <= grid.top:
+        return market
+    kind = np.int64 if grid._replace(top=top).fits else object
+    values, outside, caps, reserves = (ticks.astype(kind) for ticks in grid[:4])
+    for prices in (caps, reserves):
+        prices[prices > grid.top] = top + 1
+    return _derive(market, values=values, outside=outside, caps=caps, reserves=reserves, top=top)
+
+
+def _storing(market: Market, bidder: int, item: int) -> Market:
+    """The same market with a place for one pair, which has no bid, cap or floor if it is new."""
+    if market._pairs.number(bidder, item) is not None:
+        return market
+    grid, pairs = market._grid, market._pairs
+    row = pairs.of_bidder(bidder)
+    at = row.start + int(np.searchsorted(pairs.columns[row.start : row.stop], item))
+    wider = _derive(
+        market,
+        values=np.insert(grid.values, at, NO_BID),
+        caps=np.insert(grid.caps, at, grid.top + 1) if grid.pair_caps else grid.caps,
+        reserves=np.insert(grid.reserves, at, 0) if grid.floors else grid.reserves,
+    )
+    starts = pairs.starts + (np.arange(pairs.starts.size) > bidder)
+    wider._pairs = compressed_pairs(*pairs[:2], starts, np.insert(pairs.columns, at, item))
+    return wider
+
+
+def _with(ticks: Integers, where: Any, amount: int) -> Integers:
+    changed = ticks.copy()
+    changed[where] = amount
+    return changed
+
+
+def _derive(market: Market, **changes: Any) -> Market:
+    variant = copy.copy(market)
+    variant._grid = market._grid._replace(**changes)
+    return variant

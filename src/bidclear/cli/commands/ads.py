@@ -1,0 +1,60 @@
+"""`bidclear ads`."""
+
+from typing import Annotated
+
+import typer
+
+from bidclear.cli import ad_options, options
+from bidclear.cli.destination import Destination
+
+
+def command(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="The ads, one a row; - for standard input.")
+    ],
+    click_rates: Annotated[str, ad_options.CLICK_RATES],
+    mechanism: ad_options.Mechanism = "equilibrium",
+    compare: ad_options.Compare = False,
+    explained: Annotated[
+        bool,
+        typer.Option(
+            "--explain", help="Say why each ad was shown or not, and what would have won."
+        ),
+    ] = False,
+    ties: options.Ties = "priority",
+    min_cpc: Annotated[
+        str | None,
+        typer.Option("--min-cpc", metavar="AMOUNT", help="A floor per click for every ad."),
+    ] = None,
+    reserve_prices: Annotated[
+        str | None,
+        typer.Option(
+            "--reserve-prices", metavar="LIST", help="A floor per impression: one, or one a slot."
+        ),
+    ] = None,
+    cpc_decimals: ad_options.CpcDecimals = 6,
+    form: options.Format = None,
+    output: options.Output = None,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    repeats: options.Repeats = None,
+    missing: options.Missing = None,
+) -> None:
+    """Run an ad auction: who fills which slot, and their cost per click."""
+    from bidclear.ads.arguments import Arguments
+    from bidclear.ads.mechanisms import MECHANISMS
+    from bidclear.ads.single import run_once
+    from bidclear.cli.views.ads import AdsView
+    from bidclear.files.layouts.ads import read_ads, read_click_rates, with_floors
+
+    destination = Destination(form, output, [file, click_rates])
+    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
+    rates = read_click_rates(click_rates, reading)
+    ads = with_floors(read_ads(file, reading, list(rates)), min_cpc, reserve_prices, len(rates))
+    given = Arguments(bids=ads.bids, click_rates=rates, cpc_decimals=cpc_decimals, **ads.options)
+    results = run_once(given, MECHANISMS if compare else [mechanism], ties, explained)
+    view = AdsView(results, list(rates), ads.ad_names, list(ads.bids) if explained else None)
+    destination.send(text=view.text, document=view.document, frame=view.frame)
+    view.note_ties()

@@ -1,0 +1,58 @@
+"""`bidclear audit`."""
+
+from typing import Annotated
+
+import typer
+
+from bidclear.analysis.audit.general_position import PATH_LIMIT
+from bidclear.cli import options
+from bidclear.cli.analysis_options import Bidders, engine_for_many, named_bidders
+from bidclear.cli.destination import Destination
+from bidclear.cli.terminal import progress
+
+
+def command(
+    file: options.MarketFile,
+    bidders: Bidders = None,
+    ties: options.Ties = "envy-free",
+    path_limit: Annotated[
+        int,
+        typer.Option(
+            "--path-limit",
+            metavar="COUNT",
+            min=0,
+            help="How many paths the test for general position may weigh.",
+        ),
+    ] = PATH_LIMIT,
+    form: options.Format = None,
+    output: options.Output = None,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    repeats: options.Repeats = None,
+    missing: options.Missing = None,
+) -> None:
+    """Find who could gain by a false report, and how much.
+
+    The exit status is 1 if anyone can.
+    """
+    from bidclear.analysis.audit.incentives import audit
+    from bidclear.cli.views.audit import audit_document, audit_frame, audit_text
+    from bidclear.files.layouts.markets import load_market
+
+    destination = Destination(form, output, [file])
+    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
+    market = load_market(file, reading)
+    named, engine = named_bidders(market, bidders) if bidders else None, engine_for_many(market)
+    with progress("Auditing") as update:
+        found = audit(
+            market, ties=ties, bidders=named, path_limit=path_limit, progress=update, engine=engine
+        )
+    destination.send(
+        text=lambda: audit_text(found, ties),
+        document=lambda: audit_document(found, market, ties),
+        frame=lambda: audit_frame(found, market),
+    )
+    if found.misreports:
+        raise typer.Exit(1)

@@ -1,0 +1,60 @@
+"""`bidclear verify`."""
+
+from typing import Annotated
+
+import typer
+
+from bidclear.cli import options
+from bidclear.cli.destination import Destination
+from bidclear.cli.engines import engine_for
+from bidclear.cli.terminal import notice
+from bidclear.errors import InputError
+from bidclear.verification import verify
+
+
+def command(
+    market_file: Annotated[str, typer.Argument(metavar="MARKET", help="The market, as for solve.")],
+    outcome_file: Annotated[
+        str,
+        typer.Argument(
+            metavar="OUTCOME", help="An outcome as solve writes it: JSON, CSV, xlsx or Parquet."
+        ),
+    ],
+    ties: Annotated[
+        options.TieRule | None,
+        typer.Option("--ties", help="The rule to judge by.  [default: the outcome's own]"),
+    ] = None,
+    form: options.Format = None,
+    output: options.Output = None,
+    columns: options.Columns = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    repeats: options.Repeats = None,
+    missing: options.Missing = None,
+) -> None:
+    """Check that an outcome is feasible, envy-free and bidder optimal.
+
+    The exit status is 1 if it is not. The options for reading apply to MARKET.
+    """
+    from bidclear.cli.views.verdict import verdict_document, verdict_frame, verdict_text
+    from bidclear.files.layouts.markets import load_market
+    from bidclear.files.layouts.outcomes import read_outcome
+
+    if market_file == outcome_file == "-":
+        raise InputError("MARKET and OUTCOME cannot both be standard input. Save one to a file.")
+    destination = Destination(form, output, [market_file, outcome_file])
+    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
+    market = load_market(market_file, reading)
+    claim = read_outcome(outcome_file, market)
+    rule = ties or claim.ties or "envy-free"
+    if claim.ties not in (None, rule):
+        notice(f"the outcome is for the tie rule {claim.ties}, and is judged by {rule}.")
+    verdict = verify(market, claim.assignment, claim.prices, ties=rule, engine=engine_for(market))
+    destination.send(
+        text=lambda: verdict_text(verdict, rule),
+        document=lambda: verdict_document(verdict, rule),
+        frame=lambda: verdict_frame(verdict),
+    )
+    if not verdict:
+        raise typer.Exit(1)

@@ -1,0 +1,151 @@
+"""Ad auction results as text, JSON and a table: one mechanism's, or several side by side."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from bidclear.ads.result import AdOutcome, Sale
+from bidclear.cli.engines import engine_for
+from bidclear.cli.terminal import notice, plain, table
+from bidclear.files.formats.json_text import VERSION
+from bidclear.files.options import listed
+from bidclear.files.writing.frames import amount_column
+from bidclear.model.amounts import show
+from bidclear.solvers import solve
+
+_AMOUNTS = ("cpc", "clicks", "cost")
+
+
+class AdsView:
+    """`explained` lists the ads whose explanations are wanted, if any are."""
+
+    def __init__(
+        self,
+        results: Sequence[AdOutcome],
+        slots: Sequence[str],
+        ad_names: dict[Any, str] | None,
+        explained: Sequence[Hashable] | None,
+    ) -> None:
+        self._results, self._slots, self._ad_names = results, slots, ad_names
+        self._explained = explained
+
+    def text(self) -> str:
+        parts = [self._one(self._results[0]) if len(self._results) == 1 else self._side_by_side()]
+        for result in self._results if self._explained else ():
+            lines = ["Ads" if len(self._results) == 1 else f"Ads under {result.mechanism}"]
+            for row in self._explanations(result):
+                name = row["advertiser"] + (f" ({row['ad']})" if self._ad_names else "")
+                lines.append(plain(f"  {name}: {row['reason']} (loss code {row['loss_code']})"))
+                lines.append(plain(f"    {row['message']}"))
+            parts.append("\n".join(lines))
+        return "\n\n".join(parts)
+
+    def document(self) -> dict[str, Any]:
+        parts = [
+            {
+                "mechanism": result.mechanism,
+                "ties": result.ties,
+                "revenue": _total(result, "cost"),
+                "welfare": _total(result, "value"),
+                "slots": self._rows(result),
+                "envy": [{"advertiser": who, "slot": slot} for who, slot in result.envy],
+            }
+            | ({"ads": self._explanations(result)} if self._explained else {})
+            for result in self._results
+        ]
+        return {"version": VERSION} | (parts[0] if len(parts) == 1 else {"mechanisms": parts})
+
+    def frame(self) -> pl.DataFrame:
+        """A row for each slot, or with explanations for each ad."""
+        rows_of = self._explanations if self._explained else self._rows
+        rows: list[dict[str, Any]] = [
+            {"mechanism": r.mechanism} | row for r in self._results for row in rows_of(r)
+        ]
+        return pl.DataFrame(
+            amount_column(name, [row[name] for row in rows])
+            if name in (*_AMOUNTS, "min_to_win")
+            else pl.Series(
+                name, [row[name] for row in rows], pl.Int64 if name == "loss_code" else pl.String
+            )
+            for name in rows[0]
+        )
+
+    def _explanations(self, result: AdOutcome) -> list[dict[str, Any]]:
+        return [
+            {"advertiser": None}
+            | asdict(result.explain(ad))
+            | {"ad": self._ad_names[ad] if self._ad_names else None}
+            for ad in self._explained or ()
+        ]
+
+    def note_ties(self) -> None:
+        result = self._results[0]
+        if result.ties == "envy-free" and len(result.sales) < len(self._slots):
+            tied = solve(result.market, engine=engine_for(result.market)).unsold_by_tie
+            if slots := [slot for slot, empty in zip(self._slots, tied, strict=True) if empty]:
+                notice(f"a tie at a cap left slot {listed(slots)} empty. --ties priority fills it.")
+
+    def _sales(self, result: AdOutcome) -> list[Sale | None]:
+        by_slot = {sale.slot: sale for sale in result.sales}
+        return [by_slot.get(slot) for slot in self._slots]
+
+    def _rows(self, result: AdOutcome) -> list[dict[str, Any]]:
+        return [
+            {
+                "slot": slot,
+                "advertiser": sale and sale.advertiser,
+                "ad": self._ad_names[sale.ad] if sale and self._ad_names else None,
+            }
+            | {name: sale and getattr(sale, name) for name in _AMOUNTS}
+            for slot, sale in zip(self._slots, self._sales(result), strict=True)
+        ]
+
+    def _one(self, result: AdOutcome) -> str:
+        names = ["slot", "advertiser", *(["ad"] if self._ad_names else [])]
+        rows = [
+            [row[name] for name in names] + [_shown(row[name]) for name in _AMOUNTS]
+            for row in self._rows(result)
+        ]
+        amounts = ("CPC", "Expected clicks", "Expected cost")
+        lines = [
+            table([*map(str.capitalize, names), *amounts], rows, amounts=amounts),
+            "",
+            f"Revenue: {show(_total(result, 'cost'))}",
+            f"Welfare: {show(_total(result, 'value'))}",
+            f"Mechanism: {result.mechanism}",
+            f"Tie rule: {result.ties}",
+        ]
+        return "\n".join(lines)
+
+    def _side_by_side(self) -> str:
+        results = self._results
+        by_slot = zip(self._slots, *map(self._sales, results), strict=True)
+        rows = [[f"Slot {slot}", *map(self._winner, sales)] for slot, *sales in by_slot]
+        rows.append(["Revenue", *(show(_total(result, "cost")) for result in results)])
+        rows.append(["Welfare", *(show(_total(result, "value")) for result in results)])
+        lines = [table(["", *(result.mechanism for result in results)], rows), ""]
+        lines.append("Who would rather have another slot at its price:")
+        for result in results:
+            wanted: dict[Hashable, list[str]] = {}
+            for who, slot in result.envy:
+                wanted.setdefault(who, []).append(str(slot))
+            envy = "; ".join(f"{who} (slot {', '.join(slots)})" for who, slots in wanted.items())
+            lines.append(plain(f"  {result.mechanism}: {envy or 'nobody'}"))
+        return "\n".join(lines)
+
+    def _winner(self, sale: Sale | None) -> str | None:
+        if sale is None:
+            return None
+        ad = f" ({self._ad_names[sale.ad]})" if self._ad_names else ""
+        return f"{sale.advertiser}{ad} at {show(sale.cpc)}"
+
+
+def _total(result: AdOutcome, name: str) -> Fraction:
+    return sum((getattr(sale, name) for sale in result.sales), Fraction(0))
+
+
+def _shown(amount: Fraction | None) -> str | None:
+    return None if amount is None else show(amount)

@@ -1,0 +1,47 @@
+"""An outcome for people to read."""
+
+from itertools import compress
+
+from bidclear.cli.terminal import notice, plain, table
+from bidclear.files.options import listed
+from bidclear.model.amounts import show
+from bidclear.outcome import Outcome
+
+_MOST_NAMES = 20
+
+
+def outcome_text(outcome: Outcome) -> str:
+    """Sales, unsold items, who got nothing, and the totals."""
+    market, exact = outcome.market, outcome.exact
+    sales, unsold = [], []
+    for item, winner, price in zip(market.items, outcome.winners, exact.prices, strict=True):
+        if winner < 0:
+            unsold.append((item, show(price)))
+        else:
+            sales.append((item, market.bidders[winner], show(price), show(exact.utilities[winner])))
+    amounts = ("Price", "Utility")
+    parts = [table(("Item", "Winner", *amounts), sales, amounts=amounts)] if sales else []
+    if unsold:
+        parts.append(table(("Unsold item", "Price"), unsold, amounts=amounts))
+
+    lines = [f"Sold: {len(sales):,} of {len(market.items):,}"]
+    losers = list(compress(market.bidders, outcome.assignment < 0))
+    if losers:
+        more = f" and {len(losers) - _MOST_NAMES:,} more" if len(losers) > _MOST_NAMES else ""
+        lines.append(f"Without an item: {', '.join(map(plain, losers[:_MOST_NAMES]))}{more}")
+    lines += [
+        f"Revenue: {show(exact.revenue)}",
+        f"Welfare: {show(exact.welfare)}",
+        f"Tie rule: {outcome.ties}",
+    ]
+    return "\n\n".join([*parts, "\n".join(lines)])
+
+
+def note_ties(outcome: Outcome) -> None:
+    """Point to the other rule where a tie at a cap left items unsold."""
+    tied = list(compress(outcome.market.items, outcome.unsold_by_tie))
+    if tied:
+        notice(
+            f"a tie at a bidder's cap left {listed(tied)} unsold. "
+            "--ties priority lets bidders pay their cap, and settles such ties."
+        )

@@ -1,0 +1,128 @@
+"""Deliver a replay: the summary, the sales, the invalid auctions and the page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from bidclear.analysis.wording import counted
+from bidclear.cli.destination import Destination, print_data
+from bidclear.cli.terminal import echo, notice, table
+from bidclear.errors import InputError
+from bidclear.files.formats.json_text import VERSION, dump_json
+from bidclear.files.writing.frames import csv_text, write_table
+from bidclear.files.writing.targets import check_target, write_text
+from bidclear.logs.result import Replay
+from bidclear.model.rounding import DIGITS
+from bidclear.report.replay_page import (
+    FIXED_BIDS,
+    NAME_COLUMNS,
+    figure_rows,
+    figure_text,
+    replay_page,
+)
+
+_MOST_BIDDERS = 10
+_SUMMARY = (
+    "mechanism", "ties", "auctions", "skipped", "rounded",
+    "items", "sold", "fill_rate", "revenue", "welfare",
+)  # fmt: skip
+
+
+class ReplayOutput:
+    """Make it first, so that a bad file name costs no work."""
+
+    def __init__(
+        self,
+        form: str,
+        sales: str | None,
+        report: str | None,
+        invalid: str | None,
+        inputs: Sequence[str],
+    ) -> None:
+        if sales == "-":
+            form, sales = "csv", None
+        self._form, self._sales, self._report, self._invalid = form, sales, report, invalid
+        self.needs_sales = sales is not None or form == "csv"
+        for name in (sales, invalid):
+            if name is not None and (
+                name == "-" or Destination(None, name, inputs).form == "table"
+            ):
+                raise InputError(
+                    f"{name}: name a .csv, .json, .xlsx or .parquet file for the rows."
+                )
+        if report is not None:
+            check_target(Path(report), inputs)
+        targets = [Path(name).resolve() for name in (sales, report, invalid) if name is not None]
+        if len(set(targets)) < len(targets):
+            raise InputError("-o, --report and --skip-invalid name one file twice. Change one.")
+
+    def send(self, result: Replay, source: str) -> None:
+        try:
+            self._write(result, source)
+            if self._form == "json":
+                print_data(dump_json(_document(result)) + "\n")
+            elif self._form == "csv" and self._sales is None:
+                for number, part in enumerate(result._sale_parts()):
+                    print_data(csv_text(part, header=number == 0))
+            else:
+                echo(_text(result))
+        finally:
+            result._close()
+        if (
+            self._form == "csv"
+            and self._sales is None
+            and result.comparison.height + result.sweep.height
+        ):
+            notice("CSV holds only the sales. For the summary beside them, use -o FILE instead.")
+        unsold = result.sold < result.items and not result.comparison.height
+        if unsold and result._capped and result.ties == "envy-free":
+            notice("under envy-free, equal caps leave items unsold. --ties priority sells them.")
+        if result.rounded:
+            notice(
+                f"amounts in {counted(result.rounded, 'auction')} were rounded to {DIGITS} digits."
+            )
+
+    def _write(self, result: Replay, source: str) -> None:
+        if self._sales is not None:
+            result.write_sales(self._sales)
+            notice(f"Wrote {counted(result.sold, 'sale')} to {self._sales}.")
+        if self._invalid is not None:
+            write_table(result._invalid, self._invalid)
+            notice(f"Wrote {counted(result.skipped, 'invalid auction')} to {self._invalid}.")
+        if self._report is not None:
+            write_text(Path(self._report), replay_page(result, source))
+            notice(f"Wrote {self._report}.")
+
+
+def _document(result: Replay) -> dict[str, Any]:
+    summary = {"version": VERSION} | {name: getattr(result, name) for name in _SUMMARY}
+    return summary | {
+        name: getattr(result, name).to_dicts() for name in ("comparison", "sweep", "spend")
+    }
+
+
+def _text(result: Replay) -> str:
+    lines = [f"Auctions: {result.auctions:,}"]
+    lines += [f"Skipped as invalid: {result.skipped:,}"] if result.skipped else []
+    lines += [
+        f"Sold: {result.sold:,} of {result.items:,} (fill rate {result.fill_rate:.1%})",
+        f"Revenue: {figure_text(result.revenue)}",
+        f"Welfare: {figure_text(result.welfare)}",
+        f"Mechanism: {result.mechanism}",
+        f"Tie rule: {result.ties}",
+    ]
+    parts = ["\n".join(lines)]
+    if result.spend.height:
+        parts.append(_table(result.spend.head(_MOST_BIDDERS)))
+        if (more := result.spend.height - _MOST_BIDDERS) > 0:
+            parts[-1] += f"\nand {counted(more, 'more bidder')}; --format json lists all."
+    if what_if := [_table(frame) for frame in (result.comparison, result.sweep) if frame.height]:
+        parts += [*what_if, FIXED_BIDS]
+    return "\n\n".join(parts)
+
+
+def _table(frame: pl.DataFrame) -> str:
+    header, rows = figure_rows(frame)
+    return table(header, rows, amounts=set(header) - NAME_COLUMNS)

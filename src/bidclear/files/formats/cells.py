@@ -1,0 +1,68 @@
+"""A table as a file holds it, before any column has a meaning."""
+
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from bidclear.files.options import quoted
+from bidclear.files.tables.numbers import TRUE_NUMBER
+
+FILE = "file"
+ROW = "row"
+PROBLEM = "problem"
+
+_PADDING = f" \t\n\r\x00\u00a0\u202f\u2009\u3000\u200b\ufeff{TRUE_NUMBER}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A header, and the cells below it.
+
+    `batches(positions)` can be called once. It yields at least one frame, with the wanted
+    columns under their positions ("0", "3"), ROW, and PROBLEM where a row is malformed.
+    """
+
+    name: str
+    header: Sequence[str]
+    batches: Callable[[Sequence[int]], Iterator[pl.DataFrame]]
+    header_row: int | None = None  # None where the format, not a person, laid the table out
+    point_is_usual: bool = True  # whether a lone 1.250 means one and a quarter
+    is_delimited: bool = False
+    is_typed: bool = False  # Parquet or a data frame, whose names need no tidying
+    fraction_read: Callable[[], float | None] = lambda: None
+
+    @property
+    def header_place(self) -> str:
+        return self.name if self.header_row is None else f"{self.name}, row {self.header_row}"
+
+    def title(self, position: int) -> str:
+        """A column for a message."""
+        return quoted(self.header[position]) if self.header[position] else str(position + 1)
+
+
+def numbered(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
+    """The frame with each row's number in the file."""
+    rows = pl.int_range(first_row, first_row + frame.height, eager=True)
+    return frame.with_columns(rows.alias(ROW))
+
+
+def trimmed(text: pl.Series, empty: Sequence[str] = ()) -> pl.Series:
+    """Cells without their padding, and null where they are empty or one of `empty`."""
+    text = text.str.strip_chars(_PADDING.removesuffix(TRUE_NUMBER))
+    blank = text.is_in(["", *empty])
+    return text.set(blank, None) if blank.any() else text
+
+
+def tidy_names(text: pl.Series) -> pl.Series:
+    """Names that look the same made the same: one form of each accent, one kind of space."""
+    if text.str.len_bytes().sum() == text.str.len_chars().sum():
+        return text
+    spaced = text.str.strip_prefix(TRUE_NUMBER).str.replace_all("\u00a0", " ", literal=True)
+    return spaced.str.normalize("NFC")
+
+
+def tidy_name(text: str | None) -> str:
+    """`trimmed` and `tidy_names` for one cell."""
+    return unicodedata.normalize("NFC", (text or "").strip(_PADDING).replace("\u00a0", " "))

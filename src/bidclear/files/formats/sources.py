@@ -1,0 +1,169 @@
+"""Open a path or standard input, and tell its format from its content."""
+
+import gzip
+import io
+import json
+import os
+import select
+import sys
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from bidclear.errors import InputError
+from bidclear.files import limits
+from bidclear.files.formats.cells import Source
+from bidclear.files.formats.delimited import open_delimited
+from bidclear.files.formats.encodings import utf8_lines
+from bidclear.files.formats.json_text import load_json
+from bidclear.files.formats.records import open_frame, open_json_lines, open_parquet, open_records
+from bidclear.files.options import ReadOptions
+from bidclear.files.tables.schemas import Schema, known_keys
+
+BLOCK_BYTES = 16 * 2**20
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"%PDF": "a PDF file",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"\xfd7zXZ": "compressed with xz",
+    b"BZh91AY": "compressed with bzip2",
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    """A JSON object that is more than a row of a table: a market, or an outcome."""
+
+    name: str
+    content: dict[str, Any]
+
+
+def open_source(given: object, schema: Schema, options: ReadOptions) -> Source | Document:
+    """Open a path, `-` for standard input, or a data frame. `schema` helps to find the header."""
+    if not isinstance(given, str | os.PathLike):
+        return open_frame(given)
+    known = known_keys(schema, options.columns)
+    path = None if given == "-" else Path(given)
+    name = "standard input" if path is None else str(given)
+    file = _File(name, path)
+    blocks = file.blocks()
+    first = next(blocks, b"")
+    whole = chain([first], blocks)
+    for magic, what in _OTHER_FORMATS.items():
+        if first.startswith(magic):
+            raise InputError(f"{name}: this is {what}. Save it as CSV, xlsx, Parquet or JSON.")
+    if first.startswith(b"PK\x03\x04"):
+        from bidclear.files.formats.workbooks import open_workbook
+
+        content = _gather(name, whole, limits.DOCUMENT_BYTES)
+        return open_workbook(name, content, options.sheet, known)
+    if options.sheet is not None:
+        raise InputError(f"{name}: this is not a workbook, so it has no sheets. Drop --sheet.")
+    if first.startswith(b"PAR1\x15"):
+        if path is not None and path.is_file() and not file.is_gzipped:
+            return open_parquet(name, path)
+        return open_parquet(name, _gather(name, whole, limits.table_bytes()))
+    ending = Path(name.lower().removesuffix(".gz")).suffix
+    return _open_text(file, ending, utf8_lines(name, whole, options.encoding), known)
+
+
+def _open_text(
+    file: "_File", ending: str, chunks: Iterator[bytes], known: Mapping[str, str]
+) -> Source | Document:
+    first = next(chunks, b"")
+    chunks = chain([first], chunks)
+    start = first.lstrip()
+    is_json = ending in (".json", ".jsonl", ".ndjson") or (
+        start[:1] in (b"{", b"[") and start[1:200].lstrip()[:1] in (b'"', b"{", b"[", b"}")
+    )
+    if not start or not is_json:
+        return open_delimited(file.name, chunks, known, file.fraction_read)
+    line, _, rest = start.partition(b"\n")
+    if rest.strip() and (ending in (".jsonl", ".ndjson") or _is_object(line)):
+        return open_json_lines(file.name, chunks, known, file.fraction_read)
+    content = load_json(file.name, _gather(file.name, chunks, limits.DOCUMENT_BYTES))
+    if not isinstance(content, dict):
+        return open_records(file.name, content if isinstance(content, list) else [content])
+    if any(isinstance(member, list | dict) for member in content.values()):
+        return Document(file.name, content)
+    return open_records(file.name, [content])
+
+
+def _is_object(line: bytes) -> bool:
+    try:
+        return isinstance(json.loads(line), dict)
+    except (ValueError, RecursionError):
+        return False
+
+
+def _gather(name: str, blocks: Iterator[bytes], most: int) -> bytes:
+    content = io.BytesIO()
+    for block in blocks:
+        content.write(block)
+        if content.tell() > most:
+            raise InputError(
+                f"{name}: a file of this kind may hold {most >> 20:,} MB. "
+                "Save it as CSV or as a plain Parquet file, with one bid a row."
+            )
+    return content.getvalue()
+
+
+def _read(stream: BinaryIO, size: int) -> bytes:
+    """Polars makes system calls resume after Ctrl-C, so never block on a pipe or a terminal."""
+    if os.name != "posix" or stream.seekable() or not isinstance(stream, io.BufferedReader):
+        return stream.read(size)
+    block = bytearray()
+    while len(block) < size:
+        if select.select([stream], [], [], 0.1)[0]:
+            if not (part := stream.read1(min(size - len(block), 2**16))):
+                break
+            block += part
+    return bytes(block)
+
+
+class _File:
+    """A file's bytes, unzipped. It may be a pipe, so nothing seeks."""
+
+    def __init__(self, name: str, path: Path | None) -> None:
+        self.name = name
+        self.is_gzipped = False
+        self._path = path
+        self._size = path.stat().st_size if path is not None and path.is_file() else 0
+        self._done = 0
+        self._has_ended = False  # a terminal says so only once
+
+    def fraction_read(self) -> float | None:
+        return min(self._done / self._size, 1.0) if self._size else None
+
+    def blocks(self) -> Iterator[bytes]:
+        try:
+            if self._path is None:
+                yield from self._unzipped(sys.stdin.buffer)
+            else:
+                with self._path.open("rb") as stream:
+                    yield from self._unzipped(stream)
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            raise InputError(
+                f"{self.name}: the gzip file is damaged or cut short. Copy or export it again."
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror}. Check the path.") from None
+
+    def _unzipped(self, stream: BinaryIO) -> Iterator[bytes]:
+        self._stream, self._start = stream, _read(stream, 2)
+        self.is_gzipped = self._start == b"\x1f\x8b"
+        reader = gzip.GzipFile(fileobj=self, mode="rb") if self.is_gzipped else self  # type: ignore[call-overload]
+        while block := reader.read(BLOCK_BYTES):
+            yield block
+
+    def read(self, size: int) -> bytes:
+        """The raw bytes, those already looked at included."""
+        start, self._start = self._start[:size], self._start[size:]
+        block = start if self._has_ended else start + _read(self._stream, size - len(start))
+        self._has_ended = len(block) < size
+        self._done += len(block)
+        return block

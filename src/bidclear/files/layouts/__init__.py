@@ -1,0 +1,1 @@
+"""Tables into markets, ads and outcomes."""

@@ -1,0 +1,122 @@
+"""The columns of an ad auction, and the checks that a file and a log of them share."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from bidclear.ads.mechanisms import GOALS
+from bidclear.errors import InputError
+from bidclear.files.layouts.market_columns import (
+    BIDDER,
+    ITEM,
+    MARKET,
+    MAX_PRICE,
+    PRIORITY,
+    RESERVE_PRICE,
+    VALUE,
+)
+from bidclear.files.options import ReadOptions
+from bidclear.files.tables.columns import located, with_problems
+from bidclear.files.tables.schemas import Column, key, known_keys
+
+ADVERTISER = replace(BIDDER, name="advertiser", aliases=("bidder", "account", *BIDDER.aliases))
+AD = Column("ad", "name", ("ad name", "ad id", "creative", "creative id"), empty="refused")
+BID = replace(
+    VALUE,
+    name="bid",
+    aliases=("value", "cpc bid", "bid per click", "value per click", *VALUE.aliases),
+    sign="not negative",
+)
+MAX_CPC = replace(
+    MAX_PRICE, name="max_cpc", aliases=("max price", "maximum cpc", *MAX_PRICE.aliases)
+)
+MIN_CPC = Column(
+    "min_cpc",
+    "amount",
+    ("minimum cpc", "floor", "cpc floor", "floor cpc", "bid floor", "min bid", "minimum bid"),
+    sign="not negative",
+)
+QUALITY = Column("quality", "number", ("quality score", "qual score"), sign="not negative")
+GOAL = Column("goal", "name", ("goals", "objective"))
+EXCLUDED = Column("excluded_slots", "name", ("excluded", "blocked slots"))
+RANK = replace(PRIORITY, empty="refused")
+RESERVE = replace(RESERVE_PRICE, aliases=("reserve prices", "reserve"))  # per impression
+
+ADS = (ADVERTISER, AD, BID, MAX_CPC, MIN_CPC, QUALITY, GOAL, EXCLUDED, RANK, RESERVE)
+
+
+def has_ad_columns(headers: Sequence[str], options: ReadOptions) -> bool:
+    """Whether there are columns that only ads have, such as quality scores, and no items."""
+    header = {key(text) for text in headers}
+    header |= {key(name) for name, text in options.columns.items() if text}
+    header -= {key(name) for name, text in options.columns.items() if not text}
+    only_for_ads = set(known_keys([AD, GOAL, QUALITY, MIN_CPC])) - set(known_keys(MARKET))
+    return bool(header & only_for_ads) and not header & set(known_keys([ITEM]))
+
+
+def could_be_ads(headers: Sequence[str], options: ReadOptions) -> bool:
+    """As `has_ad_columns`, or bids for no item in an advertiser's words."""
+    header = {key(text) for text in headers}
+    has_words = bool(header & {"advertiser", "maxcpc"}) and bool(header & set(known_keys([BID])))
+    return has_ad_columns(headers, options) or (has_words and not header & set(known_keys([ITEM])))
+
+
+def rate_columns(k: int) -> tuple[Column, ...]:
+    """The columns of each ad's own click rates. They count only where the user names them."""
+    return tuple(
+        Column(f"click_rate_{slot}", "number", required=True, sign="not negative")
+        for slot in range(1, k + 1)
+    )
+
+
+def with_rate_columns(headers: Any, options: ReadOptions) -> tuple[tuple[Column, ...], ReadOptions]:
+    """The columns for a list or dict of headers, if any, and the options that find them."""
+    if headers is None:
+        return (), options
+    texts = list(headers.values() if isinstance(headers, Mapping) else headers)
+    if not all(isinstance(text, str) and text.strip() for text in texts):
+        raise InputError(
+            f"click_rate_columns (--click-rate-columns) is {texts!r:.60}. "
+            "Give the header of a column for each slot, from the top down."
+        )
+    columns = rate_columns(len(texts))
+    found = {column.name: text for column, text in zip(columns, texts, strict=True)}
+    return columns, replace(options, columns={**options.columns, **found})
+
+
+def check_ads(name: str, ads: pl.DataFrame, slots: Sequence[Hashable]) -> pl.DataFrame:
+    """Mark rows that cannot be used in PROBLEM, and put goals in lower case."""
+
+    def mark(column: str, wrong: pl.Expr, text: str) -> pl.DataFrame:
+        if not ads.select(wrong.any()).item():
+            return ads
+        cell = pl.concat_str(pl.lit("'"), pl.col(column).cast(pl.String), pl.lit(f"' {text}"))
+        return with_problems(ads, located(name, repr(column), pl.when(wrong).then(cell)))
+
+    if "goal" in ads.columns:
+        ads = ads.with_columns(pl.col("goal").cast(pl.String).str.to_lowercase())
+        ads = mark("goal", ~pl.col("goal").is_in(GOALS), "is not a goal. Use profit or position.")
+    if "excluded_slots" in ads.columns:
+        known = [str(slot) for slot in slots]
+        unknown = _excluded().list.set_difference(known).list.len() > 0
+        cure = f"names a slot that is not one of {', '.join(known)}. Write them as in 1|3."
+        ads = mark("excluded_slots", unknown, cure)
+    return ads
+
+
+def eligibility(ads: pl.DataFrame, slots: Sequence[Hashable]) -> NDArray[np.bool_] | None:
+    """(ads, slots) booleans from the column of excluded slots, if there is one."""
+    if "excluded_slots" not in ads.columns:
+        return None
+    kept_out = (
+        _excluded().list.contains(str(slot)).alias(str(at)) for at, slot in enumerate(slots)
+    )
+    return ~ads.select(kept_out).fill_null(False).to_numpy()
+
+
+def _excluded() -> pl.Expr:
+    return pl.col("excluded_slots").cast(pl.String).str.extract_all(r"[^|;,\s]([^|;,]*[^|;,\s])?")

@@ -1,0 +1,151 @@
+"""Read an ad auction's candidates, its click rates, and lists of amounts in options."""
+
+import re
+from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.formats.cells import ROW
+from bidclear.files.layouts.ad_columns import ADS, check_ads, eligibility
+from bidclear.files.options import ReadOptions, quoted
+from bidclear.files.tables.columns import refuse_problems
+from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.tables.schemas import Column
+from bidclear.files.tables.table import open_table
+
+_SLOT = Column("slot", "name", ("position", "pos", "rank", "item", "placement"), empty="refused")
+_RATE = Column(
+    "click_rate",
+    "number",
+    ("click rates", "ctr", "click through rate", "clickthrough rate", "rate", "clicks"),
+    required=True,
+    empty="refused",
+    sign="not negative",
+)
+_MOST_RESERVES = 1000
+_NUMBER = re.compile(r"(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,2})?")
+
+
+class AdFile(NamedTuple):
+    """The arguments of `auction` that a file gives, by label, and each label's ad name."""
+
+    bids: dict[str, Any]
+    options: dict[str, Any]
+    ad_names: dict[str, str] | None
+
+
+def read_ads(path: str, options: ReadOptions, slots: Sequence[Hashable]) -> AdFile:
+    table = open_table(path, ADS, options)
+    name, ads = table.name, table.read()
+    if ads.is_empty():
+        raise InputError(f"{name}: there are no ads below the header. Add a row for each.")
+    ads = check_ads(name, ads, slots).with_columns(auction=pl.lit(name))
+    keys = [key for key in ("advertiser", "ad") if key in table.headers]
+    for column, owner in (
+        ("goal", keys[:1]),
+        ("priority", keys[:1]),
+        ("reserve_price", ["auction"]),
+    ):
+        if column in table.headers:
+            ads = one_amount(name, ads, owner, column, options.repeats)
+    highest = bid_ranking(ads, "bid", "max_cpc")
+    ads = refuse_problems(one_row(name, ads, keys, options.repeats, highest=highest))
+    if "priority" in table.headers:
+        ads = ads.sort("priority", maintain_order=True)
+
+    labels = [f"{name}, row {row}" for row in ads[ROW]]
+    arguments = {"advertiser": "advertisers", "goal": "goals"}
+    given: dict[str, Any] = {
+        arguments.get(column, column): ads[column].to_list()
+        for column in ("advertiser", "max_cpc", "min_cpc", "quality", "goal")
+        if column in table.headers
+    }
+    reserve = ads["reserve_price"][0] if "reserve_price" in table.headers else None
+    names = dict(zip(labels, ads["ad"], strict=True)) if "ad" in keys else None
+    bids = dict(zip(labels, ads["bid"], strict=True))
+    return AdFile(
+        bids, given | {"eligible": eligibility(ads, slots), "reserve_prices": reserve}, names
+    )
+
+
+def by_slot(entries: Sequence[Any]) -> dict[str, Any]:
+    """On the command line, slots count from 1."""
+    return {str(slot): entry for slot, entry in enumerate(entries, 1)}
+
+
+def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
+    """Each slot's rate from the top down, from a list such as `0.07,3%` or from a file."""
+    if not Path(given).exists() and given != "-" and not re.search(r"\.[A-Za-z]{2}|/", given):
+        return by_slot(read_list("--click-rates", given))
+    reading = ReadOptions(decimal=options.decimal, encoding=options.encoding)
+    table = open_table(given, (_SLOT, _RATE), reading)
+    rows = table.read()
+    if rows.is_empty():
+        raise InputError(f"{table.name}: there are no click rates. Add a row for each slot.")
+    if "slot" not in table.headers:
+        rows = rows.with_columns(slot=pl.int_range(1, pl.len() + 1).cast(pl.String))
+    for row, slot in rows.filter(~pl.col("slot").is_first_distinct()).select(ROW, "slot").rows():
+        raise InputError(f"{table.name}, row {row}: slot {quoted(slot)} is repeated. Keep one row.")
+    numbers = rows["slot"].cast(pl.Int64, strict=False)
+    if not numbers.has_nulls():
+        rows = rows[numbers.arg_sort()]
+    return dict(rows.select("slot", "click_rate").rows())
+
+
+def read_list(option: str, text: str) -> list[Decimal]:
+    """Numbers of zero or more between commas, each perhaps a percentage."""
+    if re.search(r"(^|[,; ])0,\d+(?![\d.%])", text) and option == "--click-rates":
+        raise InputError(f"{option} {text}: commas separate the numbers. Write 0.07 for 0,07.")
+    numbers = []
+    for part in text.split(","):
+        digits = part.strip().removesuffix("%")
+        if not _NUMBER.fullmatch(digits):
+            raise InputError(
+                f"{option}: {quoted(part)} is not a number of zero or more. "
+                "Separate numbers with commas, and write decimals with a point, as in 0.07,0.03."
+            )
+        numbers.append(Decimal(digits).scaleb(-2) if "%" in part else Decimal(digits))
+    return numbers
+
+
+def with_floors(ads: AdFile, min_cpc: str | None, reserve_prices: str | None, slots: int) -> AdFile:
+    """Add the floors of the command line. A floor in the file counts where it is higher."""
+    options = dict(ads.options)
+    if min_cpc is not None:
+        floor, *others = read_list("--min-cpc", min_cpc)
+        if others:
+            raise InputError(f"--min-cpc {min_cpc}: give one amount, with a point for decimals.")
+        own = options.get("min_cpc", [None] * len(ads.bids))
+        options["min_cpc"] = [max(floor, each or 0) for each in own]
+    if reserve_prices is not None:
+        reserves = read_list("--reserve-prices", reserve_prices)
+        if len(reserves) not in (1, slots):
+            raise InputError(
+                f"--reserve-prices has {len(reserves)} amounts for {slots} slots. "
+                "Give one for all, or one for each."
+            )
+        reserves *= slots // len(reserves)
+        options["reserve_prices"] = [max(each, options["reserve_prices"] or 0) for each in reserves]
+    return ads._replace(options=options)
+
+
+def read_sweep(text: str) -> list[Decimal]:
+    """The reserves of a list, or of FROM:TO:STEP with both ends included."""
+    if ":" not in text:
+        return read_list("--reserve-sweep", text)
+    bounds = read_list("--reserve-sweep", text.replace(":", ","))
+    if (
+        len(bounds) != 3
+        or "," in text
+        or not 0 <= bounds[1] - bounds[0] < _MOST_RESERVES * bounds[2]
+    ):
+        raise InputError(
+            f"--reserve-sweep {text}: write FROM:TO:STEP, as in 0:2:0.25, "
+            f"with at most {_MOST_RESERVES:,} steps from FROM up to TO."
+        )
+    first, last, step = bounds
+    return [first + step * at for at in range(int((last - first) / step) + 1)]

@@ -1,0 +1,116 @@
+"""A JSON market: `Market`'s arguments as keys."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+from bidclear.analysis.wording import counted
+from bidclear.errors import InputError
+from bidclear.files.formats.cells import tidy_name
+from bidclear.files.formats.json_text import check_version, exact_number
+from bidclear.files.formats.sources import Document
+from bidclear.files.layouts.exact_or_rounded import fitted_market
+from bidclear.files.layouts.market_columns import MARKET
+from bidclear.files.options import ReadOptions, listed, notify, quoted
+from bidclear.files.tables.columns import NO_NAME
+from bidclear.files.tables.schemas import Column, key, known_keys, misspelling
+from bidclear.market import Market
+
+_AMOUNTS = (
+    "values",
+    "max_prices",
+    "reserve_prices",
+    "outside_options",
+    "bidder_scales",
+    "item_scales",
+    "priority",
+)
+_LABELS = ("bidders", "items")
+_KEYS = (*_AMOUNTS, *_LABELS, "exact", "version")
+
+
+def json_market(document: Document, options: ReadOptions) -> Market:
+    name, content = document.name, dict(document.content)
+    check_version(name, content)
+    if options.columns:
+        raise InputError(f"{name}: a JSON market has no columns. Drop --column.")
+    unused = [each for each in content if each not in _KEYS]
+    # Saved answers may sit beside a market, one of them under the rule's name.
+    if isinstance(answer := content.get("priority"), dict) and any(
+        isinstance(member, list) for member in answer.values()
+    ):
+        unused.append("priority")
+    for each in unused:
+        _refuse_misspelling(name, each, document.content)
+        del content[each]
+    if content.get("values") is None:
+        raise InputError(
+            f'{name}: there is no "values" among the keys {listed(document.content)}. '
+            'A market has a row for each bidder, as in {"values": [[5, 3], [4, 2]]}.'
+        )
+    if unused:
+        notify(name, f"{counted(len(unused), 'key')} not used: {listed(unused)}.")
+
+    terms = {each: content[each] for each in ("exact",) if each in content}
+    for each in _AMOUNTS:
+        terms[each] = _amounts(f"{name}: {each}", content.get(each), options.missing)
+    for each in _LABELS:
+        terms[each] = _labels(f"{name}: {each}", content.get(each))
+    return fitted_market(name, lambda given: Market(**given), terms)
+
+
+def _refuse_misspelling(name: str, given: str, content: dict[str, Any]) -> None:
+    aliases = {column.name: column.aliases for column in MARKET}
+    absent = [
+        Column(each, "amount", (each.removesuffix("s"), *aliases.get(each.removesuffix("s"), ())))
+        for each in _KEYS
+        if each not in content
+    ]
+    singular = key(given).removesuffix("s")
+    meant = known_keys(absent).get(key(given)) or known_keys(absent).get(singular)
+    if meant is None and (found := misspelling([given], absent)):
+        meant = found[1]
+    # "name" may be the title of the market.
+    if meant and (meant not in _LABELS or isinstance(content[given], list)):
+        raise InputError(
+            f"{name}: the key {quoted(given)} looks like a misspelt {meant!r}. "
+            "Correct it, or remove it."
+        )
+
+
+def _amounts(place: str, given: object, missing: tuple[str, ...]) -> Any:
+    if isinstance(given, list):
+        if not missing and all(type(cell) is int and cell.bit_length() < 64 for cell in given):
+            return given
+        return [_amounts(f"{place}[{at}]", cell, missing) for at, cell in enumerate(given)]
+    if isinstance(given, dict):
+        labels = _labels(place, list(given)) or []
+        return {
+            label: _amounts(f"{place}[{quoted(label)}]", cell, missing)
+            for label, cell in zip(labels, given.values(), strict=True)
+        }
+    if given is None or (missing and str(given) in missing):
+        return None
+    if isinstance(given, float) and math.isinf(given):
+        return given
+    try:
+        return exact_number(given)
+    except ValueError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _labels(place: str, given: object) -> list[str | int] | None:
+    if given is None:
+        return None
+    if not isinstance(given, list):
+        raise InputError(f"{place}: {quoted(given)} is not a list of names. Write one.")
+    labels: dict[str, str | int] = {}
+    for at, label in enumerate(given):
+        is_name = isinstance(label, str | int | Decimal) and not isinstance(label, bool)
+        text = tidy_name(str(label))
+        if not is_name or text in ("", NO_NAME):
+            raise InputError(f"{place}[{at}]: {quoted(label)} is not a name. Write one as text.")
+        if text in labels:
+            raise InputError(f"{place}: {quoted(text)} is repeated. Give each a name of its own.")
+        labels[text] = label if isinstance(label, int) else text
+    return list(labels.values())

@@ -1,0 +1,237 @@
+"""An outcome as JSON or as a table, and back. Both hold all that `verify` needs."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import polars as pl
+
+from bidclear.errors import InputError, check_choice
+from bidclear.files.formats.cells import ROW, Source, tidy_name
+from bidclear.files.formats.json_text import VERSION, check_version, exact_number
+from bidclear.files.formats.sources import Document, open_source
+from bidclear.files.options import ReadOptions, listed, quoted
+from bidclear.files.tables.schemas import Column
+from bidclear.files.tables.table import Table
+from bidclear.files.writing.frames import amount_column, unguarded
+from bidclear.market import Market
+from bidclear.model.amounts import is_decimal, show
+from bidclear.outcome import Outcome
+from bidclear.solvers import TIES
+
+_TABLE = (
+    Column("bidder", "name", ("winner",), required=True),
+    Column("item", "name", ("slot",), required=True),
+    Column("price", "amount", required=True),
+    Column("ties", "name"),
+    Column("price_exact", "name"),
+    Column("utility", "name"),
+    Column("utility_exact", "name"),
+)
+_SPREADSHEET_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Claim:
+    """Somebody's outcome, by position in a market. `ties` is None if the file does not say."""
+
+    assignment: list[int]
+    prices: list[Fraction]
+    ties: str | None
+
+
+def outcome_document(outcome: Outcome) -> dict[str, Any]:
+    """The JSON form, for `dump_json`."""
+    bidders, items, exact = outcome.market.bidders, outcome.market.items, outcome.exact
+    winners, assignment = outcome.winners.tolist(), outcome.assignment.tolist()
+    return {
+        "version": VERSION,
+        "ties": outcome.ties,
+        "engine": outcome.engine,
+        "revenue": exact.revenue,
+        "welfare": exact.welfare,
+        "items": [
+            {"item": item, "winner": _label(bidders, winner), "price": price}
+            for item, winner, price in zip(items, winners, exact.prices, strict=True)
+        ],
+        "bidders": [
+            {"bidder": bidder, "item": _label(items, item), "utility": utility}
+            for bidder, item, utility in zip(bidders, assignment, exact.utilities, strict=True)
+        ],
+    }
+
+
+def outcome_frame(outcome: Outcome) -> pl.DataFrame:
+    """A row for each bidder, then one with no bidder for each unsold item."""
+    market, exact = outcome.market, outcome.exact
+    unsold = [item for item, winner in enumerate(outcome.winners.tolist()) if winner < 0]
+    items, nobody = outcome.assignment.tolist() + unsold, [None] * len(unsold)
+    prices = [None if item < 0 else exact.prices[item] for item in items]
+    utilities = [*exact.utilities, *nobody]
+    return pl.DataFrame(
+        [
+            pl.Series("bidder", [*map(str, market.bidders), *nobody], pl.String),
+            pl.Series(
+                "item", [None if at < 0 else str(market.items[at]) for at in items], pl.String
+            ),
+            amount_column("price", prices),
+            amount_column("utility", utilities),
+            pl.Series("ties", [outcome.ties] * len(items), pl.String),
+            pl.Series("price_exact", list(map(_if_cut_short, prices)), pl.String),
+            pl.Series("utility_exact", list(map(_if_cut_short, utilities)), pl.String),
+        ]
+    )
+
+
+def read_outcome(path: str, market: Market) -> Claim:
+    """Read an outcome of `market`, matching bidders and items by name."""
+    source = open_source(path, _TABLE, ReadOptions())
+    claims = _Claims(source.name, market)
+    if isinstance(source, Document):
+        _read_document(source, claims)
+    else:
+        _read_table(source, claims)
+    return claims.finished()
+
+
+def _label(labels: Sequence[Hashable], position: int) -> Hashable | None:
+    return None if position < 0 else labels[position]
+
+
+def _if_cut_short(amount: Fraction | None) -> str | None:
+    """The exact form of an amount that a spreadsheet's number cannot hold."""
+    if amount is None or not amount:
+        return None
+    if not is_decimal(amount):
+        return str(amount)
+    digits = show(amount)
+    return digits if len(digits.replace(".", "").strip("-0")) > _SPREADSHEET_DIGITS else None
+
+
+def _read_table(source: Source, claims: "_Claims") -> None:
+    frame = Table(source, _TABLE, ReadOptions()).read()
+    if source.is_delimited:
+        frame = frame.with_columns(unguarded(cells) for cells in frame if cells.dtype == pl.String)
+    for row in frame.iter_rows(named=True):
+        place = f"{source.name}, row {row[ROW]}"
+        claims.add_rule(place, row.get("ties"))
+        if row["bidder"] is not None:
+            claims.add_bidder(place, row["bidder"], row["item"])
+        if row["item"] is not None:
+            price = repr(row["price"]) if isinstance(row["price"], float) else row["price"]
+            claims.add_price(place, row["item"], price, row.get("price_exact"))
+        elif row["price"]:
+            raise InputError(f"{place}: there is a price but no item. Name it, or empty the price.")
+
+
+def _read_document(document: Document, claims: "_Claims") -> None:
+    name, content = document.name, document.content
+    check_version(name, content)
+    claims.add_rule(name, content.get("ties"))
+    bidders = list(_entries(name, content, "bidders", "bidder")) if "bidders" in content else []
+    for place, entry in bidders:
+        claims.add_bidder(place, entry["bidder"], entry.get("item"))
+    for place, entry in _entries(name, content, "items", "item"):
+        claims.add_price(place, entry["item"], entry.get("price"), entry.get("price_exact"))
+        if entry.get("winner") is not None:
+            claims.add_bidder(place, entry["winner"], entry["item"])
+        elif "winner" in entry:
+            claims.add_unsold(place, entry["item"])
+
+
+def _entries(
+    name: str, content: Mapping[str, Any], plural: str, singular: str
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    entries = content.get(plural)
+    if not isinstance(entries, list) or not all(
+        isinstance(entry, dict) and singular in entry for entry in entries
+    ):
+        raise InputError(
+            f'{name}: an outcome has "{plural}", a list of objects that each name their '
+            f'"{singular}". Give the market first, then what solve wrote.'
+        )
+    return ((f"{name}: {plural}[{at}]", entry) for at, entry in enumerate(entries))
+
+
+class _Claims:
+    """What an outcome file says, gathered so that it cannot say two things."""
+
+    def __init__(self, name: str, market: Market) -> None:
+        self._name, self._market = name, market
+        self._labels = {"bidder": market.bidders, "item": market.items}
+        self._positions = {noun: _by_name(labels) for noun, labels in self._labels.items()}
+        self._assignment: dict[int, int] = {}
+        self._prices: dict[int, Fraction] = {}
+        self._unsold: dict[int, str] = {}
+        self._ties: str | None = None
+
+    def add_rule(self, place: str, ties: str | None) -> None:
+        if ties is not None:
+            check_choice(f"{place}: ties", ties, TIES)
+            if self._ties not in (None, ties):
+                raise InputError(f"{place}: the tie rule differs from earlier rows. Keep one.")
+            self._ties = ties
+
+    def add_bidder(self, place: str, bidder: object, item: object) -> None:
+        won = -1 if item is None else self._find(place, "item", item)
+        if self._assignment.setdefault(self._find(place, "bidder", bidder), won) != won:
+            raise InputError(
+                f"{place}: the file says two things about which item bidder {quoted(bidder)} gets. "
+                "Give each bidder at most one."
+            )
+
+    def add_unsold(self, place: str, item: object) -> None:
+        self._unsold[self._find(place, "item", item)] = place
+
+    def add_price(self, place: str, item: object, shown: object, exact: object) -> None:
+        if shown is None and exact is None:
+            raise InputError(f"{place}: item {quoted(item)} has no price. Give it one.")
+        try:
+            stated = [Fraction(exact_number(each)) for each in (exact, shown) if each is not None]
+        except ValueError as error:
+            raise InputError(f"{place}, price: {error}") from None
+        price = stated[0]
+        if abs(price - stated[-1]) > abs(price) / 10 ** (_SPREADSHEET_DIGITS - 2):
+            raise InputError(
+                f"{place}: the price {shown} contradicts price_exact {exact}. "
+                "Correct one, or remove price_exact."
+            )
+        if self._prices.setdefault(self._find(place, "item", item), price) != price:
+            raise InputError(f"{place}: item {quoted(item)} has two prices. Keep one.")
+
+    def finished(self) -> Claim:
+        n, k = self._market.shape
+        if unpriced := [self._market.items[at] for at in range(k) if at not in self._prices]:
+            raise InputError(
+                f"{self._name}: there is no price for {listed(unpriced)}. "
+                "List every item of the market, sold or not."
+            )
+        for bidder, item in self._assignment.items():
+            if item in self._unsold:
+                raise InputError(
+                    f"{self._unsold[item]}: the item has no winner, yet bidder "
+                    f"{quoted(self._market.bidders[bidder])} is said to get it. Correct one."
+                )
+        assignment = [self._assignment.get(bidder, -1) for bidder in range(n)]
+        return Claim(assignment, [self._prices[item] for item in range(k)], self._ties)
+
+    def _find(self, place: str, noun: str, label: object) -> int:
+        positions = self._positions[noun]
+        position = positions.get(str(label), positions.get(_one_line(label)))
+        if position is None:
+            raise InputError(
+                f"{place}: the market has no {noun} {quoted(label)}; it has "
+                f"{listed(self._labels[noun], 5)}. Check that the outcome is for this market."
+            )
+        return position
+
+
+def _by_name(labels: Sequence[Hashable]) -> dict[str, int]:
+    loosely = {_one_line(label): at for at, label in enumerate(labels)}
+    return loosely | {str(label): at for at, label in enumerate(labels)}
+
+
+def _one_line(label: object) -> str:
+    """Files do not keep every kind of line end and space."""
+    return " ".join(tidy_name(str(label)).split())

@@ -1,0 +1,1 @@
+"""Cells into known columns, with their headers and types."""

@@ -1,0 +1,165 @@
+"""Give raw cells the kind of their column, and say what is wrong with those that will not do."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files import limits
+from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_names, trimmed
+from bidclear.files.options import ReadOptions
+from bidclear.files.tables.numbers import TRUE_NUMBER, Amounts, Cells, NumberReader, true_numbers
+from bidclear.files.tables.schemas import Column
+
+NO_NAME = "--"
+_NO_AMOUNT = (NO_NAME, "-", "–", "—")
+_INFINITY = "(?i:inf|infinity|∞)$"
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A column's values, and None or each cell's fault as a sentence that quotes the cell."""
+
+    values: pl.Series
+    faults: pl.Series | None
+
+
+class ColumnReader:
+    """Reads the columns of one file, batch after batch."""
+
+    def __init__(self, source: Source, options: ReadOptions) -> None:
+        self._source = source
+        self._missing = [marker.strip() for marker in options.missing]
+        self._numbers = NumberReader(options.decimal_mark, point_is_usual=source.point_is_usual)
+
+    def clean(self, cells: pl.Series, *, is_name: bool, tidy: bool = True) -> pl.Series:
+        """Null for whatever means empty. Typed names are left as they are unless `tidy`."""
+        if cells.dtype.is_numeric() and not (is_name and (tidy or cells.dtype.is_float())):
+            return self._without_markers(cells)
+        if is_name and not tidy and cells.dtype in (pl.String, pl.Categorical, pl.Enum):
+            text = cells.cast(pl.String)
+            blank = text.str.len_bytes() == 0
+            return self._without_markers(text.set(blank, None) if blank.any() else cells)
+        empty = [*self._missing, *((NO_NAME,) if is_name else _NO_AMOUNT)]
+        text = trimmed(self._as_text(cells), empty)
+        return tidy_names(text) if is_name else text
+
+    def parse(self, columns: Sequence[tuple[Column, pl.Series, str | None]]) -> list[Parsed]:
+        """Parse and check cleaned cells, each given with its column and its header's unit."""
+        texts = {
+            at: Cells(column.name if column.kind == "number" else "", _text(column, cells), unit)
+            for at, (column, cells, unit) in enumerate(columns)
+            if column.kind != "name" and (cells.dtype == pl.String or unit == "%")
+        }
+        amounts = dict(zip(texts, self._numbers.read(list(texts.values())), strict=True))
+        return [
+            _checked(column, cells, amounts.get(at, Amounts(cells)))
+            for at, (column, cells, _) in enumerate(columns)
+        ]
+
+    def currency_faults(self, cells: pl.Series) -> pl.Series | None:
+        """The cells of a column of currencies that are not the file's one currency."""
+        return self._numbers.currency_faults(self.clean(cells, is_name=True))
+
+    def _without_markers(self, cells: pl.Series) -> pl.Series:
+        if not self._missing:
+            return cells
+        if cells.dtype.is_numeric():
+            markers = pl.Series(self._missing).cast(cells.dtype, strict=False).drop_nulls()
+            marked = cells.is_in(markers.implode())
+        else:
+            marked = cells.cast(pl.String).is_in(self._missing)
+        return pl.select(pl.when(~marked).then(cells)).to_series() if marked.any() else cells
+
+    def _as_text(self, cells: pl.Series) -> pl.Series:
+        try:
+            text = cells.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            raise InputError(
+                f"{self._source.name}, column {self._source.title(int(cells.name))}: the cells "
+                f"are of the type {cells.dtype}. Give one name or number a cell."
+            ) from None
+        # pandas turns whole-number names into floats as soon as one is missing.
+        return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
+
+
+def gather(source: Source, batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """All raw batches as one, unless they would not leave memory to work with."""
+    frames, size = [], 0.0
+    for frame in batches:
+        frames.append(frame)
+        size += frame.estimated_size() + 16 * frame.height * frame.width
+        if size > limits.table_bytes():
+            raise InputError(
+                f"{source.name}: the table takes more than {limits.table_bytes() >> 20:,} MB, too "
+                "much for this machine's memory. Split it; a log of auctions can be replayed."
+            )
+    return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal")
+
+
+def with_problems(frame: pl.DataFrame, problems: pl.Expr) -> pl.DataFrame:
+    """Add problems to the rows that have none yet."""
+    earlier = [pl.col(PROBLEM)] if PROBLEM in frame.columns else []
+    return frame.with_columns(pl.coalesce(*earlier, problems).alias(PROBLEM))
+
+
+def located(name: str | pl.Expr, column: str | None, faults: pl.Expr | pl.Series) -> pl.Expr:
+    """Each fault behind its file, row and column."""
+    place = ": " if column is None else f", column {column}: "
+    file = pl.lit(name) if isinstance(name, str) else name
+    return pl.concat_str(file, pl.lit(", row "), pl.col(ROW), pl.lit(place), faults)
+
+
+def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:
+    """Raise the first row's problem; a frame without any comes back without that column."""
+    if PROBLEM not in frame.columns:
+        return frame
+    problems = frame[PROBLEM].drop_nulls()
+    if len(problems):
+        more = f" ({len(problems):,} rows have a fault.)" if len(problems) > 1 else ""
+        raise InputError(problems[0] + more)
+    return frame.drop(PROBLEM)
+
+
+def _text(column: Column, text: pl.Series) -> pl.Series:
+    if text.dtype != pl.String:
+        return true_numbers(text)
+    if (absent := _absent(column)) is not None:
+        none = text.str.contains((r"^\+?" if absent > 0 else "^-") + _INFINITY).fill_null(False)
+        return text.set(none, None) if none.any() else text
+    return text
+
+
+def _absent(column: Column) -> float | None:
+    """As in the library, inf is no cap and -inf is no bid."""
+    if column.kind == "cap":
+        return math.inf
+    return -math.inf if (column.kind, column.sign) == ("amount", "any") else None
+
+
+def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
+    values, faults = amounts.numbers, amounts.faults
+    wrong = []
+    if column.kind != "name":
+        if values.dtype.is_float() and not math.isfinite(values.sum()):
+            if (absent := _absent(column)) is not None:
+                values = values.replace(absent, None)
+            wrong.append((~values.is_finite(), "is not a finite number. Correct it, or empty it."))
+        least = values.min() if column.sign == "not negative" else None
+        if least is not None and not least >= 0:  # type: ignore[operator]
+            wrong.append((values < 0, "is negative. Use a number of zero or more."))
+        if column.sign == "positive":
+            wrong.append((values <= 0, "is not above zero. Use a positive number."))
+    reasons: list[pl.Expr] = [pl.when(at).then(pl.lit(why)) for at, why in wrong if at.any()]
+    reasons += [] if faults is None else [pl.lit(faults)]
+    sentences = []
+    if reasons:
+        shown = cells.cast(pl.String).str.strip_prefix(TRUE_NUMBER).str.head(60)
+        sentences.append(pl.concat_str(pl.lit("'"), shown, pl.lit("' "), pl.coalesce(reasons)))
+    if column.empty != "allowed" and cells.has_nulls():
+        skip = ", or skip such rows with --missing ''" * (column.empty == "skips the row")
+        why = f"there is no {column.name}. Fill the cell or remove the row{skip}."
+        sentences.append(pl.when(cells.is_null()).then(pl.lit(why)))
+    return Parsed(values, pl.select(pl.coalesce(sentences)).to_series() if sentences else None)

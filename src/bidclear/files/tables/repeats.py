@@ -1,0 +1,82 @@
+"""Rows that say the same thing twice: refuse them, or let the highest or the last count.
+
+They take rows from `tables.Table` in the file's order, and keys that may include an auction.
+Under `repeats=None` they mark each offending row in PROBLEM, for `columns.refuse_problems`.
+"""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from bidclear.files.formats.cells import FILE, PROBLEM, ROW
+from bidclear.files.tables.columns import located, with_problems
+
+_CURE = "or say which counts with --repeats highest or --repeats last."
+
+
+def one_amount(
+    name: str | pl.Expr, frame: pl.DataFrame, keys: Sequence[str], column: str, repeats: str | None
+) -> pl.DataFrame:
+    """Give all rows with the same keys one amount in `column`. Empty cells state nothing."""
+    amount = pl.col(column)
+    if repeats is not None:
+        chosen = amount.max() if repeats == "highest" else amount.drop_nulls().last()
+        return frame.with_columns(chosen.over(keys))
+    first = amount.drop_nulls().first().over(keys)
+    if not frame.select((amount != first).any()).item():
+        return frame.with_columns(first) if frame[column].has_nulls() else frame
+    fault = pl.format(
+        f"{{}} has the {column} {{}} here, but {{}} in row {{}}. Give it one, {_CURE}",
+        _described(keys),
+        _digits(amount),
+        _digits(first),
+        pl.col(ROW).filter(amount.is_not_null()).first().over(keys),
+    )
+    return with_problems(frame, located(name, None, pl.when(amount != first).then(fault)))
+
+
+def one_row(
+    name: str | pl.Expr,
+    frame: pl.DataFrame,
+    keys: Sequence[str],
+    repeats: str | None,
+    *,
+    highest: Sequence[pl.Expr],
+) -> pl.DataFrame:
+    """Keep one row for each set of keys, in the place of the first.
+
+    `highest` ranks the rows: the bid first, then whatever should settle equal bids so that the
+    order of rows does not matter.
+    """
+    is_first = frame.select(pl.struct(keys).is_first_distinct()).to_series()
+    if is_first.all():
+        return frame
+    if repeats is None:
+        fault = pl.format(
+            f"the bid of {{}} is repeated from row {{}}. Keep one, {_CURE}",
+            _described(keys),
+            pl.col(ROW).first().over(keys),
+        )
+        return with_problems(frame, located(name, None, pl.when(~is_first).then(fault)))
+    ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
+    # A row with a problem outranks the others, so that dropping it cannot hide the problem.
+    ranks = [pl.col(PROBLEM).is_not_null()] if PROBLEM in frame.columns else []
+    ranks += highest if repeats == "highest" else []
+    ranked = ranked.sort(ranks, maintain_order=True) if ranks else ranked
+    return ranked.unique(keys, keep="last").sort("_place").drop("_place")
+
+
+def bid_ranking(frame: pl.DataFrame, bid: str, cap: str) -> list[pl.Expr]:
+    """`highest` for `one_row`: the bid, then the cap, then every other cell of the row."""
+    caps = [pl.col(cap).is_null(), pl.col(cap)] if cap in frame.columns else []
+    others = sorted(set(frame.columns) - {bid, cap, ROW, FILE, PROBLEM})
+    return [pl.col(bid), *caps, *map(pl.col, others)]
+
+
+def _described(keys: Sequence[str]) -> pl.Expr:
+    parts = [pl.format(f"{key} '{{}}'", pl.col(key).cast(pl.String).fill_null("")) for key in keys]
+    return pl.concat_str(parts, separator=", ") if parts else pl.lit("the item")
+
+
+def _digits(amount: pl.Expr) -> pl.Expr:
+    return amount.cast(pl.String).str.replace(r"(\.[0-9]*[1-9])0+$|\.0+$", "$1")

@@ -1,0 +1,172 @@
+"""The columns that a command knows, and how a file's headers are matched to them."""
+
+import re
+import shlex
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from bidclear.errors import InputError
+from bidclear.files.options import listed, quoted
+from bidclear.files.tables.numbers import CURRENCY
+
+_CURRENCY_KEYS = ("currency", "currencycode")
+_BRACKETED = re.compile(r"[(\[].*")
+_UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
+
+
+@dataclass(frozen=True)
+class Column:
+    """One known column.
+
+    Kinds: a "name" is text, kept as typed. An "amount" is money, and a "cap" is an amount for
+    which `inf` means none. A "number" is no money, but a rate, a score or a rank.
+    """
+
+    name: str
+    kind: Literal["name", "amount", "cap", "number"]
+    aliases: tuple[str, ...] = ()
+    required: bool = False  # the file must have this column
+    # An empty cell that "skips the row" does so only under --missing, and is refused otherwise.
+    empty: Literal["allowed", "refused", "skips the row"] = "allowed"
+    sign: Literal["any", "not negative", "positive"] = "any"
+
+
+Schema = Sequence[Column]
+
+
+@lru_cache(maxsize=4096)
+def key(header: str) -> str:
+    """A header without its case, spaces, punctuation and unit: `Max. CPC ($)` is `maxcpc`."""
+    bare = _UNIT.sub("", header.strip()[:200]) or header
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", bare).casefold()))
+
+
+def unit(header: str) -> str | None:
+    """The currency or `%` that ends a header."""
+    found = _UNIT.search(header.strip()[:200])
+    if found is None:
+        return None
+    text = found[1] or found[2]
+    return "%" if text.lower() in ("percent", "pct") else text
+
+
+def currency_column(header: Sequence[str]) -> int | None:
+    """The position of a column that states each row's currency."""
+    return next((at for at, text in enumerate(header) if key(text) in _CURRENCY_KEYS), None)
+
+
+def known_keys(schema: Schema, mapped: Mapping[str, str] | None = None) -> dict[str, str]:
+    """Each column's name, by the key of every header that can mean it."""
+    keys = {key(alias): column.name for column in schema for alias in column.aliases}
+    keys |= {key(column.name): column.name for column in schema}
+    return keys | {key(header): name for name, header in (mapped or {}).items() if key(header)}
+
+
+def match_columns(
+    place: str, header: Sequence[str], schema: Schema, mapped: Mapping[str, str]
+) -> dict[str, int | None]:
+    """Each column's position; None where the user said that there is no such column.
+
+    `--column` wins over a column's own name, and that over its aliases.
+    """
+    keys = [key(text) for text in header]
+    names = known_keys(schema)
+    found: dict[str, int | None] = {}
+    for given, text in mapped.items():
+        name = names.get(key(given))
+        if name is None:
+            raise InputError(
+                f"--column {given}={text}: there is no column {quoted(given)}. Write NAME=HEADER, "
+                f"where NAME is one of {', '.join(column.name for column in schema)}."
+            )
+        found[name] = _find_mapped(place, header, keys, name, text) if text else None
+    taken = set(found.values())
+    for column in schema:
+        if column.name in found:
+            continue
+        for spellings in ({key(column.name)}, {key(alias) for alias in column.aliases}):
+            hits = [at for at, each in enumerate(keys) if each in spellings and at not in taken]
+            if hits:
+                found[column.name] = _only(place, header, hits, column.name)
+                taken.add(hits[0])
+                break
+    return found
+
+
+def misspelling(
+    texts: Iterable[str], columns: Schema, *, shortest: int = 4
+) -> tuple[str, str] | None:
+    """The first text that nearly names a column, or adds an unknown unit to it; and that name."""
+    names = known_keys(columns)
+    spellings = [
+        (known, set(known), 2 if len(known) >= 12 else 1)
+        for known in names
+        if len(known) >= shortest
+    ]
+    for text in texts:
+        given = key(text)
+        if given in names:
+            continue
+        if (bare := key(_BRACKETED.sub("", text))) in names:
+            return text, names[bare]
+        for known, letters, slips in spellings:
+            close = abs(len(known) - len(given)) <= slips >= len(letters.difference(given))
+            if close and _within(given, known, slips):
+                return text, names[known]
+    return None
+
+
+def refuse_misspelling(
+    what: str, texts: Iterable[str], columns: Schema, *, shortest: int = 4
+) -> None:
+    """Refuse a header that was probably meant as one of `columns`, which the file lacks."""
+    if found := misspelling(texts, columns, shortest=shortest):
+        text, name = found
+        raise InputError(
+            f"{what} {quoted(text)} looks like a misspelt {name}. Correct it or add "
+            f"--column {shlex.quote(f'{name}={text}')}; "
+            f"if it is something else, add --column {name}=."
+        )
+
+
+def _find_mapped(
+    place: str, header: Sequence[str], keys: Sequence[str], name: str, text: str
+) -> int:
+    hits = [at for at, each in enumerate(header) if each == text.strip()]
+    hits = hits or [at for at, each in enumerate(keys) if each and each == key(text)]
+    if not hits:
+        raise InputError(
+            f"{place}: there is no header {quoted(text)} for --column {name}. "
+            f"Choose one of {listed(header)}."
+        )
+    return _only(place, header, hits, name)
+
+
+def _only(place: str, header: Sequence[str], hits: Sequence[int], name: str) -> int:
+    if len(hits) > 1:
+        first, second = (header[at] for at in hits[:2])
+        cure = "Rename one." if first == second else f"Choose with --column {name}=HEADER."
+        raise InputError(
+            f"{place}: the columns {quoted(first)} and {quoted(second)} "
+            f"could both be {name}. {cure}"
+        )
+    return hits[0]
+
+
+def _within(a: str, b: str, slips: int) -> bool:
+    """Whether so many dropped, added, changed or swapped letters turn `a` into `b`."""
+    if abs(len(a) - len(b)) > slips:
+        return False
+    while a and b and a[0] == b[0]:
+        a, b = a[1:], b[1:]
+    if max(len(a), len(b)) <= slips:
+        return True
+    if not slips:
+        return False
+    rests = [(a[1:], b), (a, b[1:]), (a[1:], b[1:])]
+    if a[:2] == b[:2][::-1]:
+        rests.append((a[2:], b[2:]))
+    return any(_within(x, y, slips - 1) for x, y in rests)

@@ -1,0 +1,152 @@
+"""Write a table as CSV, JSON, xlsx or Parquet."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.tables.numbers import to_amounts
+from bidclear.files.writing.targets import check_target, replacing
+from bidclear.model.amounts import show
+
+# What a spreadsheet would run as a formula gains a leading apostrophe. So does such text that
+# has apostrophes already, which lets `unguarded` undo it.
+_FORMULA = r"'*[=+\-@\t\r]"
+_SHEET_ROWS = 2**20
+_SHEET_CELL_LENGTH = 32_767
+
+
+def write_table(
+    frames: pl.DataFrame | Iterable[pl.DataFrame],
+    path: str | os.PathLike[str],
+    *,
+    inputs: Iterable[str | os.PathLike[str]] = (),
+    form: str | None = None,
+) -> None:
+    """Write one frame, or a stream of at least one, in the format of the path's ending.
+
+    The frames of a stream have the same columns. Only a workbook is gathered in memory.
+    """
+    target = Path(path)
+    writer = _WRITERS.get(form or target.suffix.lower()[1:])
+    if writer is None:
+        endings = ", ".join(f".{ending}" for ending in _WRITERS)
+        raise InputError(f"{path}: the ending names no format. Use one of {endings}.")
+    check_target(target, inputs)
+    with replacing(target) as draft:
+        writer(iter([frames] if isinstance(frames, pl.DataFrame) else frames), draft)
+
+
+def amount_column(name: str, amounts: Sequence[Fraction | None]) -> pl.Series:
+    """Exact amounts as a column of numbers, with the digits that `show` gives them."""
+    digits = [None if amount is None else show(amount) for amount in amounts]
+    return to_amounts(pl.Series(name, digits, pl.String))
+
+
+def csv_text(frame: pl.DataFrame, *, header: bool = True) -> str:
+    """CSV in which no text can be taken for a formula."""
+    texts = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
+    return decimals_as_text(
+        frame.with_columns(texts.str.replace(f"^({_FORMULA})", "'$1"))
+    ).write_csv(include_header=header)
+
+
+def unguarded(names: pl.Series) -> pl.Series:
+    """Names as they were before `csv_text`."""
+    return names.str.replace(f"^'({_FORMULA})", "$1")
+
+
+def decimals_as_text(frame: pl.DataFrame) -> pl.DataFrame:
+    """Decimals as text without trailing zeros."""
+    return frame.with_columns(
+        frame[name].cast(pl.String).str.strip_chars_end("0").str.strip_suffix(".")
+        for name, dtype in frame.schema.items()
+        if isinstance(dtype, pl.Decimal) and dtype.scale
+    )
+
+
+@contextmanager
+def _as_os_error(kind: type[Exception]) -> Iterator[None]:
+    """The libraries report a full disk in exceptions of their own."""
+    try:
+        yield
+    except kind as error:
+        raise OSError(f"The file could not be written ({error})") from error
+
+
+def _write_csv(frames: Iterator[pl.DataFrame], draft: Path) -> None:
+    with draft.open("wb") as file:
+        for number, frame in enumerate(frames):
+            file.write(csv_text(frame, header=number == 0).encode())
+
+
+def _write_json(frames: Iterator[pl.DataFrame], draft: Path) -> None:
+    with draft.open("wb") as file:
+        opening = b"[\n"
+        for frame in frames:
+            if frame.is_empty():
+                continue
+            lines = decimals_as_text(frame).write_ndjson().rstrip("\n")
+            records = pl.Series([lines]).str.split("\n").explode()
+            for name, dtype in frame.schema.items():
+                if isinstance(dtype, pl.Decimal):  # Polars puts decimals in quotes
+                    key = pl.escape_regex(name)
+                    records = records.str.replace(rf'([{{,]"{key}":)"([^"]*)"', "$1$2")
+            file.write(opening + records.str.join(",\n").item().encode())
+            opening = b",\n"
+        file.write(b"[]\n" if opening == b"[\n" else b"\n]\n")
+
+
+def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> None:
+    parts = []
+    for number, frame in enumerate(frames):
+        parts.append(draft.with_name(f"part{number}"))
+        with _as_os_error(pl.exceptions.ComputeError):
+            frame.write_parquet(parts[-1])
+    if len(parts) == 1:
+        parts[0].rename(draft)
+    else:
+        scans = [pl.scan_parquet(part, glob=False) for part in parts]
+        with _as_os_error(pl.exceptions.ComputeError):
+            pl.concat(scans, how="vertical_relaxed", parallel=False).sink_parquet(draft)
+
+
+def _write_xlsx(frames: Iterator[pl.DataFrame], draft: Path) -> None:
+    import xlsxwriter
+
+    parts, rows = [], 1
+    for frame in frames:
+        parts.append(frame)
+        rows += frame.height
+        if rows > _SHEET_ROWS:
+            raise InputError(f"A sheet holds {_SHEET_ROWS:,} rows. Write .csv or .parquet instead.")
+    frame = pl.concat(parts, how="vertical_relaxed")
+    with (
+        _as_os_error(xlsxwriter.exceptions.FileCreateError),
+        xlsxwriter.Workbook(draft, {"constant_memory": True, "tmpdir": draft.parent}) as workbook,
+    ):
+        sheet = workbook.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, frame.width - 1, 18)
+        sheet.set_row(0, None, workbook.add_format({"bold": True}))
+        for row, cells in enumerate([frame.columns, *frame.iter_rows()]):
+            for column, cell in enumerate(cells):
+                if not isinstance(cell, str):
+                    sheet.write(row, column, cell)
+                elif sheet.write_string(row, column, cell):
+                    raise InputError(
+                        f"A cell of a sheet holds {_SHEET_CELL_LENGTH:,} characters, and row "
+                        f"{row + 1} has more. Write .csv or .parquet instead."
+                    )
+
+
+_WRITERS: dict[str, Callable[[Iterator[pl.DataFrame], Path], None]] = {
+    "csv": _write_csv,
+    "json": _write_json,
+    "xlsx": _write_xlsx,
+    "parquet": _write_parquet,
+}

@@ -1,0 +1,1 @@
+"""A market in ticks, and the reading and rounding that lead to it."""

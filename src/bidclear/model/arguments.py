@@ -1,0 +1,252 @@
+"""A market's terms as the caller states them: checked, aligned by label, and not yet rounded."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from bidclear.errors import InputError
+from bidclear.model.amounts import Indices, Numbers, Place, read_numbers, show
+from bidclear.model.pairs import (
+    Labels,
+    Pairs,
+    compressed_pairs,
+    first_labels,
+    read_labels,
+    sort_pairs,
+)
+from bidclear.model.unpacking import Cells, library_of, unpack
+
+Axis = Literal["bidder", "item", "pair"]
+
+
+class Field(NamedTuple):
+    """One of a market's arguments."""
+
+    argument: str
+    column: str  # its name in a table of bids
+    axis: Axis  # what a flat list of it runs along
+    missing: float  # what None stands for; NaN if it is not allowed
+    allowed: Literal["any", "zero or more", "above zero"]
+    cure: str
+    per_pair: bool = False
+
+
+# fmt: off
+VALUES = Field("values", "value", "pair", -math.inf, "any",
+               "Use a finite number, or None or -inf for no bid.", True)
+CAPS = Field("max_prices", "max_price", "bidder", math.inf, "zero or more",
+             "Use a number of zero or more, or None or inf for no cap.", True)
+RESERVES = Field("reserve_prices", "reserve_price", "item", 0.0, "zero or more",
+                 "Use a finite number of zero or more; 0 means no reserve.", True)
+OUTSIDE = Field("outside_options", "outside_option", "bidder", 0.0, "zero or more",
+                "Use a finite number of zero or more; 0 means no outside option.")
+BIDDER_SCALES = Field("bidder_scales", "bidder_scale", "bidder", 1.0, "above zero",
+                      "Use a finite number above zero; 1 means no scaling.")
+ITEM_SCALES = BIDDER_SCALES._replace(argument="item_scales", column="item_scale", axis="item")
+PRIORITY = Field("priority", "priority", "bidder", math.nan, "any",
+                 "Give every bidder a finite rank; the lowest goes first.")
+# fmt: on
+OPTIONS = (CAPS, RESERVES, OUTSIDE, BIDDER_SCALES, ITEM_SCALES, PRIORITY)
+
+
+class Term(NamedTuple):
+    """One argument's numbers, flat: one for each bidder, item or pair."""
+
+    field: Field
+    axis: Axis
+    numbers: Numbers
+
+    def place(self, pairs: Pairs) -> Place:
+        return _place(self.field.argument, self.axis, pairs)
+
+
+def _place(argument: str, axis: Axis, pairs: Pairs) -> Place:
+    if axis == "pair":
+        return lambda pair: pairs.pair_cell(argument, pair)
+    if axis == "bidder":
+        return lambda bidder: pairs.cell(argument, bidder, None)
+    return lambda item: pairs.cell(argument, None, item)
+
+
+def check(field: Field, numbers: Numbers, place: Place) -> None:
+    """Refuse the first entry that the field does not allow."""
+    if numbers.floats is None and field.allowed == "any":
+        return
+    signs = numbers.signs()
+    good = np.isfinite(signs)
+    if field.allowed != "any":
+        good &= signs > 0 if field.allowed == "above zero" else signs >= 0
+    good |= signs == field.missing
+    if not good.all():
+        index = int(np.argmin(good.ravel()))
+        amount = numbers.at(index)
+        shown = str(signs.flat[index]).replace("nan", "NaN") if amount is None else show(amount)
+        if shown == "NaN" and math.isnan(field.missing):
+            shown = "missing or NaN"
+        raise InputError(f"{place(index)} is {shown}. {field.cure}")
+
+
+def read_values(given: Any, bidders: object, items: object) -> tuple[Pairs, Term]:
+    """The market's pairs and their values. `bidders` and `items` name or order them."""
+    rows = None if bidders is None else read_labels("bidders", bidders)
+    columns = None if items is None else read_labels("items", items)
+    if isinstance(given, Mapping):
+        pairs, cells = _values_from_mapping(given, rows, columns)
+    elif library_of(given) == "scipy":
+        pairs, cells = _values_from_sparse(given, rows, columns)
+    else:
+        cells = unpack("values", given)
+        if cells.array.shape == (0,):
+            cells = Cells(np.zeros((0, len(columns or ())), dtype=np.int64), (None, None))
+        if cells.array.ndim != 2:
+            raise InputError(
+                f"values has shape {cells.array.shape}. It needs a row for each bidder and a "
+                "column for each item, such as [[5], [3]] for two bidders and one item."
+            )
+        headers = cells.labels[-1] if isinstance(cells.labels[-1], tuple) else ()
+        if "bidder" in headers or {"item", "value"} <= set(headers):
+            raise InputError(
+                "values has a column of names, and each column must be an item. Make the bidders "
+                "its index (Polars: its first column), or use Market.from_bids for a row per bid."
+            )
+        n, k = cells.array.shape
+        # A frame's default index counts rows; names given beside it take its place.
+        own = [None if isinstance(labels, range) else labels for labels in cells.labels]
+        pairs = Pairs(_name("bidders", rows, own[0], n), _name("items", columns, own[1], k))
+        cells = align("values", cells._replace(labels=tuple(own)), pairs, ("bidder", "item"))
+    numbers = cells.read(VALUES.missing, _place("values", "pair", pairs))
+    return pairs, Term(VALUES, "pair", numbers.flat())
+
+
+def _name(argument: str, given: Labels | None, own: Labels | None, count: int) -> Labels:
+    if given is None:
+        return range(count) if own is None else own
+    if own is None and len(given) != count:
+        raise InputError(
+            f"{argument} has {len(given)} names, but values has {count} {argument}. "
+            "Give one name for each."
+        )
+    return given
+
+
+def _values_from_mapping(
+    given: Mapping[Hashable, Any], bidders: Labels | None, items: Labels | None
+) -> tuple[Pairs, Cells]:
+    entries = _entries("values", given)
+    bidders = tuple(given) if bidders is None else bidders
+    items = tuple(dict.fromkeys(item for _, item, _ in entries)) if items is None else items
+    _positions("values", tuple(given), bidders, "bidder")
+    return _sorted_entries("values", entries, bidders, items)
+
+
+def _entries(argument: str, given: Mapping[Hashable, Any]) -> list[tuple[Hashable, Hashable, Any]]:
+    for bidder, row in given.items():
+        if not isinstance(row, Mapping):
+            raise InputError(
+                f"{argument}[{bidder!r}] is {row!r:.60}. Write it as {{item: amount}}."
+            )
+    return [(bidder, item, cell) for bidder, row in given.items() for item, cell in row.items()]
+
+
+def _sorted_entries(
+    argument: str, entries: list[tuple[Hashable, Hashable, Any]], bidders: Labels, items: Labels
+) -> tuple[Pairs, Cells]:
+    rows = _positions(argument, [entry[0] for entry in entries], bidders, "bidder")
+    columns = _positions(argument, [entry[1] for entry in entries], items, "item")
+    pairs, order = sort_pairs(argument, bidders, items, rows, columns)
+    array = np.fromiter((entry[2] for entry in entries), dtype=object, count=len(entries))
+    return pairs, Cells(array[order], (None,))
+
+
+def _values_from_sparse(
+    matrix: Any, bidders: Labels | None, items: Labels | None, argument: str = "values"
+) -> tuple[Pairs, Cells]:
+    if matrix.ndim != 2:
+        raise InputError(f"{argument} has shape {matrix.shape}. Make it bidders × items.")
+    bidders = _name("bidders", bidders, None, matrix.shape[0])
+    items = _name("items", items, None, matrix.shape[1])
+    if matrix.format == "csr" and matrix.has_canonical_format:
+        pairs = compressed_pairs(bidders, items, matrix.indptr, matrix.indices)
+        return pairs, Cells(matrix.data, (None,))
+    entries = matrix.tocoo()
+    pairs, order = sort_pairs(argument, bidders, items, entries.row, entries.col)
+    return pairs, Cells(entries.data[order], (None,))
+
+
+def _positions(argument: str, given: Labels, known: Labels, noun: str) -> Indices:
+    position = {label: index for index, label in enumerate(known)}
+    try:
+        return np.array([position[label] for label in given], dtype=np.int64)
+    except KeyError as error:
+        raise InputError(
+            f"{argument} names the {noun} {error.args[0]!r}, but the market's {noun}s are "
+            f"{first_labels(known)}. Correct the label, or pass a plain list to go by position."
+        ) from None
+
+
+def align(argument: str, cells: Cells, pairs: Pairs, axes: tuple[Axis, ...]) -> Cells:
+    """Put labelled cells in the market's order, masked where a label is left out."""
+    array = cells.array
+    for dimension, (axis, labels) in enumerate(zip(axes, cells.labels, strict=True)):
+        known = pairs.bidders if axis == "bidder" else pairs.items
+        if labels is not None and labels != known:
+            shape = (*array.shape[:dimension], len(known), *array.shape[dimension + 1 :])
+            aligned = np.ma.array(np.zeros(shape, dtype=array.dtype), mask=True)
+            positions = _positions(argument, labels, known, axis)
+            aligned[(slice(None),) * dimension + (positions,)] = array
+            array = aligned
+    return cells._replace(array=array)
+
+
+def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
+    """An option given as one number, one for each bidder or item, or one for each pair."""
+    argument, n, k = field.argument, len(pairs.bidders), len(pairs.items)
+    count = n if field.axis == "bidder" else k
+    nested = isinstance(given, Mapping) and any(isinstance(x, Mapping) for x in given.values())
+    if field.per_pair and nested:
+        entries = _entries(argument, given)
+        return _spread(field, *_sorted_entries(argument, entries, *pairs[:2]), pairs)
+    if field.per_pair and library_of(given) == "scipy" and given.shape == (n, k):
+        return _spread(field, *_values_from_sparse(given, *pairs[:2], argument), pairs)
+
+    cells = unpack(argument, given)
+    if cells.array.ndim == 0:
+        one = cells.read(field.missing, lambda _: argument)
+        check(field, one, lambda _: argument)
+        return Term(field, field.axis, one.take(np.zeros(count, dtype=np.int64)))
+    if cells.array.ndim == 1:
+        cells = align(argument, cells, pairs, (field.axis,))
+        if cells.array.shape == (count,):
+            place = _place(argument, field.axis, pairs)
+            return Term(field, field.axis, cells.read(field.missing, place).flat())
+    if field.per_pair and cells.array.ndim == len(cells.labels) == 2:
+        cells = align(argument, cells, pairs, ("bidder", "item"))
+        if cells.array.shape == (n, k):
+            place = _place(argument, "pair", Pairs(*pairs[:2]))
+            numbers = cells.read(field.missing, place).flat()
+            if pairs.sparse:
+                check(field, numbers, place)
+                rows, columns = pairs.coordinates()
+                numbers = numbers.take(rows * k + columns)
+            return Term(field, "pair", numbers)
+    if field.per_pair and n == 0 and cells.array.size == 0:  # [] cannot show its width
+        return Term(field, "pair", Numbers(np.zeros(0)))
+    per_pair = f", or one for each bidder and item, shape {(n, k)}" if field.per_pair else ""
+    raise InputError(
+        f"{argument} has shape {cells.array.shape}. Give one number, "
+        f"or one for each {field.axis}, shape {(count,)}{per_pair}."
+    )
+
+
+def _spread(field: Field, stated: Pairs, cells: Cells, pairs: Pairs) -> Term:
+    """Carry an option that is stated for some pairs over to the market's pairs."""
+    place = _place(field.argument, "pair", stated)
+    check(field, cells.read(field.missing, place), place)
+    padded = np.ma.array(np.append(cells.array, np.zeros(1, dtype=cells.array.dtype)))
+    padded[-1] = np.ma.masked
+    spread = padded[stated.find(*pairs.coordinates())]
+    return Term(field, "pair", read_numbers(spread, field.missing, place))

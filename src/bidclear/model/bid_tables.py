@@ -1,0 +1,162 @@
+"""Read a table with one row for each bid into a market's pairs and terms."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bidclear.errors import InputError
+from bidclear.model.amounts import Indices, Numbers
+from bidclear.model.arguments import CAPS, OPTIONS, RESERVES, VALUES, Field, Term, check
+from bidclear.model.pairs import Labels, Pairs, read_labels, sort_pairs
+from bidclear.model.unpacking import column_cells, library_of
+
+_REQUIRED = ("bidder", "item", "value")
+_FLOORS = "bidder_reserve_price"
+# Other columns are ignored, but to ignore one of these would change prices unnoticed.
+_OTHER_NAMES = dict.fromkeys(("budget", "cap", "max_cpc", "maximum_price", "limit"), "max_price")
+_OTHER_NAMES |= dict.fromkeys(("reserve", "floor", "min_price", "min_bid"), "reserve_price")
+_KNOWN = (*_REQUIRED, *(field.column for field in OPTIONS), _FLOORS)
+
+
+def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
+    columns = _columns(table)
+    bidders, rows = _number_labels("bidder", columns["bidder"])
+    items, slots = _number_labels("item", columns["item"])
+    pairs, order = sort_pairs("table", bidders, items, rows, slots)
+
+    def read(field: Field, name: str) -> tuple[Numbers, Indices]:
+        """A column's numbers, and the rows that state one."""
+
+        def place(row: int) -> str:
+            return f"table, row {row} (from 0), column {name!r}"
+
+        cells = column_cells(f"table[{name!r}]", columns[name])
+        if cells.array.ndim != 1:
+            raise InputError(f"table, column {name!r} holds lists. Give one number a row.")
+        numbers = cells.read(field.missing, place)
+        stated = ~np.ma.getmaskarray(cells.array)
+        if cells.array.dtype == object:
+            stated &= np.array([cell is not None for cell in np.ma.getdata(cells.array)], bool)
+        filled = np.flatnonzero(stated)
+        check(field, numbers.take(filled), lambda index: place(filled[index]))
+        return numbers, filled
+
+    options: dict[Field, Term] = {}
+    for field in OPTIONS:
+        if field.column not in columns:
+            continue
+        numbers, filled = read(field, field.column)
+        owners, labels = (rows, bidders) if field.axis == "bidder" else (slots, items)
+        if field is CAPS:
+            filled = np.arange(rows.size)  # an empty cell is no cap on that pair
+        speaker, clash = _speakers(numbers, owners, filled, len(labels))
+        if clash is None:
+            options[field] = Term(field, field.axis, numbers.take(speaker))
+        elif field is CAPS:
+            options[field] = Term(field, "pair", numbers.take(order))
+        else:
+            other = f", or name the column {_FLOORS!r}" if field is RESERVES else ""
+            raise InputError(
+                f"table, rows {speaker[owners[clash]]} and {clash} (from 0), column "
+                f"{field.column!r}: {field.axis} {labels[owners[clash]]!r} has two different "
+                f"amounts. Give each {field.axis} one{other}."
+            )
+    if _FLOORS in columns:
+        if RESERVES in options:
+            raise InputError(
+                f"table has both 'reserve_price' and {_FLOORS!r}. "
+                f"Put the higher of the two in {_FLOORS!r}, and drop the other."
+            )
+        options[RESERVES] = Term(RESERVES, "pair", read(RESERVES, _FLOORS)[0].take(order))
+    return pairs, Term(VALUES, "pair", read(VALUES, "value")[0].take(order)), options
+
+
+def _speakers(
+    numbers: Numbers, owners: Indices, filled: Indices, count: int
+) -> tuple[Indices, int | None]:
+    """For each bidder or item a row that states its amount, and a row that contradicts one."""
+    speaker = np.zeros(count, dtype=np.int64)
+    speaker[owners] = np.arange(owners.size)
+    speaker[owners[filled[::-1]]] = filled[::-1]
+    differs = np.zeros(filled.size, dtype=bool)
+    for part in (numbers.floats, numbers.units):
+        if part is not None:
+            differs |= part[filled] != part[speaker[owners[filled]]]
+    for row in filled[differs]:  # 5 and 5.0 are stored apart, yet agree
+        if numbers.at(row) != numbers.at(speaker[owners[row]]):
+            return speaker, int(row)
+    return speaker, None
+
+
+def _columns(table: Any) -> dict[str, Any]:
+    if hasattr(table, "collect") and library_of(table) == "polars":
+        table = table.collect()
+    if library_of(table) in ("pandas", "polars") and hasattr(table, "columns"):
+        columns = {name: table[name] for name in read_labels("table.columns", table.columns)}
+    elif isinstance(table, Mapping):
+        columns = dict(table)
+    elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
+        names = dict.fromkeys(name for row in table for name in row) or _REQUIRED
+        columns = {name: [row.get(name) for row in table] for name in names}
+    elif isinstance(table, Sequence) and all(
+        isinstance(row, tuple | list) and len(row) == len(_REQUIRED) for row in table
+    ):
+        columns = dict(zip(_REQUIRED, zip(*table, strict=True), strict=True))
+    else:
+        raise InputError(
+            "table is not a table of bids. Pass a Polars or pandas frame, a dict of columns, "
+            "a list of dicts, or a list of (bidder, item, value) rows."
+        )
+    for name in columns:
+        spelling = str(name).lower().replace(" ", "_")
+        meant = difflib.get_close_matches(_OTHER_NAMES.get(spelling, spelling), _KNOWN, 1, 0.8)
+        if meant and meant[0] not in columns:
+            raise InputError(
+                f"table has a column {name!r}. Rename it {meant[0]!r} if that is meant, or drop it."
+            )
+    for name in _REQUIRED:
+        if name not in columns:
+            raise InputError(f"table has no column {name!r}. It needs bidder, item and value.")
+    known = {name: columns[name] for name in _KNOWN if name in columns}
+    for name, column in known.items():
+        is_column = hasattr(column, "__len__") and not isinstance(column, str | Mapping)
+        if not is_column or len(column) != len(known["bidder"]):
+            raise InputError(f"table, column {name!r}: give a list with one entry for each bid.")
+    return known
+
+
+def _is_plain(column: Any) -> bool:
+    kind = column.dtype
+    return (
+        len(column) > 0
+        and not column.has_nulls()
+        and (kind.is_integer() or kind.to_python() is str)
+    )
+
+
+def _number_labels(name: str, column: Any) -> tuple[Labels, Indices]:
+    """A column's distinct labels in order of appearance, and each row's position among them."""
+    if library_of(column) == "polars" and _is_plain(column):
+        labels = column.unique(maintain_order=True)
+        positions = column.replace_strict(labels, np.arange(len(labels)))
+        return tuple(labels.to_list()), positions.to_numpy()
+    if library_of(column) == "pandas":
+        column = column.astype(object).where(column.notna(), None)
+    entries = column.to_list() if library_of(column) == "polars" else column
+    entries = entries.tolist() if hasattr(entries, "tolist") else entries
+    position: dict[Hashable, int] = {}
+    try:
+        numbers = [position.setdefault(label, len(position)) for label in entries]
+    except TypeError:
+        raise InputError(f"table, column {name!r} holds lists. Give one name a row.") from None
+    for label, number in position.items():
+        if label is None or label != label:
+            raise InputError(
+                f"table, row {numbers.index(number)} (from 0), column {name!r} is empty. "
+                f"Name the {name}, or drop the row."
+            )
+    return tuple(position), np.array(numbers, dtype=np.int64)

@@ -1,0 +1,285 @@
+"""A market as whole numbers of one tick, with scales removed: what the engines solve.
+
+The paper's last theorem removes the scales. Values and outside options are divided by the
+bidder's scale, and caps and reserves multiplied by the item's.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidclear.errors import RoundingWarning
+from bidclear.model import rounding
+from bidclear.model.amounts import (
+    Floats,
+    Indices,
+    Integers,
+    Numbers,
+    multiply,
+    over_one_denominator,
+)
+from bidclear.model.arguments import CAPS, OUTSIDE, RESERVES, Field, Term, check
+from bidclear.model.pairs import Pairs
+from bidclear.model.rounding import NO_BID
+
+# The kernels add up to three amounts, and 3 × 2**61 still fits a signed 64-bit integer.
+ROOM = 2**61
+
+Scales = Sequence[Fraction] | None
+
+NO_FLOATS: Floats = np.zeros(0)
+
+
+class Grid(NamedTuple):
+    """Flat arrays of ticks. They hold int64 if `fits`, and Python integers otherwise.
+
+    A negative value is stored as `NO_BID`. A cap or reserve above `top` cannot matter and is
+    stored as `top + 1`, as is no cap.
+    """
+
+    values: Integers  # for each pair
+    outside: Integers  # for each bidder
+    caps: Integers  # for each pair if `pair_caps`, else for each bidder
+    reserves: Integers  # for each pair if `floors`, else for each item
+    pair_caps: bool
+    floors: bool
+    top: int  # the largest value or outside option
+    tick: Fraction
+    findings: int  # bits of `rounding`
+
+    @property
+    def fits(self) -> bool:
+        return self.top + 2 <= ROOM
+
+    def coarsened(self) -> Grid:
+        """The same market on the largest tick that holds it, for when range is short."""
+        arrays = self[:4]
+        on_grid = [(ticks >= 0) & (ticks <= self.top) for ticks in arrays]
+        parts = (
+            int(np.gcd.reduce(a[on], initial=0)) for a, on in zip(arrays, on_grid, strict=True)
+        )
+        step = math.gcd(*parts) or 1
+        top = self.top // step
+        kind = np.int64 if top + 2 <= ROOM else object
+        values, outside, caps, reserves = (
+            (ticks // step + ((ticks > self.top) & (step > 1))).astype(kind) for ticks in arrays
+        )
+        return Grid(values, outside, caps, reserves, *self[4:6], top, self.tick * step, self[-1])
+
+
+@functools.cache
+def decimal_tick(decimals: int) -> Fraction:
+    return Fraction(10) ** -decimals
+
+
+def grid_of_floats(
+    n: int,
+    k: int,
+    values: Floats,
+    outside: Floats,
+    caps: Floats,
+    reserves: Floats,
+    pair_caps: bool,
+    floors: bool,
+) -> Grid:
+    """The grid of flat float arrays. An empty option stands for its default."""
+    size = values.size
+    ticks = (
+        np.empty(size, np.int64),
+        np.empty(n, np.int64),
+        np.empty(size if pair_caps else n, np.int64),
+        np.empty(size if floors else k, np.int64),
+    )
+    findings, decimals, top = rounding.rounder(size)(values, outside, caps, reserves, *ticks)
+    return Grid(*ticks, pair_caps, floors, top, decimal_tick(decimals), findings)
+
+
+def build_grid(
+    pairs: Pairs,
+    values: Term,
+    options: dict[Field, Term],
+    bidder_scales: Scales,
+    item_scales: Scales,
+    exact: bool,
+) -> Grid:
+    """Check a market's terms, round its floats unless `exact`, and put all on one tick."""
+    stated = [options.get(field) for field in (OUTSIDE, CAPS, RESERVES)]
+    given = [term for term in (values, *stated) if term is not None]
+    grid = None
+    if not (exact or bidder_scales or item_scales):
+        grid = _try_floats(pairs, values, stated)
+    if grid is None:
+        for term in given:
+            check(term.field, term.numbers, term.place(pairs))
+        n, k = len(pairs.bidders), len(pairs.items)
+        defaults = (
+            Term(OUTSIDE, "bidder", Numbers(None, np.zeros(n, np.int64))),
+            Term(CAPS, "bidder", Numbers(np.full(n, math.inf))),
+            Term(RESERVES, "item", Numbers(None, np.zeros(k, np.int64))),
+        )
+        terms = [values, *(t or default for t, default in zip(stated, defaults, strict=True))]
+        if exact:
+            terms = [term._replace(numbers=term.numbers.as_exact()) for term in terms]
+        grid = _exact_grid(pairs, terms, bidder_scales, item_scales)
+    if grid.findings & rounding.VANISHED:
+        _warn_of_vanished(pairs, grid, given)
+    return grid
+
+
+def _try_floats(pairs: Pairs, values: Term, stated: list[Term | None]) -> Grid | None:
+    """The quick way, for valid floats beside integers that the floats' tick holds exactly."""
+    if values.numbers.units is not None and not _has_floats(values):
+        return None
+    terms = [values, *stated]
+    arrays = [NO_FLOATS if term is None else term.numbers.as_floats() for term in terms]
+    flat = [np.ascontiguousarray(array) for array in arrays if array is not None]
+    if len(flat) < len(arrays):
+        return None
+    pair_caps, floors = (term is not None and term.axis == "pair" for term in stated[1:])
+    n, k = len(pairs.bidders), len(pairs.items)
+    grid = grid_of_floats(n, k, flat[0], flat[1], flat[2], flat[3], pair_caps, floors)
+    has_integers = any(term and term.numbers.units is not None for term in terms)
+    return None if grid.findings & rounding.INVALID or (has_integers and grid.tick > 1) else grid
+
+
+def _has_floats(term: Term) -> bool:
+    floats = term.numbers.floats
+    return floats is not None and bool((np.isfinite(floats) & (floats != 0)).any())
+
+
+def _warn_of_vanished(pairs: Pairs, grid: Grid, given: Iterable[Term]) -> None:
+    ticks_of = {OUTSIDE: grid.outside, CAPS: grid.caps, RESERVES: grid.reserves}
+    for term in given:
+        floats, ticks = term.numbers.floats, ticks_of.get(term.field, grid.values)
+        if floats is None:
+            continue
+        gone = np.flatnonzero(ticks == 0)
+        if ticks.size != floats.size:  # item scales spread a bidder's cap over their pairs
+            gone = pairs.bidder_of(gone)
+        for index in gone[floats[gone] > 0][:1]:
+            message = (
+                f"{term.place(pairs)(int(index))} is {floats[index]}, which rounds to 0 at "
+                f"{rounding.DIGITS} significant digits of the market's largest amount. "
+                "To keep it, use exact=True, or exact numbers that 64 bits hold."
+            )
+            warnings.warn(message, RoundingWarning, stacklevel=5)
+            return
+
+
+class _Exact(NamedTuple):
+    units: Integers
+    denominator: int
+
+    def times(self, factors: Sequence[Fraction], which: Indices) -> _Exact:
+        units, denominator = over_one_denominator([x.as_integer_ratio() for x in factors])
+        return _Exact(multiply(self.units, units[which]), self.denominator * denominator)
+
+    def largest(self) -> Fraction:
+        return Fraction(int(self.units.max(initial=0)), self.denominator)
+
+    def over(self, denominator: int) -> Integers:
+        return multiply(self.units, denominator // self.denominator)
+
+
+def decimals_for(largest: Fraction) -> int:
+    """The decimals that keep 12 significant digits of the largest amount."""
+    if largest == 0:
+        return 0
+    decade = math.floor(math.log10(largest.numerator) - math.log10(largest.denominator))
+    decade += (largest >= Fraction(10) ** (decade + 1)) - (largest < Fraction(10) ** decade)
+    return rounding.DIGITS - 1 - decade
+
+
+def _largest(numbers: Numbers, skip: NDArray[np.bool_] | None = None) -> Fraction:
+    largest = Fraction(0)
+    for part in (numbers.floats, numbers.units):
+        if part is not None and part.size:
+            index = int(np.argmax(part if skip is None else np.where(skip, 0, part)))
+            if skip is None or not skip[index]:
+                largest = max(largest, numbers.at(index) or Fraction(0))
+    return largest
+
+
+def _round(numbers: Numbers, skip: NDArray[np.bool_], largest: Fraction) -> tuple[_Exact, int]:
+    """Round the floats among `numbers`, and zero the entries to `skip`."""
+    floats, units, denominator = numbers
+    whole = np.zeros(skip.size, np.int64) if units is None else np.where(skip, 0, units)
+    if floats is None or not (floats := np.where(skip, 0.0, floats)).any():
+        return _Exact(whole, denominator), 0
+    decimals = min(decimals_for(largest), 600)  # finer than any float
+    tick = decimal_tick(decimals)
+    exact = floats * 10.0 ** min(decimals, 300) * 10.0 ** max(decimals - 300, 0)
+    ticks = np.rint(exact)
+    findings = rounding.ROUNDED * (abs(exact - ticks) > rounding.NOISE * (largest // tick)).any()
+    findings |= rounding.VANISHED * ((floats > 0) & (ticks == 0)).any()
+    common = math.lcm(denominator, tick.denominator)
+    rounded = multiply(ticks.astype(np.int64), tick.numerator * common // tick.denominator)
+    return _Exact(rounded + multiply(whole, common // denominator), common), int(findings)
+
+
+def _floats_above(
+    numbers: Numbers, limits: Sequence[Fraction], which: Indices
+) -> NDArray[np.bool_]:
+    """Floats clearly above their limit. Closer calls are settled exactly, after rounding."""
+    if numbers.floats is None:
+        return np.zeros(numbers.shape, dtype=bool)
+    bounds = np.array([float(min(limit, Fraction(10**308))) * 1.001 for limit in limits])
+    return np.asarray(numbers.floats > bounds[which])
+
+
+def _exact_grid(
+    pairs: Pairs, terms: list[Term], bidder_scales: Scales, item_scales: Scales
+) -> Grid:
+    n, k = len(pairs.bidders), len(pairs.items)
+    values, outside, caps, reserves = terms
+    largest = max(_largest(values.numbers), _largest(outside.numbers))
+    no_bid = values.numbers.signs() < 0
+    worth, findings = _round(values.numbers, no_bid, largest)
+    fallback, found = _round(outside.numbers, np.zeros(n, dtype=bool), largest)
+    findings |= found
+    if bidder_scales:
+        inverses = [1 / scale for scale in bidder_scales]
+        worth = worth.times(inverses, pairs.coordinates()[0])
+        fallback = fallback.times(inverses, np.arange(n))
+    top = max(worth.largest(), fallback.largest())
+
+    if item_scales and caps.axis == "bidder":
+        caps = Term(CAPS, "pair", caps.numbers.take(pairs.coordinates()[0]))
+    limits = [top / scale for scale in item_scales] if item_scales else [top]
+    prices = []
+    for term in (caps, reserves):
+        if not item_scales:
+            items = np.zeros(1, np.int64)
+        else:
+            items = pairs.coordinates()[1] if term.axis == "pair" else np.arange(k)
+        beyond = _floats_above(term.numbers, limits, items)
+        if bidder_scales or item_scales:
+            # Prices are now in another unit than values, so each has its own largest amount.
+            largest = _largest(Numbers(term.numbers.floats), beyond) if beyond.size else largest
+        price, found = _round(term.numbers, beyond, largest)
+        price = price.times(item_scales, items) if item_scales else price
+        beyond |= price.units > math.floor(top * price.denominator)
+        finite = np.isfinite(term.numbers.signs())
+        findings |= found | rounding.BEYOND * bool((beyond & finite).any())
+        prices.append((_Exact(np.where(beyond, 0, price.units), price.denominator), beyond))
+
+    common = math.lcm(worth.denominator, fallback.denominator, *(p.denominator for p, _ in prices))
+    top_ticks = int(top * common)
+    kind = np.int64 if top_ticks + 2 <= ROOM else object
+    ticks = [np.array(amounts.over(common), dtype=kind) for amounts in (worth, fallback)]
+    ticks[0][no_bid] = NO_BID
+    for price, beyond in prices:
+        ticks.append(np.array(price.over(common), dtype=kind))
+        ticks[-1][beyond] = top_ticks + 1
+    per_pair = caps.axis == "pair", reserves.axis == "pair"
+    tick = Fraction(1, common)
+    grid = Grid(ticks[0], ticks[1], ticks[2], ticks[3], *per_pair, top_ticks, tick, findings)
+    return grid if grid.fits else grid.coarsened()

@@ -1,0 +1,63 @@
+"""The reference engine: put a market to the paper's method, and read off the outcome."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bidclear.market import Market
+from bidclear.outcome import Clearing
+from bidclear.solvers.reference.choice import choose_matching
+from bidclear.solvers.reference.floors import clear_with_floors
+from bidclear.solvers.reference.search import Problem, Watcher, modified_hungarian_method
+
+
+def subdivisions(market: Market, ties: str) -> int:
+    """How many of the method's units make one tick. Under priority, a unit is an infinitesimal."""
+    return market.shape[0] + 1 if ties == "priority" else 1
+
+
+def clear(market: Market, ties: str, watch: Watcher | None = None) -> Clearing:
+    grid, (n, k), unit = market._grid, market.shape, subdivisions(market, ties)
+    problem, floors = _problem(market, ties)
+    if grid.floors:
+        p, mu = clear_with_floors(problem, floors, watch)
+    else:
+        p = modified_hungarian_method(problem, [0] * k, watch)
+        mu = choose_matching(problem, p, problem.outside)
+    u = [problem.v[i][mu[i]] - p[mu[i]] if i in mu else problem.outside[i] for i in range(n)]
+
+    assignment, winners = np.full(n, -1, dtype=np.int64), np.full(k, -1, dtype=np.int64)
+    for i, j in mu.items():
+        assignment[i], winners[j] = j, i
+    if grid.floors:  # rounds start above zero, so unsold items come down to what nobody wants
+        p = [price if winners[j] >= 0 else 0 for j, price in enumerate(p)]
+        for i, row in enumerate(problem.v):
+            for j, value in row.items():
+                if winners[j] < 0 and value - floors[i][j] > u[i]:
+                    p[j] = max(p[j], min(value - u[i], problem.m[i][j]))
+    # Dropping the infinitesimals lowers prices, and so raises utilities, to whole ticks.
+    prices = np.array([price // unit for price in p], dtype=grid.values.dtype)
+    utilities = np.array([-(-utility // unit) for utility in u], dtype=grid.values.dtype)
+    return Clearing(assignment, winners, prices, utilities)
+
+
+def _problem(market: Market, ties: str) -> tuple[Problem, list[dict[int, int]]]:
+    """The method's input, and each pair's floor if there are floors."""
+    grid, (n, k), unit = market._grid, market.shape, subdivisions(market, ties)
+    ranks = market._ranks()
+    v: list[dict[int, int]] = [{} for _ in range(n)]
+    m: list[dict[int, int]] = [{} for _ in range(n)]
+    floors: list[dict[int, int]] = [{} for _ in range(n)]
+    bumps = (n - ranks).tolist() if ties == "priority" else [0] * n
+    values, caps, reserves = grid.values.tolist(), grid.caps.tolist(), grid.reserves.tolist()
+    outside = grid.outside.tolist()
+    rows, columns = market._pairs.coordinates()
+    for pair, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
+        value, cap = values[pair], caps[pair if grid.pair_caps else i]
+        if value <= 0 or (grid.floors and reserves[pair] > min(value - outside[i], cap)):
+            continue
+        v[i][j], m[i][j] = value * unit, cap * unit + bumps[i]
+        if grid.floors:
+            floors[i][j] = reserves[pair] * unit
+    r = [0] * k if grid.floors else [reserve * unit for reserve in reserves]
+    return Problem(v, m, r, [o * unit for o in outside], np.argsort(ranks).tolist()), floors

@@ -1,0 +1,79 @@
+"""The Spark adapter, on real local Spark."""
+
+import importlib.util
+import os
+import shutil
+import sys
+
+import polars as pl
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from support.ad_auctions import as_log, auctions, on_fractions
+from support.logs import ad_log, loop_over_solve, market_log, sale_rows
+
+import bidclear
+
+
+@pytest.fixture(scope="module")
+def spark(needs):
+    needs(importlib.util.find_spec("pyspark"), 'Spark is absent: pip install ".[spark]"')
+    needs(shutil.which("java") or os.environ.get("JAVA_HOME"), "Java is absent, and Spark needs it")
+    from pyspark.sql import SparkSession
+
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.ui.enabled": "false",
+        "spark.sql.shuffle.partitions": "5",
+        "spark.sql.adaptive.enabled": "false",  # it would merge these small partitions
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "70",
+    }
+    session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+    yield session
+    session.stop()
+
+
+def to_spark(spark, log):
+    return spark.createDataFrame(log.to_arrow()).repartition(3)
+
+
+@pytest.mark.parametrize("ties", ["envy-free", "priority"])
+def test_spark_local_replay_and_solve_agree(spark, ties):
+    log = market_log(1)
+    local = bidclear.replay(log, ties=ties).sales
+    sales = bidclear.spark.replay(to_spark(spark, log), ties=ties)
+    assert sales.rdd.getNumPartitions() == 5
+    found = pl.DataFrame(sales.toArrow()).sort("auction", "item")
+    assert found.equals(local.sort("auction", "item"))
+    assert sale_rows(found) == loop_over_solve(log, ties)[0]
+
+
+def test_ad_logs_with_other_headers(spark):
+    log = ad_log(2, ("max_cpc", "quality", "goal", "ad")).rename({"auction": "req.id"})
+    options = {"click_rates": [0.07, 0.03], "columns": {"auction": "req.id"}}
+    found = pl.DataFrame(bidclear.spark.replay(to_spark(spark, log), **options).toArrow())
+    assert found.sort("auction", "item").equals(bidclear.replay(log, **options).sales)
+
+
+def test_repeats(spark):
+    frame = to_spark(spark, pl.DataFrame({"auction": "x", "bidder": [*"aab"], "value": [1, 5, 3]}))
+    assert bidclear.spark.replay(frame, repeats="highest").collect()[0].price == 3
+    with pytest.raises(bidclear.InputError, match="needs a file's order"):
+        bidclear.spark.replay(frame, repeats="last")
+    with pytest.raises(Exception, match=r"auction 'x'.*is repeated"):
+        bidclear.spark.replay(frame).collect()
+
+
+@settings(max_examples=2, phases=[Phase.generate])
+@given(st.lists(auctions(slots=(3, 3), for_log=True), min_size=40, max_size=40))
+def test_ad_auctions_against_fractions(spark, some):
+    logs = [as_log(terms, auction) for auction, terms in enumerate(some)]
+    log, options = pl.concat(log for log, _ in logs), logs[0][1]
+    found = pl.DataFrame(bidclear.spark.replay(to_spark(spark, log), **options).toArrow())
+    assert found.sort("auction", "item").select("auction", "item", "ad", "cpc").rows() == [
+        (auction, slot, ad, float(cpc))
+        for auction, terms in enumerate(some)
+        for slot, ad, cpc in on_fractions(terms)
+    ]

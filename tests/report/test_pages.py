@@ -1,0 +1,129 @@
+"""The HTML report, its charts, and the table for notebooks."""
+
+import importlib.util
+import random
+import re
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from support.false_reports import EXAMPLE_3, varied_market
+
+import bidclear
+from bidclear.report import outcome_page as page_module
+from bidclear.report.charts import Bar, bar_chart, line_chart
+from bidclear.report.notebook import outcome_table
+from bidclear.report.outcome_page import outcome_page
+
+NAMES = {
+    "bidders": ["<script>", "</script><script>document.title = 'run'</script>", "{{ 7 * 7 }}"],
+    "items": ['"><img src=x onerror="document.title=1">', "</title></svg><b>", "\udcff"],
+}
+QUIET = "gpu quic background-networking component-update sync"
+
+
+def page(market, ties="envy-free", name="market"):
+    return outcome_page(bidclear.solve(market, ties=ties), name, "auto")
+
+
+def tags(html):
+    found, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: found.append((tag, *dict(attributes)))
+    parser.feed(html)
+    return found
+
+
+def words(html):
+    return " ".join(html.split())
+
+
+def test_names_add_no_markup():
+    tame = {"bidders": ["a", "b", "c"], "items": ["x", "y", "z"]}
+    markets = [bidclear.Market(**EXAMPLE_3, **names) for names in (NAMES, tame)]
+    hostile = page(markets[0], name="<script>")
+    assert tags(hostile) == tags(page(markets[1]))
+    assert b"&lt;script&gt;" in hostile.encode() and "{{ 7 * 7 }}" in hostile
+    tables = [outcome_table(bidclear.solve(market)) for market in markets]
+    assert tags(tables[0]) == tags(tables[1]) and "&lt;script&gt;" in tables[0]
+
+
+@pytest.mark.parametrize(
+    ("ties", "floors"), [("envy-free", False), ("priority", False), ("priority", True)]
+)
+def test_a_small_market_is_there_in_full(ties, floors):
+    rng = random.Random(10)
+    for _ in range(15):
+        market = varied_market(rng, floors)[1]
+        html, outcome = page(market, ties), bidclear.solve(market, ties=ties)
+        drawing = html[html.index('id="market"') : html.index('id="items"')]
+        assert drawing.count('<line class="matched"') == (outcome.winners >= 0).sum()
+        assert html.count("could have had") == market.shape[0] * market.shape[1]
+        assert html.count('class="step"') == len(bidclear.trace(market, ties=ties).steps)
+        assert "left out" not in html
+
+
+@pytest.mark.parametrize("shape", [(0, 0), (0, 2), (2, 0), (150, 0), (0, 150), (150, 20)])
+def test_markets_without_bids(shape):
+    market = bidclear.Market(np.zeros(shape))
+    assert f"<dd>0 of {shape[1]}</dd>" in page(market)
+    assert f"0 of {shape[1]} items sold" in outcome_table(bidclear.solve(market))
+
+
+def test_amounts_too_large_for_floats():
+    assert f"<dd>{48 * 10**400}</dd>" in page(bidclear.Market([[i * 10**400] for i in range(50)]))
+
+
+def test_a_large_market_says_what_is_left_out(monkeypatch):
+    monkeypatch.setattr(page_module, "_SOLVED_PAIRS", 0)
+    rng = np.random.default_rng(0)
+    market = bidclear.Market(rng.integers(1, 999, (300, 130)), max_prices=rng.integers(1, 999, 300))
+    html = words(page(market))
+    assert "100 dearest items, and 30 are left out" in html and "200 are left out" in html
+    assert re.search(r"The drawing leaves out \d+ bidders and 118 items", html)
+    assert (
+        re.search(r"The audit leaves out \d+ bidders", html) and "left out for 99 bidders" in html
+    )
+    assert "The steps are left out" in html
+    table = outcome_table(bidclear.solve(market))
+    assert table.count("<tr>") == 22 and "110 more items" in table
+
+
+def test_the_ebay_market_stays_small(shared):
+    html = page(bidclear.read_market(shared / "data/ebay_market.csv"))
+    assert "528 are left out" in words(html) and len(html) < 200_000
+
+
+def test_charts_place_their_numbers():
+    bars = bar_chart("Sizes", [Bar("<a>", 2, "two"), Bar("b", 1, "one"), Bar("c", 0, "none")])
+    assert re.findall(r'<rect [^>]*width="([\d.]+)"', bars) == ["280.0", "140.0", "0.0"]
+    assert "<a>" not in bars
+    lines = line_chart("Rise", {"<up>": [(0, 0), (5, 10), (10, 20)], "none": []}, "x", "y")
+    assert "64.0,236.0 284.0,124.0 504.0,12.0" in lines and "<up>" not in lines
+    assert line_chart("Flat", {"one": [(3, 0), (4, float("inf"))]}, "x", "y").count("<circle") == 1
+
+
+def test_in_a_browser(tmp_path, needs):
+    needs(importlib.util.find_spec("playwright"), "playwright is not installed")
+    needs(chromium := shutil.which("chromium"), "chromium is not on the PATH")
+    import playwright.sync_api as playwright
+
+    path, requests, errors = tmp_path / "report.html", [], []
+    path.write_text(page(bidclear.Market(**EXAMPLE_3, **NAMES)), encoding="utf-8")
+    with playwright.sync_playwright() as driver:
+        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
+        tab = driver.chromium.launch(executable_path=chromium, args=flags).new_page()
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.on("pageerror", lambda error: errors.append(error))
+        tab.on("console", lambda message: errors.append(message.text))
+        tab.goto(path.as_uri())
+        step = tab.locator(".step:visible")
+        assert "Step 1 of 7" in step.inner_text() and tab.is_disabled("#back")
+        for button in ("#next",) * 4 + ("#back",):
+            tab.click(button)
+        assert "Step 4 of 7, δmax = 3" in step.inner_text()
+        tab.press("#slider", "End")
+        assert step.locator("line.matched").count() == 3 and tab.is_disabled("#next")
+        assert tab.locator("#bidders td").first.inner_text() == "<script>"
+        assert tab.title() == "market · bidclear"
+    assert (requests, errors) == ([path.as_uri()], [])

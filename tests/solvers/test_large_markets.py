@@ -1,0 +1,128 @@
+"""The routes that large markets take give what the reference engine gives."""
+
+import random
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from support.markets import TIES, as_bids, random_terms, summary
+
+from bidclear import Market, solve
+from bidclear.solvers.compiled import engine as compiled_engine
+from bidclear.solvers.compiled import head_starts as fast_starts
+
+
+def assert_same(outcome, expected):
+    assert outcome.exact == expected.exact
+    assert np.array_equal(outcome.assignment >= 0, expected.assignment >= 0)
+    assert np.array_equal(outcome.winners >= 0, expected.winners >= 0)
+    assert outcome.verify().violations == ()
+
+
+def random_market(rng, n, k, caps):
+    top = int(rng.choice([3, 30, 10**6]))
+    values = rng.integers(-1, top, (n, k))
+    if rng.random() < 0.5:
+        values = values // 8 + np.outer(rng.integers(1, 6, n), rng.integers(0, top, k)) // 5
+    cap_shape = (n, k) if rng.random() < 0.5 else n
+    return Market(
+        values,
+        max_prices=rng.integers(0, top, cap_shape) if caps else None,
+        reserve_prices=rng.integers(0, top, k) * rng.integers(0, 2) // 2,
+        outside_options=rng.integers(0, top, n) * rng.integers(0, 2) // 3,
+        priority=rng.permutation(n),
+    )
+
+
+STARTS = {
+    "one-item shortlists": lambda book, top, work: fast_starts.start_from_shortlists(book, work, 1),
+    "shortlists": lambda book, top, work: fast_starts.start_from_shortlists(book, work, 4),
+    "auction": fast_starts.start_from_auction,
+}
+
+
+@pytest.mark.parametrize("ties", TIES)
+@pytest.mark.parametrize("start", STARTS)
+def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, ties):
+    monkeypatch.setattr(compiled_engine, "FEW", 0)
+    monkeypatch.setattr(compiled_engine, "make_start", lambda *a: STARTS[start](*a) or True)
+    rng = np.random.default_rng(1)
+    for _ in range(150):
+        market = random_market(rng, *rng.integers(2, 20, 2), caps=start != "auction")
+        outcome, expected = solve(market, ties=ties), solve(market, ties=ties, engine="reference")
+        assert_same(outcome, expected)
+        assert np.array_equal(outcome.assignment, expected.assignment)
+
+
+@pytest.mark.parametrize("ties", TIES)
+def test_the_sparse_start_is_exact(monkeypatch, ties):
+    monkeypatch.setattr(compiled_engine, "FEW", 0)
+    monkeypatch.setattr(fast_starts, "FEWEST_BIDDERS", 0)
+    monkeypatch.setattr(fast_starts, "FEWEST_ITEMS", 0)
+    rng = random.Random(1)
+    for _ in range(300):
+        terms = random_terms(
+            rng, rng.randint(2, 20), rng.randint(2, 9), rng.choice([3, 50]), False, 0.6
+        )
+        market = as_bids(terms)
+        if market._pairs.sparse:
+            expected = solve(market, ties=ties, engine="reference")
+            assert summary(solve(market, ties=ties)) == summary(expected), terms
+
+
+@pytest.mark.parametrize(
+    "shape", [(150, 150), (200, 130), (130, 200), (50, 900), (900, 70), (900, 9)]
+)
+@pytest.mark.parametrize("caps", [False, True])
+def test_routes_chosen_by_shape_match_the_plain_search(monkeypatch, shape, caps):
+    rng = np.random.default_rng(shape)
+    for ties in TIES * 5:
+        market = random_market(rng, *shape, caps)
+        outcome = solve(market, ties=ties)
+        with monkeypatch.context() as patch:
+            patch.setattr(compiled_engine, "make_start", lambda *_: False)
+            assert_same(outcome, solve(market, ties=ties))
+
+
+def test_tall_markets_match_the_reference_engine():
+    rng = np.random.default_rng(2)
+    for k in (1, 7, 63, 64):
+        market = random_market(rng, 300, k, caps=True)
+        assert_same(solve(market), solve(market, engine="reference"))
+
+
+@pytest.mark.parametrize("noise", [0, 0.2])
+def test_ad_positions_reach_scipys_optimum(noise):
+    rng = np.random.default_rng(3)
+    values = rng.lognormal(0, 0.7, (300, 1)) * np.arange(1, 301) ** -0.7
+    values *= rng.uniform(1 - noise, 1 + noise, values.shape)
+    best = values[linear_sum_assignment(values, maximize=True)].sum()
+    assert solve(Market(values)).welfare == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize("ties", TIES)
+def test_sparse_and_dense_input_agree(ties):
+    rng = np.random.default_rng(4)
+    for _ in range(10):
+        values = rng.integers(1, 30, (400, 150)) * (rng.random((400, 150)) < 0.03)
+        options = {
+            "max_prices": rng.integers(1, 30, 400),
+            "reserve_prices": rng.integers(0, 9, 150),
+        }
+        outcome = solve(Market(sparse.coo_array(values), **options), ties=ties)
+        assert_same(outcome, solve(Market(values, **options), ties=ties))
+
+
+def test_memory_follows_the_bids():
+    n = k = 200_000
+    rows = np.arange(n)
+    values = sparse.csr_array((np.full(n, 5.0), (rows, rows // 2)), shape=(n, k))
+    solve(Market(values[:6000]))  # compile first
+    tracemalloc.start()
+    outcome = solve(Market(values, max_prices=np.full(n, 3.0)), ties="priority")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert outcome.revenue == 3 * n / 2
+    assert peak < 100e6

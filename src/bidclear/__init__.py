@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from bidclear.errors import InputError, RoundingWarning
 from bidclear.market import Market
-from bidclear.outcome import Outcome
-from bidclear.solvers import solve
+from bidclear.outcome import Outcome, solve
 from bidclear.solvers.batch import BatchOutcome, solve_batch
 from bidclear.verification import Verdict, Violation, verify
 
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
     from bidclear import spark as spark
     from bidclear.analysis.audit.incentives import audit
     from bidclear.analysis.explain.explanation import explain
-    from bidclear.analysis.trace import trace
+    from bidclear.analysis.trace.recording import trace
     from bidclear.files import read_market
     from bidclear.logs import replay
 
@@ -52,7 +51,7 @@ _HOMES = {
     "read_market": "bidclear.files",
     "replay": "bidclear.logs",
     "spark": "bidclear.spark",
-    "trace": "bidclear.analysis.trace",
+    "trace": "bidclear.analysis.trace.recording",
 }
 
 

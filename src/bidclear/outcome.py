@@ -1,60 +1,47 @@
-"""`Outcome`: who gets which item, and at what price."""
+"""`solve` and `Outcome`: who gets which item, and at what price."""
 
 from __future__ import annotations
 
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+import html
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.market import Market
-from bidclear.model.amounts import Floats, Indices, Integers, show, to_float
-from bidclear.model.grid import Scales
+from bidclear.market import Market, ticks_of
+from bidclear.model.amounts import Floats, Indices, read_only, show, to_float
+from bidclear.model.solution import ExactAmounts, Solution
+from bidclear.model.wording import counted
+from bidclear.solvers import clear
+from bidclear.verification import Verdict, verify
 
 if TYPE_CHECKING:
     import polars as pl
 
-    from bidclear.verification import Verdict
-
-Array = TypeVar("Array", bound=NDArray[Any])
-
-_WHOLE_FLOATS = 2**53  # below this, a float holds every integer
+_NOTEBOOK_ROWS = 20
 
 
-class Clearing(NamedTuple):
-    """An engine's answer, in ticks of the market's grid."""
+def solve(market: Market, *, ties: str = "envy-free", engine: str = "auto") -> Outcome:
+    """Find the feasible, envy-free, bidder-optimal outcome.
 
-    assignment: Indices
-    winners: Indices
-    prices: Integers
-    utilities: Integers
-
-
-class ExactAmounts(NamedTuple):
-    """An outcome's amounts as fractions."""
-
-    prices: tuple[Fraction, ...]
-    utilities: tuple[Fraction, ...]
-    revenue: Fraction
-    welfare: Fraction
-
-
-def read_only(array: Array) -> Array:
-    array.setflags(write=False)
-    return array
+    Args:
+        market: The market to clear.
+        ties: "envy-free" is the paper's rule: a bidder pays strictly less than their cap, and
+            equal caps can leave an item unsold. Under "priority" caps are inclusive, and the
+            bidder earlier in priority wins a tie.
+        engine: "compiled", "reference" (plain Python, any size of number), or "auto", which is
+            the compiled one wherever 64 bits hold the work. Both give the same outcome.
+    """
+    return Outcome(market, clear(ticks_of(market), ties, engine))
 
 
 class Outcome:
     """The result of `solve`. It cannot be changed, and its arrays are read-only."""
 
-    __slots__ = ("_clearing", "_engine", "_exact", "_market", "_prices", "_ties", "_utilities")
+    __slots__ = ("_exact", "_market", "_prices", "_solution", "_utilities")
 
-    def __init__(self, market: Market, ties: str, engine: str, clearing: Clearing) -> None:
-        self._market = market
-        self._ties = ties
-        self._engine = engine
-        self._clearing = clearing
+    def __init__(self, market: Market, solution: Solution) -> None:
+        self._market, self._solution = market, solution
         self._exact: ExactAmounts | None = None
         self._prices: Floats | None = None
         self._utilities: Floats | None = None
@@ -66,59 +53,52 @@ class Outcome:
     @property
     def ties(self) -> str:
         """The tie rule: "envy-free" or "priority"."""
-        return self._ties
+        return self._solution.ties
 
     @property
     def engine(self) -> str:
         """The engine that ran: "compiled" or "reference"."""
-        return self._engine
+        return self._solution.engine
 
     @property
     def assignment(self) -> Indices:
         """(n,) each bidder's item, -1 for none."""
-        return read_only(self._clearing.assignment)
+        return read_only(self._solution.clearing.assignment)
 
     @property
     def winners(self) -> Indices:
         """(k,) each item's bidder, -1 for none."""
-        return read_only(self._clearing.winners)
+        return read_only(self._solution.clearing.winners)
 
     @property
     def prices(self) -> Floats:
         """(k,) prices. An unsold item's is the lowest at which nobody wants it."""
         if self._prices is None:
-            self._prices = self._floats(self._clearing.prices, self._market._item_scales, -1)
+            self._prices = read_only(self._solution.prices())
         return self._prices
 
     @property
     def utilities(self) -> Floats:
         """(n,) utilities. A bidder without an item has their outside option."""
         if self._utilities is None:
-            scales = self._market._bidder_scales
-            self._utilities = self._floats(self._clearing.utilities, scales, 1)
+            self._utilities = read_only(self._solution.utilities())
         return self._utilities
 
     @property
     def revenue(self) -> float:
         """The sum of the sold items' prices."""
-        return to_float(self._revenue())
+        return to_float(self._solution.revenue())
 
     @property
     def welfare(self) -> float:
         """The winners' values plus the others' outside options."""
-        return to_float(self._welfare())
+        return to_float(self._solution.welfare())
 
     @property
     def exact(self) -> ExactAmounts:
         """`prices`, `utilities`, `revenue` and `welfare` as fractions."""
         if self._exact is None:
-            market, clearing = self._market, self._clearing
-            self._exact = ExactAmounts(
-                self._fractions(clearing.prices, market._item_scales, -1),
-                self._fractions(clearing.utilities, market._bidder_scales, 1),
-                self._revenue(),
-                self._welfare(),
-            )
+            self._exact = self._solution.exact()
         return self._exact
 
     @property
@@ -128,27 +108,18 @@ class Outcome:
         Demand drove such an item above its reserve, or a bidder's cap equals its reserve.
         `ties="priority"` settles these ties.
         """
-        pairs, grid = self._market._pairs, self._market._grid
-        assignment, winners, prices, utilities = self._clearing
-        if self._ties == "priority":
-            return read_only(np.zeros(winners.size, dtype=bool))
-        tied = (winners < 0) & (prices > grid.reserves)
-        at_reserve = (winners < 0) & (prices == grid.reserves)
-        if at_reserve.any() and (grid.caps <= grid.top).any():
-            bids = np.flatnonzero(grid.values > 0)
-            bidders, items = pairs.bidder_of(bids), pairs.item_of(bids)
-            at_cap = grid.caps[bids if grid.pair_caps else bidders] == prices[items]
-            gain = grid.values[bids] - prices[items] - utilities[bidders]
-            wanted = at_cap & ((gain > 0) | ((gain == 0) & (assignment[bidders] < 0)))
-            tied[items[wanted & at_reserve[items]]] = True
-        return read_only(tied)
+        return read_only(self._solution.unsold_by_tie())
 
     def verify(self) -> Verdict:
         """Check this outcome, at its exact prices, against the definitions."""
-        from bidclear.verification import verify
-
         prices = self.exact.prices
-        return verify(self._market, self.assignment, prices, ties=self._ties, engine=self._engine)
+        return verify(
+            self._market,
+            self.assignment,
+            prices,
+            ties=self._solution.ties,
+            engine=self._solution.engine,
+        )
 
     def to_frame(self) -> pl.DataFrame:
         """One row a bidder: `bidder`, `item`, `price` (both null without an item), `utility`."""
@@ -174,40 +145,38 @@ class Outcome:
         sold = int((self.winners >= 0).sum())
         return (
             f"<Outcome: {sold} of {self.winners.size} sold, "
-            f"revenue {show(self._revenue())}, ties={self._ties!r}>"
+            f"revenue {show(self._solution.revenue())}, ties={self._solution.ties!r}>"
         )
 
     def _repr_html_(self) -> str:
-        from bidclear.report.notebook import outcome_table
+        """A table of the first items, for notebooks."""
+        ticks, (assignment, winners, prices, utilities) = (
+            self._solution.market,
+            self._solution.clearing,
+        )
+        rows = []
+        for j in np.argsort(winners < 0, kind="stable")[:_NOTEBOOK_ROWS].tolist():
+            i, price = int(winners[j]), show(int(prices[j]) * ticks.tick / ticks.item_scale(j))
+            cells = [ticks.items[j], "–", price, "–"]
+            if i >= 0:
+                utility = int(utilities[i]) * ticks.tick * ticks.bidder_scale(i)
+                cells[1::2] = ticks.bidders[i], show(utility)
+            rows.append("".join(f"<td>{html.escape(str(cell))}</td>" for cell in cells))
+        if more := winners.size - len(rows):
+            more_items = counted(more, "more item")
+            rows.append(f'<td colspan="4">and {more_items}; see <code>to_frame()</code></td>')
+        losers = counted(int((assignment < 0).sum()), "bidder")
+        # The classes keep notebooks from reading a name between dollar signs as mathematics.
+        page = (
+            '<div class="tex2jax_ignore mathjax_ignore"><table><thead><tr><th>Item</th>'
+            "<th>Winner</th><th>Price</th><th>Utility</th></tr></thead><tbody>"
+            f"{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
+            f"<p>{(winners >= 0).sum():,} of {counted(winners.size, 'item')} sold, for a revenue "
+            f"of {show(self._solution.revenue())}. {losers} without "
+            f"an item. Tie rule: {self.ties}.</p></div>"
+        )
+        return page.encode(errors="backslashreplace").decode()
 
-        return outcome_table(self)
 
-    def _fractions(self, ticks: Integers, scales: Scales, power: int) -> tuple[Fraction, ...]:
-        """Amounts in the caller's units: ticks times a power of each one's scale."""
-        whole, tick = ticks.tolist(), self._market._grid.tick
-        amount = {count: count * tick for count in set(whole)}
-        if scales is None:
-            return tuple(amount[count] for count in whole)
-        return tuple(amount[count] * c**power for count, c in zip(whole, scales, strict=True))
-
-    def _floats(self, ticks: Integers, scales: Scales, power: int) -> Floats:
-        grid = self._market._grid
-        top, bottom = grid.tick.as_integer_ratio()
-        if scales is None and top == 1 and grid.top < _WHOLE_FLOATS and bottom < _WHOLE_FLOATS:
-            return read_only(ticks / float(bottom))  # both are exact, so this rounds once
-        amounts = self._fractions(ticks, scales, power)
-        return read_only(np.array([to_float(amount) for amount in amounts], dtype=np.float64))
-
-    def _total(self, ticks: Integers, scales: Scales, power: int) -> Fraction:
-        if scales is None:
-            return self._market._grid.tick * sum(ticks[ticks != 0].tolist())
-        return sum(self._fractions(ticks, scales, power), Fraction(0))
-
-    def _revenue(self) -> Fraction:
-        paid = np.where(self._clearing.winners >= 0, self._clearing.prices, 0)
-        return self._total(paid, self._market._item_scales, -1)
-
-    def _welfare(self) -> Fraction:
-        assignment, _, prices, utilities = self._clearing
-        values = utilities + np.append(prices, 0)[assignment]
-        return self._total(values, self._market._bidder_scales, 1)
+def solution_of(outcome: Outcome) -> Solution:
+    return outcome._solution  # noqa: SLF001

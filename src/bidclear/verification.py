@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 
 from bidclear.errors import InputError, check_choice
-from bidclear.market import Market
+from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Indices, Integers, integers, multiply, show
 from bidclear.model.arguments import Field, check, read_option
 from bidclear.model.grid import decimal_tick, decimals_for
+from bidclear.model.tick_market import TickMarket
 from bidclear.model.unpacking import unpack
-from bidclear.solvers import ENGINES, check_rule, solve
+from bidclear.solvers import ENGINES, check_rule, clear
 
 _ASSIGNMENT = Field(
     "assignment", "", "bidder", -1.0, "any", "Use an item's position from 0, or -1 for none."
@@ -79,23 +80,22 @@ def verify(
             prefer an item only if its price is at their cap or above.
         engine: The engine for the solve that judges optimality.
     """
-    check_rule(market, ties)
+    ticks = ticks_of(market)
+    check_rule(ticks, ties)
     check_choice("engine", engine, ENGINES)
-    claim = _Claim(market, _read_assignment(market, assignment), _read_prices(market, prices), ties)
+    claim = _Claim(ticks, _read_assignment(ticks, assignment), _read_prices(ticks, prices), ties)
     infeasible, envy = [*claim.infeasibilities()], [*claim.envy()]
     if infeasible or envy:
         return Verdict(not infeasible, False, False, (*infeasible, *envy))
-    shortfalls = tuple(
-        claim.shortfalls(solve(market, ties=ties, engine=engine)._clearing.utilities)
-    )
+    shortfalls = tuple(claim.shortfalls(clear(ticks, ties, engine).clearing.utilities))
     return Verdict(True, True, not shortfalls, shortfalls)
 
 
-def _read_assignment(market: Market, given: Any) -> Indices:
+def _read_assignment(market: TickMarket, given: Any) -> Indices:
     if any(isinstance(item, str) for item in unpack("assignment", given).array.flat):
         raise InputError(f"assignment holds names. {_ASSIGNMENT.cure}")
-    term = read_option(_ASSIGNMENT, given, market._pairs)
-    place = term.place(market._pairs)
+    term = read_option(_ASSIGNMENT, given, market.pairs)
+    place = term.place(market.pairs)
     check(_ASSIGNMENT, term.numbers, place)
     _, units, denominator = term.numbers.as_exact()
     assert units is not None
@@ -110,16 +110,16 @@ def _read_assignment(market: Market, given: Any) -> Indices:
     return items.astype(np.int64)
 
 
-def _read_prices(market: Market, given: Any) -> list[Fraction]:
-    term = read_option(_PRICES, given, market._pairs)
-    check(_PRICES, term.numbers, term.place(market._pairs))
+def _read_prices(market: TickMarket, given: Any) -> list[Fraction]:
+    term = read_option(_PRICES, given, market.pairs)
+    check(_PRICES, term.numbers, term.place(market.pairs))
     prices = [term.numbers.at(item) or Fraction(0) for item in range(market.shape[1])]
     if term.numbers.floats is not None:
-        grid = market._grid
+        grid = market.grid
         quantum = decimal_tick(decimals_for(grid.top * grid.tick or Fraction(1)))
         for item in np.flatnonzero(term.numbers.floats).tolist():
             # A float cannot say 10/3, so it stands for a tick that it matches to 12 digits.
-            scale = market._item_scale(item)
+            scale = market.item_scale(item)
             price = prices[item] * scale
             nearest = round(price / grid.tick) * grid.tick
             close = abs(price - nearest) <= quantum / 2
@@ -130,10 +130,10 @@ def _read_prices(market: Market, given: Any) -> list[Fraction]:
 class _Claim:
     """An outcome beside its market, both in whole `unit`s with the scales removed."""
 
-    def __init__(self, market: Market, assignment: Indices, prices: list[Fraction], ties: str):
+    def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
         self.market, self.assignment, self.prices, self.ties = market, assignment, prices, ties
-        grid = market._grid
-        ticks = [price * market._item_scale(j) / grid.tick for j, price in enumerate(prices)]
+        grid = market.grid
+        ticks = [price * market.item_scale(j) / grid.tick for j, price in enumerate(prices)]
         self.parts = math.lcm(*(amount.denominator for amount in ticks))
         self.unit = grid.tick / self.parts
         whole = [int(amount * self.parts) for amount in ticks]
@@ -143,7 +143,7 @@ class _Claim:
 
         self.winners = np.flatnonzero(assignment >= 0)
         items = assignment[self.winners]
-        pairs = market._pairs.find(self.winners, items)
+        pairs = market.pairs.find(self.winners, items)
         values = np.maximum(np.append(grid.values, 0)[pairs], 0)
         self.u = self._units(grid.outside).astype(object)
         self.u[self.winners] = self._units(values) - self.p[items]
@@ -153,7 +153,7 @@ class _Claim:
         return multiply(ticks, self.parts)
 
     def _utility(self, bidder: int, units: Any) -> Fraction:
-        return int(units) * self.unit * self.market._bidder_scale(bidder)
+        return int(units) * self.unit * self.market.bidder_scale(bidder)
 
     def _violation(
         self, kind: str, i: int | None, j: int | None, amount: Fraction, text: str
@@ -170,7 +170,7 @@ class _Claim:
                 yield self._violation("negative price", None, j, -price, f"costs {show(price)}")
         for i in self.winners.tolist():
             j = int(self.assignment[i])
-            price, offer = self.prices[j], market._offer(i, j)
+            price, offer = self.prices[j], market.offer(i, j)
             found = []
             if holder.setdefault(j, i) != i:
                 found.append(("sold twice", price, f"but so does {market.bidders[holder[j]]!r}"))
@@ -186,7 +186,7 @@ class _Claim:
                 found.append(("over cap", Fraction(0), text))
             if offer.value is None:
                 found.append(("no bid", price, "but has no bid of zero or more for it"))
-            elif (loss := market._outside_option(i) - self._utility(i, self.u[i])) > 0:
+            elif (loss := market.outside_option(i) - self._utility(i, self.u[i])) > 0:
                 text = f"and would be {show(loss)} better off without it"
                 found.append(("below outside option", loss, text))
             for kind, amount, text in found:
@@ -194,9 +194,9 @@ class _Claim:
                 yield self._violation(kind, i, j, amount, purchase)
 
     def envy(self) -> Iterator[Violation]:
-        market, grid = self.market, self.market._grid
+        market, grid = self.market, self.market.grid
         bids = np.flatnonzero(grid.values >= 0)
-        bidders, items = market._pairs.bidder_of(bids), market._pairs.item_of(bids)
+        bidders, items = market.pairs.bidder_of(bids), market.pairs.item_of(bids)
         caps = self._units(grid.caps[bids if grid.pair_caps else bidders])
         faced = self.p[items]
         within_cap = faced < caps
@@ -210,7 +210,7 @@ class _Claim:
         for at in np.flatnonzero(envied & (self.assignment[bidders] != items)):
             i, j = int(bidders[at]), int(items[at])
             gain = self._utility(i, int(offered[at]) - int(self.u[i]))
-            price = int(faced[at]) * self.unit / market._item_scale(j)
+            price = int(faced[at]) * self.unit / market.item_scale(j)
             text = f"would gain {show(gain)} by taking item {market.items[j]!r} at {show(price)}"
             yield self._violation("envy", i, j, gain, text)
 

@@ -95,7 +95,7 @@ def test_every_loss_holds_in_the_stated_terms(ties, floors):
         outcome = bidclear.solve(market, ties=ties, engine="reference")
         explanation = bidclear.explain(outcome)
         tally = Counter(account.reason for account in explanation.bidders)
-        assert explanation._bidder_accounts.reasons() == tally
+        assert explanation._accounts.bidders.reasons() == tally
         for i, account in enumerate(explanation.bidders):
             reasons.add(account.reason)
             assert account.utility == outcome.exact.utilities[i]

@@ -9,6 +9,7 @@ from support.files import exact, read, refusal, save, terms, values
 
 from bidclear import solve
 from bidclear.files import limits
+from bidclear.market import ticks_of
 
 LONG = """\
 bidder,item,value,max_price,reserve_price
@@ -155,7 +156,7 @@ def test_neither_scales_nor_a_stand_in_cap_cost_digits(tmp_path):
     primes = [1000003, 1000033, 1000037, 1000039, 1000081]
     rows = "".join(f"b{p},5.0000000000001,1e30,{p}\n" for p in primes)
     market, _ = read(save(tmp_path, "bidder,top,cap,bidder_scale\n" + rows))
-    assert not market._grid.fits
+    assert not ticks_of(market).grid.fits
     assert set(values(market).values()) == {Fraction("5.0000000000001")}
 
 

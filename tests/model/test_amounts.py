@@ -9,6 +9,7 @@ import pytest
 from support.markets import ENGINES, TIES, random_terms, summary
 
 from bidclear import InputError, Market, RoundingWarning, solve
+from bidclear.market import ticks_of
 from bidclear.model import rounding
 from bidclear.model.amounts import read_numbers, show
 
@@ -95,7 +96,7 @@ def test_stand_ins_cost_no_precision(huge, scales):
     outcome = solve(market, ties="priority")
     assert (outcome.exact.revenue, outcome.engine) == (Fraction(1, 100), "compiled")
     assert not market.rounded
-    assert market._offer(0, 1).reserve == Fraction(str(huge))
+    assert ticks_of(market).offer(0, 1).reserve == Fraction(str(huge))
 
 
 @pytest.mark.parametrize("size", [5e-324, 1e-310, 1e-200, 1e200, 1.7e308])
@@ -113,7 +114,9 @@ def test_interpreted_and_compiled_rounding_agree():
         ]
         floats[0][::7], floats[2][::5] = -np.inf, np.inf
         plain, compiled = np.zeros((2, 4, 40), np.int64)
-        assert rounding.round_market(*floats, *plain) == rounding.rounder(10**6)(*floats, *compiled)
+        assert rounding.round_market(*floats, *plain) == rounding.rounder_for(10**6)(
+            *floats, *compiled
+        )
         assert np.array_equal(plain, compiled)
 
 

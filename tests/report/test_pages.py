@@ -13,7 +13,6 @@ from support.false_reports import EXAMPLE_3, varied_market
 import bidclear
 from bidclear.report import outcome_page as page_module
 from bidclear.report.charts import Bar, bar_chart, line_chart
-from bidclear.report.notebook import outcome_table
 from bidclear.report.outcome_page import outcome_page
 
 NAMES = {
@@ -44,7 +43,7 @@ def test_names_add_no_markup():
     hostile = page(markets[0], name="<script>")
     assert tags(hostile) == tags(page(markets[1]))
     assert b"&lt;script&gt;" in hostile.encode() and "{{ 7 * 7 }}" in hostile
-    tables = [outcome_table(bidclear.solve(market)) for market in markets]
+    tables = [bidclear.Outcome._repr_html_(bidclear.solve(market)) for market in markets]
     assert tags(tables[0]) == tags(tables[1]) and "&lt;script&gt;" in tables[0]
 
 
@@ -67,7 +66,7 @@ def test_a_small_market_is_there_in_full(ties, floors):
 def test_markets_without_bids(shape):
     market = bidclear.Market(np.zeros(shape))
     assert f"<dd>0 of {shape[1]}</dd>" in page(market)
-    assert f"0 of {shape[1]} items sold" in outcome_table(bidclear.solve(market))
+    assert f"0 of {shape[1]} items sold" in bidclear.Outcome._repr_html_(bidclear.solve(market))
 
 
 def test_amounts_too_large_for_floats():
@@ -85,7 +84,7 @@ def test_a_large_market_says_what_is_left_out(monkeypatch):
         re.search(r"The audit leaves out \d+ bidders", html) and "left out for 99 bidders" in html
     )
     assert "The steps are left out" in html
-    table = outcome_table(bidclear.solve(market))
+    table = bidclear.Outcome._repr_html_(bidclear.solve(market))
     assert table.count("<tr>") == 22 and "110 more items" in table
 
 

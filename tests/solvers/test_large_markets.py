@@ -10,6 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from support.markets import TIES, as_bids, random_terms, summary
 
 from bidclear import Market, solve
+from bidclear.market import ticks_of
 from bidclear.solvers.compiled import engine as compiled_engine
 from bidclear.solvers.compiled import head_starts as fast_starts
 
@@ -67,7 +68,7 @@ def test_the_sparse_start_is_exact(monkeypatch, ties):
             rng, rng.randint(2, 20), rng.randint(2, 9), rng.choice([3, 50]), False, 0.6
         )
         market = as_bids(terms)
-        if market._pairs.sparse:
+        if ticks_of(market).pairs.sparse:
             expected = solve(market, ties=ties, engine="reference")
             assert summary(solve(market, ties=ties)) == summary(expected), terms
 

@@ -35,7 +35,7 @@ def test_kernels_compile_where_no_cache_folder_is_writable():
         "caching._CacheLocator.ensure_cache_path = refuse\n"
         "import bidclear as b, numpy as np\n"
         "tick = b.Market(np.ones((100, 100))).tick\n"
-        "print(tick, b.model.rounding._compiled()._compiled.stats.cache_path)"
+        "print(tick, b.solvers._compiled_rounder()._compiled.stats.cache_path)"
     )
     assert run_python(code) == "1/100000000000 None"
 

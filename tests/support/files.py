@@ -7,12 +7,13 @@ import pytest
 
 from bidclear import InputError, read_market
 from bidclear.cli import main
+from bidclear.market import ticks_of
 
 
 def terms(market):
     """Each bid as {(bidder, item): (value, cap, reserve)}, exactly."""
     offers = {
-        (bidder, item): market._offer(i, j)[1:]
+        (bidder, item): ticks_of(market).offer(i, j)[1:]
         for i, bidder in enumerate(market.bidders)
         for j, item in enumerate(market.items)
     }

@@ -34,12 +34,11 @@ from bidclear.ads.lineup import (
     stated,
 )
 from bidclear.errors import InputError
-from bidclear.model.amounts import Floats, Indices
+from bidclear.model.amounts import Floats, Indices, read_only
 from bidclear.model.arguments import check
 from bidclear.model.pairs import NO_INDICES
 from bidclear.model.unpacking import Cells, unpack
-from bidclear.outcome import read_only
-from bidclear.solvers.batch import thread_count
+from bidclear.solvers.threads import thread_count
 
 
 @dataclass(frozen=True, eq=False)

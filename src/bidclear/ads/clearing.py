@@ -25,15 +25,14 @@ from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import Floats, Indices, to_float
 from bidclear.solvers import TIES
-from bidclear.solvers.batch import in_chunks
 from bidclear.solvers.reference.choice import PLACED_ITEMS
+from bidclear.solvers.threads import NEVER_STOP, in_chunks, interruptible
 
 # The rows of `Charges.amounts`.
 CPC, CLICKS, COST, VALUE = range(4)
 
 _WORK_PER_CHUNK = 400_000  # a few milliseconds: threads stay balanced, and Ctrl-C is prompt
 _BRIEF_SLOTS = 200  # an auction of no more is over before anyone could press Ctrl-C
-_NEVER_STOP = np.zeros(1, dtype=np.int64)
 
 ONLY_FLOATS = (None,) * 6  # as `Lineup.exact`, it lets `clear_one` take the shortest way
 
@@ -94,7 +93,7 @@ def clear_one(lineup: Lineup, rules: Rules, *, compiled: bool = True) -> Charges
     charges = Charges(winners, amounts, {})
     if not compiled:
         _bill(_exact(lineup, 0, np.arange(n), rules), 0, rules, lineup, charges)
-    elif _run_kernel(lineup, rules.code, True, 0, 1, n, _NEVER_STOP, winners, amounts):
+    elif _run_kernel(lineup, rules.code, True, 0, 1, n, NEVER_STOP, winners, amounts):
         _bill(_exact(lineup, 0, contenders(lineup, 0, 1), rules), 0, rules, lineup, charges)
     return charges
 
@@ -112,7 +111,6 @@ def clear_many(lineup: Lineup, rules: Rules, threads: int) -> Charges:
 
 
 def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int) -> None:
-    from bidclear.solvers.compiled.compiling import interruptible
 
     k, most = lineup.k, _most_ads(lineup, first, last)
     run = functools.partial(
@@ -124,7 +122,7 @@ def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, las
     elif k > _BRIEF_SLOTS:
         interruptible([run])
     else:
-        run(_NEVER_STOP)
+        run(NEVER_STOP)
     by_ad = lineup.floats[RESERVES].size > k and not lineup.forms[RESERVES, 2]
     if not rules.priority and (by_ad or lineup.floats[FLOORS].any()):
         for auction in range(first, last):  # whether the rule can take the floors hangs on every ad
@@ -143,7 +141,7 @@ def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     if EXTREME in lineup.forms[:, 0] or lineup.k == 0:
         return np.arange(start, end)
     rows, most = np.empty(end - start, np.int64), _most_ads(lineup, first, last)
-    count = _run_kernel(lineup, SHORTLIST, True, first, last, most, _NEVER_STOP, rows, np.zeros(0))
+    count = _run_kernel(lineup, SHORTLIST, True, first, last, most, NEVER_STOP, rows, np.zeros(0))
     # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
     return np.arange(start, end) if lineup.k > PLACED_ITEMS else rows[:count]
 

@@ -15,14 +15,15 @@ import numpy as np
 from bidclear.ads import mechanisms
 from bidclear.ads.lineup import BIDS, CAPS, FLOORS, QUALITY, RATES, RESERVES, Flags, Lineup
 from bidclear.ads.mechanisms import Entries
-from bidclear.market import Market
+from bidclear.market import Market, market_of
 from bidclear.model import arguments as terms
 from bidclear.model.amounts import Indices, Integers, Numbers, magnitude, multiply
 from bidclear.model.arguments import Term
 from bidclear.model.grid import ROOM
 from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.rounding import DIGITS
-from bidclear.solvers import solve
+from bidclear.model.tick_market import TickMarket, from_terms
+from bidclear.solvers import clear
 
 
 class Candidates(NamedTuple):
@@ -142,9 +143,9 @@ class ExactAuction:
     def market(self, advertisers: Labels, slots: Labels) -> Market:
         """The market whose bidder-optimal outcome is the equilibrium."""
         entries = mechanisms.with_position_goals(self.entries, self.by_position)
-        return self._market(entries, Pairs(advertisers, slots))
+        return market_of(self._market(entries, Pairs(advertisers, slots)))
 
-    def _market(self, entries: Entries, pairs: Pairs) -> Market:
+    def _market(self, entries: Entries, pairs: Pairs) -> TickMarket:
         values, caps, floors, allowed = entries
 
         def numbers(units: Integers, absent: Any, missing: float) -> Numbers:
@@ -159,17 +160,19 @@ class ExactAuction:
             axis: Any = "pair" if self.has_floors else "item"
             options[terms.RESERVES] = Term(terms.RESERVES, axis, numbers(floors, False, 0.0))
         worth = Term(terms.VALUES, "pair", numbers(values, ~allowed, -math.inf))
-        return Market._from_terms(pairs, worth, options)
+        return from_terms(pairs, worth, options)
 
     def run(self, mechanism: str, ties: str, engine: str) -> tuple[Indices, list[Fraction]]:
         """Each slot's advertiser, or -1, and its price per impression."""
 
         def solver(entries: Entries, rule: str) -> tuple[Indices, Integers]:
             market = self._market(entries, Pairs(range(self.firsts.size), range(self.k)))
-            outcome = solve(market, ties=rule, engine=engine)
-            per_tick = market.tick * self.denominator
-            prices = [int(ticks * per_tick) for ticks in outcome._clearing.prices.tolist()]
-            return outcome.winners[None], np.array([prices], dtype=object)
+            clearing, per_tick = (
+                clear(market, rule, engine).clearing,
+                market.tick * self.denominator,
+            )
+            prices = [int(ticks * per_tick) for ticks in clearing.prices.tolist()]
+            return clearing.winners[None], np.array([prices], dtype=object)
 
         winners, units = mechanisms.run(self.entries, self.by_position, mechanism, ties, solver)
         if mechanism != "equilibrium":  # an empty slot is on offer at its floor

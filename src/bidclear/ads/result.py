@@ -17,9 +17,8 @@ from bidclear.ads.lineup import Lineup
 from bidclear.ads.reasons import AdExplanation, explain_ad
 from bidclear.errors import InputError
 from bidclear.market import Market
-from bidclear.model.amounts import Floats, Indices
+from bidclear.model.amounts import Floats, Indices, read_only
 from bidclear.model.pairs import first_labels
-from bidclear.outcome import read_only
 from bidclear.solvers import engine_for_size
 from bidclear.verification import Verdict, verify
 

@@ -1,1 +1,1 @@
-"""Judge and explain outcomes."""
+"""Explain, audit and trace outcomes."""

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.analysis.what_if_markets import without_bidders
-from bidclear.market import Market
 from bidclear.model.amounts import Indices, Integers
-from bidclear.outcome import Clearing
-from bidclear.solvers import solve
+from bidclear.model.solution import Clearing
+from bidclear.model.tick_market import TickMarket
+from bidclear.solvers import clear
 
 Mask = NDArray[np.bool_]
 
@@ -24,11 +24,11 @@ class Competition:
     outside option. Its `floor` is the reserve price that holds for this bidder.
     """
 
-    def __init__(self, market: Market, ties: str, engine: str) -> None:
+    def __init__(self, market: TickMarket, ties: str, engine: str) -> None:
         self.market, self.ties, self.engine = market, ties, engine
-        grid = market._grid
+        grid = market.grid
         pairs = np.flatnonzero(grid.values > 0)
-        self.bidder, self.item = market._pairs.bidder_of(pairs), market._pairs.item_of(pairs)
+        self.bidder, self.item = market.pairs.bidder_of(pairs), market.pairs.item_of(pairs)
         self.value = grid.values[pairs]
         self.cap = grid.caps[pairs if grid.pair_caps else self.bidder]
         self.floor = grid.reserves[pairs if grid.floors else self.item]
@@ -51,20 +51,20 @@ class Competition:
         """Whether the tie rule lets a bidder with this cap pay this price."""
         return np.asarray(price <= cap if self.ties == "priority" else price < cap)
 
-    def clear(self, variant: Market) -> Clearing:
-        return solve(variant, ties=self.ties, engine=self.engine)._clearing
+    def clear(self, variant: TickMarket) -> Clearing:
+        return clear(variant, self.ties, self.engine).clearing
 
     def price(self, item: int, ticks: int) -> Fraction:
         """Ticks as a price of this item, in the caller's units."""
-        amount, scales = self.market.tick * int(ticks), self.market._item_scales
+        amount, scales = self.market.tick * int(ticks), self.market.item_scales
         return amount / scales[item] if scales else amount
 
     def worth(self, bidder: int, ticks: int) -> Fraction:
         """Ticks as a value or utility of this bidder, in the caller's units."""
-        amount, scales = self.market.tick * int(ticks), self.market._bidder_scales
+        amount, scales = self.market.tick * int(ticks), self.market.bidder_scales
         return amount * scales[bidder] if scales else amount
 
-    def contenders(self, variant: Market, prices: Integers) -> Mask:
+    def contenders(self, variant: TickMarket, prices: Integers) -> Mask:
         """Bidders whose absence might change a variant's `prices`. Not for floors per bidder.
 
         More bidders never lower a price. So the prices of a few strong bidders on their own

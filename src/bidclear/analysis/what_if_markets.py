@@ -5,35 +5,36 @@ They are only to be solved: amounts above the grid's `top` are not kept as they 
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.market import Market
 from bidclear.model.amounts import Integers
 from bidclear.model.pairs import compressed_pairs
 from bidclear.model.rounding import NO_BID
+from bidclear.model.tick_market import TickMarket
 
 
-def without_bidders(market: Market, absent: int | NDArray[np.bool_]) -> Market:
+def without_bidders(market: TickMarket, absent: int | NDArray[np.bool_]) -> TickMarket:
     """The market in which some bidders move no price, as nothing beats their outside option."""
-    grid = market._grid
+    grid = market.grid
     return _derive(market, outside=_with(grid.outside, absent, grid.top))
 
 
-def withholding(market: Market, item: int) -> Market:
+def withholding(market: TickMarket, item: int) -> TickMarket:
     """The market in which nobody can meet one item's reserve. It has no floors per bidder."""
-    grid = market._grid
+    grid = market.grid
     return _derive(market, reserves=_with(grid.reserves, item, grid.top + 1))
 
 
-def bidding_alone(market: Market, bidder: int, item: int, value: int, cap: int | None) -> Market:
+def bidding_alone(
+    market: TickMarket, bidder: int, item: int, value: int, cap: int | None
+) -> TickMarket:
     """The market in which a bidder reports `value` ticks for one item, and bids for no other."""
     market = _storing(_with_room(market, value), bidder, item)
-    grid, pairs = market._grid, market._pairs
-    row, pair = pairs.of_bidder(bidder), market._pairs.number(bidder, item)
+    grid, pairs = market.grid, market.pairs
+    row, pair = pairs.of_bidder(bidder), market.pairs.number(bidder, item)
     values = _with(grid.values, slice(row.start, row.stop), NO_BID)
     values[pair] = value
     caps = _with(
@@ -42,23 +43,23 @@ def bidding_alone(market: Market, bidder: int, item: int, value: int, cap: int |
     return _derive(market, values=values, caps=caps)
 
 
-def _with_room(market: Market, top: int) -> Market:
+def _with_room(market: TickMarket, top: int) -> TickMarket:
     """The same market on a grid that reaches `top`. What lay beyond the grid still does."""
-    grid = market._grid
+    grid = market.grid
     if top <= grid.top:
         return market
     kind = np.int64 if grid._replace(top=top).fits else object
-    values, outside, caps, reserves = (ticks.astype(kind) for ticks in grid[:4])
+    values, outside, caps, reserves = (ticks.astype(kind) for ticks in grid.amounts)
     for prices in (caps, reserves):
         prices[prices > grid.top] = top + 1
     return _derive(market, values=values, outside=outside, caps=caps, reserves=reserves, top=top)
 
 
-def _storing(market: Market, bidder: int, item: int) -> Market:
+def _storing(market: TickMarket, bidder: int, item: int) -> TickMarket:
     """The same market with a place for one pair, which has no bid, cap or floor if it is new."""
-    if market._pairs.number(bidder, item) is not None:
+    if market.pairs.number(bidder, item) is not None:
         return market
-    grid, pairs = market._grid, market._pairs
+    grid, pairs = market.grid, market.pairs
     row = pairs.of_bidder(bidder)
     at = row.start + int(np.searchsorted(pairs.columns[row.start : row.stop], item))
     wider = _derive(
@@ -68,8 +69,8 @@ def _storing(market: Market, bidder: int, item: int) -> Market:
         reserves=np.insert(grid.reserves, at, 0) if grid.floors else grid.reserves,
     )
     starts = pairs.starts + (np.arange(pairs.starts.size) > bidder)
-    wider._pairs = compressed_pairs(*pairs[:2], starts, np.insert(pairs.columns, at, item))
-    return wider
+    columns = np.insert(pairs.columns, at, item)
+    return wider._replace(pairs=compressed_pairs(pairs.bidders, pairs.items, starts, columns))
 
 
 def _with(ticks: Integers, where: Any, amount: int) -> Integers:
@@ -78,7 +79,5 @@ def _with(ticks: Integers, where: Any, amount: int) -> Integers:
     return changed
 
 
-def _derive(market: Market, **changes: Any) -> Market:
-    variant = copy.copy(market)
-    variant._grid = market._grid._replace(**changes)
-    return variant
+def _derive(market: TickMarket, **changes: Any) -> TickMarket:
+    return market._replace(grid=market.grid._replace(**changes))

@@ -2,14 +2,28 @@
 
 import importlib
 import pkgutil
+import re
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from bidclear import __version__
 from bidclear.cli import commands
 from bidclear.cli.failures import guarded
+from bidclear.cli.reading_options import with_reading_options
+
+
+class _Command(TyperCommand):
+    """Help that shows arguments as people type them, without their Python types."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        arguments = (each for each in self.params if each.param_type_name == "argument")
+        return ["[OPTIONS]", *(str(each.metavar) for each in arguments)]
+
+    def get_help(self, ctx: Any) -> str:
+        return re.sub(r"<(list\[)?str]?>", lambda kind: " " * len(kind[0]), super().get_help(ctx))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -24,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app.callback()(_root)
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name)(guarded(command))
+        app.command(module.name, cls=_Command)(guarded(with_reading_options(command)))
     app(args=arguments, prog_name="bidclear")
 
 

@@ -9,8 +9,6 @@ from bidclear.errors import InputError
 from bidclear.files.options import listed, quoted
 from bidclear.market import Market
 
-_TINY_PAIRS = 400
-
 Bidders = Annotated[
     list[str] | None,
     typer.Option("--bidder", metavar="NAME", help="Only this bidder. Repeat it for several."),
@@ -28,9 +26,3 @@ def named_bidders(market: Market, names: list[str]) -> list[Hashable]:
             known = f"Use one of {listed(list(labels))}." if labels else "It has none at all."
             raise InputError(f"--bidder: the market has no bidder {quoted(name)}. {known}")
     return [labels[name] for name in dict.fromkeys(found)]
-
-
-def engine_for_many(market: Market) -> str:
-    """As `engine_for`, for work that can take a solve for each bidder and item."""
-    n, k = market.shape
-    return "reference" if n * k <= _TINY_PAIRS else "auto"

@@ -1,7 +1,6 @@
 """Tables in, tables out.
 
-Bytes become UTF-8 (`encodings`), then cells (`delimited`, `workbooks`, `records`, chosen by
-`sources`), then a command's columns (`headers`, `numbers`, joined by `tables`), then a market.
+Bytes become cells (`formats`), then known columns (`tables`), then a market or ads (`layouts`).
 """
 
 from __future__ import annotations

@@ -72,4 +72,4 @@ def replay(
         threads=threads,
         progress=progress,
     )
-    return run(log, options, request)
+    return run(log, options, request).result

@@ -22,7 +22,7 @@ from bidclear.logs.totals import FLOAT_DIGITS, Cleared, significant
 from bidclear.market import Market
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.rounding import DIGITS
-from bidclear.solvers import solve
+from bidclear.outcome import solve
 
 _MOST_PADDED = 4_000_000  # pairs; a larger auction stays sparse
 

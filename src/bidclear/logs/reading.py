@@ -23,7 +23,7 @@ from bidclear.files.layouts.ad_columns import (
 )
 from bidclear.files.layouts.market_columns import MARKET, PRIORITY
 from bidclear.files.options import ReadOptions, listed
-from bidclear.files.tables.schemas import Column
+from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.files.tables.table import Table
 
 AUCTION = Column(
@@ -105,7 +105,9 @@ class Log:
         part, name = self._parts[at]
         if isinstance(part, Source):
             return part
-        source = open_source(part, (*self._ad_schema, *MARKET_LOG), self._options)
+        source = open_source(
+            part, known_keys((*self._ad_schema, *MARKET_LOG), self._options.columns), self._options
+        )
         if isinstance(source, Document):
             raise InputError(
                 f"{source.name}: this is one JSON object, and a log has a row for each bid. "

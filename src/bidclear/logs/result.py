@@ -4,11 +4,27 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
 from bidclear.files.writing.frames import write_table
 from bidclear.logs.spool import Spool
+
+
+class Rows(NamedTuple):
+    """A replay's sales and invalid rows, which may wait on disk."""
+
+    sales: Spool
+    invalid: Spool
+    inputs: tuple[str | os.PathLike[str], ...]  # never to be written over
+
+    def sales_in_parts(self) -> Iterator[pl.DataFrame]:
+        return map(_by_auction, self.sales)
+
+    def close(self) -> None:
+        self.sales.close()
+        self.invalid.close()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,31 +44,29 @@ class Replay:
     spend: pl.DataFrame = field(repr=False)  # bidder, won, spend; the highest first
     comparison: pl.DataFrame = field(repr=False)  # a row for each mechanism and tie rule
     sweep: pl.DataFrame = field(repr=False)  # a row for each reserve
-    _capped: bool = field(repr=False)
-    _sales: Spool = field(repr=False)
-    _invalid: Spool = field(repr=False)
-    _inputs: tuple[str | os.PathLike[str], ...] = field(repr=False)
+    _rows: Rows = field(repr=False)
 
     @cached_property
     def sales(self) -> pl.DataFrame:
         """One row for each sale, by auction and item, all in memory."""
-        return _by_auction(pl.concat(self._sales))
+        return _by_auction(pl.concat(self._rows.sales))
 
     @cached_property
     def invalid(self) -> pl.DataFrame:
         """The rows of the skipped auctions, with `file`, `row` and their auction's `problem`."""
-        return pl.concat(self._invalid)
+        return pl.concat(self._rows.invalid)
 
     def write_sales(self, path: str | os.PathLike[str]) -> None:
         """Write the sales as CSV, JSON, xlsx or Parquet, without holding them all in memory."""
-        write_table(self._sale_parts(), path, inputs=self._inputs)
+        write_table(self._rows.sales_in_parts(), path, inputs=self._rows.inputs)
 
-    def _sale_parts(self) -> Iterator[pl.DataFrame]:
-        return map(_by_auction, self._sales)
 
-    def _close(self) -> None:
-        self._sales.close()
-        self._invalid.close()
+class Finished(NamedTuple):
+    """A replay, with what the command needs beside it."""
+
+    result: Replay
+    rows: Rows
+    capped: bool  # whether the log has caps
 
 
 def _by_auction(sales: pl.DataFrame) -> pl.DataFrame:

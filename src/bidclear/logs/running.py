@@ -15,12 +15,12 @@ from bidclear.logs import checking
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.reading import Log, expand
-from bidclear.logs.result import Replay
+from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.logs.spool import Spool
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Totals
 from bidclear.model.amounts import to_float
-from bidclear.solvers.batch import thread_count
+from bidclear.solvers.threads import thread_count
 
 Progress = Callable[[float, float], None]
 
@@ -52,7 +52,7 @@ class _Part(NamedTuple):
     invalid: pl.DataFrame
 
 
-def run(given: object, options: ReadOptions, request: Request) -> Replay:
+def run(given: object, options: ReadOptions, request: Request) -> Finished:
     slots = read_slots(request.click_rates, request.click_rate_columns, request.cpc_decimals)
     parts = expand(given)
     inputs = tuple(part for part in parts if isinstance(part, str | os.PathLike))
@@ -107,43 +107,52 @@ def _in_order(plan: Plan, blocks: Iterable[pl.DataFrame], threads: int) -> Itera
 
 def _gather(
     plan: Plan, blocks: Iterable[pl.DataFrame], request: Request, inputs: tuple[Any, ...]
-) -> Replay:
+) -> Finished:
     threads = thread_count(request.threads)
     threads = threads if request.threads else min(threads, _MOST_THREADS)
     totals: dict[Scenario, Totals] = {}
-    sales, invalid, skipped = Spool(), Spool(), 0
+    rows, skipped = Rows(sales=Spool(), invalid=Spool(), inputs=inputs), 0
     try:
         for part in _in_order(plan, blocks, threads):
             if not request.skip_invalid:
                 checking.refuse(part.invalid, _CURE)
             skipped += part.invalid["auction"].n_unique()
-            invalid.append(checking.for_writing(part.invalid))
-            sales.append(part.sales if request.keep_sales else part.sales.clear())
+            rows.invalid.append(checking.for_writing(part.invalid))
+            rows.sales.append(part.sales if request.keep_sales else part.sales.clear())
             for scenario, more in zip(plan.scenarios, part.totals, strict=True):
                 if totals.setdefault(scenario, more) is not more:
                     totals[scenario].add(more)
     except BaseException:
-        sales.close()
-        invalid.close()
+        rows.close()
         raise
+    return Finished(_result(plan, totals, skipped, rows), rows, plan.capped)
+
+
+def _result(plan: Plan, totals: dict[Scenario, Totals], skipped: int, rows: Rows) -> Replay:
+    def table(scenarios: Iterable[Scenario], keys: dict[str, Any]) -> pl.DataFrame:
+        cells = [each._asdict() | _figures(totals[each]) for each in scenarios]
+        return pl.from_dicts(cells, keys | _FIGURES)
 
     main = totals[plan.main]
-    comparison = pl.DataFrame(
-        [(*each[:2], *_figures(totals[each])) for each in plan.compared],
-        {"mechanism": pl.String, "ties": pl.String} | _FIGURES,
-        orient="row",
-    )
-    sweep = pl.DataFrame(
-        [(each.reserve, *_figures(totals[each])) for each in plan.swept],
-        {"reserve": pl.Float64} | _FIGURES,
-        orient="row",
-    )
     return Replay(
-        plan.main.mechanism, plan.main.ties, main.auctions, skipped, main.rounded, main.items,
-        *_figures(main), main.spend(), comparison, sweep, plan.capped, sales, invalid, inputs,
-    )  # fmt: skip
+        mechanism=plan.main.mechanism,
+        ties=plan.main.ties,
+        auctions=main.auctions,
+        skipped=skipped,
+        rounded=main.rounded,
+        items=main.items,
+        **_figures(main),
+        spend=main.spend(),
+        comparison=table(plan.compared, {"mechanism": pl.String, "ties": pl.String}),
+        sweep=table(plan.swept, {"reserve": pl.Float64}),
+        _rows=rows,
+    )
 
 
-def _figures(totals: Totals) -> tuple[int, float, float, float]:
-    fill_rate = totals.sold / totals.items if totals.items else 0.0
-    return totals.sold, fill_rate, to_float(totals.revenue), to_float(totals.welfare)
+def _figures(totals: Totals) -> dict[str, Any]:
+    return {
+        "sold": totals.sold,
+        "fill_rate": totals.sold / totals.items if totals.items else 0.0,
+        "revenue": to_float(totals.revenue),
+        "welfare": to_float(totals.welfare),
+    }

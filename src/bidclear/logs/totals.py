@@ -85,7 +85,7 @@ class Totals:
         digits, decimals = _digits(sales["price"].to_numpy())
         self.revenue = _total(digits, decimals)
         self.welfare = _total(*_digits(np.append(sales["value"], cleared.outside_options)))
-        self._paid = [_by_bidder(cleared, digits, decimals)] if by_bidder else []
+        self.paid = [_by_bidder(cleared, digits, decimals)] if by_bidder else []
 
     def add(self, other: "Totals") -> None:
         self.auctions += other.auctions
@@ -94,14 +94,14 @@ class Totals:
         self.rounded += other.rounded
         self.revenue += other.revenue
         self.welfare += other.welfare
-        self._paid += other._paid
-        heights = [part.height for part in self._paid]
+        self.paid += other.paid
+        heights = [part.height for part in self.paid]
         if sum(heights[1:]) > max([_UNMERGED_SALES, *heights[:1]]):
-            self._paid = [_merged(self._paid)]
+            self.paid = [_merged(self.paid)]
 
     def spend(self) -> pl.DataFrame:
         """Each winner's number of sales and total paid, the highest first."""
-        sums = _merged(self._paid)
+        sums = _merged(self.paid)
         finest = int(sums["decimals"].to_numpy().max(initial=0))
         paid: Counter[Any] = Counter()
         for bidder, decimals, high, low in sums.drop("won").iter_rows():

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Integral, Rational
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,7 @@ from bidclear.errors import InputError
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Integers = NDArray[Any]  # int64, or Python integers where 64 bits are too few
+Array = TypeVar("Array", bound=NDArray[Any])
 Place = Callable[[int], str]  # names the cell at a flat index
 
 _LARGEST_EXPONENT = 4000  # Decimal("1e999999999") would take hours to expand
@@ -200,6 +201,11 @@ def multiply(whole: Integers, factor: Integers | int) -> Integers:
     kind = np.int64 if fits else object
     product: Integers = whole.astype(kind, copy=False) * factors.astype(kind, copy=False)
     return product
+
+
+def read_only(array: Array) -> Array:
+    array.setflags(write=False)
+    return array
 
 
 def to_float(amount: Fraction) -> float:

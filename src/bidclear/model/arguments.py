@@ -209,9 +209,13 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
     nested = isinstance(given, Mapping) and any(isinstance(x, Mapping) for x in given.values())
     if field.per_pair and nested:
         entries = _entries(argument, given)
-        return _spread(field, *_sorted_entries(argument, entries, *pairs[:2]), pairs)
+        return _spread(
+            field, *_sorted_entries(argument, entries, pairs.bidders, pairs.items), pairs
+        )
     if field.per_pair and library_of(given) == "scipy" and given.shape == (n, k):
-        return _spread(field, *_values_from_sparse(given, *pairs[:2], argument), pairs)
+        return _spread(
+            field, *_values_from_sparse(given, pairs.bidders, pairs.items, argument), pairs
+        )
 
     cells = unpack(argument, given)
     if cells.array.ndim == 0:
@@ -226,7 +230,7 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
     if field.per_pair and cells.array.ndim == len(cells.labels) == 2:
         cells = align(argument, cells, pairs, ("bidder", "item"))
         if cells.array.shape == (n, k):
-            place = _place(argument, "pair", Pairs(*pairs[:2]))
+            place = _place(argument, "pair", Pairs(pairs.bidders, pairs.items))
             numbers = cells.read(field.missing, place).flat()
             if pairs.sparse:
                 check(field, numbers, place)

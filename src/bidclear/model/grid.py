@@ -56,12 +56,16 @@ class Grid(NamedTuple):
     findings: int  # bits of `rounding`
 
     @property
+    def amounts(self) -> tuple[Integers, Integers, Integers, Integers]:
+        return self.values, self.outside, self.caps, self.reserves
+
+    @property
     def fits(self) -> bool:
         return self.top + 2 <= ROOM
 
     def coarsened(self) -> Grid:
         """The same market on the largest tick that holds it, for when range is short."""
-        arrays = self[:4]
+        arrays = self.amounts
         on_grid = [(ticks >= 0) & (ticks <= self.top) for ticks in arrays]
         parts = (
             int(np.gcd.reduce(a[on], initial=0)) for a, on in zip(arrays, on_grid, strict=True)
@@ -72,7 +76,14 @@ class Grid(NamedTuple):
         values, outside, caps, reserves = (
             (ticks // step + ((ticks > self.top) & (step > 1))).astype(kind) for ticks in arrays
         )
-        return Grid(values, outside, caps, reserves, *self[4:6], top, self.tick * step, self[-1])
+        return self._replace(
+            values=values,
+            outside=outside,
+            caps=caps,
+            reserves=reserves,
+            top=top,
+            tick=self.tick * step,
+        )
 
 
 @functools.cache
@@ -98,7 +109,7 @@ def grid_of_floats(
         np.empty(size if pair_caps else n, np.int64),
         np.empty(size if floors else k, np.int64),
     )
-    findings, decimals, top = rounding.rounder(size)(values, outside, caps, reserves, *ticks)
+    findings, decimals, top = rounding.rounder_for(size)(values, outside, caps, reserves, *ticks)
     return Grid(*ticks, pair_caps, floors, top, decimal_tick(decimals), findings)
 
 
@@ -279,7 +290,15 @@ def _exact_grid(
     for price, beyond in prices:
         ticks.append(np.array(price.over(common), dtype=kind))
         ticks[-1][beyond] = top_ticks + 1
-    per_pair = caps.axis == "pair", reserves.axis == "pair"
-    tick = Fraction(1, common)
-    grid = Grid(ticks[0], ticks[1], ticks[2], ticks[3], *per_pair, top_ticks, tick, findings)
+    grid = Grid(
+        values=ticks[0],
+        outside=ticks[1],
+        caps=ticks[2],
+        reserves=ticks[3],
+        pair_caps=caps.axis == "pair",
+        floors=reserves.axis == "pair",
+        top=top_ticks,
+        tick=Fraction(1, common),
+        findings=findings,
+    )
     return grid if grid.fits else grid.coarsened()

@@ -6,7 +6,6 @@ loaded. So there is one rounding, and a small market waits for no compiler.
 
 from __future__ import annotations
 
-import functools
 import math
 import sys
 from collections.abc import Callable
@@ -34,7 +33,6 @@ POWERS_OF_TEN = np.array(
 
 _INFINITY_BITS = 0x7FF0000000000000
 _LARGEST_FLOAT = sys.float_info.max
-_LARGEST_INTERPRETED = 5000
 
 
 def round_market(
@@ -98,15 +96,8 @@ def round_market(
     return int(findings), decimals, int(top)
 
 
-@functools.cache
-def _compiled() -> Callable[..., tuple[int, int, int]]:
-    from bidclear.solvers.compiled.compiling import kernel
+Rounder = Callable[..., tuple[int, int, int]]
 
-    return kernel("const float[1], " * 4 + "int[1], int[1], int[1], int[1]")(round_market)
-
-
-def rounder(size: int) -> Callable[..., tuple[int, int, int]]:
-    """`round_market`, compiled if that pays for a market of this many amounts."""
-    if size > _LARGEST_INTERPRETED or "bidclear.solvers.compiled.compiling" in sys.modules:
-        return _compiled()
-    return round_market
+# The `round_market` to use for so many amounts. The model knows of no compiler, so `solvers` puts
+# a function here that gives the compiled one wherever that pays.
+rounder_for: Callable[[int], Rounder] = lambda size: round_market  # noqa: E731

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from markupsafe import Markup
 
-from bidclear.analysis.explain.bids_at_prices import Standings
-from bidclear.analysis.trace import TraceStep
-from bidclear.analysis.wording import Names
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+from bidclear.analysis.names import Names
+from bidclear.analysis.trace.recording import TraceStep, moment_of
 from bidclear.model.amounts import show
 from bidclear.report.pages import render
 from bidclear.solvers.reference.search import DUMMY
@@ -38,9 +38,9 @@ class Drawing(NamedTuple):
     every_bid: bool  # whether all bids between the drawn bidders and items are there
 
 
-def draw_outcome(at: Standings, bidders: list[int], items: list[int]) -> Drawing:
+def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int]) -> Drawing:
     """Some or all of an outcome's bidders and items, and the bids between them."""
-    bids, market, names, drawn = at.bids, at.outcome.market, at.names, set(items)
+    bids, market, names, drawn = at.bids, at.market, at.names, set(items)
     pressing = set(at.pressing.tolist())
     between = [bid for i in bidders for bid in bids.of_bidder(i) if int(bids.item[bid]) in drawn]
     if not (every_bid := len(between) <= _DRAWN_BIDS):
@@ -48,7 +48,7 @@ def draw_outcome(at: Standings, bidders: list[int], items: list[int]) -> Drawing
     every_label, edges = len(between) <= _LABELLED_EDGES, []
     for bid in sorted(between, key=lambda bid: (at.won[bid], bid in pressing)):  # bold on top
         i, j = at.parties(bid)
-        offer = market._offer(i, j)
+        offer = market.offer(i, j)
         assert offer.value is not None
         label = show(offer.value) + ("" if offer.cap is None else f", cap {show(offer.cap)}")
         style = "matched" if at.won[bid] else "rival" if bid in pressing else "bid"
@@ -64,18 +64,19 @@ def draw_outcome(at: Standings, bidders: list[int], items: list[int]) -> Drawing
 
 def draw_step(step: TraceStep) -> Markup:
     """The first-choice graph, prices and matching after a step, with its tree lit."""
-    market = step._market
+    moment = moment_of(step)
+    market = moment.market
     names, (n, k), matching = Names(market), market.shape, set(step.matching)
-    tree_bidders, raised = set(step._step.tree.T), set(step._raised())
+    tree_bidders, raised = set(moment.step.tree.T), set(moment.raised())
     left = {
-        i: _Node(names.bidder(i), step._utility_text(i), _lit(i in tree_bidders)) for i in range(n)
+        i: _Node(names.bidder(i), moment.utility_text(i), _lit(i in tree_bidders)) for i in range(n)
     }
-    right = {j: _Node(names.item(j), step._price_text(j), _lit(j in raised)) for j in range(k)}
+    right = {j: _Node(names.item(j), moment.price_text(j), _lit(j in raised)) for j in range(k)}
     right[DUMMY] = _Node("going without", "", "")
     entered, edges = tree_bidders | {i for i, _ in matching}, []
-    for i, j in step._choices(range(n), step._step.prices):
+    for i, j in moment.choices(range(n), moment.step.prices):
         if (i, j) not in matching:
-            style = "rival" if step._below_reserve(j) else "choice"
+            style = "rival" if moment.below_reserve(j) else "choice"
             edges.append(_Edge(i, j, style if i in entered else f"{style} waiting"))
     edges += [_Edge(i, j, "settled" if j == DUMMY else "matched") for i, j in sorted(matching)]
     return _draw("The first-choice graph", left, right, edges)

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT
-from bidclear.analysis.audit.incentives import Audit, Auditor
+from bidclear.analysis.audit.incentives import Audit, Auditor, summary_of
 from bidclear.analysis.explain.bidders import BidderAccount
-from bidclear.analysis.explain.bids_at_prices import Standings
-from bidclear.analysis.explain.explanation import Explanation, Progress
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+from bidclear.analysis.explain.explanation import Accounts, Progress
 from bidclear.analysis.explain.thresholds import Threshold
-from bidclear.analysis.trace import TraceStep, trace
+from bidclear.analysis.trace.recording import TraceStep, moment_of, trace
+from bidclear.market import ticks_of
 from bidclear.model.amounts import show, to_float
-from bidclear.outcome import Outcome
+from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.drawings import draw_outcome, draw_step
 from bidclear.report.pages import render
@@ -41,8 +43,8 @@ class _BidderRow(NamedTuple):
 
 def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | None = None) -> str:
     """The whole page. `name` is the market's, and `engine` is for the further solves."""
-    market, explanation = outcome.market, Explanation(outcome, engine)
-    at, (n, k) = explanation._standings, market.shape
+    market, accounts = outcome.market, Accounts(outcome, engine)
+    at, (n, k) = accounts.at_prices, market.shape
     prices = outcome.exact.prices
     dearest = sorted(range(k), key=lambda j: (at.winners[j] < 0, -prices[j]))
     items = range(k) if k <= _ROWS else dearest[:_ROWS]
@@ -64,11 +66,12 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
         unsold_by_tie=int(outcome.unsold_by_tie.sum()),
         drawing=draw_outcome(at, drawn_bidders, drawn_items),
         drawn=(len(drawn_bidders), len(drawn_items)),
-        charts=_charts(explanation, dearest) if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS else [],
-        items=[explanation._item_accounts.of(j) for j in items],
-        bidders=_bidder_rows(explanation, bidders, solves, progress),
+        charts=_charts(accounts, dearest, prices) if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS else [],
+        items=[accounts.items.of(j) for j in items],
+        bidders=_bidder_rows(accounts, bidders, solves, progress),
         nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
         audit=audit,
+        audit_summary=summary_of(audit),
         unaudited=audit.exact_gains.count(None),
         rows=_ROWS,
         steps=_steps(outcome),
@@ -76,7 +79,7 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
     )
 
 
-def _involved(at: Standings, items: list[int], most: int) -> list[int]:
+def _involved(at: BidsAtPrices, items: list[int], most: int) -> list[int]:
     """Each item's winner and the rival who sets its price; if there are none, the first rows."""
     involved: dict[int, None] = {}
     for item in items:
@@ -84,32 +87,32 @@ def _involved(at: Standings, items: list[int], most: int) -> list[int]:
         rival = -1 if support is None or support.bid is None else at.parties(support.bid)[0]
         involved |= dict.fromkeys(i for i in (int(at.winners[item]), rival) if i >= 0)
     if not involved:
-        involved = dict.fromkeys(range(min(most, at.outcome.market.shape[0])))
+        involved = dict.fromkeys(range(min(most, at.market.shape[0])))
     return list(involved)[:most]
 
 
 def _solves_allowed(outcome: Outcome, engine: str) -> int:
     """How many solves each of the audit and the thresholds may take."""
-    market = outcome.market
+    market = ticks_of(outcome.market)
     n, k = market.shape
     # Long alternating paths make square markets dearer than their size, and so does plain Python.
-    size = market._pairs.size * (1 + min(n, k) // 25) + n + k
-    slow = engine == "reference" or not market._grid.fits
+    size = market.pairs.size * (1 + min(n, k) // 25) + n + k
+    slow = engine == "reference" or not market.grid.fits
     return max(_SOLVED_PAIRS // (size * (200 if slow else 1) + _SOLVE_OVERHEAD), 5)
 
 
 def _audit(outcome: Outcome, engine: str, solves: int, progress: Progress | None) -> Audit:
-    auditor, (n, k) = Auditor(outcome, engine), outcome.market.shape
-    each = max(k, 1) if outcome.market._grid.floors else 3
+    auditor, (n, k) = Auditor(solution_of(outcome), engine), outcome.market.shape
+    each = max(k, 1) if ticks_of(outcome.market).grid.floors else 3
     chosen = np.ones(n, dtype=bool)
     chosen[np.flatnonzero(auditor.suspects)[max(solves // each, 1) :]] = False
     return auditor.run(chosen, PATH_LIMIT, progress)
 
 
 def _bidder_rows(
-    explanation: Explanation, bidders: Sequence[int], solves: int, progress: Progress | None
+    accounts: Accounts, bidders: Sequence[int], solves: int, progress: Progress | None
 ) -> list[_BidderRow]:
-    at, k, rows = explanation._standings, explanation._outcome.market.shape[1], []
+    at, k, rows = accounts.at_prices, accounts.at_prices.market.shape[1], []
     for done, bidder in enumerate(bidders, 1):
         items = list(range(k))
         if k > _THRESHOLD_ITEMS:
@@ -117,17 +120,17 @@ def _bidder_rows(
             nearest = np.argsort(-at.envy[row.start : row.stop], kind="stable")[:_NEAREST_BIDS]
             items = at.bids.item[row.start + nearest].tolist()
         solves -= len(items)
-        thresholds = [explanation._thresholds.of(bidder, j) for j in items if solves >= 0]
-        rows.append(_BidderRow(explanation._bidder_accounts.of(bidder), thresholds))
+        thresholds = [accounts.thresholds.of(bidder, j) for j in items if solves >= 0]
+        rows.append(_BidderRow(accounts.bidders.of(bidder), thresholds))
         if progress is not None:
             progress(done, len(bidders))
     return rows
 
 
-def _charts(explanation: Explanation, dearest: list[int]) -> list[Markup]:
-    at, market = explanation._standings, explanation._outcome.market
+def _charts(accounts: Accounts, dearest: list[int], exact: Sequence[Fraction]) -> list[Markup]:
+    at, market = accounts.at_prices, accounts.at_prices.market
     sold = [j for j in dearest if at.winners[j] >= 0]
-    prices = [at.outcome.exact.prices[j] for j in sold]
+    prices = [exact[j] for j in sold]
     charts = []
     if len(sold) > _BARS:
         ranks = np.unique(np.linspace(0, len(sold) - 1, _CURVE_POINTS).round().astype(int))
@@ -146,17 +149,21 @@ def _charts(explanation: Explanation, dearest: list[int]) -> list[Markup]:
     labels = {"cap": "a rival's cap", "value": "a rival's value", "chain": "a chain of rivals"}
     causes = Counter({labels.get(kind, kind): number for kind, number in kinds.items()})
     causes["unsold"] = len(dearest) - len(sold)
-    fates = explanation._bidder_accounts.reasons()
+    fates = accounts.bidders.reasons()
     for title, tally in (("What sets the items' prices", causes), ("How the bidders fare", fates)):
         bars = [Bar(label, number, f"{number:,}") for label, number in (+tally).most_common()]
         charts += [bar_chart(title, bars)] if bars else []
     return charts
 
 
-def _steps(outcome: Outcome) -> list[tuple[TraceStep, Markup]] | None:
+def _steps(outcome: Outcome) -> list[tuple[TraceStep, str, Markup]] | None:
     """The method's steps with their drawings, or None if there would be too many."""
     n, k = outcome.market.shape
     if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
         return None
     steps = trace(outcome.market, ties=outcome.ties).steps
-    return [(step, draw_step(step)) for step in steps] if len(steps) <= _STEPS else None
+    return (
+        [(step, moment_of(step).delta_text(), draw_step(step)) for step in steps]
+        if len(steps) <= _STEPS
+        else None
+    )

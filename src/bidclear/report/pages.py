@@ -8,8 +8,8 @@ from fractions import Fraction
 import jinja2
 
 from bidclear import __version__
-from bidclear.analysis.wording import counted
 from bidclear.model.amounts import show
+from bidclear.model.wording import counted
 
 
 def render(template: str, **context: object) -> str:

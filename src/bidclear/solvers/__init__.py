@@ -1,15 +1,17 @@
-"""`solve`: pick an engine and clear a market."""
+"""The two engines, and the choice between them."""
 
 from __future__ import annotations
 
 import functools
+import sys
 from collections.abc import Callable
 from typing import Literal
 
 from bidclear.errors import InputError, check_choice
-from bidclear.market import Market
+from bidclear.model import rounding
 from bidclear.model.grid import ROOM, Grid
-from bidclear.outcome import Clearing, Outcome
+from bidclear.model.solution import Clearing, Solution
+from bidclear.model.tick_market import TickMarket
 from bidclear.solvers.reference import engine as reference_engine
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 
@@ -17,6 +19,7 @@ TIES = ("envy-free", "priority")
 ENGINES = ("auto", "compiled", "reference")
 
 _TINY_BIDS = 2_000
+_MOST_INTERPRETED = 5_000  # amounts, which are rounded before Numba would have loaded
 
 
 def engine_for_size(bids: int, items: int) -> Literal["reference", "auto"]:
@@ -24,12 +27,10 @@ def engine_for_size(bids: int, items: int) -> Literal["reference", "auto"]:
     return "reference" if bids <= _TINY_BIDS and items <= PLACED_ITEMS else "auto"
 
 
-def check_rule(market: Market, ties: str) -> None:
-    """Refuse what is no market, no tie rule, or a rule that the market cannot be cleared by."""
-    if not isinstance(market, Market):
-        raise InputError(f"market is a {type(market).__name__}. Wrap it in bidclear.Market(...).")
+def check_rule(market: TickMarket, ties: str) -> None:
+    """Refuse what is no tie rule, or one that the market cannot be cleared by."""
     check_choice("ties", ties, TIES)
-    check_floors(market._grid.floors, ties)
+    check_floors(market.grid.floors, ties)
 
 
 def check_floors(floors: bool, ties: str) -> None:
@@ -40,35 +41,26 @@ def check_floors(floors: bool, ties: str) -> None:
         )
 
 
-def solve(market: Market, *, ties: str = "envy-free", engine: str = "auto") -> Outcome:
-    """Find the feasible, envy-free, bidder-optimal outcome.
-
-    Args:
-        market: The market to clear.
-        ties: "envy-free" is the paper's rule: a bidder pays strictly less than their cap, and
-            equal caps can leave an item unsold. Under "priority" caps are inclusive, and the
-            bidder earlier in priority wins a tie.
-        engine: "compiled", "reference" (plain Python, any size of number), or "auto", which is
-            the compiled one wherever 64 bits hold the work. Both give the same outcome.
-    """
+def clear(market: TickMarket, ties: str, engine: str) -> Solution:
+    """Clear a market, with the options of `solve`."""
     check_rule(market, ties)
     if engine != "auto":
         check_choice("engine", engine, ENGINES)
     if engine != "reference":
         if (clearing := _clear_compiled(market, ties)) is not None:
-            return Outcome(market, ties, "compiled", clearing)
+            return Solution(market, ties, "compiled", clearing)
         if engine == "compiled":
             raise InputError(
                 "engine: this market's amounts need more than the compiled engine's 64 bits. "
                 'Use engine="auto", or state the amounts and scales with fewer digits.'
             )
-    return Outcome(market, ties, "reference", reference_engine.clear(market, ties))
+    return Solution(market, ties, "reference", reference_engine.clear(market, ties))
 
 
-def _clear_compiled(market: Market, ties: str) -> Clearing | None:
+def _clear_compiled(market: TickMarket, ties: str) -> Clearing | None:
     """The compiled engine's answer, or None if its integers could wrap around."""
-    grid = market._grid
-    shift = len(market._pairs.bidders).bit_length() if ties == "priority" else 0
+    grid = market.grid
+    shift = len(market.pairs.bidders).bit_length() if ties == "priority" else 0
     if (grid.top + 2) << shift <= ROOM:
         return _compiled_engine()(market, grid, shift)
     if not grid.fits:
@@ -84,7 +76,22 @@ def _clear_compiled(market: Market, ties: str) -> Clearing | None:
 
 
 @functools.cache
-def _compiled_engine() -> Callable[[Market, Grid, int], Clearing]:
+def _compiled_engine() -> Callable[[TickMarket, Grid, int], Clearing]:
     from bidclear.solvers.compiled.engine import clear  # loads Numba
 
     return clear
+
+
+@functools.cache
+def _compiled_rounder() -> rounding.Rounder:
+    from bidclear.solvers.compiled.compiling import kernel  # loads Numba
+
+    return kernel("const float[1], " * 4 + "int[1], int[1], int[1], int[1]")(rounding.round_market)
+
+
+def _rounder_for(size: int) -> rounding.Rounder:
+    is_loaded = f"{__name__}.compiled.compiling" in sys.modules
+    return _compiled_rounder() if is_loaded or size > _MOST_INTERPRETED else rounding.round_market
+
+
+rounding.rounder_for = _rounder_for

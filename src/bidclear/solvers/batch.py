@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-import os
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.errors import InputError, check_choice
-from bidclear.market import Market
 from bidclear.model import rounding
-from bidclear.model.amounts import Floats, Indices, Numbers
+from bidclear.model.amounts import Floats, Indices, Numbers, read_only, to_float
 from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
 from bidclear.model.pairs import Pairs
+from bidclear.model.tick_market import TickMarket, from_terms
 from bidclear.model.unpacking import unpack
-from bidclear.outcome import read_only
-from bidclear.solvers import TIES, check_floors, solve
+from bidclear.solvers import TIES, check_floors, clear
 from bidclear.solvers.reference.choice import PLACED_ITEMS
+from bidclear.solvers.threads import in_chunks, thread_count
 
 # Larger auctions go through `solve`, whose fast starts then outweigh the cost of a Python call.
 # It also keeps the kernel's totals, of up to n × 10**12 ticks, exact as floats.
@@ -43,6 +41,15 @@ class BatchOutcome:
 
     def __len__(self) -> int:
         return len(self.revenue)
+
+
+class _Results(NamedTuple):
+    assignment: Indices
+    winners: Indices
+    prices: Floats
+    utilities: Floats
+    revenue: Floats
+    welfare: Floats
 
 
 def solve_batch(
@@ -94,59 +101,29 @@ def solve_batch(
     }
     check_floors(RESERVES in terms and terms[RESERVES].axis == "pair", ties)
 
-    results = (
-        np.empty((b, n), np.int64), np.empty((b, k), np.int64),
-        np.empty((b, k)), np.empty((b, n)), np.empty(b), np.empty(b),
-    )  # fmt: skip
+    found = _Results(
+        assignment=np.empty((b, n), np.int64),
+        winners=np.empty((b, k), np.int64),
+        prices=np.empty((b, k)),
+        utilities=np.empty((b, n)),
+        revenue=np.empty(b),
+        welfare=np.empty(b),
+    )
     findings = np.zeros(b, np.int64)
-    left = _clear_compiled(terms, (b, n, k), ties, threads, results, findings)
+    left = _clear_compiled(terms, (b, n, k), ties, threads, found, findings)
 
     def clear_alone(first: int, last: int) -> None:
-        for auction in left[first:last].tolist():
-            outcome = solve(_market(terms, auction, n, k), ties=ties)
-            names = ("assignment", "winners", "prices", "utilities", "revenue", "welfare")
-            for array, name in zip(results, names, strict=True):
-                array[auction] = getattr(outcome, name)
-            findings[auction] = rounding.ROUNDED * outcome.market.rounded
+        for at in left[first:last].tolist():
+            solution = clear(_market(terms, at, n, k), ties, "auto")
+            found.assignment[at], found.winners[at], _, _ = solution.clearing
+            found.prices[at], found.utilities[at] = solution.prices(), solution.utilities()
+            found.revenue[at] = to_float(solution.revenue())
+            found.welfare[at] = to_float(solution.welfare())
+            findings[at] = rounding.ROUNDED * solution.market.rounded
 
     in_chunks(clear_alone, left.size, 1, threads if n * k > _MOST_BIDDERS else 1)
-    rounded = findings & rounding.ROUNDED > 0
-    fields: list[Any] = [*map(read_only, (*results, rounded)), ties]
-    return BatchOutcome(*fields)
-
-
-def thread_count(threads: int | None) -> int:
-    if threads is None:
-        cores = getattr(os, "sched_getaffinity", None)
-        return len(cores(0)) if cores else os.cpu_count() or 1
-    if isinstance(threads, bool) or not isinstance(threads, int | np.integer) or threads < 1:
-        raise InputError(f"threads is {threads!r}. Use a whole number of 1 or more, or None.")
-    return int(threads)
-
-
-def in_chunks(work: Callable[[int, int], None], total: int, size: int, threads: int) -> None:
-    """Call `work(first, last)` for each chunk. Of several errors, the earliest is raised."""
-    firsts = range(0, total, size)
-    if min(threads, len(firsts)) <= 1:
-        for first in firsts:
-            work(first, min(first + size, total))
-        return
-    from bidclear.solvers.compiled.compiling import interruptible
-
-    queue, errors = iter(firsts), dict[int, InputError]()
-
-    def drain(stop: Indices) -> None:
-        for first in queue:
-            try:
-                work(first, min(first + size, total))
-            except InputError as error:
-                errors[first] = error
-            if errors or stop[0]:
-                return
-
-    interruptible([drain] * min(threads, len(firsts)))
-    if errors:
-        raise errors[min(errors)]
+    arrays = {name: read_only(array) for name, array in found._asdict().items()}
+    return BatchOutcome(**arrays, rounded=read_only(findings & rounding.ROUNDED > 0), ties=ties)
 
 
 def _read(field: Field, given: Any) -> Numbers:
@@ -179,13 +156,13 @@ def _read_option(field: Field, given: Any, b: int, n: int, k: int) -> Term:
     )
 
 
-def _market(terms: dict[Field, Term], auction: int, n: int, k: int) -> Market:
+def _market(terms: dict[Field, Term], auction: int, n: int, k: int) -> TickMarket:
     own = {
         field: term._replace(numbers=term.numbers.apply(lambda x: x[min(auction, len(x) - 1)]))
         for field, term in terms.items()
     }
     try:
-        return Market._from_terms(Pairs(range(n), range(k)), own.pop(VALUES), own)
+        return from_terms(Pairs(range(n), range(k)), own.pop(VALUES), own)
     except InputError as error:
         raise InputError(f"auction {auction}: {error}") from None
 
@@ -195,7 +172,7 @@ def _clear_compiled(
     shape: tuple[int, int, int],
     ties: str,
     threads: int,
-    results: tuple[NDArray[Any], ...],
+    results: _Results,
     findings: Indices,
 ) -> Indices:
     """Fill `results` for the auctions that the batch kernel can take, and return the others."""
@@ -219,7 +196,7 @@ def _clear_compiled(
         orders = np.ascontiguousarray(ranks.argsort())
     switches = {CAPS: "PAIR_CAPS", RESERVES: "FLOORS"}
     per_pair = [name for f, name in switches.items() if f in terms and terms[f].axis == "pair"]
-    clear = specialised(clear_batch, *per_pair)
+    kernel = specialised(clear_batch, *per_pair)
     shift = n.bit_length() if ties == "priority" else 0
 
     def clear_chunk(first: int, last: int) -> None:
@@ -228,7 +205,7 @@ def _clear_compiled(
         ends = np.cumsum([16, *map(math.prod, sizes)])
         parts = np.split(np.zeros(ends[-1] + 16, np.int64), ends)[1:-1]
         scratch = [part.reshape(size) for part, size in zip(parts, sizes, strict=True)]
-        clear(*inputs, orders, shift, first, last, *scratch, *results, findings)
+        kernel(*inputs, orders, shift, first, last, *scratch, *results, findings)
 
     in_chunks(clear_chunk, b, max(_PAIRS_PER_CHUNK // max(n * k, 1), 1), threads)
     return np.flatnonzero(findings & NOT_CLEARED)

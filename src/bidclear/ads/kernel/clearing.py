@@ -58,7 +58,7 @@ def _bits_for_priority(survivors: Survivors, count: int) -> int:
 
 @routine
 def _least_prices(table: Table, n: int, k: int, state: State, shift: int, priority: bool) -> None:
-    """The rounds of `solvers.kernel_clear`, from prices as high as is safe."""
+    """The rounds of `solvers.compiled.stages`, from prices as high as is safe."""
     zeros, order, starts = table.zeros, table.order, state.round_reserves
     book = Book(
         n, k, table.values, zeros, table.caps, table.floors,

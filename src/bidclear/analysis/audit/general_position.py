@@ -23,10 +23,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.analysis.wording import Names, counted
-from bidclear.market import Market
+from bidclear.analysis.names import Names
 from bidclear.model.amounts import Indices, show
 from bidclear.model.arguments import CAPS
+from bidclear.model.tick_market import TickMarket
+from bidclear.model.wording import counted
 
 PATH_LIMIT = 20_000
 
@@ -83,7 +84,7 @@ class _End(NamedTuple):
     weight: Weight
 
 
-def search_paths(market: Market, limit: int) -> GeneralPosition:
+def search_paths(market: TickMarket, limit: int) -> GeneralPosition:
     """Weigh up to `limit` paths, and stop at the first two that tie."""
     graph, weighed = _Graph(market), 0
     seen: dict[int, dict[Weight, tuple[Route, _End]]] = {}
@@ -108,21 +109,21 @@ def search_paths(market: Market, limit: int) -> GeneralPosition:
             )
             return GeneralPosition("not decided", (), message)
     found = "no two paths tie at a cap" if graph.has_caps else "no bid has a cap to tie at"
-    floors = " Ties between floors per bidder are not part of this test." * market._grid.floors
+    floors = " Ties between floors per bidder are not part of this test." * market.grid.floors
     return GeneralPosition("none", (), f"The market is in general position: {found}.{floors}")
 
 
 class _Graph:
     """The paper's multigraph, read from the grid a bidder or an item at a time."""
 
-    def __init__(self, market: Market) -> None:
-        self.market, self.grid, self.pairs = market, market._grid, market._pairs
+    def __init__(self, market: TickMarket) -> None:
+        self.market, self.grid, self.pairs = market, market.grid, market.pairs
         self.row, self.column = functools.cache(self._row), functools.cache(self._column)
         self.ends = functools.cache(self._ends)  # one object an edge, so `is` tells edges apart
 
     @property
     def has_caps(self) -> bool:
-        stated = self.market._beyond.get(CAPS)
+        stated = self.market.beyond.get(CAPS)
         beyond = stated is not None and np.isfinite(stated.numbers.signs()).any()
         return bool(beyond or (self.grid.caps <= self.grid.top).any())
 
@@ -176,7 +177,7 @@ class _Graph:
             reserve: Weight = int(grid.reserves[pair if grid.floors else item])
             assert cap is not None
             if max(cap, reserve) > grid.top:
-                offer, tick = market._offer(bidder, item), market.tick / market._item_scale(item)
+                offer, tick = market.offer(bidder, item), market.tick / market.item_scale(item)
                 cap = None if offer.cap is None else _whole(offer.cap / tick)
                 reserve = _whole(offer.reserve / tick)
             ends.append(_End("reserve", item, reserve - value))

@@ -16,13 +16,15 @@ import numpy as np
 from bidclear.analysis.audit.general_position import PATH_LIMIT, GeneralPosition, search_paths
 from bidclear.analysis.competition import Competition, Mask
 from bidclear.analysis.explain.explanation import Progress
+from bidclear.analysis.names import Names
 from bidclear.analysis.what_if_markets import bidding_alone, without_bidders
-from bidclear.analysis.wording import Names, counted, sentence
 from bidclear.errors import InputError
-from bidclear.market import Market
-from bidclear.model.amounts import Floats, show, to_float
-from bidclear.outcome import Outcome, read_only
-from bidclear.solvers import solve
+from bidclear.market import Market, ticks_of
+from bidclear.model.amounts import Floats, read_only, show, to_float
+from bidclear.model.solution import Solution
+from bidclear.model.tick_market import TickMarket
+from bidclear.model.wording import counted, sentence
+from bidclear.solvers import clear
 
 
 @dataclass(frozen=True)
@@ -70,15 +72,16 @@ class Audit:
     general_position: GeneralPosition = field(repr=False)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, (self._summary(), *self.misreports, self.general_position)))
+        return "\n".join(map(str, (summary_of(self), *self.misreports, self.general_position)))
 
-    def _summary(self) -> str:
-        audited, liars = sum(gain is not None for gain in self.exact_gains), len(self.misreports)
-        among = counted(audited, "bidder" if audited == self.gains.size else "audited bidder")
-        text = f"{liars:,} of {among} can gain by a false report."
-        if self.lower_bound:
-            text += " With floors per bidder, the gains at exact ties are only lower bounds."
-        return text
+
+def summary_of(found: Audit) -> str:
+    audited, liars = sum(gain is not None for gain in found.exact_gains), len(found.misreports)
+    among = counted(audited, "bidder" if audited == found.gains.size else "audited bidder")
+    text = f"{liars:,} of {among} can gain by a false report."
+    if found.lower_bound:
+        text += " With floors per bidder, the gains at exact ties are only lower bounds."
+    return text
 
 
 def audit(
@@ -100,11 +103,12 @@ def audit(
     """
     if isinstance(path_limit, bool) or not isinstance(path_limit, Integral) or path_limit < 0:
         raise InputError(f"path_limit: {path_limit!r} is no count. Use a whole number from 0.")
-    auditor = Auditor(solve(market, ties=ties, engine=engine), engine)
-    return auditor.run(_chosen(market, bidders), int(path_limit), progress)
+    ticks = ticks_of(market)
+    auditor = Auditor(clear(ticks, ties, engine), engine)
+    return auditor.run(_chosen(ticks, bidders), int(path_limit), progress)
 
 
-def _chosen(market: Market, bidders: Iterable[Hashable] | None) -> Mask:
+def _chosen(market: TickMarket, bidders: Iterable[Hashable] | None) -> Mask:
     chosen = np.full(market.shape[0], bidders is None)
     if bidders is not None:
         if isinstance(bidders, str | bytes) or not isinstance(bidders, Iterable):
@@ -121,19 +125,19 @@ class Auditor:
         suspects: The bidders whom it takes solves to judge. The others cannot gain.
     """
 
-    def __init__(self, outcome: Outcome, engine: str) -> None:
-        self._market, self._truth = outcome.market, outcome._clearing
-        self._bids = bids = Competition(outcome.market, outcome.ties, engine)
-        grid = outcome.market._grid
+    def __init__(self, solution: Solution, engine: str) -> None:
+        self._market, self._truth = solution.market, solution.clearing
+        self._bids = bids = Competition(solution.market, solution.ties, engine)
+        grid = solution.market.grid
         self._hopeful = bids.affords(bids.cap, bids.floor) & (
             bids.value - bids.floor > self._truth.utilities[bids.bidder]
         )
-        self.suspects = np.zeros(outcome.market.shape[0], dtype=bool)
+        self.suspects = np.zeros(solution.market.shape[0], dtype=bool)
         # Without caps the prices are VCG prices, and truthful. A cap above the value is no cap.
         if grid.floors or (bids.cap <= bids.value).any():
             self.suspects[bids.bidder[self._hopeful]] = True
         if self.suspects.any() and not grid.floors:
-            self.suspects &= bids.contenders(outcome.market, self._truth.prices)
+            self.suspects &= bids.contenders(solution.market, self._truth.prices)
 
     def run(self, chosen: Mask, path_limit: int, progress: Progress | None) -> Audit:
         zero, misreports = Fraction(0), []
@@ -146,8 +150,14 @@ class Auditor:
                 exact[bidder], gains[bidder] = misreport.gain, to_float(misreport.gain)
             if progress is not None:
                 progress(done, len(suspects))
-        position, floors = search_paths(self._market, path_limit), self._market._grid.floors
-        return Audit(read_only(gains), tuple(exact), tuple(misreports), floors, position)
+        position, floors = search_paths(self._market, path_limit), self._market.grid.floors
+        return Audit(
+            gains=read_only(gains),
+            exact_gains=tuple(exact),
+            misreports=tuple(misreports),
+            lower_bound=floors,
+            general_position=position,
+        )
 
     def _best_lie(self, bidder: int) -> Misreport | None:
         utility, best = int(self._truth.utilities[bidder]), None
@@ -166,7 +176,7 @@ class Auditor:
         bids, row = self._bids, self._bids.of_bidder(bidder)
         own = row.start + np.flatnonzero(self._hopeful[row.start : row.stop])
         lowest = bids.floor[own]
-        if not self._market._grid.floors:
+        if not self._market.grid.floors:
             # No report brings a price below what the others pay among themselves.
             absent = bids.clear(without_bidders(self._market, bidder)).prices
             lowest = np.maximum(lowest, absent[bids.item[own]])
@@ -195,6 +205,13 @@ class Auditor:
         )
         if overstates:
             text += ". This overstates their cap, at which they would lose a tie"
-        labels = market.bidders[bidder], market.items[item]
-        gain = utility - truthful
-        return Misreport(*labels, value, price, utility, gain, overstates, sentence(text))
+        return Misreport(
+            bidder=market.bidders[bidder],
+            item=market.items[item],
+            value=value,
+            price=price,
+            utility=utility,
+            gain=utility - truthful,
+            overstates_cap=overstates,
+            message=sentence(text),
+        )

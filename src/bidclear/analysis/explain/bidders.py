@@ -11,9 +11,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.analysis.explain.bids_at_prices import Standings
-from bidclear.analysis.wording import counted, sentence
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.model.amounts import show
+from bidclear.model.wording import counted, sentence
 
 # OpenRTB's loss reason codes: "bid was below auction floor" and "lost to higher bid".
 BELOW_FLOOR, OUTBID = 100, 102
@@ -58,9 +58,9 @@ class BidderAccount:
 class BidderAccounts:
     """Gives the account of any bidder of one outcome."""
 
-    def __init__(self, standings: Standings) -> None:
-        self._at, self._bids, self._names = standings, standings.bids, standings.names
-        self._market = standings.outcome.market
+    def __init__(self, at: BidsAtPrices) -> None:
+        self._at, self._bids, self._names = at, at.bids, at.names
+        self._market = at.market
 
     def of(self, bidder: int) -> BidderAccount:
         at, market = self._at, self._market
@@ -113,11 +113,11 @@ class BidderAccounts:
     def _lost(self, bid: int, reason: str, code: int) -> str:
         at, market = self._at, self._market
         bidder, item = at.parties(bid)
-        offer, name, winner = market._offer(bidder, item), self._names.item(item), at.winners[item]
+        offer, name, winner = market.offer(bidder, item), self._names.item(item), at.winners[item]
         assert offer.value is not None
         price = max(offer.reserve, self._bids.price(item, at.prices[item]))
-        scale = market._bidder_scale(bidder) * market._item_scale(item)
-        outside = market._outside_option(bidder)
+        scale = market.bidder_scale(bidder) * market.item_scale(item)
+        outside = market.outside_option(bidder)
         value = f"their value of {show(offer.value)}"
         if scale != 1 or outside:
             value = f"the {show(max((offer.value - outside) / scale, Fraction(0)))} they would pay"
@@ -145,7 +145,7 @@ class BidderAccounts:
             if offer.cap is not None and offer.cap < (offer.value - outside) / scale:
                 value = cap
             return f"{sale}, so {value} was not enough"
-        noun = "floor" if market._grid.floors else "reserve price"
+        noun = "floor" if market.grid.floors else "reserve price"
         floor = f"the {noun} of {show(offer.reserve)} for {name}"
         if offer.value < scale * offer.reserve:
             return f"{value} is below {floor}"

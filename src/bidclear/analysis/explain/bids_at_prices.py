@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.analysis.competition import Competition
-from bidclear.analysis.wording import Names
+from bidclear.analysis.competition import Competition, Mask
+from bidclear.analysis.names import Names
 from bidclear.model.amounts import Indices, show
-from bidclear.outcome import Outcome
+from bidclear.model.solution import Solution
 
 
 class Support(NamedTuple):
@@ -20,13 +20,15 @@ class Support(NamedTuple):
     bid: int | None  # the rival's bid; None where the price needs no rival
 
 
-class Standings:
+class BidsAtPrices:
     """An outcome beside its bids. Amounts are ticks, and bids are numbered as in `bids`."""
 
-    def __init__(self, outcome: Outcome, bids: Competition) -> None:
-        self.outcome, self.bids, self.names = outcome, bids, Names(outcome.market)
-        self.assignment, self.winners, self.prices, self.utilities = outcome._clearing
-        self.outside = outcome.market._grid.outside
+    def __init__(self, solution: Solution, engine: str) -> None:
+        self.market, self.ties, self.names = solution.market, solution.ties, Names(solution.market)
+        self._solution = solution
+        self.bids = bids = Competition(self.market, self.ties, engine)
+        self.assignment, self.winners, self.prices, self.utilities = solution.clearing
+        self.outside = self.market.grid.outside
         price = self.prices[bids.item]
         self.won = self.assignment[bids.bidder] == bids.item
         self.faced = np.maximum(price, bids.floor)
@@ -41,13 +43,17 @@ class Standings:
         return int(self.bids.bidder[bid]), int(self.bids.item[bid])
 
     @functools.cached_property
+    def unsold_by_tie(self) -> Mask:
+        return self._solution.unsold_by_tie()
+
+    @functools.cached_property
     def pressing(self) -> Indices:
         """The losing bids whose bidders would want the item at any lower price."""
         bids = self.bids
         price = self.prices[bids.item]
         wanted = bids.value - price >= self.utilities[bids.bidder]
         pressing = wanted & (price <= bids.cap) & ~self.won
-        if self.outcome.market._grid.floors:
+        if self.market.grid.floors:
             pressing &= (bids.floor < price) | ((bids.floor == price) & (self.envy > 0))
         return np.flatnonzero(pressing)
 
@@ -61,7 +67,7 @@ class Standings:
         bids, assignment = self.bids, self.assignment.tolist()
         found = {j: Support("no rival", None) for j in np.flatnonzero(self.prices == 0).tolist()}
         at_floor = bids.item[self.won & (bids.floor == self.faced) & (bids.floor > 0)]
-        kind = "floor" if self.outcome.market._grid.floors else "reserve"
+        kind = "floor" if self.market.grid.floors else "reserve"
         found |= dict.fromkeys(at_floor.tolist(), Support(kind, None))
         onward: dict[int, list[int]] = {}
         for bid in self.pressing.tolist():

@@ -3,18 +3,32 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 
-from bidclear.analysis.competition import Competition
 from bidclear.analysis.explain.bidders import BidderAccount, BidderAccounts
-from bidclear.analysis.explain.bids_at_prices import Standings
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.items import ItemAccount, ItemAccounts
 from bidclear.analysis.explain.thresholds import Threshold, Thresholds
-from bidclear.analysis.wording import Names
+from bidclear.analysis.names import Names
 from bidclear.errors import InputError
-from bidclear.outcome import Outcome
+from bidclear.market import ticks_of
+from bidclear.outcome import Outcome, solution_of
 
 Progress = Callable[[int, int], object]  # told how much is done, and of how much
+
+
+class Accounts:
+    """The parts of an explanation, by position. `engine` is for the further solves."""
+
+    def __init__(self, outcome: Outcome, engine: str) -> None:
+        self.at_prices = BidsAtPrices(solution_of(outcome), engine)
+        self.items, self.bidders = ItemAccounts(self.at_prices), BidderAccounts(self.at_prices)
+        self.thresholds = Thresholds(self.at_prices.bids)
+
+    def items_bid_for(self, bidders: Iterable[int]) -> list[int]:
+        """The items for which any of these bidders bid above zero."""
+        bids = self.at_prices.bids
+        return sorted({int(bids.item[bid]) for bidder in bidders for bid in bids.of_bidder(bidder)})
 
 
 class Explanation:
@@ -24,7 +38,7 @@ class Explanation:
     """
 
     def __init__(self, outcome: Outcome, engine: str) -> None:
-        self._outcome, self._engine, self._names = outcome, engine, Names(outcome.market)
+        self._outcome, self._engine, self._names = outcome, engine, Names(ticks_of(outcome.market))
 
     @property
     def items(self) -> tuple[ItemAccount, ...]:
@@ -38,11 +52,11 @@ class Explanation:
 
     def item(self, item: Hashable) -> ItemAccount:
         """The account of the item with this label."""
-        return self._item_accounts.of(self._names.position("item", item))
+        return self._accounts.items.of(self._names.position("item", item))
 
     def bidder(self, bidder: Hashable) -> BidderAccount:
         """The account of the bidder with this label."""
-        return self._bidder_accounts.of(self._names.position("bidder", bidder))
+        return self._accounts.bidders.of(self._names.position("bidder", bidder))
 
     def thresholds(
         self, bidder: Hashable, *, progress: Progress | None = None
@@ -54,7 +68,7 @@ class Explanation:
         position, k = self._names.position("bidder", bidder), self._outcome.market.shape[1]
         found = []
         for item in range(k):
-            found.append(self._thresholds.of(position, item))
+            found.append(self._accounts.thresholds.of(position, item))
             if progress is not None:
                 progress(item + 1, k)
         return tuple(found)
@@ -65,37 +79,17 @@ class Explanation:
     def __repr__(self) -> str:
         return f"<Explanation of {self._outcome!r}>"
 
-    def _bid_for(self, bidders: list[Hashable]) -> list[Hashable]:
-        """The items for which any of these bidders bid above zero."""
-        bids = self._standings.bids
-        rows = (bids.of_bidder(self._names.position("bidder", label)) for label in bidders)
-        items = {int(bids.item[bid]) for row in rows for bid in row}
-        return [self._outcome.market.items[item] for item in sorted(items)]
-
     @functools.cached_property
     def _items(self) -> tuple[ItemAccount, ...]:
-        return tuple(map(self._item_accounts.of, range(self._outcome.market.shape[1])))
+        return tuple(map(self._accounts.items.of, range(self._outcome.market.shape[1])))
 
     @functools.cached_property
     def _bidders(self) -> tuple[BidderAccount, ...]:
-        return tuple(map(self._bidder_accounts.of, range(self._outcome.market.shape[0])))
+        return tuple(map(self._accounts.bidders.of, range(self._outcome.market.shape[0])))
 
     @functools.cached_property
-    def _standings(self) -> Standings:
-        outcome = self._outcome
-        return Standings(outcome, Competition(outcome.market, outcome.ties, self._engine))
-
-    @functools.cached_property
-    def _item_accounts(self) -> ItemAccounts:
-        return ItemAccounts(self._standings)
-
-    @functools.cached_property
-    def _bidder_accounts(self) -> BidderAccounts:
-        return BidderAccounts(self._standings)
-
-    @functools.cached_property
-    def _thresholds(self) -> Thresholds:
-        return Thresholds(self._standings.bids)
+    def _accounts(self) -> Accounts:
+        return Accounts(self._outcome, self._engine)
 
 
 def explain(outcome: Outcome) -> Explanation:

@@ -7,9 +7,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bidclear.analysis.explain.bids_at_prices import Standings, Support
-from bidclear.analysis.wording import counted, listing, sentence
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, Support
 from bidclear.model.amounts import show
+from bidclear.model.wording import counted, listing, sentence
 
 _TOLD_LINKS = 3  # of a longer chain, the message counts the rest
 _FLOOR_TIE = Support("floor tie", None)
@@ -53,9 +53,9 @@ class ItemAccount:
 class ItemAccounts:
     """Gives the account of any item of one outcome."""
 
-    def __init__(self, standings: Standings) -> None:
-        self._at, self._bids, self._names = standings, standings.bids, standings.names
-        self._market = standings.outcome.market
+    def __init__(self, at: BidsAtPrices) -> None:
+        self._at, self._bids, self._names = at, at.bids, at.names
+        self._market = at.market
 
     def of(self, item: int) -> ItemAccount:
         at, market = self._at, self._market
@@ -129,7 +129,7 @@ class ItemAccounts:
         value = self._bids.worth(rival, self._bids.value[support.bid])
         if value == self._bids.price(item, self._at.prices[item]):
             return f"the value of {name}, who would take it at any lower price"
-        outside = self._market._outside_option(rival)
+        outside = self._market.outside_option(rival)
         beside = f" and has an outside option of {show(outside)}" if outside else ""
         return f"the most that {name} would pay, who values it at {show(value)}{beside}"
 
@@ -147,8 +147,8 @@ class ItemAccounts:
                 "cap under the envy-free rule; the priority rule settles such ties"
             )
         floor = "their floor"
-        if not self._market._grid.floors:
-            reserve = self._market._offer(int(bids.bidder[column[0]]), item).reserve
+        if not self._market.grid.floors:
+            reserve = self._market.offer(int(bids.bidder[column[0]]), item).reserve
             floor = f"its reserve price of {show(reserve)}" if reserve else "a price of 0"
         willing = bids.limit[column] >= bids.floor[column]
         if (willing & bids.affords(bids.cap[column], bids.floor[column])).any():
@@ -157,4 +157,4 @@ class ItemAccounts:
 
     @functools.cached_property
     def _unsold_by_tie(self) -> list[bool]:
-        return list(self._at.outcome.unsold_by_tie)
+        return list(self._at.unsold_by_tie)

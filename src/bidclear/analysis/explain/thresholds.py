@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from bidclear.analysis.competition import Competition, Mask
+from bidclear.analysis.names import Names
 from bidclear.analysis.what_if_markets import bidding_alone, withholding, without_bidders
-from bidclear.analysis.wording import Names, sentence
 from bidclear.model.amounts import show
+from bidclear.model.wording import sentence
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,12 @@ class Thresholds:
 
     def _work_out(self, bidder: int, item: int) -> Threshold:
         market = self._bids.market
-        names, offer = Names(market), market._offer(bidder, item)
+        names, offer = Names(market), market.offer(bidder, item)
         price = max(offer.reserve, self._bids.price(item, self._rivalry(bidder, item)))
         value = price
-        if market._bidder_scales or market._item_scales or market._grid.outside[bidder]:
-            scale = market._bidder_scale(bidder) * market._item_scale(item)
-            value = market._outside_option(bidder) + scale * price
+        if market.bidder_scales or market.item_scales or market.grid.outside[bidder]:
+            scale = market.bidder_scale(bidder) * market.item_scale(item)
+            value = market.outside_option(bidder) + scale * price
         uncapped = " and no cap" if offer.cap is not None and offer.cap <= price else ""
         message = sentence(
             f"{names.bidder(bidder)} could have had {names.item(item)} at {show(price)}, "
@@ -71,7 +72,7 @@ class Thresholds:
     def _rivalry(self, bidder: int, item: int) -> int:
         """The ticks to which rivals drive the price. The reserve may be higher still."""
         bids, market = self._bids, self._bids.market
-        grid, column = market._grid, bids.of_item(item)
+        grid, column = market.grid, bids.of_item(item)
         rivals = column[bids.bidder[column] != bidder]
         if not (bids.limit[rivals] >= bids.floor[rivals]).any():
             return 0

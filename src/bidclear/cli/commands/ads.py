@@ -6,6 +6,7 @@ import typer
 
 from bidclear.cli import ad_options, options
 from bidclear.cli.destination import Destination
+from bidclear.files.options import ReadOptions
 
 
 def command(
@@ -35,14 +36,19 @@ def command(
     cpc_decimals: ad_options.CpcDecimals = 6,
     form: options.Format = None,
     output: options.Output = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
-    decimal: options.DecimalMark = None,
-    encoding: options.Encoding = None,
-    repeats: options.Repeats = None,
-    missing: options.Missing = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
-    """Run an ad auction: who fills which slot, and their cost per click."""
+    """Run an ad auction: who fills which slot, and their cost per click.
+
+    \b
+    Example:
+      bidclear ads examples/ads.csv --click-rates 0.07,0.03,0.02 --explain
+
+    \b
+    Columns, with a row for each ad: advertiser, bid; and, if wanted, ad,
+      max_cpc, min_cpc, quality, goal, excluded_slots, reserve_price, priority.
+    """
     from bidclear.ads.arguments import Arguments
     from bidclear.ads.mechanisms import MECHANISMS
     from bidclear.ads.single import run_once
@@ -50,7 +56,6 @@ def command(
     from bidclear.files.layouts.ads import read_ads, read_click_rates, with_floors
 
     destination = Destination(form, output, [file, click_rates])
-    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     rates = read_click_rates(click_rates, reading)
     ads = with_floors(read_ads(file, reading, list(rates)), min_cpc, reserve_prices, len(rates))
     given = Arguments(bids=ads.bids, click_rates=rates, cpc_decimals=cpc_decimals, **ads.options)

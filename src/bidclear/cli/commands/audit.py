@@ -6,9 +6,11 @@ import typer
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT
 from bidclear.cli import options
-from bidclear.cli.analysis_options import Bidders, engine_for_many, named_bidders
+from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
+from bidclear.cli.engines import engine_for_many
 from bidclear.cli.terminal import progress
+from bidclear.files.options import ReadOptions
 
 
 def command(
@@ -26,23 +28,28 @@ def command(
     ] = PATH_LIMIT,
     form: options.Format = None,
     output: options.Output = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
-    decimal: options.DecimalMark = None,
-    encoding: options.Encoding = None,
-    repeats: options.Repeats = None,
-    missing: options.Missing = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Find who could gain by a false report, and how much.
 
     The exit status is 1 if anyone can.
+
+    \b
+    Example:
+      bidclear audit examples/paper_example_3.csv
+
+    \b
+    Columns, with a row for each bid: bidder, item, value; and, if wanted,
+      max_price, reserve_price, outside_option, priority.
+    Or a row for each bidder: bidder, a column for each item, max_price; and a
+      last row reserve_price.
     """
     from bidclear.analysis.audit.incentives import audit
     from bidclear.cli.views.audit import audit_document, audit_frame, audit_text
     from bidclear.files.layouts.markets import load_market
 
     destination = Destination(form, output, [file])
-    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     market = load_market(file, reading)
     named, engine = named_bidders(market, bidders) if bidders else None, engine_for_many(market)
     with progress("Auditing") as update:

@@ -1,10 +1,12 @@
 """`bidclear explain`."""
 
 from bidclear.cli import options
-from bidclear.cli.analysis_options import Bidders, engine_for_many, named_bidders
+from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
+from bidclear.cli.engines import engine_for_many
 from bidclear.cli.terminal import notice, progress
-from bidclear.solvers import solve
+from bidclear.files.options import ReadOptions
+from bidclear.outcome import solve
 
 _FOR_ADS = (
     "this looks like a list of ads. To explain their auction, run "
@@ -18,19 +20,25 @@ def command(
     ties: options.Ties = "envy-free",
     form: options.Format = None,
     output: options.Output = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
-    decimal: options.DecimalMark = None,
-    encoding: options.Encoding = None,
-    repeats: options.Repeats = None,
-    missing: options.Missing = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
-    """Say what sets each price, and why each bidder wins or loses."""
+    """Say what sets each price, and why each bidder wins or loses.
+
+    \b
+    Example:
+      bidclear explain examples/sponsors.csv --bidder "Elm Security"
+
+    \b
+    Columns, with a row for each bid: bidder, item, value; and, if wanted,
+      max_price, reserve_price, outside_option, priority.
+    Or a row for each bidder: bidder, a column for each item, max_price; and a
+      last row reserve_price.
+    """
     from bidclear.cli.views.explanation import ExplanationView
     from bidclear.files.layouts.markets import load_market
 
     destination = Destination(form, output, [file])
-    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     market = load_market(file, reading, _FOR_ADS)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:

@@ -7,6 +7,7 @@ import typer
 
 from bidclear.cli import ad_options, options
 from bidclear.cli.terminal import progress
+from bidclear.files.options import ReadOptions
 
 
 def command(
@@ -62,14 +63,20 @@ def command(
     threads: Annotated[
         int | None, typer.Option("--threads", metavar="N", help="The default is one for each core.")
     ] = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
-    decimal: options.DecimalMark = None,
-    encoding: options.Encoding = None,
-    repeats: options.Repeats = None,
-    missing: options.Missing = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
-    """Clear every auction of a log, with the bids held fixed."""
+    """Clear every auction of a log, with the bids held fixed.
+
+    \b
+    Example:
+      bidclear replay examples/auction_log.csv --compare --reserve-sweep 0:12:3
+
+    \b
+    Columns, with a row for each bid: auction, and then either
+      bidder, value, item, max_price, reserve_price, as for solve; or, with
+      --click-rates, advertiser, bid, max_cpc, min_cpc, quality, as for ads.
+    """
     from bidclear.cli.views.replay import ReplayOutput
     from bidclear.files.layouts.ads import by_slot, read_click_rates, read_sweep
     from bidclear.logs.reading import expand
@@ -77,7 +84,6 @@ def command(
 
     files = [str(file) for file in expand(log)]
     delivery = ReplayOutput(form, output, report, skip_invalid, [*files, click_rates or files[0]])
-    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     rates = None if click_rates is None else read_click_rates(click_rates, reading)
     headers = None if click_rate_columns is None else by_slot(click_rate_columns.split(","))
     sweep = None if reserve_sweep is None else read_sweep(reserve_sweep)

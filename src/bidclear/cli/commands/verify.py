@@ -9,6 +9,7 @@ from bidclear.cli.destination import Destination
 from bidclear.cli.engines import engine_for
 from bidclear.cli.terminal import notice
 from bidclear.errors import InputError
+from bidclear.files.options import ReadOptions
 from bidclear.verification import verify
 
 
@@ -26,16 +27,20 @@ def command(
     ] = None,
     form: options.Format = None,
     output: options.Output = None,
-    columns: options.Columns = None,
-    sheet: options.Sheet = None,
-    decimal: options.DecimalMark = None,
-    encoding: options.Encoding = None,
-    repeats: options.Repeats = None,
-    missing: options.Missing = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Check that an outcome is feasible, envy-free and bidder optimal.
 
     The exit status is 1 if it is not. The options for reading apply to MARKET.
+
+    \b
+    Example:
+      bidclear verify examples/sponsors.csv outcome.json
+
+    \b
+    Columns of MARKET: bidder, item, value, and the others of solve.
+    Columns of OUTCOME: bidder, item, price.
     """
     from bidclear.cli.views.verdict import verdict_document, verdict_frame, verdict_text
     from bidclear.files.layouts.markets import load_market
@@ -44,7 +49,6 @@ def command(
     if market_file == outcome_file == "-":
         raise InputError("MARKET and OUTCOME cannot both be standard input. Save one to a file.")
     destination = Destination(form, output, [market_file, outcome_file])
-    reading = options.read_options(columns, sheet, decimal, encoding, repeats, missing)
     market = load_market(market_file, reading)
     claim = read_outcome(outcome_file, market)
     rule = ties or claim.ties or "envy-free"

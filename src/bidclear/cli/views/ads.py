@@ -14,7 +14,7 @@ from bidclear.files.formats.json_text import VERSION
 from bidclear.files.options import listed
 from bidclear.files.writing.frames import amount_column
 from bidclear.model.amounts import show
-from bidclear.solvers import solve
+from bidclear.outcome import solve
 
 _AMOUNTS = ("cpc", "clicks", "cost")
 

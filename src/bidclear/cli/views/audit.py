@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from bidclear.analysis.audit.incentives import Audit
+from bidclear.analysis.audit.incentives import Audit, summary_of
 from bidclear.cli.terminal import plain
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
@@ -16,7 +16,7 @@ def audit_text(audit: Audit, ties: str) -> str:
     position = audit.general_position
     more = " --path-limit raises the limit." if position.answer == "not decided" else ""
     lies = [f"  {plain(misreport)}" for misreport in audit.misreports]
-    return "\n".join([audit._summary(), *lies, "", plain(position) + more, f"Tie rule: {ties}"])
+    return "\n".join([summary_of(audit), *lies, "", plain(position) + more, f"Tie rule: {ties}"])
 
 
 def audit_document(audit: Audit, market: Market, ties: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from bidclear.analysis.explain.explanation import Progress, explain
+from bidclear.analysis.explain.explanation import Accounts, Progress
 from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.cli.terminal import plain
 from bidclear.files.formats.json_text import VERSION
@@ -20,27 +20,27 @@ class ExplanationView:
     """The accounts of all items and bidders, or of the `named` ones and the items they bid for."""
 
     def __init__(self, outcome: Outcome, named: list[Hashable] | None, progress: Progress) -> None:
-        market, explanation = outcome.market, explain(outcome)
+        market = outcome.market
+        accounts = Accounts(outcome, "reference" if outcome.engine == "reference" else "auto")
         n, k = market.shape
         self._ties = outcome.ties
         self.has_thresholds = named is not None or n * k <= _MOST_THRESHOLDS
+        position = accounts.at_prices.names.position
+        bidders = range(n) if named is None else [position("bidder", label) for label in named]
         if named is None:
-            self._items = list(explanation.items)
+            self._items = [accounts.items.of(item) for item in range(k)]
         else:
-            self._items = [explanation.item(item) for item in explanation._bid_for(named)]
-        labels = market.bidders if named is None else named
+            self._items = [accounts.items.of(item) for item in accounts.items_bid_for(bidders)]
         self._bidders = []
-        for done, label in enumerate(labels):
-            thresholds: tuple[Threshold, ...] | None = None
-
-            def advance(items: int, of: int, done: int = done) -> None:
-                progress(done * of + items, len(labels) * of)
-
-            if self.has_thresholds:
-                thresholds = explanation.thresholds(label, progress=advance)
-            else:
-                advance(1, 1)
-            self._bidders.append((explanation.bidder(label), thresholds))
+        for done, bidder in enumerate(bidders):
+            thresholds: list[Threshold] = []
+            for item in range(k if self.has_thresholds else 0):
+                thresholds.append(accounts.thresholds.of(bidder, item))
+                progress(done * k + item + 1, len(bidders) * k)
+            if not self.has_thresholds:
+                progress(done + 1, len(bidders))
+            own = thresholds if self.has_thresholds else None
+            self._bidders.append((accounts.bidders.of(bidder), own))
 
     def text(self) -> str:
         lines = ["Items", *(f"  {plain(account)}" for account in self._items), "", "Bidders"]

@@ -6,15 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.cli.destination import Destination, print_data
 from bidclear.cli.terminal import echo, notice, table
 from bidclear.errors import InputError
 from bidclear.files.formats.json_text import VERSION, dump_json
 from bidclear.files.writing.frames import csv_text, write_table
 from bidclear.files.writing.targets import check_target, write_text
-from bidclear.logs.result import Replay
+from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.model.rounding import DIGITS
+from bidclear.model.wording import counted
 from bidclear.report.replay_page import (
     FIXED_BIDS,
     NAME_COLUMNS,
@@ -58,18 +58,19 @@ class ReplayOutput:
         if len(set(targets)) < len(targets):
             raise InputError("-o, --report and --skip-invalid name one file twice. Change one.")
 
-    def send(self, result: Replay, source: str) -> None:
+    def send(self, finished: Finished, source: str) -> None:
+        result, rows, capped = finished
         try:
-            self._write(result, source)
+            self._write(result, rows, source)
             if self._form == "json":
                 print_data(dump_json(_document(result)) + "\n")
             elif self._form == "csv" and self._sales is None:
-                for number, part in enumerate(result._sale_parts()):
+                for number, part in enumerate(rows.sales_in_parts()):
                     print_data(csv_text(part, header=number == 0))
             else:
                 echo(_text(result))
         finally:
-            result._close()
+            rows.close()
         if (
             self._form == "csv"
             and self._sales is None
@@ -77,19 +78,19 @@ class ReplayOutput:
         ):
             notice("CSV holds only the sales. For the summary beside them, use -o FILE instead.")
         unsold = result.sold < result.items and not result.comparison.height
-        if unsold and result._capped and result.ties == "envy-free":
+        if unsold and capped and result.ties == "envy-free":
             notice("under envy-free, equal caps leave items unsold. --ties priority sells them.")
         if result.rounded:
             notice(
                 f"amounts in {counted(result.rounded, 'auction')} were rounded to {DIGITS} digits."
             )
 
-    def _write(self, result: Replay, source: str) -> None:
+    def _write(self, result: Replay, rows: Rows, source: str) -> None:
         if self._sales is not None:
             result.write_sales(self._sales)
             notice(f"Wrote {counted(result.sold, 'sale')} to {self._sales}.")
         if self._invalid is not None:
-            write_table(result._invalid, self._invalid)
+            write_table(rows.invalid, self._invalid)
             notice(f"Wrote {counted(result.skipped, 'invalid auction')} to {self._invalid}.")
         if self._report is not None:
             write_text(Path(self._report), replay_page(result, source))

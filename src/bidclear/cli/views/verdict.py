@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.cli.terminal import plain
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
+from bidclear.model.wording import counted
 from bidclear.verification import Verdict
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import quoted
-from bidclear.files.tables.numbers import TRUE_NUMBER
 
 FILE = "file"
 ROW = "row"

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import PROBLEM, ROW, Source, numbered
 from bidclear.files.formats.headers import Header, accept_header, find_header
+from bidclear.model.wording import counted
 
 if TYPE_CHECKING:
     from _csv import Reader

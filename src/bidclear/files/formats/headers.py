@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import tidy_name
+from bidclear.files.formats.spelling import is_number, key
 from bidclear.files.options import notify
-from bidclear.files.tables.numbers import is_number
-from bidclear.files.tables.schemas import key
+from bidclear.model.wording import counted
 
 Row = Sequence[str | None]
 

@@ -12,9 +12,8 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, Source, numbered, tidy_name
 from bidclear.files.formats.json_text import check_depth
+from bidclear.files.formats.spelling import TRUE_NUMBER, key
 from bidclear.files.options import quoted
-from bidclear.files.tables.numbers import TRUE_NUMBER
-from bidclear.files.tables.schemas import key
 
 BATCH_ROWS = 1_000_000
 

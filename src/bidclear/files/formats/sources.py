@@ -21,7 +21,6 @@ from bidclear.files.formats.encodings import utf8_lines
 from bidclear.files.formats.json_text import load_json
 from bidclear.files.formats.records import open_frame, open_json_lines, open_parquet, open_records
 from bidclear.files.options import ReadOptions
-from bidclear.files.tables.schemas import Schema, known_keys
 
 BLOCK_BYTES = 16 * 2**20
 
@@ -42,11 +41,10 @@ class Document:
     content: dict[str, Any]
 
 
-def open_source(given: object, schema: Schema, options: ReadOptions) -> Source | Document:
-    """Open a path, `-` for standard input, or a data frame. `schema` helps to find the header."""
+def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -> Source | Document:
+    """Open a path, `-` for standard input, or a frame. `known_keys` help to find the header."""
     if not isinstance(given, str | os.PathLike):
         return open_frame(given)
-    known = known_keys(schema, options.columns)
     path = None if given == "-" else Path(given)
     name = "standard input" if path is None else str(given)
     file = _File(name, path)

@@ -14,8 +14,8 @@ from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import Source, numbered
 from bidclear.files.formats.headers import Header, accept_header, find_header
+from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import listed, notify, quoted
-from bidclear.files.tables.numbers import TRUE_NUMBER
 
 _TAG = rb"<(?:\w+:)?"
 _FILLED_CELL = re.compile(_TAG + rb"""c\s[^>]*?\br=["']([A-Z]+)([0-9]+)["'][^>]*(?<!/)>""")

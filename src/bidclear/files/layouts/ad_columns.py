@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bidclear.ads.mechanisms import GOALS
 from bidclear.errors import InputError
+from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.market_columns import (
     BIDDER,
     ITEM,
@@ -21,7 +22,7 @@ from bidclear.files.layouts.market_columns import (
 )
 from bidclear.files.options import ReadOptions
 from bidclear.files.tables.columns import located, with_problems
-from bidclear.files.tables.schemas import Column, key, known_keys
+from bidclear.files.tables.schemas import Column, known_keys
 
 ADVERTISER = replace(BIDDER, name="advertiser", aliases=("bidder", "account", *BIDDER.aliases))
 AD = Column("ad", "name", ("ad name", "ad id", "creative", "creative id"), empty="refused")

@@ -12,7 +12,7 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.layouts.market_columns import SCALES
 from bidclear.files.options import notify, quoted
-from bidclear.market import Market
+from bidclear.market import Market, ticks_of
 from bidclear.model.grid import ROOM
 
 
@@ -26,9 +26,9 @@ def fitted_market(
     unscaled = {key: term for key, term in terms.items() if not key.startswith(SCALES)}
     try:
         market = None if _too_fine(terms.get("value")) else build(dict(terms))
-        if market is not None and not market._grid.fits and not terms.get("exact"):
+        if market is not None and not ticks_of(market).grid.fits and not terms.get("exact"):
             # Fractions that come from scales are the model's own, and stay exact.
-            by_scales = len(unscaled) < len(terms) and build(unscaled)._grid.fits
+            by_scales = len(unscaled) < len(terms) and ticks_of(build(unscaled)).grid.fits
             market = market if by_scales else None
         if market is None:
             rounded = {key: _floats(term) for key, term in unscaled.items() if _is_money(key)}

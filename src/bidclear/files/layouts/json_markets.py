@@ -4,17 +4,18 @@ import math
 from decimal import Decimal
 from typing import Any
 
-from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import tidy_name
 from bidclear.files.formats.json_text import check_version, exact_number
 from bidclear.files.formats.sources import Document
+from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.exact_or_rounded import fitted_market
 from bidclear.files.layouts.market_columns import MARKET
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import NO_NAME
-from bidclear.files.tables.schemas import Column, key, known_keys, misspelling
+from bidclear.files.tables.schemas import Column, known_keys, misspelling
 from bidclear.market import Market
+from bidclear.model.wording import counted
 
 _AMOUNTS = (
     "values",

@@ -13,7 +13,7 @@ from bidclear.files.layouts.wide import split_mapping, wide_market
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
-from bidclear.files.tables.schemas import match_columns, refuse_misspelling
+from bidclear.files.tables.schemas import known_keys, match_columns, refuse_misspelling
 from bidclear.files.tables.table import Table
 from bidclear.market import Market
 
@@ -25,7 +25,7 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
 
     `for_ads` is advice to give if the file looks like an ad auction's.
     """
-    source = open_source(given, MARKET, options)
+    source = open_source(given, known_keys(MARKET, options.columns), options)
     if isinstance(source, Document):
         return json_market(source, options)
     advice = for_ads if could_be_ads(source.header, options) else None

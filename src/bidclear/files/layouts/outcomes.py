@@ -12,7 +12,7 @@ from bidclear.files.formats.cells import ROW, Source, tidy_name
 from bidclear.files.formats.json_text import VERSION, check_version, exact_number
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.options import ReadOptions, listed, quoted
-from bidclear.files.tables.schemas import Column
+from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.files.tables.table import Table
 from bidclear.files.writing.frames import amount_column, unguarded
 from bidclear.market import Market
@@ -86,7 +86,7 @@ def outcome_frame(outcome: Outcome) -> pl.DataFrame:
 
 def read_outcome(path: str, market: Market) -> Claim:
     """Read an outcome of `market`, matching bidders and items by name."""
-    source = open_source(path, _TABLE, ReadOptions())
+    source = open_source(path, known_keys(_TABLE, ReadOptions().columns), ReadOptions())
     claims = _Claims(source.name, market)
     if isinstance(source, Document):
         _read_document(source, claims)

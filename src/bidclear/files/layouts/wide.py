@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import PROBLEM, ROW, Source
+from bidclear.files.formats.spelling import key, unit
 from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
 from bidclear.files.layouts.market_columns import MARKET, OF_ITEM, VALUE
 from bidclear.files.layouts.wide_columns import SIDE_COLUMNS, sort_columns
@@ -19,17 +19,17 @@ from bidclear.files.tables.repeats import one_row
 from bidclear.files.tables.schemas import (
     Column,
     currency_column,
-    key,
     known_keys,
     match_columns,
     refuse_misspelling,
-    unit,
 )
 from bidclear.files.tables.totals import STARTS_AS_TOTAL, is_total, says_statistic
-from bidclear.market import Market
+from bidclear.market import Market, market_of
 from bidclear.model.arguments import OPTIONS, VALUES, Term, read_option
 from bidclear.model.pairs import Pairs
+from bidclear.model.tick_market import from_terms
 from bidclear.model.unpacking import column_cells
+from bidclear.model.wording import counted
 
 _INDEX = "index"  # a row's position within each item's cells
 _EDGE_ROWS = 3  # a misspelt row of reserves is looked for among these first and last rows
@@ -247,6 +247,4 @@ def _dense_market(pairs: Pairs, terms: dict[str, Any]) -> Market:
         for field in OPTIONS
         if field.column in terms
     }
-    market = Market.__new__(Market)
-    market._take_terms(pairs, Term(VALUES, "pair", values), options, False)
-    return market
+    return market_of(from_terms(pairs, Term(VALUES, "pair", values), options))

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import Source
+from bidclear.files.formats.spelling import is_number, key, true_numbers
 from bidclear.files.layouts.market_columns import BIDDER, MARKET, MAX_PRICE, OF_BIDDER, OF_ITEM
 from bidclear.files.options import listed, notify, quoted
 from bidclear.files.tables.columns import NO_NAME, ColumnReader
-from bidclear.files.tables.numbers import is_number, true_numbers
-from bidclear.files.tables.schemas import Column, key, known_keys, refuse_misspelling
+from bidclear.files.tables.schemas import Column, known_keys, refuse_misspelling
 from bidclear.files.tables.totals import says_statistic, says_total
+from bidclear.model.wording import counted
 
 SIDE_COLUMNS = (MAX_PRICE, *OF_BIDDER)
 

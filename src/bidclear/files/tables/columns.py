@@ -9,8 +9,9 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_names, trimmed
+from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
 from bidclear.files.options import ReadOptions
-from bidclear.files.tables.numbers import TRUE_NUMBER, Amounts, Cells, NumberReader, true_numbers
+from bidclear.files.tables.numbers import Amounts, Cells, NumberReader
 from bidclear.files.tables.schemas import Column
 
 NO_NAME = "--"

@@ -6,27 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from bidclear.files import limits
+from bidclear.files.formats.spelling import NUMBER_PARTS, SPACE, TRUE_NUMBER
 
-# Workbooks and JSON hold true numbers beside text. This noncharacter in front of a cell says
-# that its point is a decimal point, whatever the text cells use.
-TRUE_NUMBER = "\ufdd0"
-
-_SIGNS = "$€£¥₹₩₽₺₪₫₱₴₦฿¢￥"
-_CODES = (
-    "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KRW "
-    "MXN MYR NGN NOK NZD PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
-)
-_WORDS = r"kr\.?|zł|Kč|Fr\.|Ft|lei|Rs\.?|руб\.?|円|元|원"
-CURRENCY = rf"[A-Z]{{0,3}}\$|[{_SIGNS}]|{_CODES.replace(' ', '|')}|{_WORDS}"
 _SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
 
 _PLAIN = r"^-?[0-9]{1,40}(?:\.[0-9]{1,40})?(?:[eE][-+]?[0-9]{1,2})?$"
-_SPACE = "[ '’\u00a0\u202f\u2009]"
-_PARTS = (
-    rf"^(?P<open>\()?(?P<sign>[-+−])?\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+−])?"
-    rf"(?P<body>[0-9.,](?:{_SPACE}?[0-9.,])*)(?P<exponent>[eE][-+]?[0-9]+)?"
-    rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
-)
 _FULL_WIDTH = dict(zip("０１２３４５６７８９．，－％＄", "0123456789.,-%$", strict=True))
 _MARK_NAMES = {".": "point", ",": "comma"}
 _DECIMAL_DIGITS = 38
@@ -35,7 +19,7 @@ _DECIMAL_DIGITS = 38
 def _body_pattern(mark: str, group: str) -> str:
     lead = "[1-9][0-9]{0,2}"
     indian = f"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}"
-    whole = f"[0-9]+|{lead}(?:[{group}][0-9]{{3}})+|{lead}(?:{_SPACE}[0-9]{{3}})+|{indian}"
+    whole = f"[0-9]+|{lead}(?:[{group}][0-9]{{3}})+|{lead}(?:{SPACE}[0-9]{{3}})+|{indian}"
     return f"^(?:(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)$"
 
 
@@ -191,16 +175,6 @@ class NumberReader:
         return faults
 
 
-def is_number(text: pl.Series) -> pl.Series:
-    """Which trimmed cells have the look of an amount."""
-    return text.str.strip_prefix(TRUE_NUMBER).str.contains(_PARTS) & text.str.contains("[0-9]")
-
-
-def true_numbers(numbers: pl.Series) -> pl.Series:
-    """Typed numbers as text cells."""
-    return numbers.cast(pl.String).str.replace("^", TRUE_NUMBER)
-
-
 def to_amounts(text: pl.Series) -> pl.Series:
     """Numbers in a program's notation: exact where 38 digits hold them all, else floats."""
     lengths = text.str.len_bytes()
@@ -237,7 +211,7 @@ def _lex(text: pl.Series) -> pl.DataFrame:
         & (signs.str.len_chars() <= 1)
     )
     return (
-        cells.with_columns(parts=bare.str.extract_groups(_PARTS))
+        cells.with_columns(parts=bare.str.extract_groups(NUMBER_PARTS))
         .unnest("parts")
         .select(
             "text",

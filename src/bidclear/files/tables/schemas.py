@@ -2,19 +2,16 @@
 
 import re
 import shlex
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 from bidclear.errors import InputError
+from bidclear.files.formats.spelling import key
 from bidclear.files.options import listed, quoted
-from bidclear.files.tables.numbers import CURRENCY
 
 _CURRENCY_KEYS = ("currency", "currencycode")
 _BRACKETED = re.compile(r"[(\[].*")
-_UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
 
 
 @dataclass(frozen=True)
@@ -35,22 +32,6 @@ class Column:
 
 
 Schema = Sequence[Column]
-
-
-@lru_cache(maxsize=4096)
-def key(header: str) -> str:
-    """A header without its case, spaces, punctuation and unit: `Max. CPC ($)` is `maxcpc`."""
-    bare = _UNIT.sub("", header.strip()[:200]) or header
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", bare).casefold()))
-
-
-def unit(header: str) -> str | None:
-    """The currency or `%` that ends a header."""
-    found = _UNIT.search(header.strip()[:200])
-    if found is None:
-        return None
-    text = found[1] or found[2]
-    return "%" if text.lower() in ("percent", "pct") else text
 
 
 def currency_column(header: Sequence[str]) -> int | None:

@@ -5,10 +5,10 @@ from itertools import chain, pairwise
 
 import polars as pl
 
-from bidclear.analysis.wording import counted
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_name
 from bidclear.files.formats.sources import Document, open_source
+from bidclear.files.formats.spelling import unit
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.files.tables.columns import (
     ColumnReader,
@@ -20,16 +20,17 @@ from bidclear.files.tables.columns import (
 from bidclear.files.tables.schemas import (
     Schema,
     currency_column,
+    known_keys,
     match_columns,
     refuse_misspelling,
-    unit,
 )
 from bidclear.files.tables.totals import MOST_TOTALS, is_total, says_total, skipped_total
+from bidclear.model.wording import counted
 
 
 def open_table(given: object, schema: Schema, options: ReadOptions) -> "Table":
     """Open a path, `-` or a data frame, and match its header to the schema."""
-    source = open_source(given, schema, options)
+    source = open_source(given, known_keys(schema, options.columns), options)
     if isinstance(source, Document):
         raise InputError(
             f"{source.name}: this is one JSON object, not a table. Give a list of objects, "

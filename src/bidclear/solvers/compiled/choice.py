@@ -1,4 +1,4 @@
-"""The compiled twin of `choice`: pick the matching, given the least prices.
+"""The compiled twin of `reference.choice`: pick the matching, given the least prices.
 
 It starts from the search's matching and changes it along alternating paths of tight pairs, so
 markets without ties pay almost nothing. Paths run from bidders to items only, which needs no

@@ -1,4 +1,4 @@
-"""Compile kernels with Numba, cache them safely, and keep Ctrl-C working while they run.
+"""Compile kernels with Numba, and cache them safely.
 
 Importing this module imports Numba, so import it only where compiled code is about to run.
 """
@@ -9,22 +9,18 @@ import functools
 import gc
 import hashlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler import Compiler
 
-from bidclear.model.amounts import Indices
-
 Function = TypeVar("Function", bound=Callable[..., Any])
-Result = TypeVar("Result")
 
 # Kernels never allocate: callers pass every buffer. That lets Numba drop its reference counting,
 # which would cost more than a small auction does.
@@ -191,33 +187,3 @@ class _Kernel:
         finally:
             if collecting:
                 gc.enable()
-
-
-def interruptible(jobs: Sequence[Callable[[Indices], Result]]) -> list[Result]:
-    """Run each job on a thread of its own, while this one waits where Ctrl-C can reach it.
-
-    A job gets a one-entry array, and gives up soon after that entry is set.
-    """
-    stop = np.zeros(1, dtype=np.int64)
-    results: dict[int, Result] = {}
-    errors: list[Exception] = []
-
-    def run(index: int) -> None:
-        try:
-            results[index] = jobs[index](stop)
-        except Exception as error:
-            errors.append(error)
-            stop[0] = 1
-
-    threads = [threading.Thread(target=run, args=(i,), daemon=True) for i in range(len(jobs))]
-    try:
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            while thread.is_alive():
-                thread.join(0.1)  # Windows delivers Ctrl-C only between waits
-    finally:
-        stop[0] = 1
-    if errors:
-        raise errors[0]
-    return [results[index] for index in range(len(jobs))]

@@ -6,36 +6,37 @@ import functools
 
 import numpy as np
 
-from bidclear.market import Market
 from bidclear.model.amounts import Indices
 from bidclear.model.grid import Grid
-from bidclear.outcome import Clearing
-from bidclear.solvers.compiled.compiling import interruptible
+from bidclear.model.solution import Clearing
+from bidclear.model.tick_market import TickMarket
 from bidclear.solvers.compiled.head_starts import make_start
 from bidclear.solvers.compiled.model import Book
 from bidclear.solvers.compiled.order import FEW
 from bidclear.solvers.compiled.stages import ALL, FINISH, ORDER, START
 from bidclear.solvers.compiled.workspace import Workspace
+from bidclear.solvers.threads import NEVER_STOP, interruptible
 
 # Up to this size a solve is over before anyone could press Ctrl-C, and needs no thread.
 _BRIEF_PAIRS = 20_000
 _BRIEF_SIDE = 1000
 
-_NEVER_STOP = np.zeros(1, dtype=np.int64)
 _row_order = functools.cache(np.arange)
 
 
-def clear(market: Market, grid: Grid, shift: int) -> Clearing:
+def clear(market: TickMarket, grid: Grid, shift: int) -> Clearing:
     """Clear `grid`, whose range the caller has checked. `shift` is above 0 under priority."""
-    bidders, items, starts, columns = market._pairs
+    bidders, items, starts, columns = market.pairs
     n, k = len(bidders), len(items)
-    ranks = _row_order(n) if market._order is None and n <= _BRIEF_SIDE else market._ranks()
-    order = ranks if market._order is None else market._order
+    ranks = _row_order(n) if market.order is None and n <= _BRIEF_SIDE else market.ranks()
+    order = ranks if market.order is None else market.order
     book = Book(
-        n, k, *grid[:4], starts, columns, order, ranks, grid.pair_caps, shift, starts.size > 0
-    )
+        n=n, k=k, values=grid.values, outside=grid.outside, caps=grid.caps, reserves=grid.reserves,
+        starts=starts, columns=columns, order=order, ranks=ranks,
+        pair_caps=grid.pair_caps, shift=shift, sparse=starts.size > 0,
+    )  # fmt: skip
     if grid.values.size <= _BRIEF_PAIRS and min(n, k) <= _BRIEF_SIDE:
-        return _run(book, grid, _NEVER_STOP)
+        return _run(book, grid, NEVER_STOP)
     return interruptible([lambda stop: _run(book, grid, stop)])[0]
 
 

@@ -1,4 +1,4 @@
-"""The compiled twin of `floors`: the steps between two rounds.
+"""The compiled twin of `reference.floors`: the steps between two rounds.
 
 `book` is the market as given, with a floor for each pair in `reserves`. `opened` is the market
 of one round: its values hide the closed pairs, and its outside options include them.

@@ -10,7 +10,7 @@ import numpy as np
 
 from bidclear.model.amounts import Indices
 from bidclear.model.grid import ROOM
-from bidclear.solvers.compiled.model import NOBODY, Book
+from bidclear.solvers.compiled.model import NOBODY, Book, flat_book
 from bidclear.solvers.compiled.stages import START
 from bidclear.solvers.compiled.start_kernels import (
     bid_for_items,
@@ -61,7 +61,9 @@ def _bidders_agree(book: Book) -> bool:
 def start_from_contests(book: Book, work: Workspace) -> None:
     """Let rivals bid up single items first, so that the searches that follow stay short."""
     state = work.state
-    raise_contested(*book[2:-1], state.price, state.parent, state.level, state.waiting, work.stop)
+    raise_contested(
+        *flat_book(book), state.price, state.parent, state.level, state.waiting, work.stop
+    )
     state.assignment[:], state.holder[:] = NOBODY, NOBODY
 
 

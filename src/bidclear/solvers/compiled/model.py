@@ -13,7 +13,7 @@ Glossary
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bidclear.model.amounts import Indices
 from bidclear.solvers.compiled.compiling import inlined, pointer
@@ -38,6 +38,14 @@ class Book(NamedTuple):
     pair_caps: bool | None  # None is False at compile time, which leaves the other case out
     shift: int  # above 0 under priority
     sparse: bool | None  # likewise
+
+
+def flat_book(book: Book) -> tuple[Any, Any, Any, Any, Any, Any, Any, Any, bool | None, int]:
+    """A book as the arguments that kernels take. They work out its sizes themselves."""
+    return (
+        book.values, book.outside, book.caps, book.reserves, book.starts, book.columns,
+        book.order, book.ranks, book.pair_caps, book.shift,
+    )  # fmt: skip
 
 
 class State(NamedTuple):

@@ -95,7 +95,7 @@ def clear_market(
 ) -> None:
     """Place the first `count` bidders of the sequence, with the `stages` around that.
 
-    `kernel_batch` takes the same steps. They are not one routine, as each level of calls has
+    `batch` takes the same steps. They are not one routine, as each level of calls has
     LLVM compile all below it again, for two seconds.
     """
     book = book_of(

@@ -6,8 +6,8 @@ import numpy as np
 
 from bidclear.model.amounts import Indices
 from bidclear.model.pairs import NO_INDICES
-from bidclear.outcome import Clearing
-from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS, Book, State
+from bidclear.model.solution import Clearing
+from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS, Book, State, flat_book
 from bidclear.solvers.compiled.stages import clear_market, clear_market_with_floors
 
 
@@ -28,14 +28,19 @@ class Workspace:
     def run(
         self, book: Book, stages: int, sequence: Indices | None = None, floors: bool = False
     ) -> None:
-        """Run `kernel_clear.clear_market`. Only its ORDER stage can do without a `sequence`."""
+        """Run `stages.clear_market`. Only its ORDER stage can do without a `sequence`."""
         count = book.n
         if sequence is not None:
             count = sequence.size
             self.state.sequence[:count] = sequence
         open_values = np.empty_like(book.values) if floors else NO_INDICES
         clear = clear_market_with_floors if floors else clear_market
-        clear(*book[2:-1], self.bidders, self.items, open_values, count, stages, self.stop)
+        clear(*flat_book(book), self.bidders, self.items, open_values, count, stages, self.stop)
 
     def clearing(self) -> Clearing:
-        return Clearing(self.bidders[0], self.items[0], self.items[1], self.bidders[1])
+        return Clearing(
+            assignment=self.bidders[0],
+            winners=self.items[0],
+            prices=self.items[1],
+            utilities=self.bidders[1],
+        )

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from bidclear.market import Market
-from bidclear.outcome import Clearing
+from bidclear.model.solution import Clearing
+from bidclear.model.tick_market import TickMarket
 from bidclear.solvers.reference.choice import choose_matching
 from bidclear.solvers.reference.floors import clear_with_floors
 from bidclear.solvers.reference.search import Problem, Watcher, modified_hungarian_method
 
 
-def subdivisions(market: Market, ties: str) -> int:
+def subdivisions(market: TickMarket, ties: str) -> int:
     """How many of the method's units make one tick. Under priority, a unit is an infinitesimal."""
     return market.shape[0] + 1 if ties == "priority" else 1
 
 
-def clear(market: Market, ties: str, watch: Watcher | None = None) -> Clearing:
-    grid, (n, k), unit = market._grid, market.shape, subdivisions(market, ties)
+def clear(market: TickMarket, ties: str, watch: Watcher | None = None) -> Clearing:
+    grid, (n, k), unit = market.grid, market.shape, subdivisions(market, ties)
     problem, floors = _problem(market, ties)
     if grid.floors:
         p, mu = clear_with_floors(problem, floors, watch)
@@ -41,17 +41,17 @@ def clear(market: Market, ties: str, watch: Watcher | None = None) -> Clearing:
     return Clearing(assignment, winners, prices, utilities)
 
 
-def _problem(market: Market, ties: str) -> tuple[Problem, list[dict[int, int]]]:
+def _problem(market: TickMarket, ties: str) -> tuple[Problem, list[dict[int, int]]]:
     """The method's input, and each pair's floor if there are floors."""
-    grid, (n, k), unit = market._grid, market.shape, subdivisions(market, ties)
-    ranks = market._ranks()
+    grid, (n, k), unit = market.grid, market.shape, subdivisions(market, ties)
+    ranks = market.ranks()
     v: list[dict[int, int]] = [{} for _ in range(n)]
     m: list[dict[int, int]] = [{} for _ in range(n)]
     floors: list[dict[int, int]] = [{} for _ in range(n)]
     bumps = (n - ranks).tolist() if ties == "priority" else [0] * n
     values, caps, reserves = grid.values.tolist(), grid.caps.tolist(), grid.reserves.tolist()
     outside = grid.outside.tolist()
-    rows, columns = market._pairs.coordinates()
+    rows, columns = market.pairs.coordinates()
     for pair, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
         value, cap = values[pair], caps[pair if grid.pair_caps else i]
         if value <= 0 or (grid.floors and reserves[pair] > min(value - outside[i], cap)):

@@ -1,21 +1,19 @@
-"""Names and lists inside sentences, and the way from a name back to its position."""
+"""Names inside sentences, and the way from a name back to its position."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 from bidclear.errors import InputError
-from bidclear.market import Market
 from bidclear.model.pairs import first_labels
-
-_LISTED = 4
+from bidclear.model.tick_market import TickMarket
 
 
 class Names:
     """A market's labels. One that does not read as a name, such as 7, follows its noun."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: TickMarket) -> None:
         self._labels = {"bidder": market.bidders, "item": market.items}
 
     def bidder(self, position: int) -> str:
@@ -44,19 +42,3 @@ class Names:
     def _name(self, noun: str, position: int) -> str:
         label = self._labels[noun][position]
         return label if isinstance(label, str) and label[:1].isalpha() else f"{noun} {label}"
-
-
-def sentence(text: str) -> str:
-    """Text with a full stop. A leading noun gains a capital, and a name is left as it is."""
-    return (text[0].upper() + text[1:] if text.startswith(("bidder ", "item ")) else text) + "."
-
-
-def listing(parts: Sequence[str]) -> str:
-    """`a, b and c`, with a count for the rest of a long list."""
-    if len(parts) > _LISTED + 1:
-        parts = [*parts[:_LISTED], f"{len(parts) - _LISTED:,} more"]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,1 @@
+"""The steps of the reference engine, recorded as it solves."""

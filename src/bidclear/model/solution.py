@@ -1,0 +1,100 @@
+"""`Solution`: an engine's answer beside its market, and its amounts. `Outcome` wraps one."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidclear.model.amounts import Floats, Indices, Integers, to_float
+from bidclear.model.grid import Scales
+from bidclear.model.tick_market import TickMarket
+
+_WHOLE_FLOATS = 2**53  # below this, a float holds every integer
+
+
+class Clearing(NamedTuple):
+    """An engine's answer, in ticks of the market's grid."""
+
+    assignment: Indices
+    winners: Indices
+    prices: Integers
+    utilities: Integers
+
+
+class ExactAmounts(NamedTuple):
+    """An outcome's amounts as fractions."""
+
+    prices: tuple[Fraction, ...]
+    utilities: tuple[Fraction, ...]
+    revenue: Fraction
+    welfare: Fraction
+
+
+class Solution(NamedTuple):
+    market: TickMarket
+    ties: str
+    engine: str
+    clearing: Clearing
+
+    def prices(self) -> Floats:
+        return self._floats(self.clearing.prices, self.market.item_scales, -1)
+
+    def utilities(self) -> Floats:
+        return self._floats(self.clearing.utilities, self.market.bidder_scales, 1)
+
+    def exact(self) -> ExactAmounts:
+        return ExactAmounts(
+            prices=self._fractions(self.clearing.prices, self.market.item_scales, -1),
+            utilities=self._fractions(self.clearing.utilities, self.market.bidder_scales, 1),
+            revenue=self.revenue(),
+            welfare=self.welfare(),
+        )
+
+    def revenue(self) -> Fraction:
+        paid = np.where(self.clearing.winners >= 0, self.clearing.prices, 0)
+        return self._total(paid, self.market.item_scales, -1)
+
+    def welfare(self) -> Fraction:
+        assignment, _, prices, utilities = self.clearing
+        values = utilities + np.append(prices, 0)[assignment]
+        return self._total(values, self.market.bidder_scales, 1)
+
+    def unsold_by_tie(self) -> NDArray[np.bool_]:
+        pairs, grid = self.market.pairs, self.market.grid
+        assignment, winners, prices, utilities = self.clearing
+        if self.ties == "priority":
+            return np.zeros(winners.size, dtype=bool)
+        tied = (winners < 0) & (prices > grid.reserves)
+        at_reserve = (winners < 0) & (prices == grid.reserves)
+        if at_reserve.any() and (grid.caps <= grid.top).any():
+            bids = np.flatnonzero(grid.values > 0)
+            bidders, items = pairs.bidder_of(bids), pairs.item_of(bids)
+            at_cap = grid.caps[bids if grid.pair_caps else bidders] == prices[items]
+            gain = grid.values[bids] - prices[items] - utilities[bidders]
+            wanted = at_cap & ((gain > 0) | ((gain == 0) & (assignment[bidders] < 0)))
+            tied[items[wanted & at_reserve[items]]] = True
+        return tied
+
+    def _fractions(self, ticks: Integers, scales: Scales, power: int) -> tuple[Fraction, ...]:
+        """Amounts in the caller's units: ticks times a power of each one's scale."""
+        whole, tick = ticks.tolist(), self.market.grid.tick
+        amount = {count: count * tick for count in set(whole)}
+        if scales is None:
+            return tuple(amount[count] for count in whole)
+        return tuple(amount[count] * c**power for count, c in zip(whole, scales, strict=True))
+
+    def _floats(self, ticks: Integers, scales: Scales, power: int) -> Floats:
+        grid = self.market.grid
+        top, bottom = grid.tick.as_integer_ratio()
+        if scales is None and top == 1 and grid.top < _WHOLE_FLOATS and bottom < _WHOLE_FLOATS:
+            return ticks / float(bottom)  # both are exact, so this rounds once
+        amounts = self._fractions(ticks, scales, power)
+        return np.array([to_float(amount) for amount in amounts], dtype=np.float64)
+
+    def _total(self, ticks: Integers, scales: Scales, power: int) -> Fraction:
+        if scales is None:
+            return self.market.grid.tick * sum(ticks[ticks != 0].tolist())
+        return sum(self._fractions(ticks, scales, power), Fraction(0))

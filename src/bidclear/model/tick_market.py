@@ -1,0 +1,171 @@
+"""`TickMarket`: a market as the rest of the package works on it. `Market` wraps one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidclear.errors import InputError
+from bidclear.model import rounding
+from bidclear.model.amounts import Indices, Numbers
+from bidclear.model.arguments import (
+    BIDDER_SCALES,
+    CAPS,
+    ITEM_SCALES,
+    PRIORITY,
+    RESERVES,
+    Field,
+    Term,
+    check,
+)
+from bidclear.model.grid import NO_FLOATS, Grid, Scales, build_grid, grid_of_floats
+from bidclear.model.pairs import Labels, Pairs
+
+_FLOAT64 = np.dtype(np.float64)
+_ONE = Fraction(1)
+
+
+class Offer(NamedTuple):
+    """One bidder's terms for one item, exact and in the caller's units."""
+
+    item: int
+    value: Fraction | None  # None for no bid or a negative value
+    cap: Fraction | None
+    reserve: Fraction
+
+
+class TickMarket(NamedTuple):
+    """Checked terms, on one tick. Bidders and items are positions."""
+
+    pairs: Pairs
+    grid: Grid
+    beyond: Mapping[Field, Term]  # caps and reserves as stated, if the grid cut some short
+    order: Indices | None = None  # the bidders by priority; None for row order
+    bidder_scales: Scales = None
+    item_scales: Scales = None
+
+    @property
+    def bidders(self) -> Labels:
+        return self.pairs.bidders
+
+    @property
+    def items(self) -> Labels:
+        return self.pairs.items
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.pairs.bidders), len(self.pairs.items)
+
+    @property
+    def tick(self) -> Fraction:
+        return self.grid.tick
+
+    @property
+    def rounded(self) -> bool:
+        return bool(self.grid.findings & (rounding.ROUNDED | rounding.VANISHED))
+
+    def bidder_scale(self, bidder: int) -> Fraction:
+        return self.bidder_scales[bidder] if self.bidder_scales else _ONE
+
+    def item_scale(self, item: int) -> Fraction:
+        return self.item_scales[item] if self.item_scales else _ONE
+
+    def ranks(self) -> Indices:
+        """Each bidder's place in the order of priority, from 0."""
+        return np.arange(self.shape[0]) if self.order is None else np.argsort(self.order)
+
+    def outside_option(self, bidder: int) -> Fraction:
+        return int(self.grid.outside[bidder]) * self.tick * self.bidder_scale(bidder)
+
+    def offer(self, bidder: int, item: int) -> Offer:
+        grid, pair = self.grid, self.pairs.number(bidder, item)
+        index = {"pair": pair, "bidder": bidder, "item": item}
+
+        def price(field: Field, ticks: Any, per_pair: bool) -> Fraction | None:
+            at = index["pair" if per_pair else field.axis]
+            if at is None:
+                return None
+            if ticks[at] <= grid.top:
+                return int(ticks[at]) * grid.tick / self.item_scale(item)
+            stated = self.beyond.get(field)
+            at = None if stated is None else index[stated.axis]
+            return None if stated is None or at is None else stated.numbers.at(at)
+
+        value = None
+        if pair is not None and grid.values[pair] >= 0:
+            value = int(grid.values[pair]) * grid.tick * self.bidder_scale(bidder)
+        reserve = price(RESERVES, grid.reserves, grid.floors) or Fraction(0)
+        return Offer(item, value, price(CAPS, grid.caps, grid.pair_caps), reserve)
+
+
+def from_terms(
+    pairs: Pairs, values: Term, options: dict[Field, Term], exact: bool = False
+) -> TickMarket:
+    """Check a market's terms, and round its floats unless `exact`."""
+    if not isinstance(exact, bool | np.bool_):
+        raise InputError(f"exact: {exact!r} is not an option. Use True or False.")
+    for field in (BIDDER_SCALES, ITEM_SCALES, PRIORITY):
+        if term := options.get(field):
+            check(field, term.numbers, term.place(pairs))
+    bidder_scales, bidders_rounded = _read_scales(options.get(BIDDER_SCALES), exact)
+    item_scales, items_rounded = _read_scales(options.get(ITEM_SCALES), exact)
+    grid = build_grid(pairs, values, options, bidder_scales, item_scales, exact)
+    if bidders_rounded or items_rounded:
+        grid = grid._replace(findings=grid.findings | rounding.ROUNDED)
+    beyond = {
+        field: term._replace(numbers=term.numbers.apply(np.copy))
+        for field, term in options.items()
+        if field in (CAPS, RESERVES) and grid.findings & rounding.BEYOND
+    }
+    return TickMarket(
+        pairs=pairs,
+        grid=grid,
+        beyond=beyond,
+        order=options[PRIORITY].numbers.argsort() if PRIORITY in options else None,
+        bidder_scales=bidder_scales,
+        item_scales=item_scales,
+    )
+
+
+def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMarket | None:
+    """A short cut for clean float64 arrays, where reading would take longer than solving."""
+    if type(values) is not np.ndarray or values.dtype is not _FLOAT64 or values.ndim != 2:
+        return None
+    n, k = shape = values.shape
+    flat = []
+    for option, length, table in ((outside, n, None), (caps, n, shape), (reserves, k, shape)):
+        if option is None:
+            flat.append(NO_FLOATS)
+        elif type(option) is not np.ndarray or option.dtype is not _FLOAT64:
+            return None
+        elif option.shape in ((length,), table):
+            flat.append(option.ravel())
+        else:
+            return None
+    pair_caps = caps is not None and caps.ndim == 2
+    floors = reserves is not None and reserves.ndim == 2
+    grid = grid_of_floats(n, k, values.ravel(), flat[0], flat[1], flat[2], pair_caps, floors)
+    if grid.findings & (rounding.INVALID | rounding.VANISHED):
+        return None  # the long way names the cell
+    beyond = {}
+    if grid.findings & rounding.BEYOND:
+        for field, stated, per_pair in ((CAPS, flat[1], pair_caps), (RESERVES, flat[2], floors)):
+            if stated.size:
+                beyond[field] = Term(
+                    field, "pair" if per_pair else field.axis, Numbers(stated.copy())
+                )
+    return TickMarket(Pairs(range(n), range(k)), grid, beyond)
+
+
+def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:
+    """Scales as fractions, each float to 12 digits of its own, and whether that changed one."""
+    if scales is None:
+        return None, False
+    numbers = scales.numbers.as_exact(None if exact else rounding.DIGITS)
+    read = [numbers.at(index) or _ONE for index in range(numbers.shape[0])]
+    floats = () if scales.numbers.floats is None else enumerate(scales.numbers.floats.tolist())
+    rounded = any(x and abs(float(read[index]) / x - 1) > rounding.NOISE for index, x in floats)
+    return (None if all(scale == 1 for scale in read) else tuple(read)), rounded

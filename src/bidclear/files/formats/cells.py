@@ -4,7 +4,9 @@ import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import quoted
@@ -13,7 +15,9 @@ FILE = "file"
 ROW = "row"
 PROBLEM = "problem"
 
-_PADDING = f" \t\n\r\x00\u00a0\u202f\u2009\u3000\u200b\ufeff{TRUE_NUMBER}"
+SMALL_BYTES = 2**13  # Python parses this much text before Polars has started on it
+
+PADDING = f" \t\n\r\x00\u00a0\u202f\u2009\u3000\u200b\ufeff{TRUE_NUMBER}"
 
 
 @dataclass(frozen=True)
@@ -44,13 +48,19 @@ class Source:
 
 def numbered(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
     """The frame with each row's number in the file."""
-    rows = pl.int_range(first_row, first_row + frame.height, eager=True)
-    return frame.with_columns(rows.alias(ROW))
+    return with_rows(frame.get_columns(), np.arange(first_row, first_row + frame.height))
+
+
+def with_rows(
+    columns: Sequence[pl.Series], rows: Sequence[int] | pl.Series | NDArray[np.int64]
+) -> pl.DataFrame:
+    """A frame of the columns and ROW. It needs no query, which would cost a small file dearly."""
+    return pl.DataFrame([*columns, pl.Series(ROW, rows, pl.Int64)])
 
 
 def trimmed(text: pl.Series, empty: Sequence[str] = ()) -> pl.Series:
     """Cells without their padding, and null where they are empty or one of `empty`."""
-    text = text.str.strip_chars(_PADDING.removesuffix(TRUE_NUMBER))
+    text = text.str.strip_chars(PADDING.removesuffix(TRUE_NUMBER))
     blank = text.is_in(["", *empty])
     return text.set(blank, None) if blank.any() else text
 
@@ -65,4 +75,4 @@ def tidy_names(text: pl.Series) -> pl.Series:
 
 def tidy_name(text: str | None) -> str:
     """`trimmed` and `tidy_names` for one cell."""
-    return unicodedata.normalize("NFC", (text or "").strip(_PADDING).replace("\u00a0", " "))
+    return unicodedata.normalize("NFC", (text or "").strip(PADDING).replace("\u00a0", " "))

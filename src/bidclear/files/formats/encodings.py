@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = {
 }
 _CODE_PAGES = ["cp874", "cp932", "cp949", "cp950", "gbk", *(f"cp{n}" for n in range(1250, 1259))]
 _FOREIGN_WORD = re.compile(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,40}")
+_CONTENT = re.compile(rb'[^\s,;|"\xc2\xa0]')
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
 # Other code pages, read as the Western one, give runs of accents and symbols inside words.
@@ -29,30 +30,36 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def utf8_lines(name: str, blocks: Iterable[bytes], encoding: str | None) -> Iterator[bytes]:
-    """Decode a stream, and cut it into chunks of whole lines."""
-    rest = b""
-    for block in _recode(name, iter(blocks), encoding):
-        text = rest + block
-        # A last \r may be half of a line end.
-        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
-        rest = text[end:]
-        if len(rest) > limits.LINE_BYTES:
+def whole_lines(name: str, blocks: Iterable[bytes], longest: int) -> Iterator[bytes]:
+    """Cut UTF-8 into chunks of whole lines, none of them longer than `longest`."""
+    rest, blank = bytearray(), 0
+    for block in blocks:
+        blank = 0 if _CONTENT.search(block) else blank + len(block)
+        if blank > limits.BLANK_BYTES:
             raise InputError(
-                f"{name}: a line is longer than {limits.LINE_BYTES >> 20} MB. "
+                f"{name}: more than {limits.BLANK_BYTES >> 20} MB of lines in a row are blank. "
+                "Delete them."
+            )
+        # A last \r may be half of a line end.
+        if end := max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1:
+            yield _newlines(b"".join([rest, block[:end]]))
+            rest.clear()
+        rest += block[end:]
+        if len(rest) > longest:
+            raise InputError(
+                f"{name}: a line is longer than {longest >> 20} MB. "
                 "Save the table with one bid a line."
             )
-        if end:
-            yield _newlines(text[:end])
     if rest:
-        yield _newlines(rest + b"\n")
+        yield _newlines(b"".join([rest, b"\n"]))
 
 
 def _newlines(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _recode(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+def as_utf8(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+    """Decode a stream: by its mark, by the `encoding` given, or by its look."""
     first = next(blocks, b"")
     encoding = _marked_encoding(first) or encoding or _unmarked_utf16(first)
     decoder = None

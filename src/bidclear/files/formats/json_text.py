@@ -27,16 +27,8 @@ _FRACTION = re.compile(r"[+-]?[0-9]+/0*[1-9][0-9]*")
 def load_json(name: str, text: bytes) -> Any:
     """Parse UTF-8. Numbers become int or Decimal; only NaN and the infinities are floats."""
     check_depth(name, text)
-
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        found = dict(pairs)
-        if len(found) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{name}: the key {quoted(key)} comes twice in one object. Keep one.")
-        return found
-
     try:
-        content = json.loads(text.decode(), parse_float=Decimal, object_pairs_hook=unique)
+        content = json.loads(text.decode(), parse_float=Decimal, object_pairs_hook=unique_keys)
         if _SURROGATE.search(text):
             json.dumps(content, default=str, ensure_ascii=False).encode()
         return content
@@ -47,10 +39,19 @@ def load_json(name: str, text: bytes) -> Any:
             f"{name}, line {error.lineno}, column {error.colno}: this is not valid JSON "
             f"({error.msg}). Mend it there; JSON has no comments and no comma after a last entry."
         ) from None
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
     except (ValueError, InvalidOperation):
         raise InputError(f"{name}: a number has too many digits. Round it.") from None
+
+
+def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An object's members. The caller adds the place to the error for a repeated key."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise InputError(f"the key {quoted(key)} comes twice in one object. Keep one.")
+    return found
 
 
 def check_depth(name: str, text: bytes) -> None:

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import select
+import stat
 import sys
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,15 +18,21 @@ from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import Source
 from bidclear.files.formats.delimited import open_delimited
-from bidclear.files.formats.encodings import utf8_lines
+from bidclear.files.formats.encodings import as_utf8, whole_lines
+from bidclear.files.formats.guards import claim_polars
+from bidclear.files.formats.json_lines import open_json_lines
 from bidclear.files.formats.json_text import load_json
-from bidclear.files.formats.records import open_frame, open_json_lines, open_parquet, open_records
+from bidclear.files.formats.parquet import open_parquet
+from bidclear.files.formats.records import open_frame, open_records
 from bidclear.files.options import ReadOptions
 
 BLOCK_BYTES = 16 * 2**20
 
+_JSON_OPENINGS = (b'"', b"{", b"[", b"}")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"PARE\x15": "an encrypted Parquet file",
+    b"ARROW1\x00": "an Arrow or Feather file",
     b"%PDF": "a PDF file",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"\xfd7zXZ": "compressed with xz",
@@ -44,6 +51,7 @@ class Document:
 def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -> Source | Document:
     """Open a path, `-` for standard input, or a frame. `known_keys` help to find the header."""
     if not isinstance(given, str | os.PathLike):
+        claim_polars()
         return open_frame(given)
     path = None if given == "-" else Path(given)
     name = "standard input" if path is None else str(given)
@@ -57,38 +65,52 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
     if first.startswith(b"PK\x03\x04"):
         from bidclear.files.formats.workbooks import open_workbook
 
+        claim_polars()
         content = _gather(name, whole, limits.DOCUMENT_BYTES)
         return open_workbook(name, content, options.sheet, known)
     if options.sheet is not None:
         raise InputError(f"{name}: this is not a workbook, so it has no sheets. Drop --sheet.")
     if first.startswith(b"PAR1\x15"):
-        if path is not None and path.is_file() and not file.is_gzipped:
+        claim_polars()
+        if path is not None and file.size > len(first) and not file.is_gzipped:
             return open_parquet(name, path)
         return open_parquet(name, _gather(name, whole, limits.table_bytes()))
-    ending = Path(name.lower().removesuffix(".gz")).suffix
-    return _open_text(file, ending, utf8_lines(name, whole, options.encoding), known)
+    return _open_text(file, as_utf8(name, whole, options.encoding), known)
 
 
 def _open_text(
-    file: "_File", ending: str, chunks: Iterator[bytes], known: Mapping[str, str]
+    file: "_File", blocks: Iterator[bytes], known: Mapping[str, str]
 ) -> Source | Document:
-    first = next(chunks, b"")
+    first = next(blocks)
+    blocks = chain([first], blocks)
+    start = first.lstrip()[:200]
+    ending = file.name.lower().removesuffix(".gz")
+    is_lines = ending.endswith((".jsonl", ".ndjson"))
+    looks_like_json = start[:1] in (b"{", b"[") and start[1:].lstrip()[:1] in _JSON_OPENINGS
+    if start and (is_lines or ending.endswith(".json") or looks_like_json):
+        chunks = whole_lines(file.name, blocks, max(limits.LINE_BYTES, limits.DOCUMENT_BYTES))
+        return _open_json(file, chunks, known, is_lines=is_lines)
+    claim_polars()
+    chunks = whole_lines(file.name, blocks, limits.LINE_BYTES)
+    return open_delimited(file.name, chunks, known, file.fraction_read)
+
+
+def _open_json(
+    file: "_File", chunks: Iterator[bytes], known: Mapping[str, str], *, is_lines: bool
+) -> Source | Document:
+    first = next(chunks)
     chunks = chain([first], chunks)
-    start = first.lstrip()
-    is_json = ending in (".json", ".jsonl", ".ndjson") or (
-        start[:1] in (b"{", b"[") and start[1:200].lstrip()[:1] in (b'"', b"{", b"[", b"}")
-    )
-    if not start or not is_json:
-        return open_delimited(file.name, chunks, known, file.fraction_read)
-    line, _, rest = start.partition(b"\n")
-    if rest.strip() and (ending in (".jsonl", ".ndjson") or _is_object(line)):
+    line, _, rest = first.lstrip().partition(b"\n")
+    if rest.strip() and (is_lines or _is_object(line)):
+        claim_polars()
         return open_json_lines(file.name, chunks, known, file.fraction_read)
     content = load_json(file.name, _gather(file.name, chunks, limits.DOCUMENT_BYTES))
-    if not isinstance(content, dict):
-        return open_records(file.name, content if isinstance(content, list) else [content])
-    if any(isinstance(member, list | dict) for member in content.values()):
+    if isinstance(content, dict) and any(
+        isinstance(each, list | dict) for each in content.values()
+    ):
         return Document(file.name, content)
-    return open_records(file.name, [content])
+    claim_polars()
+    return open_records(file.name, content if isinstance(content, list) else [content])
 
 
 def _is_object(line: bytes) -> bool:
@@ -130,12 +152,12 @@ class _File:
         self.name = name
         self.is_gzipped = False
         self._path = path
-        self._size = path.stat().st_size if path is not None and path.is_file() else 0
+        self.size = 0  # unless it is a regular file, and has been opened
         self._done = 0
         self._has_ended = False  # a terminal says so only once
 
     def fraction_read(self) -> float | None:
-        return min(self._done / self._size, 1.0) if self._size else None
+        return min(self._done / self.size, 1.0) if self.size else None
 
     def blocks(self) -> Iterator[bytes]:
         try:
@@ -143,6 +165,8 @@ class _File:
                 yield from self._unzipped(sys.stdin.buffer)
             else:
                 with self._path.open("rb") as stream:
+                    status = os.fstat(stream.fileno())
+                    self.size = status.st_size if stat.S_ISREG(status.st_mode) else 0
                     yield from self._unzipped(stream)
         except (gzip.BadGzipFile, EOFError, zlib.error):
             raise InputError(
@@ -160,6 +184,8 @@ class _File:
 
     def read(self, size: int) -> bytes:
         """The raw bytes, those already looked at included."""
+        if self._done < self.size:  # a small file needs no large buffer
+            size = min(size, self.size - self._done + 1)
         start, self._start = self._start[:size], self._start[size:]
         block = start if self._has_ended else start + _read(self._stream, size - len(start))
         self._has_ended = len(block) < size

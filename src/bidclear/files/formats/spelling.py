@@ -23,6 +23,7 @@ NUMBER_PARTS = (
     rf"(?P<body>[0-9.,](?:{SPACE}?[0-9.,])*)(?P<exponent>[eE][-+]?[0-9]+)?"
     rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
 )
+_NUMBER = re.compile(f"(?=.*[0-9]){NUMBER_PARTS[1:]}")
 _UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
 
 
@@ -31,6 +32,11 @@ def is_number(text: pl.Series) -> pl.Series:
     return text.str.strip_prefix(TRUE_NUMBER).str.contains(NUMBER_PARTS) & text.str.contains(
         "[0-9]"
     )
+
+
+def looks_like_number(cell: str) -> bool:
+    """`is_number` for one cell."""
+    return _NUMBER.match(cell.removeprefix(TRUE_NUMBER)) is not None
 
 
 def true_numbers(numbers: pl.Series) -> pl.Series:

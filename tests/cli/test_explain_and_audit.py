@@ -41,7 +41,7 @@ def test_a_large_market_says_that_thresholds_are_left_out(capsys, tmp_path):
     status, out, err = run(capsys, "explain", path)
     assert status == 0 and "could have had" not in out and "--bidder NAME" in err
     assert (
-        "Bidder 5 could have had item 0 at 1000" in run(capsys, "explain", path, "--bidder", 5)[1]
+        "Bidder 5 could have had item 0 at 1,000" in run(capsys, "explain", path, "--bidder", 5)[1]
     )
 
 

@@ -4,6 +4,7 @@ import importlib.util
 import random
 import re
 import shutil
+from fractions import Fraction
 from html.parser import HTMLParser
 
 import numpy as np
@@ -57,7 +58,8 @@ def test_a_small_market_is_there_in_full(ties, floors):
         html, outcome = page(market, ties), bidclear.solve(market, ties=ties)
         drawing = html[html.index('id="market"') : html.index('id="items"')]
         assert drawing.count('<line class="matched"') == (outcome.winners >= 0).sum()
-        assert html.count("could have had") == market.shape[0] * market.shape[1]
+        missed = market.shape[0] * market.shape[1] - (outcome.winners >= 0).sum()
+        assert html.count("could have had") == missed
         assert html.count('class="step"') == len(bidclear.trace(market, ties=ties).steps)
         assert "left out" not in html
 
@@ -70,7 +72,7 @@ def test_markets_without_bids(shape):
 
 
 def test_amounts_too_large_for_floats():
-    assert f"<dd>{48 * 10**400}</dd>" in page(bidclear.Market([[i * 10**400] for i in range(50)]))
+    assert f"<dd>{48 * 10**400:,}</dd>" in page(bidclear.Market([[i * 10**400] for i in range(50)]))
 
 
 def test_a_large_market_says_what_is_left_out(monkeypatch):
@@ -102,16 +104,64 @@ def test_charts_place_their_numbers():
     assert line_chart("Flat", {"one": [(3, 0), (4, float("inf"))]}, "x", "y").count("<circle") == 1
 
 
-def test_in_a_browser(tmp_path, needs):
+def test_amounts_are_rounded_and_the_page_says_so():
+    html = page(bidclear.Market([[Fraction("2821.52128332374")], [3000]]))
+    assert "<dd>2,821.52</dd>" in html and "2128" not in html and "amounts are rounded" in html
+    assert "rounded" not in page(bidclear.Market(**EXAMPLE_3))
+
+
+def test_loss_codes_and_path_weights_are_details():
+    html = page(bidclear.Market([[10], [10]], max_prices=5))
+    in_view = re.sub(r"<details>.*?</details>", "", html[html.index("<main>") :], flags=re.S)
+    assert "loss code 102" in html and "of weight" in html
+    assert "102" not in re.sub(r"<.*?>", "", in_view) and "weigh" not in in_view
+
+
+def utilities(html):
+    """For each step, each bidder's cells as (style, text)."""
+    tables = re.findall(r'<table class="utilities">.*?<tbody>(.*?)</tbody>', html, re.S)
+    cell = re.compile(r'<td class="number (\w*)">(.*?)</td>')
+    return [[cell.findall(row) for row in table.split("<tr>")[1:]] for table in tables]
+
+
+def test_each_step_has_each_bidders_utility_for_each_item():
+    steps = utilities(page(bidclear.Market(**EXAMPLE_3)))
+    assert len(steps) == 7
+    assert steps[3] == [  # at prices of 4, 3 and 0
+        [("first", "2"), ("first", "2"), ("", "–"), ("", "0")],
+        [("capped", "7"), ("", "2"), ("first", "4"), ("", "0")],
+        [("", "–"), ("capped", "7"), ("first", "4"), ("", "0")],
+    ]
+    html = page(bidclear.Market(np.eye(11)))
+    assert not utilities(html) and "for up to 120 pairs" in html
+
+
+def test_utilities_count_scales_and_floors():
+    market = bidclear.Market(
+        [[20], [9], [30]],
+        reserve_prices=[[2], [4], [7]],
+        max_prices=[None, None, 6],
+        bidder_scales=[3, 1, 1],
+    )
+    first_step = utilities(page(market, "priority"))[0]
+    assert [row[0] for row in first_step] == [("first", "14"), ("", "5"), ("capped", "23")]
+
+
+@pytest.fixture(scope="module")
+def browser(needs):
     needs(importlib.util.find_spec("playwright"), "playwright is not installed")
     needs(chromium := shutil.which("chromium"), "chromium is not on the PATH")
     import playwright.sync_api as playwright
 
-    path, requests, errors = tmp_path / "report.html", [], []
-    path.write_text(page(bidclear.Market(**EXAMPLE_3, **NAMES)), encoding="utf-8")
     with playwright.sync_playwright() as driver:
         flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
-        tab = driver.chromium.launch(executable_path=chromium, args=flags).new_page()
+        yield driver.chromium.launch(executable_path=chromium, args=flags)
+
+
+def test_in_a_browser(tmp_path, browser):
+    path, requests, errors = tmp_path / "report.html", [], []
+    path.write_text(page(bidclear.Market(**EXAMPLE_3, **NAMES)), encoding="utf-8")
+    with browser.new_page() as tab:
         tab.on("request", lambda request: requests.append(request.url))
         tab.on("pageerror", lambda error: errors.append(error))
         tab.on("console", lambda message: errors.append(message.text))
@@ -126,3 +176,18 @@ def test_in_a_browser(tmp_path, needs):
         assert tab.locator("#bidders td").first.inner_text() == "<script>"
         assert tab.title() == "market · bidclear"
     assert (requests, errors) == ([path.as_uri()], [])
+
+
+def test_on_a_phone(browser):
+    bidders = [f"International Sponsor Company {i}" for i in range(20)]
+    market = bidclear.Market([[1000.5 + i, 2000] for i in range(20)], bidders=bidders)
+    with browser.new_page(viewport={"width": 360, "height": 700}) as tab:
+        tab.set_content(page(market))
+        for part in tab.locator("#market .drawing bdi, #market svg, .why:visible").all():
+            box = part.bounding_box()
+            assert 0 <= box["x"] <= box["x"] + box["width"] <= 360
+        assert tab.evaluate("document.documentElement.scrollWidth") == 360
+        rows = tab.locator("#bidders tbody tr:visible")
+        assert rows.count() == 12
+        tab.get_by_text("Show 8 more rows").click()
+        assert rows.count() == 20

@@ -38,6 +38,10 @@ class Competition:
     def of_bidder(self, bidder: int) -> range:
         return range(self._starts[bidder], self._starts[bidder + 1])
 
+    def items_of(self, bidder: int) -> list[int]:
+        row = self.of_bidder(bidder)
+        return [int(item) for item in self.item[row.start : row.stop]]
+
     def of_item(self, item: int) -> Indices:
         order, starts = self._by_item
         return order[starts[item] : starts[item + 1]]

@@ -11,16 +11,16 @@ from bidclear.model.tick_market import TickMarket
 
 
 class Names:
-    """A market's labels. One that does not read as a name, such as 7, follows its noun."""
+    """A market's labels, as they stand in sentences."""
 
     def __init__(self, market: TickMarket) -> None:
         self._labels = {"bidder": market.bidders, "item": market.items}
 
     def bidder(self, position: int) -> str:
-        return self._name("bidder", position)
+        return name_of("bidder", self._labels["bidder"][position])
 
     def item(self, position: int) -> str:
-        return self._name("item", position)
+        return name_of("item", self._labels["item"][position])
 
     def position(self, noun: str, label: Hashable) -> int:
         """Where the "bidder" or "item" with this label stands."""
@@ -39,6 +39,7 @@ class Names:
             for noun, labels in self._labels.items()
         }
 
-    def _name(self, noun: str, position: int) -> str:
-        label = self._labels[noun][position]
-        return label if isinstance(label, str) and label[:1].isalpha() else f"{noun} {label}"
+
+def name_of(noun: str, label: Hashable) -> str:
+    """A label that does not read as a name, such as 7, follows its noun."""
+    return label if isinstance(label, str) and label[:1].isalpha() else f"{noun} {label}"

@@ -1,16 +1,24 @@
 """Tables, notices and progress. Users' names are shown as text and never interpreted."""
 
+import shutil
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 
-from rich.cells import cell_len
+from rich.cells import cell_len, chop_cells
+
+from bidclear.model.figures import Figures, for_people
 
 # Control characters, line separators, and the marks that reverse the direction of what follows.
 _UNSAFE = [*range(32), *range(127, 160), *range(0x2028, 0x202F), *range(0x2066, 0x206A)]
 _ESCAPES = {code: repr(chr(code))[1:-1] for code in _UNSAFE}
 # A longer cell is shown whole, but does not widen every other row.
 _WIDEST_COLUMN = 60
+_NARROWEST_COLUMN = 10  # to which names are folded
+_LONGEST_LINE = 100  # of sentences, however wide the terminal
+_GAP = "  "
+_ROUNDED = "Some amounts are rounded. --format json gives every digit."
 
 
 def plain(text: object) -> str:
@@ -31,27 +39,47 @@ def notice(message: str, *, label: str = "Note") -> None:
     print(_encodable(f"{label}: {plain(message)}", sys.stderr.encoding), file=sys.stderr)
 
 
-def table(
-    header: Sequence[str], rows: Iterable[Sequence[object]], *, amounts: Collection[str] = ()
-) -> str:
-    """Lay rows out in columns, with None as `-`. Nothing is wrapped or cut.
+def wrapped(text: object, indent: int = 0, hanging: int = 2) -> str:
+    """Sentences as `plain` lines that fit the terminal. Later lines go in by `hanging` more."""
+    width = min(shutil.get_terminal_size().columns, _LONGEST_LINE) - indent
+    lines = _fold(plain(text), max(width, hanging + _NARROWEST_COLUMN), hanging)
+    return "\n".join(" " * indent + line for line in lines)
 
-    The columns named in `amounts` are aligned on the right, at their decimal points.
+
+def rounded_text(write: Callable[[Figures], str]) -> str:
+    """The text that `write` makes, with its amounts rounded for people."""
+    return for_people(lambda figures: noting_rounding(write(figures), figures))
+
+
+def noting_rounding(text: str, figures: Figures) -> str:
+    return f"{text}\n\n{wrapped(_ROUNDED)}" if figures.rounded else text
+
+
+def table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    amounts: Collection[str] = (),
+    fit: bool = False,
+) -> str:
+    """Lay rows out in columns, with None as `-`. Nothing is cut.
+
+    The columns named in `amounts` are aligned on the right, at their decimal points. On a
+    terminal, or anywhere with `fit`, the others are folded if the table would be too wide.
     """
-    columns = list(zip(header, *rows, strict=True))
-    laid_out = []
-    for title, *cells in columns:
+    on_right, columns = [title in amounts for title in header], []
+    for title, *cells in zip(header, *rows, strict=True):
         texts = ["-" if cell is None else plain(cell) for cell in cells]
-        is_amount = title in amounts
-        texts = [plain(title), *(_align_points(texts) if is_amount else texts)]
-        lengths = [len(text) if text.isascii() else cell_len(text) for text in texts]
-        width = max((length for length in lengths if length <= _WIDEST_COLUMN), default=0)
-        gaps = (" " * (width - length) for length in lengths)
-        pairs = zip(gaps, texts, strict=True)
-        padded = [gap + text if is_amount else text + gap for gap, text in pairs]
-        padded.insert(1, "-" * width)
-        laid_out.append(padded)
-    return "\n".join("  ".join(line).rstrip() for line in zip(*laid_out, strict=True))
+        columns.append([plain(title), *(_align_points(texts) if title in amounts else texts)])
+    widths = [max(map(_length, column)) for column in columns]
+    lines: list[Sequence[str]] = list(zip(*columns, strict=True))
+    if fit or sys.stdout.isatty():
+        widths = _narrowed(widths, on_right)
+        lines = [line for row in lines for line in _fold_row(row, widths)]
+    else:
+        widths = [max(n for n in map(_length, each) if n <= _WIDEST_COLUMN) for each in columns]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join(_GAP.join(map(_padded, line, widths, on_right)).rstrip() for line in lines)
 
 
 @contextmanager
@@ -67,6 +95,43 @@ def progress(description: str) -> Iterator[Callable[[float, float | None], None]
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(escape(plain(description)), total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _length(text: str) -> int:
+    return len(text) if text.isascii() else cell_len(text)
+
+
+def _padded(text: str, width: int, on_right: bool) -> str:
+    gap = " " * (width - _length(text))
+    return gap + text if on_right else text + gap
+
+
+def _narrowed(widths: list[int], fixed: list[bool]) -> list[int]:
+    """The widths, with the widest that are not `fixed` cut down until all fit the terminal."""
+    room = shutil.get_terminal_size().columns - len(_GAP) * (len(widths) - 1)
+    for most in range(max(room, _NARROWEST_COLUMN), _NARROWEST_COLUMN - 1, -1):
+        narrow = [n if stays else min(n, most) for n, stays in zip(widths, fixed, strict=True)]
+        if sum(narrow) <= room:
+            break
+    return narrow
+
+
+def _fold_row(row: Sequence[str], widths: list[int]) -> Iterable[Sequence[str]]:
+    return zip_longest(*map(_fold, row, widths), fillvalue="")
+
+
+def _fold(text: str, width: int, hanging: int = 0) -> list[str]:
+    """Lines that break between words. `textwrap` would miscount wide letters, such as 山."""
+    if _length(text) <= width:
+        return [text]
+    lines, room = list[str](), width - hanging
+    for word in text.split(" "):
+        if lines and _length(lines[-1]) + 1 + _length(word) <= width:
+            lines[-1] += f" {word}"
+            continue
+        for part in [word] if _length(word) <= room else chop_cells(word, room):
+            lines.append(" " * hanging + part if lines else part)
+    return lines
 
 
 def _align_points(texts: list[str]) -> list[str]:

@@ -12,7 +12,8 @@ from bidclear.report.pages import render
 
 _WIDTH, _HEIGHT = 520, 280
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 16, 12, 44  # a line chart's margins
-_LABEL_ROOM, _BAR_ROOM, _BAR_PITCH = 150, 280, 26
+_BARS_WIDTH, _BAR_ROOM, _BAR_PITCH = 390, 280, 38
+_LARGE_UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
 class Bar(NamedTuple):
@@ -22,22 +23,28 @@ class Bar(NamedTuple):
 
 
 def bar_chart(title: str, bars: Sequence[Bar]) -> Markup:
-    """Horizontal bars from zero, one below the other, each with its label and its text."""
+    """Horizontal bars from zero, one below the other, each under its label and before its text."""
     longest = max((bar.size for bar in bars), default=0) or 1
     rows = [
         (bar, round(_BAR_ROOM * (bar.size / longest), 1), _BAR_PITCH * at)
         for at, bar in enumerate(bars)
     ]
     height = _BAR_PITCH * len(bars)
-    return Markup(
-        render("bars.html", title=title, rows=rows, left=_LABEL_ROOM, width=_WIDTH, height=height)
-    )
+    return Markup(render("bars.html", title=title, rows=rows, width=_BARS_WIDTH, height=height))
 
 
 def line_chart(
-    title: str, series: Mapping[str, Sequence[tuple[float, float]]], x_label: str, y_label: str
+    title: str,
+    series: Mapping[str, Sequence[tuple[float, float]]],
+    x_label: str,
+    y_label: str,
+    *,
+    best: tuple[float, float] | None = None,
 ) -> Markup:
-    """A line through each series' finite (x, y) points, with a legend if there are several."""
+    """A line through each series' finite (x, y) points, with a legend if there are several.
+
+    The point `best` is ringed and labelled.
+    """
     finite = {
         name: [(x, y) for x, y in points if math.isfinite(x) and math.isfinite(y)]
         for name, points in series.items()
@@ -54,6 +61,7 @@ def line_chart(
             "lines.html",
             title=title,
             lines=lines,
+            best=(x_axis.place(best[0]), y_axis.place(best[1])) if best in every else None,
             x_axis=x_axis,
             y_axis=y_axis,
             x_label=x_label,
@@ -84,4 +92,9 @@ class _Axis:
     def ticks(self) -> list[tuple[float, str]]:
         """Each tick's pixel and text."""
         numbers = [(self._first + at) * self._step for at in range(self._steps + 1)]
-        return [(self.place(x), f"{x:,.7g}") for x in numbers if math.isfinite(x)]
+        unit, letter = next((x for x in _LARGE_UNITS if self._step >= x[0]), (1, ""))
+        return [
+            (self.place(x), f"{x / unit:,.7g}{letter if x else ''}")
+            for x in numbers
+            if math.isfinite(x)
+        ]

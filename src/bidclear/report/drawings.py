@@ -9,12 +9,13 @@ from markupsafe import Markup
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import Names
-from bidclear.analysis.trace.recording import TraceStep, moment_of
-from bidclear.model.amounts import show
+from bidclear.analysis.trace.moments import Moment
+from bidclear.model.figures import Show
 from bidclear.report.pages import render
 from bidclear.solvers.reference.search import DUMMY
 
-_WIDTH, _LEFT, _RIGHT, _TOP = 920, 270, 650, 34
+_SPAN = 380  # pixels from bidders to items, on a screen that is wide enough for labels
+_LEAST_PITCH = 34  # room for a name above its amount, as on a phone
 _LABELLED_EDGES = 12  # with more, labels on the faint ones could not be told apart
 _DRAWN_BIDS = 400  # with more, bids that neither win nor hold a price up would hide the rest
 
@@ -38,7 +39,7 @@ class Drawing(NamedTuple):
     every_bid: bool  # whether all bids between the drawn bidders and items are there
 
 
-def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int]) -> Drawing:
+def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int], show: Show) -> Drawing:
     """Some or all of an outcome's bidders and items, and the bids between them."""
     bids, market, names, drawn = at.bids, at.market, at.names, set(items)
     pressing = set(at.pressing.tolist())
@@ -58,15 +59,14 @@ def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int]) -> Draw
         i: _Node(names.bidder(i), show(bids.worth(i, at.utilities[i])), _lit(at.assignment[i] >= 0))
         for i in bidders
     }
-    right = {j: _Node(names.item(j), at.price(j), _lit(at.winners[j] >= 0)) for j in items}
+    right = {j: _Node(names.item(j), show(at.price(j)), _lit(at.winners[j] >= 0)) for j in items}
     return Drawing(_draw("The market and its outcome", left, right, edges), every_bid)
 
 
-def draw_step(step: TraceStep) -> Markup:
+def draw_step(moment: Moment) -> Markup:
     """The first-choice graph, prices and matching after a step, with its tree lit."""
-    moment = moment_of(step)
     market = moment.market
-    names, (n, k), matching = Names(market), market.shape, set(step.matching)
+    names, (n, k), matching = Names(market), market.shape, set(moment.step.matching.items())
     tree_bidders, raised = set(moment.step.tree.T), set(moment.raised())
     left = {
         i: _Node(names.bidder(i), moment.utility_text(i), _lit(i in tree_bidders)) for i in range(n)
@@ -90,9 +90,9 @@ def _draw(
     title: str, bidders: Mapping[int, _Node], items: Mapping[int, _Node], edges: list[_Edge]
 ) -> Markup:
     rows = max(len(bidders), len(items), 1)
-    height = rows * max(20, min(80, 420 // rows))
+    height = rows * max(_LEAST_PITCH, min(80, 420 // rows))
     bidder_y, item_y = (
-        {key: round(_TOP + height * (row + 0.5) / len(nodes)) for row, key in enumerate(nodes)}
+        {key: round(height * (row + 0.5) / len(nodes)) for row, key in enumerate(nodes)}
         for nodes in (bidders, items)
     )
     lines, taken = [], list[tuple[float, float, float]]()
@@ -104,10 +104,7 @@ def _draw(
         render(
             "drawing.html",
             title=title,
-            width=_WIDTH,
-            height=_TOP + height,
-            left=_LEFT,
-            right=_RIGHT,
+            height=height,
             bidders=[(node, bidder_y[key]) for key, node in bidders.items()],
             items=[(node, item_y[key]) for key, node in items.items()],
             lines=lines[::-1],
@@ -118,12 +115,12 @@ def _draw(
 def _free_spot(
     y1: int, y2: int, label: str, taken: list[tuple[float, float, float]]
 ) -> tuple[int, int, int] | None:
-    """The centre and half width of a label, at a place on its edge where it covers no other."""
+    """Where on its edge a label covers no other: x in percent, y, and its half width."""
     half = round(3.3 * len(label)) + 4
     for share in (0.24, 0.76, 0.38, 0.62, 0.5, 0.12, 0.88):
-        x, y = _LEFT + share * (_RIGHT - _LEFT), y1 + share * (y2 - y1)
-        inside = _LEFT + half + 8 < x < _RIGHT - half - 8
+        x, y = share * _SPAN, y1 + share * (y2 - y1)
+        inside = half + 8 < x < _SPAN - half - 8
         if inside and all(abs(x - a) > half + room or abs(y - b) > 17 for a, b, room in taken):
             taken.append((x, y, half))
-            return round(x), round(y), half
+            return round(100 * share), round(y), half
     return None

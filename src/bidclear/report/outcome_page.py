@@ -10,19 +10,21 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from bidclear.analysis.audit.general_position import PATH_LIMIT
-from bidclear.analysis.audit.incentives import Audit, Auditor, summary_of
+from bidclear.analysis.audit.general_position import PATH_LIMIT, position_text
+from bidclear.analysis.audit.incentives import Audit, Auditor, misreport_text, summary_of
 from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.explanation import Accounts, Progress
 from bidclear.analysis.explain.thresholds import Threshold
-from bidclear.analysis.trace.recording import TraceStep, moment_of, trace
+from bidclear.analysis.trace.recording import TraceStep, trace
 from bidclear.market import ticks_of
-from bidclear.model.amounts import show, to_float
+from bidclear.model.amounts import to_float
+from bidclear.model.figures import Figures, Show, for_people
 from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
-from bidclear.report.drawings import draw_outcome, draw_step
+from bidclear.report.drawings import draw_outcome
 from bidclear.report.pages import render
+from bidclear.report.steps import TABLED_PAIRS, shown_step
 
 _ROWS = 100  # of each table
 _DRAWN_BIDDERS, _DRAWN_ITEMS = 40, 12
@@ -51,32 +53,43 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
     bidders = range(n) if n <= _ROWS else _involved(at, dearest, _ROWS)
     drawn_items = list(range(k)) if k <= _DRAWN_ITEMS else dearest[:_DRAWN_ITEMS]
     drawn_bidders = list(range(n))
-    if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
+    if large := n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
         drawn_bidders = _involved(at, drawn_items, _DRAWN_BIDDERS)
 
     solves = _solves_allowed(outcome, engine)
     audit = _audit(outcome, engine, solves, progress)
-    return render(
-        "outcome.html",
-        title=name,
-        outcome=outcome,
-        n=n,
-        k=k,
-        sold=int((at.winners >= 0).sum()),
-        unsold_by_tie=int(outcome.unsold_by_tie.sum()),
-        drawing=draw_outcome(at, drawn_bidders, drawn_items),
-        drawn=(len(drawn_bidders), len(drawn_items)),
-        charts=_charts(accounts, dearest, prices) if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS else [],
-        items=[accounts.items.of(j) for j in items],
-        bidders=_bidder_rows(accounts, bidders, solves, progress),
-        nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
-        audit=audit,
-        audit_summary=summary_of(audit),
-        unaudited=audit.exact_gains.count(None),
-        rows=_ROWS,
-        steps=_steps(outcome),
-        step_limits=(_DRAWN_BIDDERS, _DRAWN_ITEMS, _STEPS),
-    )
+    missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome)
+    lies = sorted(audit.misreports, key=lambda lie: -lie.gain)[:_ROWS]
+
+    def write(show: Figures) -> str:
+        return render(
+            "outcome.html",
+            title=name,
+            show=show,
+            rounded=show.rounded,
+            outcome=outcome,
+            n=n,
+            k=k,
+            sold=int((at.winners >= 0).sum()),
+            unsold_by_tie=int(outcome.unsold_by_tie.sum()),
+            drawing=draw_outcome(at, drawn_bidders, drawn_items, show),
+            drawn=(len(drawn_bidders), len(drawn_items)),
+            charts=_charts(accounts, dearest, prices, show) if large else [],
+            items=[accounts.item(j, show) for j in items],
+            bidders=[_bidder_row(accounts, i, missed.get(i, []), show) for i in bidders],
+            nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
+            without_thresholds=len(bidders) - len(missed),
+            audit=audit,
+            audit_summary=summary_of(audit),
+            lies=[(lie, misreport_text(lie, show)) for lie in lies],
+            position=position_text(audit.general_position),
+            unaudited=audit.exact_gains.count(None),
+            steps=None if steps is None else [shown_step(step, show) for step in steps],
+            step_limits=(_DRAWN_BIDDERS, _DRAWN_ITEMS, _STEPS),
+            tabled_pairs=TABLED_PAIRS,
+        )
+
+    return for_people(write)
 
 
 def _involved(at: BidsAtPrices, items: list[int], most: int) -> list[int]:
@@ -109,25 +122,37 @@ def _audit(outcome: Outcome, engine: str, solves: int, progress: Progress | None
     return auditor.run(chosen, PATH_LIMIT, progress)
 
 
-def _bidder_rows(
+def _missed_items(
     accounts: Accounts, bidders: Sequence[int], solves: int, progress: Progress | None
-) -> list[_BidderRow]:
-    at, k, rows = accounts.at_prices, accounts.at_prices.market.shape[1], []
+) -> dict[int, list[int]]:
+    """Find thresholds for the items that bidders did not get, for as long as `solves` last."""
+    at, k, missed = accounts.at_prices, accounts.at_prices.market.shape[1], {}
     for done, bidder in enumerate(bidders, 1):
-        items = list(range(k))
-        if k > _THRESHOLD_ITEMS:
+        if k <= _THRESHOLD_ITEMS:
+            items = [j for j in range(k) if j != at.assignment[bidder]]
+        else:
             row = at.bids.of_bidder(bidder)
-            nearest = np.argsort(-at.envy[row.start : row.stop], kind="stable")[:_NEAREST_BIDS]
-            items = at.bids.item[row.start + nearest].tolist()
-        solves -= len(items)
-        thresholds = [accounts.thresholds.of(bidder, j) for j in items if solves >= 0]
-        rows.append(_BidderRow(accounts.bidders.of(bidder), thresholds))
+            lost = row.start + np.flatnonzero(~at.won[row.start : row.stop])
+            nearest = lost[np.argsort(-at.envy[lost], kind="stable")[:_NEAREST_BIDS]]
+            items = at.bids.item[nearest].tolist()
+        if (solves := solves - len(items)) < 0:
+            break
+        for item in items:
+            accounts.thresholds.price(bidder, item)
+        missed[bidder] = items
         if progress is not None:
             progress(done, len(bidders))
-    return rows
+    return missed
 
 
-def _charts(accounts: Accounts, dearest: list[int], exact: Sequence[Fraction]) -> list[Markup]:
+def _bidder_row(accounts: Accounts, bidder: int, missed: list[int], show: Show) -> _BidderRow:
+    thresholds = [accounts.thresholds.of(bidder, item, show) for item in missed]
+    return _BidderRow(accounts.bidders.of(bidder, show), thresholds)
+
+
+def _charts(
+    accounts: Accounts, dearest: list[int], exact: Sequence[Fraction], show: Show
+) -> list[Markup]:
     at, market = accounts.at_prices, accounts.at_prices.market
     sold = [j for j in dearest if at.winners[j] >= 0]
     prices = [exact[j] for j in sold]
@@ -156,14 +181,10 @@ def _charts(accounts: Accounts, dearest: list[int], exact: Sequence[Fraction]) -
     return charts
 
 
-def _steps(outcome: Outcome) -> list[tuple[TraceStep, str, Markup]] | None:
-    """The method's steps with their drawings, or None if there would be too many."""
+def _steps(outcome: Outcome) -> tuple[TraceStep, ...] | None:
+    """The method's steps, or None if there would be too many."""
     n, k = outcome.market.shape
     if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
         return None
     steps = trace(outcome.market, ties=outcome.ties).steps
-    return (
-        [(step, moment_of(step).delta_text(), draw_step(step)) for step in steps]
-        if len(steps) <= _STEPS
-        else None
-    )
+    return steps if len(steps) <= _STEPS else None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-from fractions import Fraction
 
 import jinja2
 
 from bidclear import __version__
-from bidclear.model.amounts import show
 from bidclear.model.wording import counted
+
+_LONGEST_ENDING = 4
 
 
 def render(template: str, **context: object) -> str:
@@ -19,15 +19,16 @@ def render(template: str, **context: object) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-def amount(number: Fraction | None) -> str:
-    """An amount's exact digits, or a dash for none."""
-    return "–" if number is None else show(number)
-
-
 def shorten(text: object, length: int) -> str:
     """Text that fits a drawing. Put the whole of it in a tooltip."""
     whole = str(text)
     return whole if len(whole) <= length else whole[: length - 1] + "…"
+
+
+def with_ending(name: str) -> tuple[str, str]:
+    """A name, and apart from it a short last word, as in `Booth #2`, which must not be cut."""
+    start, space, last = name.rpartition(" ")
+    return (start, space + last) if start and len(last) <= _LONGEST_ENDING else (name, "")
 
 
 @functools.cache
@@ -40,7 +41,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        amount=amount, counted=counted, shorten=shorten, grouped="{:,}".format
+        counted=counted, shorten=shorten, with_ending=with_ending, grouped="{:,}".format
     )
     environment.globals["version"] = __version__
     return environment

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.analysis.names import Names
+from bidclear.analysis.names import Names, name_of
 from bidclear.model.amounts import Indices, show
 from bidclear.model.arguments import CAPS
 from bidclear.model.tick_market import TickMarket
@@ -74,6 +74,25 @@ class GeneralPosition:
 
     def __str__(self) -> str:
         return self.message
+
+
+def position_text(found: GeneralPosition) -> str:
+    """The answer, without the paths and their weight."""
+    if not found.paths:
+        return found.message
+    first, second = map(_last_edge, found.paths)
+    return (
+        f"The market is not in general position: as prices rise, {first} and {second} could be "
+        "reached at the same moment."
+    )
+
+
+def _last_edge(path: Path) -> str:
+    bidder = name_of("bidder", path.bidders[-1])
+    if path.end == "outside option":
+        return f"the point where {bidder} would rather go without"
+    item = name_of("item", path.items[-1])
+    return f"the cap of {bidder} on {item}" if path.end == "cap" else f"the reserve price of {item}"
 
 
 class _End(NamedTuple):

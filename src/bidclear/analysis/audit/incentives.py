@@ -7,7 +7,7 @@ it for exactly that. So the best lie is a bid for the item with the best thresho
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Integral
 
@@ -16,11 +16,12 @@ import numpy as np
 from bidclear.analysis.audit.general_position import PATH_LIMIT, GeneralPosition, search_paths
 from bidclear.analysis.competition import Competition, Mask
 from bidclear.analysis.explain.explanation import Progress
-from bidclear.analysis.names import Names
+from bidclear.analysis.names import Names, name_of
 from bidclear.analysis.what_if_markets import bidding_alone, without_bidders
 from bidclear.errors import InputError
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Floats, read_only, show, to_float
+from bidclear.model.figures import Show
 from bidclear.model.solution import Solution
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import counted, sentence
@@ -51,6 +52,17 @@ class Misreport:
 
     def __str__(self) -> str:
         return self.message
+
+
+def misreport_text(lie: Misreport, show: Show) -> str:
+    text = (
+        f"{name_of('bidder', lie.bidder)} gains {show(lie.gain)} by bidding {show(lie.value)} for "
+        f"{name_of('item', lie.item)} alone, with no cap. They get it at {show(lie.price)}, which "
+        f"leaves {show(lie.utility)} instead of {show(lie.utility - lie.gain)}"
+    )
+    if lie.overstates_cap:
+        text += ". This overstates their cap, at which they would lose a tie"
+    return sentence(text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,20 +204,13 @@ class Auditor:
         return int(lie.prices[item]) if lie.assignment[bidder] == item else None
 
     def _misreport(self, bid: int, ticks: int) -> Misreport:
-        bids, market, names = self._bids, self._market, Names(self._market)
+        bids, market = self._bids, self._market
         bidder, item = int(bids.bidder[bid]), int(bids.item[bid])
         value, price = bids.worth(bidder, bids.value[bid]), bids.price(item, ticks)
         utility = bids.worth(bidder, bids.value[bid] - ticks)
         truthful = bids.worth(bidder, self._truth.utilities[bidder])
         overstates = bool(bids.cap[bid] == ticks) and self._price_alone(bid, ticks) != ticks
-        text = (
-            f"{names.bidder(bidder)} gains {show(utility - truthful)} by bidding {show(value)} for "
-            f"{names.item(item)} alone, with no cap. They get it at {show(price)}, which leaves "
-            f"{show(utility)} instead of {show(truthful)}"
-        )
-        if overstates:
-            text += ". This overstates their cap, at which they would lose a tie"
-        return Misreport(
+        lie = Misreport(
             bidder=market.bidders[bidder],
             item=market.items[item],
             value=value,
@@ -213,5 +218,6 @@ class Auditor:
             utility=utility,
             gain=utility - truthful,
             overstates_cap=overstates,
-            message=sentence(text),
+            message="",
         )
+        return replace(lie, message=misreport_text(lie, show))

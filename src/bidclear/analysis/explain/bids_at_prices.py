@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from bidclear.analysis.competition import Competition, Mask
 from bidclear.analysis.names import Names
-from bidclear.model.amounts import Indices, show
+from bidclear.model.amounts import Indices
 from bidclear.model.solution import Solution
 
 
@@ -35,9 +36,8 @@ class BidsAtPrices:
         # How much better off the bidder would be with this item, if the cap did not count.
         self.envy = bids.value - self.faced - self.utilities[bids.bidder]
 
-    def price(self, item: int, ticks: int | None = None) -> str:
-        """An item's price, or other ticks as a price of it, in digits."""
-        return show(self.bids.price(item, self.prices[item] if ticks is None else ticks))
+    def price(self, item: int) -> Fraction:
+        return self.bids.price(item, self.prices[item])
 
     def parties(self, bid: int) -> tuple[int, int]:
         return int(self.bids.bidder[bid]), int(self.bids.item[bid])

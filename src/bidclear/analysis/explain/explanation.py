@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 
 from bidclear.analysis.explain.bidders import BidderAccount, BidderAccounts
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
@@ -12,6 +12,8 @@ from bidclear.analysis.explain.thresholds import Threshold, Thresholds
 from bidclear.analysis.names import Names
 from bidclear.errors import InputError
 from bidclear.market import ticks_of
+from bidclear.model.amounts import show
+from bidclear.model.figures import Show
 from bidclear.outcome import Outcome, solution_of
 
 Progress = Callable[[int, int], object]  # told how much is done, and of how much
@@ -22,13 +24,10 @@ class Accounts:
 
     def __init__(self, outcome: Outcome, engine: str) -> None:
         self.at_prices = BidsAtPrices(solution_of(outcome), engine)
-        self.items, self.bidders = ItemAccounts(self.at_prices), BidderAccounts(self.at_prices)
-        self.thresholds = Thresholds(self.at_prices.bids)
+        self.bidders, self.thresholds = BidderAccounts(self.at_prices), Thresholds(self.at_prices)
 
-    def items_bid_for(self, bidders: Iterable[int]) -> list[int]:
-        """The items for which any of these bidders bid above zero."""
-        bids = self.at_prices.bids
-        return sorted({int(bids.item[bid]) for bidder in bidders for bid in bids.of_bidder(bidder)})
+    def item(self, item: int, show: Show = show) -> ItemAccount:
+        return ItemAccounts(self.at_prices, show).of(item)
 
 
 class Explanation:
@@ -52,25 +51,30 @@ class Explanation:
 
     def item(self, item: Hashable) -> ItemAccount:
         """The account of the item with this label."""
-        return self._accounts.items.of(self._names.position("item", item))
+        return self._accounts.item(self._names.position("item", item))
 
-    def bidder(self, bidder: Hashable) -> BidderAccount:
-        """The account of the bidder with this label."""
-        return self._accounts.bidders.of(self._names.position("bidder", bidder))
+    def bidder(self, bidder: Hashable, *, private: bool = False) -> BidderAccount:
+        """The account of the bidder with this label.
+
+        A `private` one can be sent to them: it names no rival, and no price but their own.
+        """
+        return self._accounts.bidders.of(self._names.position("bidder", bidder), private=private)
 
     def thresholds(
-        self, bidder: Hashable, *, progress: Progress | None = None
+        self, bidder: Hashable, *, bids_only: bool = False, progress: Progress | None = None
     ) -> tuple[Threshold, ...]:
         """For each item, the lowest price at which this bidder could have had it.
 
-        This takes about one solve an item. `progress(done, total)` is called after each item.
+        This takes about one solve an item; `bids_only` keeps to those that they bid for.
+        `progress(done, total)` is called after each item.
         """
         position, k = self._names.position("bidder", bidder), self._outcome.market.shape[1]
+        items = self._accounts.at_prices.bids.items_of(position) if bids_only else range(k)
         found = []
-        for item in range(k):
-            found.append(self._accounts.thresholds.of(position, item))
+        for done, item in enumerate(items, 1):
+            found.append(self._accounts.thresholds.of(position, item, show))
             if progress is not None:
-                progress(item + 1, k)
+                progress(done, len(items))
         return tuple(found)
 
     def __str__(self) -> str:
@@ -81,7 +85,7 @@ class Explanation:
 
     @functools.cached_property
     def _items(self) -> tuple[ItemAccount, ...]:
-        return tuple(map(self._accounts.items.of, range(self._outcome.market.shape[1])))
+        return tuple(map(self._accounts.item, range(self._outcome.market.shape[1])))
 
     @functools.cached_property
     def _bidders(self) -> tuple[BidderAccount, ...]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, Support
-from bidclear.model.amounts import show
+from bidclear.model.figures import Show
 from bidclear.model.wording import counted, listing, sentence
 
 _TOLD_LINKS = 3  # of a longer chain, the message counts the rest
@@ -53,20 +52,20 @@ class ItemAccount:
 class ItemAccounts:
     """Gives the account of any item of one outcome."""
 
-    def __init__(self, at: BidsAtPrices) -> None:
+    def __init__(self, at: BidsAtPrices, show: Show) -> None:
         self._at, self._bids, self._names = at, at.bids, at.names
-        self._market = at.market
+        self._market, self._show = at.market, show
 
     def of(self, item: int) -> ItemAccount:
         at, market = self._at, self._market
         links, last, end = self.chain(item)
-        winner = int(at.winners[item])
+        name, winner = at.names.item(item), int(at.winners[item])
         if winner < 0:
             reason, text = self._unsold(item)
-            opening = f"{at.names.item(item)} is unsold: {text}"
+            opening = f"{name} is unsold: {text}"
         else:
             reason = end.kind
-            opening = f"{at.names.item(item)} goes to {at.names.bidder(winner)} at {at.price(item)}"
+            opening = f"{name} goes to {at.names.bidder(winner)} at {self._price(item)}"
         parts = [opening]
         if winner >= 0 or (reason == "tie" and links):
             parts += self._story(links, last, end)
@@ -82,7 +81,7 @@ class ItemAccounts:
         return ItemAccount(
             market.items[item],
             market.bidders[winner] if winner >= 0 else None,
-            self._bids.price(item, at.prices[item]),
+            at.price(item),
             reason,
             chain,
             " ".join(map(sentence, parts)),
@@ -105,11 +104,12 @@ class ItemAccounts:
             which = f"If {names.item(item)} cost less" if parts else "At any lower price"
             parts.append(
                 f"{which}, {names.bidder(rival)} would prefer it to {names.item(held)} "
-                f"at {at.price(held)}"
+                f"at {self._price(held)}"
             )
         if len(links) > _TOLD_LINKS:
             more = counted(len(links) - _TOLD_LINKS, "more rival")
-            parts.append(f"The chain runs through {more} to {names.item(last)} at {at.price(last)}")
+            end_of_chain = f"{names.item(last)} at {self._price(last)}"
+            parts.append(f"The chain runs through {more} to {end_of_chain}")
         subject = f"The price of {names.item(last)}" if links else "That"
         return [*parts, f"{subject} is {self._cause(last, end)}"]
 
@@ -127,34 +127,33 @@ class ItemAccounts:
         if support.kind == "cap":
             return f"the cap of {name}, who would take it at any lower price"
         value = self._bids.worth(rival, self._bids.value[support.bid])
-        if value == self._bids.price(item, self._at.prices[item]):
+        if value == self._at.price(item):
             return f"the value of {name}, who would take it at any lower price"
         outside = self._market.outside_option(rival)
-        beside = f" and has an outside option of {show(outside)}" if outside else ""
-        return f"the most that {name} would pay, who values it at {show(value)}{beside}"
+        beside = f" and has an outside option of {self._show(outside)}" if outside else ""
+        return f"the most that {name} would pay, who values it at {self._show(value)}{beside}"
 
     def _unsold(self, item: int) -> tuple[str, str]:
         at, bids = self._at, self._bids
         column = bids.of_item(item)
         if not column.size:
             return "no bids", "nobody bid above zero for it"
-        if self._unsold_by_tie[item]:
+        if at.unsold_by_tie[item]:
             capped = column[(bids.cap[column] == at.prices[item]) & (at.envy[column] >= 0)]
             who = listing([self._names.bidder(bidder) for bidder in bids.bidder[capped]])
             cause = f", the cap of {who}" if who else ", through caps reached on other items"
             return "tie", (
-                f"all demand for it ends at once at {at.price(item)}{cause}. Nobody may pay their "
-                "cap under the envy-free rule; the priority rule settles such ties"
+                f"all demand for it ends at once at {self._price(item)}{cause}. Nobody may pay "
+                "their cap under the envy-free rule; the priority rule settles such ties"
             )
         floor = "their floor"
         if not self._market.grid.floors:
             reserve = self._market.offer(int(bids.bidder[column[0]]), item).reserve
-            floor = f"its reserve price of {show(reserve)}" if reserve else "a price of 0"
+            floor = f"its reserve price of {self._show(reserve)}" if reserve else "a price of 0"
         willing = bids.limit[column] >= bids.floor[column]
         if (willing & bids.affords(bids.cap[column], bids.floor[column])).any():
             return "not wanted", f"all who would pay {floor} do at least as well with another item"
         return "below reserve", f"nobody would or could pay {floor}"
 
-    @functools.cached_property
-    def _unsold_by_tie(self) -> list[bool]:
-        return list(self._at.unsold_by_tie)
+    def _price(self, item: int) -> str:
+        return self._show(self._at.price(item))

@@ -12,10 +12,10 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bidclear.analysis.competition import Competition, Mask
-from bidclear.analysis.names import Names
+from bidclear.analysis.competition import Mask
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.what_if_markets import bidding_alone, withholding, without_bidders
-from bidclear.model.amounts import show
+from bidclear.model.figures import Show
 from bidclear.model.wording import sentence
 
 
@@ -43,31 +43,30 @@ class Threshold:
 class Thresholds:
     """A market's thresholds, each worked out when it is first asked for."""
 
-    def __init__(self, bids: Competition) -> None:
-        self._bids = bids
-        self._known: dict[tuple[int, int], Threshold] = {}
+    def __init__(self, at: BidsAtPrices) -> None:
+        self._at, self._bids = at, at.bids
+        self._prices: dict[tuple[int, int], Fraction] = {}
         self._asked: set[int] = set()
         self._shared: dict[int, tuple[int, Mask]] = {}
 
-    def of(self, bidder: int, item: int) -> Threshold:
-        if (bidder, item) not in self._known:
-            self._known[bidder, item] = self._work_out(bidder, item)
-        return self._known[bidder, item]
+    def price(self, bidder: int, item: int) -> Fraction:
+        if (bidder, item) not in self._prices:
+            rivalry = self._bids.price(item, self._rivalry(bidder, item))
+            self._prices[bidder, item] = max(self._at.market.offer(bidder, item).reserve, rivalry)
+        return self._prices[bidder, item]
 
-    def _work_out(self, bidder: int, item: int) -> Threshold:
-        market = self._bids.market
-        names, offer = Names(market), market.offer(bidder, item)
-        price = max(offer.reserve, self._bids.price(item, self._rivalry(bidder, item)))
-        value = price
-        if market.bidder_scales or market.item_scales or market.grid.outside[bidder]:
-            scale = market.bidder_scale(bidder) * market.item_scale(item)
-            value = market.outside_option(bidder) + scale * price
-        uncapped = " and no cap" if offer.cap is not None and offer.cap <= price else ""
-        message = sentence(
-            f"{names.bidder(bidder)} could have had {names.item(item)} at {show(price)}, "
-            f"with a value above {show(value)} for it alone{uncapped}"
-        )
-        return Threshold(market.items[item], price, value, message)
+    def of(self, bidder: int, item: int, show: Show) -> Threshold:
+        at, market, price = self._at, self._at.market, self.price(bidder, item)
+        scale = market.bidder_scale(bidder) * market.item_scale(item)
+        value, cap = market.outside_option(bidder) + scale * price, market.offer(bidder, item).cap
+        report = f"value above {show(value)} for it alone"
+        report += " and no cap" if cap is not None and cap <= price else ""
+        who, what = at.names.bidder(bidder), at.names.item(item)
+        if at.assignment[bidder] == item:
+            text = f"{who} won {what}. Any {report} wins it at {show(price)}"
+        else:
+            text = f"{who} could have had {what} at {show(price)}, with a {report}"
+        return Threshold(market.items[item], price, value, sentence(text))
 
     def _rivalry(self, bidder: int, item: int) -> int:
         """The ticks to which rivals drive the price. The reserve may be higher still."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bidclear.analysis.names import Names
 from bidclear.model.amounts import show
+from bidclear.model.figures import Show
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import listing, sentence
 from bidclear.solvers.reference.search import DUMMY, Step, first_choices, utility
@@ -21,6 +22,7 @@ class Moment(NamedTuple):
     unit: int  # how many of the method's units make a tick
     step: Step
     before: dict[int, int]  # the matching
+    show: Show = show
 
     def message(self) -> str:
         tell = {"augment": self._moves, "floor": self._floor}.get(self.step.kind, self._rises)
@@ -45,16 +47,39 @@ class Moment(NamedTuple):
         return ticks * self.market.tick / self.market.item_scale(item)
 
     def delta_text(self) -> str:
-        return _with_epsilons(self.rise()[0] * self.market.tick, self.rise()[1])
+        return self._with_epsilons(self.rise()[0] * self.market.tick, self.rise()[1])
 
     def price_text(self, item: int) -> str:
-        return _with_epsilons(self.price(item), self.step.prices[item] % self.unit)
+        return self._with_epsilons(self.price(item), self.step.prices[item] % self.unit)
 
     def utility_text(self, bidder: int) -> str:
         """What a first choice would leave the bidder after the step."""
         ticks, epsilons = divmod(-utility(self.step.problem, self.step.prices, bidder), self.unit)
         scale = self.market.bidder_scale(bidder)
-        return _with_epsilons(-ticks * self.market.tick * scale, -epsilons)
+        return self._with_epsilons(-ticks * self.market.tick * scale, -epsilons)
+
+    def offer(self, bidder: int, item: int) -> tuple[str, bool] | None:
+        """What an item would leave a bidder after the step, and whether their cap rules it out.
+
+        None if they did not bid above zero for it.
+        """
+        market, caps = self.market, self.step.problem.m[bidder]
+        _, value, cap, floor = market.offer(bidder, item)
+        if not value:
+            return None
+        price, epsilons = self.price(item), self.step.prices[item] % self.unit
+        if market.grid.floors and floor > price:
+            price, epsilons = floor, 0
+        left = value - market.bidder_scale(bidder) * market.item_scale(item) * price
+        if item in caps:
+            capped = self.step.prices[item] >= caps[item]
+        else:  # the pair is closed by its floor
+            capped = cap is not None and cap < price
+        return self._with_epsilons(left, -epsilons), capped
+
+    def waits(self, bidder: int) -> bool:
+        """Whether an item at their floor stands in for their outside option; see `floors`."""
+        return self.step.problem.outside[bidder] > int(self.market.grid.outside[bidder]) * self.unit
 
     def below_reserve(self, item: int) -> bool:
         return item != DUMMY and self.step.prices[item] < self.step.problem.r[item]
@@ -62,9 +87,7 @@ class Moment(NamedTuple):
     def _place(self, names: Names, bidder: int, item: int) -> str:
         if item != DUMMY:
             return names.item(item)
-        own = int(self.market.grid.outside[bidder]) * self.unit
-        waits = self.step.problem.outside[bidder] > own  # see `floors`
-        return "an item at their floor" if waits else "going without"
+        return "an item at their floor" if self.waits(bidder) else "going without"
 
     def _moves(self, names: Names) -> list[str]:
         parts, matching, tree = [], self.step.matching, self.step.tree
@@ -103,11 +126,10 @@ class Moment(NamedTuple):
             *(f"{event} {listing(whom)}" for event, whom in events.items()),
         ]
 
-
-def _with_epsilons(amount: Fraction, epsilons: int) -> str:
-    if not epsilons:
-        return show(amount)
-    tail = "ε" if abs(epsilons) == 1 else f"{abs(epsilons)}ε"
-    if not amount and epsilons > 0:
-        return tail
-    return f"{show(amount)} {'+' if epsilons > 0 else '-'} {tail}"
+    def _with_epsilons(self, amount: Fraction, epsilons: int) -> str:
+        if not epsilons:
+            return self.show(amount)
+        tail = "ε" if abs(epsilons) == 1 else f"{abs(epsilons)}ε"
+        if not amount and epsilons > 0:
+            return tail
+        return f"{self.show(amount)} {'+' if epsilons > 0 else '-'} {tail}"

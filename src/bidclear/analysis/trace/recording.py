@@ -8,6 +8,7 @@ from fractions import Fraction
 from bidclear.analysis.trace.moments import Edge, Moment
 from bidclear.errors import InputError
 from bidclear.market import Market, ticks_of
+from bidclear.model.figures import Show
 from bidclear.model.solution import Solution
 from bidclear.model.wording import counted
 from bidclear.outcome import Outcome
@@ -126,5 +127,5 @@ def trace(market: Market, *, ties: str = "envy-free") -> Trace:
     return Trace(tuple(map(TraceStep, moments)), Outcome(market, solution))
 
 
-def moment_of(step: TraceStep) -> Moment:
-    return step._at  # noqa: SLF001
+def moment_of(step: TraceStep, show: Show) -> Moment:
+    return step._at._replace(show=show)  # noqa: SLF001

@@ -1,10 +1,15 @@
 """`bidclear explain`."""
 
+from typing import Annotated
+
+import typer
+
 from bidclear.cli import options
 from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
 from bidclear.cli.engines import engine_for_many
 from bidclear.cli.terminal import notice, progress
+from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
 from bidclear.outcome import solve
 
@@ -17,6 +22,20 @@ _FOR_ADS = (
 def command(
     file: options.MarketFile,
     bidders: Bidders = None,
+    private: Annotated[
+        bool,
+        typer.Option(
+            "--private", help="With one --bidder: name no rival, and none of their amounts."
+        ),
+    ] = False,
+    bids_only: Annotated[
+        bool,
+        typer.Option(
+            "--bids-only",
+            help="In JSON and tables of data, give thresholds only for the items that a bidder "
+            "bid for, as the text does. It is far quicker where there are many items.",
+        ),
+    ] = False,
     ties: options.Ties = "envy-free",
     form: options.Format = None,
     output: options.Output = None,
@@ -39,14 +58,17 @@ def command(
     from bidclear.files.layouts.markets import load_market
 
     destination = Destination(form, output, [file])
+    if private and len(set(bidders or ())) != 1:
+        raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
     market = load_market(file, reading, _FOR_ADS)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
-        view = ExplanationView(
-            solve(market, ties=ties, engine=engine_for_many(market)), named, update
-        )
+        outcome = solve(market, ties=ties, engine=engine_for_many(market))
+        bids_only = bids_only or destination.form == "table"
+        view = ExplanationView(outcome, named, bids_only=bids_only, private=private)
+        view.find_thresholds(update)
     destination.send(text=view.text, document=view.document, frame=view.frame)
-    if not view.has_thresholds:
+    if view.too_large:
         notice(
             "the market is large, so the lowest price at which each bidder could have had each "
             "item is left out. Ask for it with --bidder NAME."

@@ -9,11 +9,11 @@ import polars as pl
 
 from bidclear.ads.result import AdOutcome, Sale
 from bidclear.cli.engines import engine_for
-from bidclear.cli.terminal import notice, plain, table
+from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.options import listed
 from bidclear.files.writing.frames import amount_column
-from bidclear.model.amounts import show
+from bidclear.model.figures import Figures, Show, in_full
 from bidclear.outcome import solve
 
 _AMOUNTS = ("cpc", "clicks", "cost")
@@ -33,15 +33,17 @@ class AdsView:
         self._explained = explained
 
     def text(self) -> str:
-        parts = [self._one(self._results[0]) if len(self._results) == 1 else self._side_by_side()]
+        """A CPC is what is charged, so it keeps its digits. Expected amounts are rounded."""
+        figures = Figures()
+        parts = [self._one(figures) if len(self._results) == 1 else self._side_by_side(figures)]
         for result in self._results if self._explained else ():
             lines = ["Ads" if len(self._results) == 1 else f"Ads under {result.mechanism}"]
             for row in self._explanations(result):
                 name = row["advertiser"] + (f" ({row['ad']})" if self._ad_names else "")
-                lines.append(plain(f"  {name}: {row['reason']} (loss code {row['loss_code']})"))
-                lines.append(plain(f"    {row['message']}"))
+                verdict = f"{name}: {row['reason']} (loss code {row['loss_code']})"
+                lines += [wrapped(verdict, 2), wrapped(row["message"], 4, hanging=0)]
             parts.append("\n".join(lines))
-        return "\n\n".join(parts)
+        return noting_rounding("\n\n".join(parts), figures)
 
     def document(self) -> dict[str, Any]:
         parts = [
@@ -103,15 +105,17 @@ class AdsView:
             for slot, sale in zip(self._slots, self._sales(result), strict=True)
         ]
 
-    def _one(self, result: AdOutcome) -> str:
+    def _one(self, show: Show) -> str:
+        (result,) = self._results
         names = ["slot", "advertiser", *(["ad"] if self._ad_names else [])]
         rows = [
-            [row[name] for name in names] + [_shown(row[name]) for name in _AMOUNTS]
+            [row[name] for name in names]
+            + [_shown(row[name], in_full if name == "cpc" else show) for name in _AMOUNTS]
             for row in self._rows(result)
         ]
         amounts = ("CPC", "Expected clicks", "Expected cost")
         lines = [
-            table([*map(str.capitalize, names), *amounts], rows, amounts=amounts),
+            table([*map(str.capitalize, names), *amounts], rows, amounts=amounts, fit=True),
             "",
             f"Revenue: {show(_total(result, 'cost'))}",
             f"Welfare: {show(_total(result, 'value'))}",
@@ -120,32 +124,51 @@ class AdsView:
         ]
         return "\n".join(lines)
 
-    def _side_by_side(self) -> str:
+    def _side_by_side(self, show: Show) -> str:
         results = self._results
-        by_slot = zip(self._slots, *map(self._sales, results), strict=True)
-        rows = [[f"Slot {slot}", *map(self._winner, sales)] for slot, *sales in by_slot]
-        rows.append(["Revenue", *(show(_total(result, "cost")) for result in results)])
-        rows.append(["Welfare", *(show(_total(result, "value")) for result in results)])
-        lines = [table(["", *(result.mechanism for result in results)], rows), ""]
+        mechanisms = [result.mechanism for result in results]
+        rows = [
+            [slot, winner, *cpcs]
+            for slot, *sales in zip(self._slots, *map(self._sales, results), strict=True)
+            for winner, cpcs in self._cpcs_by_winner(sales)
+        ]
+        totals = [
+            [result.mechanism, show(_total(result, "cost")), show(_total(result, "value"))]
+            for result in results
+        ]
+        lines = [
+            "Who wins each slot, and their CPC:",
+            table(["Slot", "Advertiser", *mechanisms], rows, amounts=mechanisms, fit=True),
+            "",
+            table(["Mechanism", "Revenue", "Welfare"], totals, amounts=("Revenue", "Welfare")),
+            "",
+        ]
         lines.append("Who would rather have another slot at its price:")
         for result in results:
             wanted: dict[Hashable, list[str]] = {}
             for who, slot in result.envy:
                 wanted.setdefault(who, []).append(str(slot))
             envy = "; ".join(f"{who} (slot {', '.join(slots)})" for who, slots in wanted.items())
-            lines.append(plain(f"  {result.mechanism}: {envy or 'nobody'}"))
+            lines.append(wrapped(f"{result.mechanism}: {envy or 'nobody'}", 2))
         return "\n".join(lines)
 
-    def _winner(self, sale: Sale | None) -> str | None:
-        if sale is None:
-            return None
-        ad = f" ({self._ad_names[sale.ad]})" if self._ad_names else ""
-        return f"{sale.advertiser}{ad} at {show(sale.cpc)}"
+    def _cpcs_by_winner(
+        self, sales: list[Sale | None]
+    ) -> list[tuple[str | None, list[str | None]]]:
+        """Each ad that wins one slot under some mechanism, and its CPC under each of them."""
+        winners = {sale.ad: sale.advertiser for sale in sales if sale}
+        return [
+            (
+                f"{advertiser} ({self._ad_names[ad]})" if self._ad_names else str(advertiser),
+                [in_full(sale.cpc) if sale and sale.ad == ad else None for sale in sales],
+            )
+            for ad, advertiser in winners.items()
+        ] or [(None, [None] * len(sales))]
 
 
 def _total(result: AdOutcome, name: str) -> Fraction:
     return sum((getattr(sale, name) for sale in result.sales), Fraction(0))
 
 
-def _shown(amount: Fraction | None) -> str | None:
+def _shown(amount: Fraction | None, show: Show) -> str | None:
     return None if amount is None else show(amount)

@@ -5,18 +5,26 @@ from typing import Any
 
 import polars as pl
 
-from bidclear.analysis.audit.incentives import Audit, summary_of
-from bidclear.cli.terminal import plain
+from bidclear.analysis.audit.general_position import position_text
+from bidclear.analysis.audit.incentives import Audit, misreport_text, summary_of
+from bidclear.cli.terminal import rounded_text, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
 from bidclear.market import Market
+from bidclear.model.figures import Show
 
 
 def audit_text(audit: Audit, ties: str) -> str:
-    position = audit.general_position
-    more = " --path-limit raises the limit." if position.answer == "not decided" else ""
-    lies = [f"  {plain(misreport)}" for misreport in audit.misreports]
-    return "\n".join([summary_of(audit), *lies, "", plain(position) + more, f"Tie rule: {ties}"])
+    found = audit.general_position
+    more = " --path-limit raises the limit." if found.answer == "not decided" else ""
+    position = wrapped(position_text(found) + more, hanging=0)
+
+    def write(show: Show) -> str:
+        lies = [wrapped(misreport_text(lie, show), 2) for lie in audit.misreports]
+        summary = wrapped(summary_of(audit), hanging=0)
+        return "\n".join([summary, *lies, "", position, f"Tie rule: {ties}"])
+
+    return rounded_text(write)
 
 
 def audit_document(audit: Audit, market: Market, ties: str) -> dict[str, Any]:

@@ -1,70 +1,95 @@
 """An explanation as sentences, as JSON and as a table."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import polars as pl
 
+from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.explanation import Accounts, Progress
 from bidclear.analysis.explain.thresholds import Threshold
-from bidclear.cli.terminal import plain
+from bidclear.cli.terminal import rounded_text, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
+from bidclear.model.amounts import show
+from bidclear.model.figures import Show
 from bidclear.outcome import Outcome
 
 _MOST_THRESHOLDS = 2_000  # for all bidders together; named ones always get theirs
 
 
 class ExplanationView:
-    """The accounts of all items and bidders, or of the `named` ones and the items they bid for."""
+    """The accounts of all items and bidders, or of the `named` ones and the items they bid for.
 
-    def __init__(self, outcome: Outcome, named: list[Hashable] | None, progress: Progress) -> None:
-        market = outcome.market
-        accounts = Accounts(outcome, "reference" if outcome.engine == "reference" else "auto")
-        n, k = market.shape
-        self._ties = outcome.ties
-        self.has_thresholds = named is not None or n * k <= _MOST_THRESHOLDS
-        position = accounts.at_prices.names.position
-        bidders = range(n) if named is None else [position("bidder", label) for label in named]
-        if named is None:
-            self._items = [accounts.items.of(item) for item in range(k)]
-        else:
-            self._items = [accounts.items.of(item) for item in accounts.items_bid_for(bidders)]
-        self._bidders = []
-        for done, bidder in enumerate(bidders):
-            thresholds: list[Threshold] = []
-            for item in range(k if self.has_thresholds else 0):
-                thresholds.append(accounts.thresholds.of(bidder, item))
-                progress(done * k + item + 1, len(bidders) * k)
-            if not self.has_thresholds:
-                progress(done + 1, len(bidders))
-            own = thresholds if self.has_thresholds else None
-            self._bidders.append((accounts.bidders.of(bidder), own))
+    With `bids_only`, thresholds keep to the items that a bidder bid for. A `private` view has
+    neither items nor thresholds, which give rivals' amounts away.
+    """
+
+    def __init__(
+        self, outcome: Outcome, named: list[Hashable] | None, *, bids_only: bool, private: bool
+    ) -> None:
+        self._accounts = Accounts(outcome, "reference" if outcome.engine == "reference" else "auto")
+        at, (n, k) = self._accounts.at_prices, outcome.market.shape
+        self._ties, self._private = outcome.ties, private
+        self._bidders: Sequence[int] = range(n)
+        self._items: Sequence[int] = range(k)
+        if named is not None:
+            self._bidders = [at.names.position("bidder", label) for label in named]
+            bid_for = {item for bidder in self._bidders for item in at.bids.items_of(bidder)}
+            self._items = [] if private else sorted(bid_for)
+        self.too_large = named is None and n * k > _MOST_THRESHOLDS
+        self._threshold_items = {
+            bidder: at.bids.items_of(bidder) if bids_only else range(k)
+            for bidder in (() if private or self.too_large else self._bidders)
+        }
+
+    def find_thresholds(self, progress: Progress) -> None:
+        """Do the slow part of the work now, where it can show its progress."""
+        pairs = [(i, j) for i, items in self._threshold_items.items() for j in items]
+        for done, pair in enumerate(pairs, 1):
+            self._accounts.thresholds.price(*pair)
+            progress(done, len(pairs))
 
     def text(self) -> str:
-        lines = ["Items", *(f"  {plain(account)}" for account in self._items), "", "Bidders"]
-        for account, thresholds in self._bidders:
-            code = f" (Loss code {account.loss_code}.)" if account.loss_code else ""
-            lines.append(f"  {plain(account)}{code}")
-            lines += [f"    {plain(threshold)}" for threshold in thresholds or ()]
+        return rounded_text(self._text)
+
+    def _text(self, show: Show) -> str:
+        items = [wrapped(self._accounts.item(item, show), 2) for item in self._items]
+        bidders = []
+        for account, thresholds in self._bidder_accounts(show):
+            bidders.append(wrapped(account, hanging=0) if self._private else wrapped(account, 2))
+            missed = [each for each in thresholds or () if each.item != account.item]
+            bidders += [wrapped(f"- {threshold}", 4) for threshold in missed]
+        lines = bidders if self._private else ["Items", *items, "", "Bidders", *bidders]
         return "\n".join([*lines, "", f"Tie rule: {self._ties}"])
+
+    def _bidder_accounts(self, show: Show) -> list[tuple[BidderAccount, list[Threshold] | None]]:
+        accounts, items = self._accounts, self._threshold_items
+        return [
+            (
+                accounts.bidders.of(i, show, private=self._private),
+                [accounts.thresholds.of(i, j, show) for j in items[i]] if i in items else None,
+            )
+            for i in self._bidders
+        ]
 
     def document(self) -> dict[str, Any]:
         return {
             "version": VERSION,
             "ties": self._ties,
-            "items": [asdict(account) for account in self._items],
+            "items": [asdict(self._accounts.item(item)) for item in self._items],
             "bidders": [
                 asdict(account) | {"thresholds": None if own is None else [*map(asdict, own)]}
-                for account, own in self._bidders
+                for account, own in self._bidder_accounts(show)
             ],
         }
 
     def frame(self) -> pl.DataFrame:
         """A row for each item, each bidder and each threshold."""
-        rows = [vars(x) | {"about": "item", "bidder": x.winner} for x in self._items]
-        for account, thresholds in self._bidders:
+        items = map(self._accounts.item, self._items)
+        rows = [vars(x) | {"about": "item", "bidder": x.winner} for x in items]
+        for account, thresholds in self._bidder_accounts(show):
             rows.append(vars(account) | {"about": "bidder"})
             whose = {"about": "threshold", "bidder": account.bidder}
             rows += [vars(threshold) | whose for threshold in thresholds or ()]

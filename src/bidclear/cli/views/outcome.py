@@ -2,9 +2,9 @@
 
 from itertools import compress
 
-from bidclear.cli.terminal import notice, plain, table
+from bidclear.cli.terminal import notice, rounded_text, table, wrapped
 from bidclear.files.options import listed
-from bidclear.model.amounts import show
+from bidclear.model.figures import Show
 from bidclear.outcome import Outcome
 
 _MOST_NAMES = 20
@@ -12,6 +12,10 @@ _MOST_NAMES = 20
 
 def outcome_text(outcome: Outcome) -> str:
     """Sales, unsold items, who got nothing, and the totals."""
+    return rounded_text(lambda show: _text(outcome, show))
+
+
+def _text(outcome: Outcome, show: Show) -> str:
     market, exact = outcome.market, outcome.exact
     sales, unsold = [], []
     for item, winner, price in zip(market.items, outcome.winners, exact.prices, strict=True):
@@ -28,7 +32,8 @@ def outcome_text(outcome: Outcome) -> str:
     losers = list(compress(market.bidders, outcome.assignment < 0))
     if losers:
         more = f" and {len(losers) - _MOST_NAMES:,} more" if len(losers) > _MOST_NAMES else ""
-        lines.append(f"Without an item: {', '.join(map(plain, losers[:_MOST_NAMES]))}{more}")
+        names = ", ".join(map(str, losers[:_MOST_NAMES]))
+        lines.append(wrapped(f"Without an item: {names}{more}"))
     lines += [
         f"Revenue: {show(exact.revenue)}",
         f"Welfare: {show(exact.welfare)}",

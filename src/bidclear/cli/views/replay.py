@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from bidclear.cli.destination import Destination, print_data
-from bidclear.cli.terminal import echo, notice, table
+from bidclear.cli.terminal import echo, notice, noting_rounding, table, wrapped
 from bidclear.errors import InputError
 from bidclear.files.formats.json_text import VERSION, dump_json
 from bidclear.files.writing.frames import csv_text, write_table
@@ -15,13 +15,8 @@ from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.model.rounding import DIGITS
 from bidclear.model.wording import counted
-from bidclear.report.replay_page import (
-    FIXED_BIDS,
-    NAME_COLUMNS,
-    figure_rows,
-    figure_text,
-    replay_page,
-)
+from bidclear.report.replay_figures import FIXED_BIDS, NAME_COLUMNS, ReplayFigures
+from bidclear.report.replay_page import replay_page
 
 _MOST_BIDDERS = 10
 _SUMMARY = (
@@ -105,25 +100,26 @@ def _document(result: Replay) -> dict[str, Any]:
 
 
 def _text(result: Replay) -> str:
+    figures = ReplayFigures(result)
     lines = [f"Auctions: {result.auctions:,}"]
     lines += [f"Skipped as invalid: {result.skipped:,}"] if result.skipped else []
     lines += [
         f"Sold: {result.sold:,} of {result.items:,} (fill rate {result.fill_rate:.1%})",
-        f"Revenue: {figure_text(result.revenue)}",
-        f"Welfare: {figure_text(result.welfare)}",
+        f"Revenue: {figures.total(result.revenue)}",
+        f"Welfare: {figures.total(result.welfare)}",
         f"Mechanism: {result.mechanism}",
         f"Tie rule: {result.ties}",
     ]
     parts = ["\n".join(lines)]
     if result.spend.height:
-        parts.append(_table(result.spend.head(_MOST_BIDDERS)))
+        parts.append(_table(result.spend.head(_MOST_BIDDERS), figures))
         if (more := result.spend.height - _MOST_BIDDERS) > 0:
             parts[-1] += f"\nand {counted(more, 'more bidder')}; --format json lists all."
-    if what_if := [_table(frame) for frame in (result.comparison, result.sweep) if frame.height]:
-        parts += [*what_if, FIXED_BIDS]
-    return "\n\n".join(parts)
+    if what_if := [frame for frame in (result.comparison, result.sweep) if frame.height]:
+        parts += [*(_table(frame, figures) for frame in what_if), wrapped(FIXED_BIDS, hanging=0)]
+    return noting_rounding("\n\n".join(parts), figures)
 
 
-def _table(frame: pl.DataFrame) -> str:
-    header, rows = figure_rows(frame)
+def _table(frame: pl.DataFrame, figures: ReplayFigures) -> str:
+    header, rows = figures.table(frame)
     return table(header, rows, amounts=set(header) - NAME_COLUMNS)

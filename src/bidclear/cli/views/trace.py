@@ -4,11 +4,16 @@ from typing import Any
 
 from bidclear.analysis.trace.moments import Edge
 from bidclear.analysis.trace.recording import Trace, moment_of
-from bidclear.cli.terminal import plain
+from bidclear.cli.terminal import rounded_text, wrapped
+from bidclear.model.figures import Show
 
 
 def trace_text(trace: Trace) -> str:
     """Each step in words, then its tree and first-choice graph, and what it leaves."""
+    return rounded_text(lambda show: _text(trace, show)) + "\n\n" if trace.steps else ""
+
+
+def _text(trace: Trace, show: Show) -> str:
     market, parts = trace.outcome.market, []
 
     def edges(pairs: tuple[Edge, ...]) -> str:
@@ -18,18 +23,18 @@ def trace_text(trace: Trace) -> str:
         return "; ".join(f"{market.bidders[i]}: {', '.join(own)}" for i, own in items.items())
 
     for number, step in enumerate(trace.steps, 1):
-        moment = moment_of(step)
+        moment = moment_of(step, show)
         kind = "augment" if step.kind == "augment" else f"δ_{step.kind} = {moment.delta_text()}"
         prices = "; ".join(f"{item}: {moment.price_text(j)}" for j, item in enumerate(market.items))
-        lines = [
-            f"Step {number} ({kind}). {step}",
-            f"  First choices  {edges(step.first_choices)}",
-            f"  Tree           {edges(step.tree) or market.bidders[step.root]}",
-            f"  New prices     {prices or '-'}",
-            f"  New matching   {edges(step.matching) or '-'}",
+        state = [
+            f"First choices  {edges(step.first_choices)}",
+            f"Tree           {edges(step.tree) or market.bidders[step.root]}",
+            f"New prices     {prices or '-'}",
+            f"New matching   {edges(step.matching) or '-'}",
         ]
-        parts.append("\n".join(map(plain, lines)) + "\n\n")
-    return "".join(parts)
+        heading = wrapped(f"Step {number} ({kind}). {moment.message()}", hanging=0)
+        parts.append("\n".join([heading, *(wrapped(line, 2, hanging=15) for line in state)]))
+    return "\n\n".join(parts)
 
 
 def trace_document(trace: Trace) -> dict[str, Any]:

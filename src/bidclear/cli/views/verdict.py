@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from bidclear.cli.terminal import plain
+from bidclear.cli.terminal import wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
 from bidclear.model.wording import counted
@@ -19,7 +19,7 @@ def verdict_text(verdict: Verdict, ties: str) -> str:
     lines.append(f"Tie rule: {ties}")
     if verdict.violations:
         lines += ["", f"{counted(len(verdict.violations), 'violation')}:"]
-        lines += [f"  {each.kind}: {plain(each.message)}" for each in verdict.violations]
+        lines += [wrapped(f"{each.kind}: {each.message}", 2) for each in verdict.violations]
     return "\n".join(lines)
 
 

@@ -5,14 +5,12 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import Source, numbered
-from bidclear.files.formats.records import open_frame
+from bidclear.files.formats.cells import Source, numbered, tidy_name
 from bidclear.files.options import FileNotice, ReadOptions
 from bidclear.logs import checking
 from bidclear.logs.grouping import BLOCK_ROWS, as_they_come
@@ -24,6 +22,8 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 __all__ = ["replay"]
+
+_MOST_SHAPES = 10_000  # amounts have far fewer; past it the cells are no amounts, and fail the job
 
 
 def replay(
@@ -43,6 +43,7 @@ def replay(
 
     The rows are shuffled by auction, and each partition streams through the kernels as
     Arrow. bidclear must be installed on the workers. A bad auction fails the job, and is named.
+    Where amounts are text or a column states currencies, a first job looks over those columns.
     """
     try:
         from pyspark.sql import DataFrame
@@ -58,47 +59,78 @@ def replay(
     names = None if click_rates is click_rate_columns is None else slots.names
     open_log = functools.partial(Log, options=options, slots=names, rate_headers=click_rate_columns)
 
-    # A run on no rows checks the header and the options here, and gives the result's columns.
-    no_rows = pl.DataFrame(frame.limit(0).toArrow())
-    log = open_log([no_rows])
-    plan = make_plan(log, slots, repeats, mechanism, ties)
-    schema = from_arrow_schema(_arrow(next(_sales(plan, log))).schema)
     # Columns go by position from here on: Spark would take a dot in a header for a path.
-    frame = frame.toDF(*(f"column{at}" for at in range(no_rows.width)))
-    auction = frame.columns[open_frame(no_rows).header.index(log.headers["auction"])]
-    work = functools.partial(_replay_partition, plan, open_log, no_rows)
-    return frame.repartition(auction).sortWithinPartitions(auction).mapInArrow(work, schema)
+    header = [tidy_name(name) for name in frame.columns]
+    frame = frame.toDF(*map(str, range(len(header))))
+    log = open_log([_source("the data frame", header, [])])
+    plan = make_plan(log, slots, repeats, mechanism, ties)
+    frame = frame.select(*map(str, log.first.positions))
+    no_rows = frame.limit(0).toArrow()
+    sample = _sample(frame, pl.DataFrame(no_rows), log.first.text_positions)
+    sales = functools.partial(_sales, plan, open_log, header, no_rows.schema, sample)
+    schema = from_arrow_schema(next(sales([])).schema)  # a run on no rows gives the columns
+    auction = str(header.index(log.headers["auction"]))
+    grouped = frame.repartition(auction).sortWithinPartitions(auction)
+    return grouped.mapInArrow(
+        lambda rows: (x for part in sales(rows) for x in part.to_batches()), schema
+    )
 
 
-def _replay_partition(
+def _source(name: str, header: Sequence[str], frames: Iterable[pl.DataFrame]) -> Source:
+    """`frames` hold just the columns in use."""
+    return Source(name, header, lambda _: iter(frames), is_typed=True)
+
+
+def _sample(frame: DataFrame, no_rows: pl.DataFrame, positions: Sequence[int]) -> pl.DataFrame:
+    """A cell of each shape from each column of text, for all partitions to settle their reading by.
+
+    Amounts that differ only in their digits show the same decimal mark and the same currency.
+    """
+    from pyspark.sql import functions as sql
+
+    kinds = no_rows.select(map(str, positions)).schema
+    names = [name for name, kind in kinds.items() if kind in (pl.String, pl.List(pl.String))]
+    if not names:
+        return no_rows
+    texts = (sql.col(x) if kinds[x] == pl.String else sql.array_join(x, ",") for x in names)
+    cells = frame.select(sql.posexplode(sql.array(*texts)).alias("at", "cell")).dropna()
+    shape = sql.regexp_replace("cell", "(?<=[0-9])[0-9]|[2-9]", "1").alias("shape")
+    shapes = cells.groupBy("at", shape).agg(
+        sql.max("cell").alias("cell"), sql.count("*").alias("n")
+    )
+    found = shapes.orderBy(sql.desc("n"), "at", "shape").limit(_MOST_SHAPES).collect()
+    rows = [{names[row["at"]]: row["cell"]} for row in found]
+    return pl.DataFrame(rows, {**no_rows.schema, **dict.fromkeys(names, pl.String)})
+
+
+def _sales(
     plan: Plan,
     open_log: Callable[[Sequence[object]], Log],
-    no_rows: pl.DataFrame,
+    header: Sequence[str],
+    schema: pa.Schema,
+    sample: pl.DataFrame,
     batches: Iterable[pa.RecordBatch],
-) -> Iterator[pa.RecordBatch]:
-    def larger_batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        wanted = [pl.nth(at).alias(str(at)) for at in positions]
-        frames, first_row = [no_rows.select(wanted)], 1
-        for batch in batches:
-            frames.append(pl.DataFrame(batch).select(wanted))
-            if (height := sum(frame.height for frame in frames)) >= BLOCK_ROWS:
-                yield numbered(pl.concat(frames), first_row)
-                frames, first_row = frames[:1], first_row + height
-        yield numbered(pl.concat(frames), first_row)
-
-    source: Source = replace(open_frame(no_rows), name="its partition", batches=larger_batches)
+) -> Iterator[pa.Table]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FileNotice)  # the driver has given them
-        log = open_log([source])
-    for sales in _sales(plan, log):
-        yield from _arrow(sales).to_batches()
-
-
-def _sales(plan: Plan, log: Log) -> Iterator[pl.DataFrame]:
+        log = open_log([_source("its partition", header, _larger(batches, schema))])
+    log.first.learn(sample)
     for block in as_they_come(log.batches(), check=False):
         (cleared,), invalid = plan.clear(block)
         checking.refuse(invalid, "")
-        yield cleared.sales
+        yield _arrow(cleared.sales)
+
+
+def _larger(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pl.DataFrame]:
+    """Frames of a block's size, in the driver's types: workers get times in the session's zone."""
+    no_rows = pl.DataFrame(schema.empty_table())
+    frames, first_row = [no_rows], 1
+    for batch in batches:
+        frames.append(pl.DataFrame(batch if batch.schema == schema else batch.cast(schema)))
+        if (height := sum(frame.height for frame in frames)) >= BLOCK_ROWS:
+            yield numbered(pl.concat(frames), first_row)
+            frames, first_row = [no_rows], first_row + height
+    yield numbered(pl.concat(frames), first_row)
 
 
 def _arrow(sales: pl.DataFrame) -> pa.Table:

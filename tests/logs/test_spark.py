@@ -77,3 +77,28 @@ def test_ad_auctions_against_fractions(spark, some):
         for auction, terms in enumerate(some)
         for slot, ad, cpc in on_fractions(terms)
     ]
+
+
+def test_a_frame_has_one_decimal_mark_and_one_currency(spark):
+    bids = ["1.250", "1.100"] * 9 + ["2,50", "1"]
+    log = pl.DataFrame({"auction": [at // 2 for at in range(20)], "bidder": [*"ab"] * 10})
+    sales = bidclear.spark.replay(to_spark(spark, log.with_columns(bid=pl.Series(bids))))
+    assert sorted(row.price for row in sales.collect()) == [1] + [1100] * 9
+    two = pl.DataFrame({"auction": [0, 1], "bidder": "a", "bid": 2, "cur": ["USD", "JPY"]})
+    with pytest.raises(Exception, match="another currency"):
+        bidclear.spark.replay(to_spark(spark, two)).collect()
+
+
+def test_unused_columns_and_time_zones_do_not_matter(spark):
+    spark.conf.set("spark.sql.session.timeZone", "+05:30")
+    try:
+        frame = spark.sql(
+            "SELECT timestamp_seconds(id DIV 2) AS auction, id % 2 AS bidder, id AS value, "
+            "1 AS note, 2 AS note, INTERVAL 1 MONTH AS age FROM range(2, 6)"
+        )
+        sales = sorted(
+            (row.auction[:19], row.price) for row in bidclear.spark.replay(frame).collect()
+        )
+    finally:
+        spark.conf.unset("spark.sql.session.timeZone")
+    assert sales == [("1970-01-01 00:00:01", 2), ("1970-01-01 00:00:02", 4)]

@@ -1,8 +1,8 @@
 """Replay logs of many auctions.
 
 Batches of rows (`reading`) become blocks of whole auctions (`grouping`, `checking`). A block of
-markets is padded into stacks for `solve_batch` (`market_logs`, `stacks`), and one of ads goes to
-the ad kernel (`ad_logs`). Then the sales are added up (`totals`).
+markets is padded into stacks for `solve_batch` (`market_logs`, `stacks`, `long_amounts`), and one
+of ads goes to the ad kernel (`ad_logs`). Then the sales are added up (`totals`).
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -53,7 +53,7 @@ def replay(
         cpc_decimals: As for `ads.auction`.
         skip_invalid: Set bad auctions aside in `invalid`, rather than stop at the first.
         threads: How many blocks to clear at once.
-        progress: Called with (done, total) as the log is read.
+        progress: Called with (done, total) as the work goes on.
         columns, sheet, decimal, encoding, repeats, missing: As for `read_market`.
 
     Raises:

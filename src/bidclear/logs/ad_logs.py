@@ -39,6 +39,7 @@ class Slots(NamedTuple):
     names: Sequence[Hashable]
     rates: Stated | None  # None where each row has its own
     cpc_decimals: int
+    are_named: bool  # or else they count from 0
 
 
 class _Survivors(NamedTuple):
@@ -107,7 +108,7 @@ class AdBlock:
     def _lineup(
         self, rows: pl.DataFrame, starts: Indices, owners: Indices, scenario: Scenario
     ) -> Lineup:
-        names, rates, cpc_decimals = self._slots
+        names, rates = self._slots.names, self._slots.rates
         k, terms = len(names), list(DEFAULTS)
         for at, name in enumerate(_PER_AD):
             if name in rows.columns:
@@ -124,7 +125,7 @@ class AdBlock:
         return line_up(
             starts,
             k,
-            cpc_decimals,
+            self._slots.cpc_decimals,
             terms,
             owners=owners,
             positions=positions,

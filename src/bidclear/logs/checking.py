@@ -16,7 +16,7 @@ from bidclear.model.amounts import Indices
 
 
 def settle(
-    block: pl.DataFrame, starts: Indices, is_ads: bool, repeats: str | None
+    block: pl.DataFrame, starts: Indices, is_ads: bool, repeats: str | None, cure: str
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The rows of the valid auctions, with one for each bid, and all rows of the invalid ones."""
     bidder, item = ("advertiser", "ad") if is_ads else ("bidder", "item")
@@ -32,7 +32,7 @@ def settle(
     keys = ["auction", bidder, *items]
     if distinct(keys[1:]) < rows.height:
         highest = bid_ranking(rows, *(("bid", "max_cpc") if is_ads else ("value", "max_price")))
-        rows = one_row(name, rows, keys, repeats, highest=highest)
+        rows = one_row(name, rows, keys, repeats, highest=highest, cure=cure)
 
     if rows[PROBLEM].null_count() == rows.height:
         return _cells(rows), block.clear()

@@ -1,12 +1,14 @@
 """Turn batches of rows into blocks of whole auctions, each auction's rows together."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from bidclear.files.tables.mixed_amounts import concat, in_plain_types
+from bidclear.logs.spool import in_temporary_folder
 from bidclear.model.amounts import Indices
 
 BLOCK_ROWS = 340_000  # larger blocks spend less on calls, and hold more memory
@@ -22,23 +24,6 @@ def auction_starts(block: pl.DataFrame) -> Indices:
     """The first row of each run of one auction, then the number of rows."""
     lengths = block["auction"].rle().struct.field("len").to_numpy()
     return np.append(0, np.cumsum(lengths, dtype=np.int64))
-
-
-def concat(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """Join frames whose numbers were read as different types, without dropping a digit."""
-    frames = list(frames)
-    for name, kind in frames[0].schema.items():
-        kinds = {frame.schema[name] for frame in frames}
-        if len(kinds) > 1 and kind.is_numeric():
-            scale = max(each.scale if isinstance(each, pl.Decimal) else 0 for each in kinds)
-            common = (
-                pl.Float64() if any(each.is_float() for each in kinds) else pl.Decimal(38, scale)
-            )
-            try:
-                frames = [frame.cast({name: common}) for frame in frames]
-            except pl.exceptions.PolarsError:
-                frames = [frame.cast({name: pl.Float64}) for frame in frames]
-    return pl.concat(frames, how="vertical_relaxed")
 
 
 def as_they_come(batches: Iterable[pl.DataFrame], *, check: bool = True) -> Iterator[pl.DataFrame]:
@@ -59,6 +44,7 @@ def as_they_come(batches: Iterable[pl.DataFrame], *, check: bool = True) -> Iter
                 batch, unfinished = batch.head(batch.height - count), [batch.tail(count)]
             else:
                 batch, unfinished = batch.filter(~is_last), [batch.filter(is_last)]
+            unfinished = in_plain_types(unfinished[0], "auction")  # or it would mix every batch
         batch, starts = _gathered(batch)
         if check:  # a chance match of hashes costs only the slower route
             fresh = np.sort(batch["auction"].gather(starts[:-1]).hash().to_numpy())
@@ -69,9 +55,7 @@ def as_they_come(batches: Iterable[pl.DataFrame], *, check: bool = True) -> Iter
         yield from _blocks(batch, starts)
 
 
-def regrouped(
-    batches: Iterable[pl.DataFrame], scratch: Path, progress: Callable[[float, float], None] | None
-) -> Iterator[pl.DataFrame]:
+def regrouped(batches: Iterable[pl.DataFrame], scratch: Path) -> Iterator[pl.DataFrame]:
     """Blocks from a log in any order. Rows wait on disk, in buckets by their auction's hash."""
     spills: list[tuple[Path, Indices]] = []
     sizes = np.zeros(_BUCKETS + 1, dtype=np.int64)
@@ -80,7 +64,8 @@ def regrouped(
         offsets = np.append(0, np.cumsum(np.bincount(buckets, minlength=_BUCKETS)))
         path = scratch / f"spill{number}.parquet"
         in_order = batch[np.argsort(buckets, kind="stable")]
-        in_order.write_parquet(path, compression="lz4", statistics=False, row_group_size=2**14)
+        with in_temporary_folder():
+            in_order.write_parquet(path, compression="lz4", statistics=False, row_group_size=2**14)
         spills.append((path, offsets))
         sizes += offsets
     for first, last in pairwise(_cuts(sizes, _SPILLED_ROWS)):
@@ -89,8 +74,6 @@ def regrouped(
             for path, at in spills
         )
         yield from _blocks(*_gathered(concat(parts)))
-        if progress is not None:
-            progress(last / _BUCKETS, 1.0)
 
 
 def _gathered(frame: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
@@ -111,4 +94,4 @@ def _blocks(frame: pl.DataFrame, starts: Indices) -> Iterator[pl.DataFrame]:
     if frame.is_empty():
         yield frame
     for first, last in pairwise(starts[_cuts(starts, BLOCK_ROWS)]):
-        yield frame.slice(first, last - first)
+        yield from in_plain_types(frame.slice(first, last - first), "auction")

@@ -1,16 +1,19 @@
 """What a replay is asked to do, checked before any row is read, and done for each block."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from bidclear.ads.arguments import RATES, check_decimals
-from bidclear.ads.lineup import stated
+from bidclear.ads.lineup import Stated, stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.errors import InputError, check_choice
+from bidclear.files.layouts.ad_columns import repeats_cure
 from bidclear.files.layouts.market_columns import SCALES
+from bidclear.files.tables.repeats import KEEP_ONE
+from bidclear.files.tables.schemas import naming
 from bidclear.logs.ad_logs import AdBlock, Slots
 from bidclear.logs.checking import settle
 from bidclear.logs.grouping import auction_starts
@@ -29,6 +32,7 @@ _SWEEP = RESERVES._replace(argument="reserve_sweep")
 class Plan(NamedTuple):
     slots: Slots | None  # None for a log of markets
     repeats: str | None
+    repeats_cure: str  # the advice for a repeated bid
     capped: bool  # whether the log has caps
     main: Scenario
     compared: tuple[Scenario, ...] = ()
@@ -41,7 +45,9 @@ class Plan(NamedTuple):
     def clear(self, block: pl.DataFrame) -> tuple[Iterable[Cleared], pl.DataFrame]:
         """A block's result under each of `scenarios`, and the rows of its invalid auctions."""
         starts = auction_starts(block)
-        rows, invalid = settle(block, starts, self.slots is not None, self.repeats)
+        rows, invalid = settle(
+            block, starts, self.slots is not None, self.repeats, self.repeats_cure
+        )
         starts = starts if rows.height == block.height else auction_starts(rows)
         auctions = AdBlock(rows, starts, self.slots) if self.slots else MarketBlock(rows, starts)
         return map(auctions.clear, self.scenarios), invalid
@@ -56,19 +62,19 @@ def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int) -> Slots:
                 "click_rates and click_rate_columns (--click-rates and --click-rate-columns) "
                 "both give the rates. Keep one. A factor for each ad goes in the column quality."
             )
-        return Slots(_names("click_rate_columns", rate_headers), None, decimals)
+        return _slots("click_rate_columns", rate_headers, None, decimals)
     given = [1] if click_rates is None else click_rates
-    rates = stated(_read_list(RATES, given))
-    return Slots(_names(RATES.argument, given), rates, decimals)
+    return _slots(RATES.argument, given, stated(_read_list(RATES, given)), decimals)
 
 
-def _names(argument: str, given: Any) -> list[Hashable]:
+def _slots(argument: str, given: Any, rates: Stated | None, cpc_decimals: int) -> Slots:
     cells = unpack(argument, given)
     if cells.array.ndim != 1 or cells.array.size == 0:
         found = "empty" if cells.array.size == 0 else "not a flat list"
         raise InputError(f"{argument} is {found}. Give one for each slot, from the top down.")
     labels = cells.labels[0] or range(cells.array.size)
-    return list(labels if all(type(name) is int for name in labels) else map(str, labels))
+    names = list(labels if all(type(name) is int for name in labels) else map(str, labels))
+    return Slots(names, rates, cpc_decimals, are_named=bool(cells.labels[0]))
 
 
 def make_plan(
@@ -105,7 +111,23 @@ def make_plan(
         compared += [Scenario(other, "priority") for other in MECHANISMS[1:] if not extras]
     swept = tuple(main._replace(reserve=reserve) for reserve in sorted(set(reserves)))
     capped = bool({"max_price", "max_cpc"} & set(log.headers))
-    return Plan(slots if log.is_ads else None, repeats, capped, main, tuple(compared), swept)
+    return Plan(
+        slots=slots if log.is_ads else None,
+        repeats=repeats,
+        repeats_cure=_repeats_cure(log),
+        capped=capped,
+        main=main,
+        compared=tuple(compared),
+        swept=swept,
+    )
+
+
+def _repeats_cure(log: Log) -> str:
+    if log.is_ads:
+        return repeats_cure(log.headers, log.unused)
+    if "item" in log.headers or not log.unused:
+        return KEEP_ONE
+    return f"If the bids are for different items, {naming('item', log.unused)}. If not: {KEEP_ONE}"
 
 
 def _read_sweep(given: Any) -> list[float]:

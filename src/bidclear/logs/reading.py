@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,22 @@ from bidclear.files.formats.cells import FILE, PROBLEM, ROW, Source
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.layouts.ad_columns import (
     ADS,
+    ADVERTISER,
+    BID,
+    QUALITY,
     RANK,
     check_ads,
     has_ad_columns,
+    note_columns,
     with_rate_columns,
 )
-from bidclear.files.layouts.market_columns import MARKET, PRIORITY
+from bidclear.files.layouts.market_columns import BIDDER, MARKET, PRIORITY, VALUE
 from bidclear.files.options import ReadOptions, listed
+from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.files.tables.table import Table
+from bidclear.logs.small_files import SMALL_ROWS, SmallFiles
+from bidclear.logs.spool import in_temporary_folder
 
 AUCTION = Column(
     "auction",
@@ -32,8 +40,14 @@ AUCTION = Column(
     ("auctions", "auction id", "auction name", "request", "request id", "impression id"),
     required=True,
     empty="refused",
+    guesses=("bid request id", "req id"),
 )
-MARKET_LOG = (AUCTION, *(RANK if column is PRIORITY else column for column in MARKET))
+_IN_LOGS = {
+    PRIORITY: RANK,
+    BIDDER: replace(BIDDER, guesses=ADVERTISER.guesses),
+    VALUE: replace(VALUE, guesses=BID.guesses),
+}
+MARKET_LOG = (AUCTION, *(_IN_LOGS.get(column, column) for column in MARKET))
 AD_LOG = (AUCTION, *ADS)
 
 
@@ -52,14 +66,19 @@ def expand(log: object) -> list[object]:
     return [log]
 
 
+class MixedNamesError(Exception):
+    """Names that were whole numbers in earlier files are not in this one. Read the log again."""
+
+
 class Log:
-    """A log that can be read more than once.
+    """A log that can be read more than once. It has one currency, and each file a decimal mark.
 
     Its frames have the known columns under their own names, and ROW, FILE and PROBLEM.
 
     Attributes:
         is_ads: Whether it has an ad auction's columns rather than a market's.
         headers: The first file's header for each known column.
+        unused: Its other headers.
         share_read: How far the current pass has come, from 0 to 1.
     """
 
@@ -72,42 +91,74 @@ class Log:
         scratch: Path | None = None,
     ) -> None:
         own_rates, options = with_rate_columns(rate_headers, options)
-        self._options, self._slots, self._ad_schema = options, slots, (*AD_LOG, *own_rates)
+        ad_schema = (*AD_LOG, *own_rates)
+        if own_rates:  # a `pctr` beside them would count the chance of a click twice
+            ad_schema = tuple(replace(x, guesses=()) if x is QUALITY else x for x in ad_schema)
+        self._options, self._slots = options, slots
+        self._known = known_keys((*ad_schema, *MARKET_LOG), options.columns)
         self._parts = [
             _kept(part, scratch and scratch / f"pipe{at}") for at, part in enumerate(parts)
         ]
         source = self._open(0)
         self.is_ads = slots is not None or has_ad_columns(source.header, options)
-        self._schema = self._ad_schema if self.is_ads else MARKET_LOG
-        self._opened: Table | None = Table(source, self._schema, options)
-        self.name, self.headers = source.name, self._opened.headers
+        self._schema = ad_schema if self.is_ads else MARKET_LOG
+        self._currency = Currency("log")
+        self.first = Table(source, self._schema, options, self._currency)
+        self._by_header = {tuple(source.header): self.first}
+        self._is_begun = False
+        self.name, self.headers, self.unused = source.name, self.first.headers, self.first.unused
         self.share_read = 0.0
         self._name_types: dict[str, pl.DataType] = {}
+        if self.is_ads:
+            note_columns(self.name, self.headers, self.unused)
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        for at in range(len(self._parts)):
-            table = self._opened or Table(self._open(at), self._schema, self._options)
-            self._opened = None
-            if set(table.headers) != set(self.headers):
-                raise InputError(
-                    f"{table.name} has the columns {listed(table.headers)}, but {self.name} has "
-                    f"{listed(self.headers)}. Give all files of a log the same columns."
-                )
-            for frame in table.batches(strict=False):
-                self.share_read = (at + (table.fraction_read() or 0)) / len(self._parts)
-                if self.is_ads:
-                    frame = check_ads(table.name, frame, self._slots or [0])
-                frame = self._with_one_type(table.name, frame)
-                file = pl.Series(FILE, [table.name], pl.Categorical).new_from_index(0, frame.height)
-                yield pl.DataFrame([*frame[list(self.headers)], file, frame[ROW], frame[PROBLEM]])
+        waiting, count = SmallFiles(self._finished), len(self._parts)
+        for at in range(count):
+            table = self._table(at)
+            raws = table.raw_batches()
+            begun = [next(raws)]
+            if is_small := count > 1 and begun[0].height < SMALL_ROWS:
+                begun += islice(raws, 1)
+            if is_small := is_small and len(begun) == 1:
+                waiting.add(table, begun[0])
+            if waiting and (waiting.is_full or not is_small or at == count - 1):
+                self.share_read = (at + is_small) / count
+                yield waiting.take()
+            for frame in () if is_small else table.batches(_resumed(begun, raws), strict=False):
+                self.share_read = (at + table.share_read) / count
+                yield self._finished(table.name, frame)
+
+    def _table(self, at: int) -> Table:
+        if not self._is_begun:
+            self._is_begun = True
+            return self.first
+        source = self._open(at)
+        if (alike := self._by_header.get(tuple(source.header))) is not None:
+            return alike.for_source(source)
+        table = Table(source, self._schema, self._options, self._currency)
+        if set(table.headers) != set(self.headers):
+            raise InputError(
+                f"{table.name} has the columns {listed(table.headers)}, but {self.name} has "
+                f"{listed(self.headers)}. Give all files of a log the same columns."
+            )
+        self._by_header[tuple(source.header)] = table
+        return table
+
+    def _finished(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
+        """A table's batch with the log's columns, in the log's types."""
+        if FILE not in frame.columns:
+            file = pl.Series(FILE, [name], pl.Categorical).new_from_index(0, frame.height)
+            frame = frame.hstack([file])
+        if self.is_ads:
+            frame = check_ads(pl.col(FILE), frame, self._slots or [0])
+        return self._with_one_type(frame)[[*self.headers, FILE, ROW, PROBLEM]]
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]
         if isinstance(part, Source):
             return part
-        source = open_source(
-            part, known_keys((*self._ad_schema, *MARKET_LOG), self._options.columns), self._options
-        )
+        source = open_source(part, self._known, self._options)
         if isinstance(source, Document):
             raise InputError(
                 f"{source.name}: this is one JSON object, and a log has a row for each bid. "
@@ -115,23 +166,28 @@ class Log:
             )
         return replace(source, name=name) if name else source
 
-    def _with_one_type(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    def _with_one_type(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Names as text or whole numbers, the same in every batch, and floats of one width."""
         for column in (each.name for each in self._schema if each.kind == "name"):
             if column in self.headers:
                 kind = frame.schema[column]
                 if kind not in (pl.UInt64, pl.Int128):
                     kind = pl.Int64() if kind.is_integer() else pl.String()
-                if self._name_types.setdefault(column, kind) != kind:
-                    raise InputError(
-                        f"{name}: the column {column} holds {kind} here, and "
-                        f"{self._name_types[column]} in {self.name}. Save all files with one type."
-                    )
-                if frame.schema[column] != kind:
-                    frame = frame.with_columns(pl.col(column).cast(kind))
+                if self._name_types.setdefault(column, kind) not in (kind, pl.String):
+                    self._name_types[column] = pl.String()
+                    raise MixedNamesError
+                if frame.schema[column] != self._name_types[column]:
+                    frame = frame.with_columns(pl.col(column).cast(self._name_types[column]))
         if pl.Float32 in frame.dtypes:  # it means the decimal that it prints as
             frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
         return frame
+
+
+def _resumed(begun: list[pl.DataFrame], rest: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """As `chain`, but it lets go of each batch."""
+    while begun:
+        yield begun.pop(0)
+    yield from rest
 
 
 def _kept(part: object, copy: Path | None) -> tuple[object, str | None]:
@@ -141,8 +197,9 @@ def _kept(part: object, copy: Path | None) -> tuple[object, str | None]:
     if part != "-" and not Path(part).is_fifo():
         return part, None
     with (
-        copy.open("wb") as file,
         open(sys.stdin.fileno() if part == "-" else part, "rb", closefd=part != "-") as pipe,
+        in_temporary_folder(),
+        copy.open("wb") as file,
     ):
         shutil.copyfileobj(pipe, file)
     return copy, "standard input" if part == "-" else str(part)

@@ -1,12 +1,33 @@
-"""Rows that may outgrow memory."""
+"""Rows that may outgrow memory, and the temporary folder in which they wait."""
 
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
 
 _ROWS_IN_MEMORY = 500_000
+
+
+@contextmanager
+def in_temporary_folder() -> Iterator[None]:
+    """Name the folder if a write fails. Polars reports a full disk in exceptions of its own."""
+    try:
+        yield
+    except (OSError, pl.exceptions.ComputeError) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise OSError(
+            getattr(error, "errno", None),
+            f"the temporary folder is full or cannot be written ({cause}). "
+            "Free some space, or set TMPDIR to another folder",
+            tempfile.gettempdir(),
+        ) from error
+
+
+def temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    with in_temporary_folder():
+        return tempfile.TemporaryDirectory(prefix="bidclear-")
 
 
 class Spool:
@@ -19,9 +40,10 @@ class Spool:
 
     def append(self, frame: pl.DataFrame) -> None:
         if sum(each.height for each in self._frames) >= _ROWS_IN_MEMORY:
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="bidclear-")
+            self._folder = self._folder or temporary_folder()
             self._files.append(Path(self._folder.name, f"{len(self._files)}.arrow"))
-            pl.concat(self._frames).write_ipc(self._files[-1])
+            with in_temporary_folder():
+                pl.concat(self._frames).write_ipc(self._files[-1])
             self._frames = []
         self._frames.append(frame)
 

@@ -1,16 +1,20 @@
 """Pad auctions of many sizes into a few stacks of equal shape, and clear those in batches."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from bidclear.ads.mechanisms import Entries
+from bidclear.ads import mechanisms
+from bidclear.ads.mechanisms import Amounts, Entries, Flags
 from bidclear.logs.names import ranks_of
+from bidclear.market import Market
 from bidclear.model.amounts import Floats, Indices
-from bidclear.solvers.batch import BatchOutcome, solve_batch
+from bidclear.model.rounding import NO_BID
+from bidclear.outcome import solve
+from bidclear.solvers.batch import solve_batch
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 # Padding wastes at most a third of a side. Past 64 items, padding could move indifferent winners.
@@ -67,33 +71,116 @@ def stacks(n: Indices, k: Indices) -> Iterator[tuple[Indices, int, int]]:
                 yield alike[first : first + size], height, width
 
 
-def padded(starts: Indices, auctions: Indices, side: int) -> Indices:
-    """(auctions, side) numbers from each auction's range in `starts`, and -1 past its end."""
-    numbers = starts[auctions, None] + np.arange(side)
-    return np.where(numbers < starts[auctions + 1, None], numbers, -1)
-
-
-def floats(rows: pl.DataFrame, name: str, empty: float) -> Floats | None:
-    """A column as floats, if the log has it."""
-    if name not in rows.columns:
-        return None
-    column = rows[name]
+def floats(column: pl.Series, empty: float) -> Floats:
     if isinstance(column.dtype, pl.Decimal):
         column = column.cast(pl.String)  # the nearest float to the printed digits
     column = column.cast(pl.Float64)
     return (column.fill_null(empty) if column.has_nulls() else column).to_numpy()
 
 
-def market_arguments(entries: Entries) -> dict[str, NDArray[Any] | None]:
+class Sales(NamedTuple):
+    items: Indices  # by their numbers in the block
+    rows: Indices  # the winning bids
+    prices: Amounts
+    rounded: Flags  # for each auction of the stack
+
+
+class Stack:
+    """Some auctions of a block, each padded to n bidders and k items."""
+
+    def __init__(
+        self,
+        auctions: Indices,
+        n: int,
+        k: int,
+        starts: Indices,
+        bidders: Numbering,
+        items: Numbering,
+    ) -> None:
+        self._shape = auctions.size, n, k
+        self._bidders = _padded(bidders.starts, auctions, n)
+        self._items = _padded(items.starts, auctions, k)
+        self._bidder_rows, self._item_rows = bidders.rows, items.rows
+        sizes = np.diff(starts)[auctions]
+        layer = np.repeat(np.arange(auctions.size), sizes)
+        self._rows = np.arange(layer.size) + (starts[auctions] - (np.cumsum(sizes) - sizes))[layer]
+        self._cells = (layer * n + bidders.of_row[self._rows] - self._bidders[layer, 0]) * k
+        self._cells += items.of_row[self._rows] - self._items[layer, 0]
+
+    def clear(self, amounts: Mapping[str, Amounts], scenario: Scenario) -> Sales:
+        """`amounts` are the block's columns of money: all floats, or all whole ticks."""
+        outside = None
+        if "outside_option" in amounts:
+            outside = amounts["outside_option"][self._bidder_rows[self._bidders]]
+            outside *= self._bidders >= 0
+        rounded = np.zeros(self._shape[0], dtype=bool)
+
+        def solver(entries: Entries, ties: str) -> tuple[Indices, Amounts]:
+            arguments = _arguments(entries, outside)
+            if entries.values.dtype.kind == "i":
+                return _solve_in_ticks(arguments, ties)
+            # Blocks already run side by side, so one thread serves a stack.
+            outcome = solve_batch(**arguments, ties=ties, threads=1)
+            rounded[:] = outcome.rounded
+            return outcome.winners, outcome.prices
+
+        entries, nobody = self._entries(amounts, scenario), np.zeros((1, 1), dtype=bool)
+        winners, paid = mechanisms.run(entries, nobody, scenario.mechanism, scenario.ties, solver)
+        won = winners >= 0
+        rows = mechanisms.of_winners(self._table(self._rows, -1), winners)
+        return Sales(items=self._items[won], rows=rows[won], prices=paid[won], rounded=rounded)
+
+    def _entries(self, amounts: Mapping[str, Amounts], scenario: Scenario) -> Entries:
+        values, caps, floors = self._table(amounts["value"][self._rows], NO_BID), None, None
+        if "max_price" in amounts:
+            caps = self._table(amounts["max_price"][self._rows], 0)
+        if "bidder_reserve_price" in amounts:
+            floors = self._table(amounts["bidder_reserve_price"][self._rows], 0)
+        elif "reserve_price" in amounts:
+            reserves = amounts["reserve_price"][self._item_rows[self._items]]
+            floors = (reserves * (self._items >= 0))[:, None]
+        entries = Entries(values=values, caps=caps, floors=floors, allowed=values > 0)
+        if floors is None or scenario.mechanism == "equilibrium":
+            return entries
+        return entries._replace(allowed=entries.allowed & (floors <= entries.offers))
+
+    def _table(self, by_row: Amounts, padding: int) -> Amounts:
+        table = np.full(math.prod(self._shape), padding, by_row.dtype)
+        table[self._cells] = by_row
+        return table.reshape(self._shape)
+
+
+def _padded(starts: Indices, auctions: Indices, side: int) -> Indices:
+    """(auctions, side) numbers from each auction's range in `starts`, and -1 past its end."""
+    numbers = starts[auctions, None] + np.arange(side)
+    return np.where(numbers < starts[auctions + 1, None], numbers, -1)
+
+
+def _arguments(entries: Entries, outside: Amounts | None) -> dict[str, Any]:
     """Entries as the arguments of `solve_batch`."""
     values, caps, floors, allowed = entries
-    return {
-        "values": np.where(allowed, values, -np.inf),
-        "max_prices": caps if caps is None or caps.shape == values.shape else caps[:, :, 0],
+    arguments = {
+        "values": np.where(allowed, values, NO_BID),
+        "max_prices": caps,
         "reserve_prices": floors if floors is None or floors.shape[1] > 1 else floors[:, 0],
+        "outside_options": outside,
     }
+    return {name: table for name, table in arguments.items() if table is not None}
 
 
-def clear_stack(arguments: Mapping[str, Any], ties: str) -> BatchOutcome:
-    # Blocks already run side by side, so one thread serves a stack.
-    return solve_batch(**arguments, ties=ties, threads=1)
+def _solve_in_ticks(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, Indices]:
+    """Winners and prices for amounts with more digits than the batch kernel keeps."""
+    b, _, k = arguments["values"].shape
+    if k == 1 and "outside_options" not in arguments:
+        # For one item only the amounts' order counts, and their ranks have few digits.
+        levels = np.unique(np.concatenate([[NO_BID, 0], *map(np.ravel, arguments.values())]))
+        ranks: dict[str, Any] = {
+            name: np.searchsorted(levels, table) - 1.0 for name, table in arguments.items()
+        }
+        batch = solve_batch(**ranks, ties=ties, threads=1)
+        return batch.winners, levels[np.rint(batch.prices).astype(np.int64) + 1]
+    winners, prices = np.empty((2, b, k), np.int64)
+    for at in range(b):
+        outcome = solve(Market(**{name: table[at] for name, table in arguments.items()}), ties=ties)
+        winners[at], prices[at] = outcome.winners, list(map(int, outcome.exact.prices))
+    return winners, prices

@@ -1,6 +1,7 @@
 """Add up sales exactly, so that no total depends on the order of rows, blocks or threads."""
 
 from collections import Counter
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -23,7 +24,8 @@ class Cleared(NamedTuple):
     bidders: tuple[pl.Series, Indices]  # distinct names, and each sale's winner among them
     auctions: int
     items: int
-    outside_options: Floats = NO_FLOATS  # of the bidders who got nothing
+    other_welfare: Floats = NO_FLOATS  # the losers' outside options, and `remainders`
+    price_remainders: Floats = NO_FLOATS  # one for each sale, or none at all
     rounded: int = 0  # auctions in which rounding changed an amount
 
 
@@ -31,6 +33,17 @@ def significant(amounts: Floats, count: int = FLOAT_DIGITS - 1) -> Floats:
     """Amounts without the noise of the float products that made them."""
     digits, decimals = _digits(amounts.ravel(), count)
     return np.reshape(digits / POWERS_OF_TEN[decimals], amounts.shape)
+
+
+def remainders(amounts: Sequence[Fraction]) -> Floats:
+    """What each exact amount has beyond the 15 digits that totals take from its float."""
+    digits, decimals = _digits(np.array(amounts, dtype=np.float64))
+    rests = []
+    for amount, whole, shift in zip(amounts, digits.tolist(), decimals.tolist(), strict=True):
+        top, bottom = amount.as_integer_ratio()
+        up, down = 10 ** max(shift, 0), 10 ** max(-shift, 0)
+        rests.append((top * up - whole * down * bottom) / (bottom * up))
+    return np.array(rests, dtype=np.float64)
 
 
 def _digits(amounts: Floats, count: int = FLOAT_DIGITS) -> tuple[Indices, Indices]:
@@ -84,8 +97,13 @@ class Totals:
         self.rounded = cleared.rounded
         digits, decimals = _digits(sales["price"].to_numpy())
         self.revenue = _total(digits, decimals)
-        self.welfare = _total(*_digits(np.append(sales["value"], cleared.outside_options)))
+        self.welfare = _total(*_digits(np.append(sales["value"], cleared.other_welfare)))
         self.paid = [_by_bidder(cleared, digits, decimals)] if by_bidder else []
+        if cleared.price_remainders.size:
+            rests = _digits(cleared.price_remainders)
+            self.revenue += _total(*rests)
+            if by_bidder:
+                self.paid.append(_by_bidder(cleared, *rests).with_columns(pl.col("won") * 0))
 
     def add(self, other: "Totals") -> None:
         self.auctions += other.auctions

@@ -57,7 +57,7 @@ def command(
 
     destination = Destination(form, output, [file, click_rates])
     rates = read_click_rates(click_rates, reading)
-    ads = with_floors(read_ads(file, reading, list(rates)), min_cpc, reserve_prices, len(rates))
+    ads = with_floors(read_ads(file, reading, rates), min_cpc, reserve_prices, len(rates))
     given = Arguments(bids=ads.bids, click_rates=rates, cpc_decimals=cpc_decimals, **ads.options)
     results = run_once(given, MECHANISMS if compare else [mechanism], ties, explained)
     view = AdsView(results, list(rates), ads.ad_names, list(ads.bids) if explained else None)

@@ -1,5 +1,6 @@
 """The columns of an ad auction, and the checks that a file and a log of them share."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -20,17 +21,33 @@ from bidclear.files.layouts.market_columns import (
     RESERVE_PRICE,
     VALUE,
 )
-from bidclear.files.options import ReadOptions
+from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import located, with_problems
-from bidclear.files.tables.schemas import Column, known_keys
+from bidclear.files.tables.schemas import Column, known_keys, naming
 
-ADVERTISER = replace(BIDDER, name="advertiser", aliases=("bidder", "account", *BIDDER.aliases))
-AD = Column("ad", "name", ("ad name", "ad id", "creative", "creative id"), empty="refused")
+ADVERTISER = replace(
+    BIDDER,
+    name="advertiser",
+    aliases=("bidder", "account", *BIDDER.aliases),
+    guesses=("account id", "account name", "customer id", "adomain", "seat", "seat id", "dsp"),
+)
+AD = Column(
+    "ad",
+    "name",
+    ("ad name", "ad id", "creative", "creative id"),
+    empty="refused",
+    guesses=(
+        "crid", "creative name", "ad group id", "ad group", "ad group name", "ad set id",
+        "ad set name", "line item id", "line item", "campaign id", "cid", "campaign",
+        "campaign name",
+    ),
+)  # fmt: skip
 BID = replace(
     VALUE,
     name="bid",
     aliases=("value", "cpc bid", "bid per click", "value per click", *VALUE.aliases),
     sign="not negative",
+    guesses=("bid price", "price"),
 )
 MAX_CPC = replace(
     MAX_PRICE, name="max_cpc", aliases=("max price", "maximum cpc", *MAX_PRICE.aliases)
@@ -41,13 +58,25 @@ MIN_CPC = Column(
     ("minimum cpc", "floor", "cpc floor", "floor cpc", "bid floor", "min bid", "minimum bid"),
     sign="not negative",
 )
-QUALITY = Column("quality", "number", ("quality score", "qual score"), sign="not negative")
+QUALITY = Column(
+    "quality",
+    "number",
+    ("quality score", "qual score"),
+    sign="not negative",
+    guesses=(
+        "pctr", "predicted ctr", "pred ctr", "ctr pred", "ctr prediction", "ectr", "estimated ctr",
+        "est ctr", "pclick", "click probability", "click prob",
+    ),
+)  # fmt: skip
 GOAL = Column("goal", "name", ("goals", "objective"))
 EXCLUDED = Column("excluded_slots", "name", ("excluded", "blocked slots"))
 RANK = replace(PRIORITY, empty="refused")
 RESERVE = replace(RESERVE_PRICE, aliases=("reserve prices", "reserve"))  # per impression
 
 ADS = (ADVERTISER, AD, BID, MAX_CPC, MIN_CPC, QUALITY, GOAL, EXCLUDED, RANK, RESERVE)
+
+_ABOUT_CLICKS = re.compile("ctr$|^ctr|clickrate|clickthrough|prob|quality|relevance")
+_PER_IMPRESSION = re.compile("cpm|^(bid)?price$")  # as OpenRTB's bids are
 
 
 def has_ad_columns(headers: Sequence[str], options: ReadOptions) -> bool:
@@ -56,6 +85,8 @@ def has_ad_columns(headers: Sequence[str], options: ReadOptions) -> bool:
     header |= {key(name) for name, text in options.columns.items() if text}
     header -= {key(name) for name, text in options.columns.items() if not text}
     only_for_ads = set(known_keys([AD, GOAL, QUALITY, MIN_CPC])) - set(known_keys(MARKET))
+    if "quality" not in map(key, options.columns) and not any(map(_PER_IMPRESSION.search, header)):
+        only_for_ads |= set(map(key, QUALITY.guesses))
     return bool(header & only_for_ads) and not header & set(known_keys([ITEM]))
 
 
@@ -89,7 +120,49 @@ def with_rate_columns(headers: Any, options: ReadOptions) -> tuple[tuple[Column,
     return columns, replace(options, columns={**options.columns, **found})
 
 
-def check_ads(name: str, ads: pl.DataFrame, slots: Sequence[Hashable]) -> pl.DataFrame:
+def note_columns(name: str, headers: Mapping[str, str], unused: Sequence[str]) -> None:
+    """Point out the headers that ad platforms use in another sense, or that may be the quality."""
+    if "budget" in key(headers.get("max_cpc", "")):
+        notify(
+            name,
+            f"{quoted(headers['max_cpc'])} counts as a cap per click, not as a campaign's total. "
+            "To leave it out, add --column max_cpc=.",
+        )
+    if advice := _quality_advice(headers, unused):
+        notify(name, f"every ad has the quality 1.{advice}")
+
+
+def note_clicks(name: str, headers: Mapping[str, str], most: float, top_rate: float) -> None:
+    """Point out a quality that lifts a chance of a click to `most`. Rates above 1 are counts."""
+    if "quality" in headers and top_rate <= 1 < most:
+        notify(
+            name,
+            f"{quoted(headers['quality'])} times the click rate puts a chance of a click above 1, "
+            f"at {most:g}. Winners and CPCs depend only on the qualities' ratios, but clicks and "
+            "revenue are too high. Scale the column down to chances or factors near 1.",
+        )
+
+
+def repeats_cure(headers: Mapping[str, str], unused: Sequence[str]) -> str:
+    """What to do about an advertiser's second row. The highest bid need not be their best ad."""
+    others = [text for text in unused if not _ABOUT_CLICKS.search(key(text))]
+    ads = (
+        f"If they are different ads, {naming('ad', others)}."
+        if others
+        else "If they are different ads, give each its own name in a column ad."
+    )
+    quality = _quality_advice(headers, unused)
+    return f"{ads}{quality} If the later row replaces the earlier, keep one, or add --repeats last."
+
+
+def _quality_advice(headers: Mapping[str, str], unused: Sequence[str]) -> str:
+    likely = [text for text in unused if _ABOUT_CLICKS.search(key(text))]
+    if not likely or {"quality", "click_rate_1"} & set(headers):
+        return ""
+    return f" If ads differ in their chance of a click, {naming('quality', likely)}."
+
+
+def check_ads(name: str | pl.Expr, ads: pl.DataFrame, slots: Sequence[Hashable]) -> pl.DataFrame:
     """Mark rows that cannot be used in PROBLEM, and put goals in lower case."""
 
     def mark(column: str, wrong: pl.Expr, text: str) -> pl.DataFrame:

@@ -1,21 +1,29 @@
 """Read an ad auction's candidates, its click rates, and lists of amounts in options."""
 
+import os
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
-from pathlib import Path
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.layouts.ad_columns import ADS, check_ads, eligibility
-from bidclear.files.options import ReadOptions, quoted
+from bidclear.files.layouts.ad_columns import (
+    ADS,
+    check_ads,
+    eligibility,
+    note_clicks,
+    note_columns,
+    repeats_cure,
+)
+from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.tables.schemas import Column
-from bidclear.files.tables.table import open_table
+from bidclear.files.tables.table import Table, open_table
 
 _SLOT = Column("slot", "name", ("position", "pos", "rank", "item", "placement"), empty="refused")
 _RATE = Column(
@@ -38,24 +46,17 @@ class AdFile(NamedTuple):
     ad_names: dict[str, str] | None
 
 
-def read_ads(path: str, options: ReadOptions, slots: Sequence[Hashable]) -> AdFile:
-    table = open_table(path, ADS, options)
-    name, ads = table.name, table.read()
-    if ads.is_empty():
-        raise InputError(f"{name}: there are no ads below the header. Add a row for each.")
-    ads = check_ads(name, ads, slots).with_columns(auction=pl.lit(name))
-    keys = [key for key in ("advertiser", "ad") if key in table.headers]
-    for column, owner in (
-        ("goal", keys[:1]),
-        ("priority", keys[:1]),
-        ("reserve_price", ["auction"]),
-    ):
-        if column in table.headers:
-            ads = one_amount(name, ads, owner, column, options.repeats)
-    highest = bid_ranking(ads, "bid", "max_cpc")
-    ads = refuse_problems(one_row(name, ads, keys, options.repeats, highest=highest))
-    if "priority" in table.headers:
-        ads = ads.sort("priority", maintain_order=True)
+def read_ads(path: str, options: ReadOptions, rates: Mapping[str, Any]) -> AdFile:
+    table, slots = open_table(path, ADS, options), list(rates)
+    name = table.name
+    note_columns(name, table.headers, table.unused)
+    ads = _one_row_each(table, slots, options.repeats)
+    if ads["bid"].count() == 0:
+        notify(name, f"no ad has a bid: the column {quoted(table.headers['bid'])} is empty.")
+    if "quality" in table.headers:
+        top_rate = float(max(rates.values()))
+        best = ads.filter(pl.col("bid") > 0)["quality"].cast(pl.Float64).fill_null(1).to_numpy()
+        note_clicks(name, table.headers, best.max(initial=0) * top_rate, top_rate)
 
     labels = [f"{name}, row {row}" for row in ads[ROW]]
     arguments = {"advertiser": "advertisers", "goal": "goals"}
@@ -65,11 +66,27 @@ def read_ads(path: str, options: ReadOptions, slots: Sequence[Hashable]) -> AdFi
         if column in table.headers
     }
     reserve = ads["reserve_price"][0] if "reserve_price" in table.headers else None
-    names = dict(zip(labels, ads["ad"], strict=True)) if "ad" in keys else None
+    names = dict(zip(labels, ads["ad"].fill_null(""), strict=True)) if "ad" in ads else None
     bids = dict(zip(labels, ads["bid"], strict=True))
     return AdFile(
         bids, given | {"eligible": eligibility(ads, slots), "reserve_prices": reserve}, names
     )
+
+
+def _one_row_each(table: Table, slots: Sequence[Hashable], repeats: str | None) -> pl.DataFrame:
+    """A checked row for each ad, in order of priority."""
+    name, ads = table.name, table.read()
+    if ads.is_empty():
+        raise InputError(f"{name}: there are no ads below the header. Add a row for each.")
+    ads = check_ads(name, ads, slots).with_columns(auction=pl.lit(name))
+    owners = {"goal": "advertiser", "priority": "advertiser", "reserve_price": "auction"}
+    for column, owner in owners.items():
+        if column in table.headers:
+            ads = one_amount(name, ads, [owner], column, repeats)
+    keys = [key for key in ("advertiser", "ad") if key in table.headers]
+    highest, cure = bid_ranking(ads, "bid", "max_cpc"), repeats_cure(table.headers, table.unused)
+    ads = refuse_problems(one_row(name, ads, keys, repeats, highest=highest, cure=cure))
+    return ads.sort("priority", maintain_order=True) if "priority" in table.headers else ads
 
 
 def by_slot(entries: Sequence[Any]) -> dict[str, Any]:
@@ -79,7 +96,8 @@ def by_slot(entries: Sequence[Any]) -> dict[str, Any]:
 
 def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
     """Each slot's rate from the top down, from a list such as `0.07,3%` or from a file."""
-    if not Path(given).exists() and given != "-" and not re.search(r"\.[A-Za-z]{2}|/", given):
+    is_file = given == "-" or os.path.exists(given)  # noqa: PTH110 - Path raises for a long list
+    if not is_file and not re.search(r"\.[A-Za-z]{2}|/", given):
         return by_slot(read_list("--click-rates", given))
     reading = ReadOptions(decimal=options.decimal, encoding=options.encoding)
     table = open_table(given, (_SLOT, _RATE), reading)
@@ -98,8 +116,7 @@ def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
 
 def read_list(option: str, text: str) -> list[Decimal]:
     """Numbers of zero or more between commas, each perhaps a percentage."""
-    if re.search(r"(^|[,; ])0,\d+(?![\d.%])", text) and option == "--click-rates":
-        raise InputError(f"{option} {text}: commas separate the numbers. Write 0.07 for 0,07.")
+    _refuse_decimal_commas(option, text)
     numbers = []
     for part in text.split(","):
         digits = part.strip().removesuffix("%")
@@ -110,6 +127,23 @@ def read_list(option: str, text: str) -> list[Decimal]:
             )
         numbers.append(Decimal(digits).scaleb(-2) if "%" in part else Decimal(digits))
     return numbers
+
+
+def _refuse_decimal_commas(option: str, text: str) -> None:
+    """Ask about two neighbours in a list that are more likely one number, as `0,05` is."""
+    for first, second in pairwise(text.split(",")):
+        whole, digits = first.strip(), second.rstrip().removesuffix("%")
+        if not (whole.isdecimal() and digits.isdecimal()):
+            continue
+        is_padded = digits.startswith("0") and len(digits) > 1
+        is_percent = "%" in second and int(whole) > 1
+        # Lower slots have no higher rates or floors, but a sweep may well start at zero.
+        rises_from_zero = whole == "0" and int(digits) > 0 and option != "--reserve-sweep"
+        if is_padded or is_percent or rises_from_zero:
+            raise InputError(
+                f"{option} {text}: commas separate the numbers. Write {whole}.{second} for "
+                f"{whole},{second}; or if those are two numbers, write {whole}.0,{second}."
+            )
 
 
 def with_floors(ads: AdFile, min_cpc: str | None, reserve_prices: str | None, slots: int) -> AdFile:
@@ -128,6 +162,8 @@ def with_floors(ads: AdFile, min_cpc: str | None, reserve_prices: str | None, sl
                 f"--reserve-prices has {len(reserves)} amounts for {slots} slots. "
                 "Give one for all, or one for each."
             )
+        if re.fullmatch(r"\d+,\d+", reserve_prices) and reserves[0] < reserves[1]:
+            notify("--reserve-prices", f"read as two floors, {reserves[0]} and {reserves[1]}.")
         reserves *= slots // len(reserves)
         options["reserve_prices"] = [max(each, options["reserve_prices"] or 0) for each in reserves]
     return ads._replace(options=options)
@@ -137,7 +173,7 @@ def read_sweep(text: str) -> list[Decimal]:
     """The reserves of a list, or of FROM:TO:STEP with both ends included."""
     if ":" not in text:
         return read_list("--reserve-sweep", text)
-    bounds = read_list("--reserve-sweep", text.replace(":", ","))
+    bounds = read_list("--reserve-sweep", text.replace(":", ", "))
     if (
         len(bounds) != 3
         or "," in text

@@ -11,6 +11,7 @@ from bidclear.files import limits
 from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_names, trimmed
 from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
 from bidclear.files.options import ReadOptions
+from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.numbers import Amounts, Cells, NumberReader
 from bidclear.files.tables.schemas import Column
 
@@ -25,15 +26,20 @@ class Parsed:
 
     values: pl.Series
     faults: pl.Series | None
+    digits: pl.Series | None = None  # where floats have to stand in for them
 
 
 class ColumnReader:
     """Reads the columns of one file, batch after batch."""
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    def __init__(
+        self, source: Source, options: ReadOptions, currency: Currency | None = None
+    ) -> None:
         self._source = source
         self._missing = [marker.strip() for marker in options.missing]
-        self._numbers = NumberReader(options.decimal_mark, point_is_usual=source.point_is_usual)
+        self._numbers = NumberReader(
+            options.decimal_mark, currency or Currency(), point_is_usual=source.point_is_usual
+        )
 
     def clean(self, cells: pl.Series, *, is_name: bool, tidy: bool = True) -> pl.Series:
         """Null for whatever means empty. Typed names are left as they are unless `tidy`."""
@@ -55,9 +61,11 @@ class ColumnReader:
             if column.kind != "name" and (cells.dtype == pl.String or unit == "%")
         }
         amounts = dict(zip(texts, self._numbers.read(list(texts.values())), strict=True))
+        for at, (column, cells, unit) in enumerate(columns):
+            if at not in amounts:
+                amounts[at] = self._numbers.typed(cells, None if column.kind == "name" else unit)
         return [
-            _checked(column, cells, amounts.get(at, Amounts(cells)))
-            for at, (column, cells, _) in enumerate(columns)
+            _checked(column, cells, amounts[at]) for at, (column, cells, _) in enumerate(columns)
         ]
 
     def currency_faults(self, cells: pl.Series) -> pl.Series | None:
@@ -163,4 +171,5 @@ def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
         skip = ", or skip such rows with --missing ''" * (column.empty == "skips the row")
         why = f"there is no {column.name}. Fill the cell or remove the row{skip}."
         sentences.append(pl.when(cells.is_null()).then(pl.lit(why)))
-    return Parsed(values, pl.select(pl.coalesce(sentences)).to_series() if sentences else None)
+    faults = pl.select(pl.coalesce(sentences)).to_series() if sentences else None
+    return Parsed(values, faults, amounts.digits)

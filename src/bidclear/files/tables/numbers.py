@@ -7,13 +7,14 @@ import polars as pl
 
 from bidclear.files import limits
 from bidclear.files.formats.spelling import NUMBER_PARTS, SPACE, TRUE_NUMBER
+from bidclear.files.tables.currencies import SAME, Currency
 
-_SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
+DECIMAL_DIGITS = 38
+NOT_A_NUMBER = "is not a number. Correct it, empty the cell, or declare it with --missing."
 
 _PLAIN = r"^-?[0-9]{1,40}(?:\.[0-9]{1,40})?(?:[eE][-+]?[0-9]{1,2})?$"
 _FULL_WIDTH = dict(zip("０１２３４５６７８９．，－％＄", "0123456789.,-%$", strict=True))
 _MARK_NAMES = {".": "point", ",": "comma"}
-_DECIMAL_DIGITS = 38
 
 
 def _body_pattern(mark: str, group: str) -> str:
@@ -24,6 +25,13 @@ def _body_pattern(mark: str, group: str) -> str:
 
 
 _BODIES = {".": _body_pattern(".", ","), ",": _body_pattern(",", ".")}
+
+# What a cell, taken apart by `_lex`, shows of the decimal mark.
+_TYPED = ~pl.col("true_number")
+_WITNESS = {".": _TYPED & pl.col(".") & ~pl.col(","), ",": _TYPED & pl.col(",") & ~pl.col(".")}
+_DOUBTFUL = _TYPED & pl.col(".") & pl.col(",") & pl.col("body").str.contains("[.,]")  # as 1.250
+_WITH_COMMA = _DOUBTFUL & pl.col("body").str.contains(",")
+_IN_DOLLARS = _WITH_COMMA & pl.col("before").is_in(["$", "£"]).fill_null(False)  # as $1,250
 
 
 @dataclass(frozen=True)
@@ -41,16 +49,17 @@ class Amounts:
 
     numbers: pl.Series
     faults: pl.Series | None = None
+    digits: pl.Series | None = None  # where floats have to stand in for them
 
 
 class NumberReader:
     """Reads the amounts of one file, which has one decimal mark and one currency."""
 
-    def __init__(self, mark: str | None, *, point_is_usual: bool) -> None:
+    def __init__(self, mark: str | None, currency: Currency, *, point_is_usual: bool) -> None:
         self._mark = mark
         self._reason = "--decimal says so"
         self._point_is_usual = point_is_usual
-        self._currency: str | None = None
+        self._currency = currency
         self._in_percent: dict[str, bool] = {}
 
     def read(self, columns: Sequence[Cells]) -> list[Amounts]:
@@ -69,12 +78,17 @@ class NumberReader:
 
     def currency_faults(self, stated: pl.Series) -> pl.Series | None:
         """For currencies that stand apart from their amounts: which are not the file's."""
-        currencies = stated.str.to_uppercase().replace(_SAME)
-        self._currency = self._currency or next(iter(currencies.drop_nulls().head(1)), None)
-        if self._currency is None or not (others := currencies != self._currency).any():
+        if self._currency.others(stated.unique(maintain_order=True)) is None:
             return None
-        why = pl.lit(f"' is another currency than the file's {self._currency}. Convert all to one.")
-        return pl.select(pl.when(others).then(pl.concat_str(pl.lit("'"), stated, why))).to_series()
+        fault = pl.concat_str(pl.lit("'"), stated, pl.lit(f"' is {self._currency.fault}"))
+        return pl.select(pl.when(self._currency.others(stated)).then(fault)).to_series()
+
+    def typed(self, numbers: pl.Series, unit: str | None) -> Amounts:
+        """Numbers that came as such. Only their header can state a currency."""
+        if unit is None or self._currency.others(pl.Series([unit])) is None:
+            return Amounts(numbers)
+        fault = pl.when(numbers.is_not_null()).then(pl.lit(f"is in {self._currency.fault}"))
+        return Amounts(numbers, pl.select(fault).to_series())
 
     def _is_plain(self, cells: Cells) -> bool:
         """Whether the cells need no more than a cast, as those from programs do."""
@@ -86,27 +100,22 @@ class NumberReader:
     def _read_plain(self, cells: Cells) -> Amounts:
         if cells.group not in self._in_percent and cells.text.str.contains("[1-9]").any():
             self._in_percent.setdefault(cells.group, False)
-        return Amounts(to_amounts(cells.text))
+        numbers = to_amounts(cells.text)
+        return Amounts(numbers, digits=cells.text if numbers.dtype.is_float() else None)
 
     def _settle_mark(self, lexed: Sequence[pl.DataFrame]) -> None:
         if not lexed:
             return
-        parts = pl.concat(lexed).filter(~pl.col("true_number"))
-        point, comma = pl.col("."), pl.col(",")
-        witnesses = {".": parts.filter(point & ~comma), ",": parts.filter(comma & ~point)}
+        parts = pl.concat(lexed)
+        witnesses = {mark: parts.filter(shows) for mark, shows in _WITNESS.items()}
         mark = max(witnesses, key=lambda each: witnesses[each].height)
         if witnesses[mark].height:
             self._mark, self._reason = mark, f"it has {witnesses[mark]['text'][0]!r}"
             return
         # All that is left reads both ways, as 1.250 and 1,250 do.
-        doubtful = parts.filter(point & comma & pl.col("body").str.contains("[.,]"))
-        usual = pl.col("before").is_in(["$", "£"]).fill_null(False) & pl.col("body").str.contains(
-            ","
-        )
-        if self._point_is_usual and not doubtful["body"].str.contains(",").any():
-            usual = pl.lit(True)
-        if doubtful.filter(usual).height:
-            self._mark, self._reason = ".", f"it has {doubtful.filter(usual)['text'][0]!r}"
+        is_usual = self._point_is_usual and parts.filter(_WITH_COMMA).is_empty()
+        for text in parts.filter(_DOUBTFUL if is_usual else _IN_DOLLARS)["text"].head(1):
+            self._mark, self._reason = ".", f"it has {text!r}"
 
     def _read(self, cells: Cells, parts: pl.DataFrame) -> Amounts:
         mark = self._mark or "."
@@ -125,49 +134,47 @@ class NumberReader:
         in_range = size.is_between(10.0**-limits.EXPONENT, 10.0**limits.EXPONENT) | pl.col("zero")
         readable = pl.col(".") | pl.col(",")
         faults = [
-            (
-                ~readable,
-                "is not a number. Correct it, empty the cell, or declare it with --missing.",
-            ),
+            (~readable, NOT_A_NUMBER),
             self._mark_fault(),
             (
                 ~in_range.fill_null(False),
                 f"is out of range. Keep amounts between 1e-{limits.EXPONENT} and "
                 f"1e{limits.EXPONENT}.",
             ),
-            *self._unit_faults(cells, parts.filter(readable)),
+            *self._unit_faults(cells, parts, readable),
         ]
         fault = pl.coalesce(pl.when(wrong).then(pl.lit(why)) for wrong, why in faults)
         number = pl.when(pl.col("zero")).then(pl.lit("0")).otherwise("number")
         parts = parts.select("text", fault=fault, number=pl.when(fault.is_null()).then(number))
-        parts = parts.with_columns(to_amounts(parts["number"]))
+        parts = parts.with_columns(amount=to_amounts(parts["number"]))
         read = cells.text.to_frame("text").join(parts, "text", "left", maintain_order="left")
-        return Amounts(read["number"], read["fault"] if parts["fault"].count() else None)
+        return Amounts(
+            numbers=read["amount"],
+            faults=read["fault"] if parts["fault"].count() else None,
+            digits=read["number"] if read["amount"].dtype.is_float() else None,
+        )
 
     def _mark_fault(self) -> tuple[pl.Expr, str]:
-        typed = ~pl.col("true_number")
         if self._mark is None:
-            return typed & pl.col("body").str.contains("[.,]"), (
+            return _TYPED & pl.col("body").str.contains("[.,]"), (
                 "is ambiguous: its mark could be a decimal mark or separate thousands. "
                 "Say which the decimal mark is, with --decimal point or --decimal comma."
             )
-        return typed & ~pl.col(self._mark), (
+        return _TYPED & ~pl.col(self._mark), (
             f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason}). "
             "Write every amount with the same decimal mark."
         )
 
-    def _unit_faults(self, cells: Cells, parts: pl.DataFrame) -> list[tuple[pl.Expr, str]]:
+    def _unit_faults(
+        self, cells: Cells, parts: pl.DataFrame, readable: pl.Expr
+    ) -> list[tuple[pl.Expr, str]]:
         faults = []
-        stated = None if cells.unit in (None, "%") else cells.unit.upper()
-        in_header = pl.lit(stated, pl.String).replace(_SAME)
+        in_header = pl.lit(None if cells.unit == "%" else cells.unit, pl.String)
         currency = pl.when(pl.col("unit") != "%").then("unit").otherwise(in_header)
-        seen = parts.with_columns(currency=currency)["currency"].drop_nulls()
-        if self._currency is None and len(seen):
-            self._currency = seen[0]
-        if self._currency is not None:
-            why = f"is in another currency than the file's {self._currency}. Convert all to one."
-            faults.append((currency != self._currency, why))
-        percents = parts.filter(~pl.col("zero"))["percent"]
+        others = self._currency.others(parts.select(pl.when(readable).then(currency)).to_series())
+        if others is not None:
+            faults.append((pl.lit(others), f"is in {self._currency.fault}"))
+        percents = parts.filter(readable & ~pl.col("zero"))["percent"]
         if len(percents):
             in_percent = self._in_percent.setdefault(cells.group, percents[0])
             why = "mixes percentages with plain numbers. Write all in one way."
@@ -181,14 +188,31 @@ def to_amounts(text: pl.Series) -> pl.Series:
     if _most(lengths) <= 18 and not text.str.contains("[eE]").any():
         after_point = lengths - text.str.find(".", literal=True) - 1
         scale = _most(after_point)
-        return text.cast(pl.Decimal(_DECIMAL_DIGITS, scale) if after_point.count() else pl.Int64)
+        return text.cast(pl.Decimal(DECIMAL_DIGITS, scale) if after_point.count() else pl.Int64)
+    whole, decimals = map(_most, digits_needed(text))
+    if whole + decimals > DECIMAL_DIGITS:
+        return text.cast(pl.Float64)
+    return text.cast(pl.Decimal(DECIMAL_DIGITS, decimals))
+
+
+def digits_needed(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """For numbers in a program's notation, their digits before the point and after it."""
     whole = text.str.extract(r"^[-+]?0*([0-9]*)").str.len_bytes().cast(pl.Int64)
     decimals = text.str.extract(r"\.([0-9]*[1-9])").str.len_bytes().fill_null(0).cast(pl.Int64)
     exponent = text.str.extract(r"[eE](.*)").cast(pl.Int64).fill_null(0)
-    scale, whole_digits = _most(decimals - exponent), _most(whole + exponent)
-    if scale + whole_digits > _DECIMAL_DIGITS:
-        return text.cast(pl.Float64)
-    return text.cast(pl.Decimal(_DECIMAL_DIGITS, scale))
+    return whole + exponent, decimals - exponent
+
+
+def mark_evidence(text: pl.Series) -> pl.Series:
+    """What each trimmed cell shows of the decimal mark, as bits.
+
+    Files whose cells set the same bits settle on the same mark, unless each holds both marks.
+    """
+    signs = (*_WITNESS.values(), _DOUBTFUL, _WITH_COMMA, _IN_DOLLARS)
+    bits = pl.sum_horizontal(sign.cast(pl.UInt8) * 2**at for at, sign in enumerate(signs))
+    shapes = text.str.replace_all("[2-9]", "1")  # there are far fewer of these to take apart
+    found = _lex(shapes).select("text", bits=bits)
+    return shapes.replace_strict(found["text"], found["bits"], default=0, return_dtype=pl.UInt8)
 
 
 def _most(counts: pl.Series) -> int:
@@ -224,6 +248,6 @@ def _lex(text: pl.Series) -> pl.DataFrame:
             true_number=pl.col("text").str.starts_with(TRUE_NUMBER),
             sign=pl.when(signs.is_in(["", "+"])).then(pl.lit("")).otherwise(pl.lit("-")),
             exponent=pl.col("exponent").fill_null("e0").str.slice(1).cast(pl.Int64, strict=False),
-            unit=pl.coalesce("before", "after").str.to_uppercase().replace(_SAME),
+            unit=pl.coalesce("before", "after").str.to_uppercase().replace(SAME),
         )
     )

@@ -12,6 +12,7 @@ from bidclear.files.formats.cells import FILE, PROBLEM, ROW
 from bidclear.files.tables.columns import located, with_problems
 
 _CURE = "or say which counts with --repeats highest or --repeats last."
+KEEP_ONE = f"Keep one, {_CURE}"
 
 
 def one_amount(
@@ -26,11 +27,11 @@ def one_amount(
     if not frame.select((amount != first).any()).item():
         return frame.with_columns(first) if frame[column].has_nulls() else frame
     fault = pl.format(
-        f"{{}} has the {column} {{}} here, but {{}} in row {{}}. Give it one, {_CURE}",
+        f"{{}} has the {column} {{}} here, but {{}} in {{}}. Give it one, {_CURE}",
         _described(keys),
         _digits(amount),
         _digits(first),
-        pl.col(ROW).filter(amount.is_not_null()).first().over(keys),
+        _row(frame, amount.is_not_null(), keys),
     )
     return with_problems(frame, located(name, None, pl.when(amount != first).then(fault)))
 
@@ -42,6 +43,7 @@ def one_row(
     repeats: str | None,
     *,
     highest: Sequence[pl.Expr],
+    cure: str = KEEP_ONE,
 ) -> pl.DataFrame:
     """Keep one row for each set of keys, in the place of the first.
 
@@ -53,9 +55,10 @@ def one_row(
         return frame
     if repeats is None:
         fault = pl.format(
-            f"the bid of {{}} is repeated from row {{}}. Keep one, {_CURE}",
+            "the bid of {} is repeated from {}. {}",
             _described(keys),
-            pl.col(ROW).first().over(keys),
+            _row(frame, pl.col(ROW).is_not_null(), keys),
+            pl.lit(cure),
         )
         return with_problems(frame, located(name, None, pl.when(~is_first).then(fault)))
     ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
@@ -71,6 +74,15 @@ def bid_ranking(frame: pl.DataFrame, bid: str, cap: str) -> list[pl.Expr]:
     caps = [pl.col(cap).is_null(), pl.col(cap)] if cap in frame.columns else []
     others = sorted(set(frame.columns) - {bid, cap, ROW, FILE, PROBLEM})
     return [pl.col(bid), *caps, *map(pl.col, others)]
+
+
+def _row(frame: pl.DataFrame, where: pl.Expr, keys: Sequence[str]) -> pl.Expr:
+    """The first such row with the same keys, and its file if that is another."""
+    row = pl.format("row {}", pl.col(ROW).filter(where).first().over(keys))
+    if FILE not in frame.columns:
+        return row
+    file = pl.col(FILE).filter(where).first().over(keys)
+    return pl.when(file == pl.col(FILE)).then(row).otherwise(pl.format("{}, {}", file, row))
 
 
 def _described(keys: Sequence[str]) -> pl.Expr:

@@ -9,8 +9,12 @@ from typing import Literal
 from bidclear.errors import InputError
 from bidclear.files.formats.spelling import key
 from bidclear.files.options import listed, quoted
+from bidclear.files.tables.currencies import SURE_KEYS
 
-_CURRENCY_KEYS = ("currency", "currencycode")
+CURRENCY = "currency"  # no column of any schema, but --column can name it
+
+# `Bid+`, `Bid %` and `# Bids` are spelled as the bid is, but say something else about it.
+_QUALIFIED = re.compile(r"[+±?%#]")
 _BRACKETED = re.compile(r"[(\[].*")
 
 
@@ -29,6 +33,8 @@ class Column:
     # An empty cell that "skips the row" does so only under --missing, and is refused otherwise.
     empty: Literal["allowed", "refused", "skips the row"] = "allowed"
     sign: Literal["any", "not negative", "positive"] = "any"
+    # Headers that count where no other does, the likeliest first. The user is told.
+    guesses: tuple[str, ...] = ()
 
 
 Schema = Sequence[Column]
@@ -36,7 +42,7 @@ Schema = Sequence[Column]
 
 def currency_column(header: Sequence[str]) -> int | None:
     """The position of a column that states each row's currency."""
-    return next((at for at, text in enumerate(header) if key(text) in _CURRENCY_KEYS), None)
+    return next((at for at, text in enumerate(header) if key(text) in SURE_KEYS), None)
 
 
 def known_keys(schema: Schema, mapped: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -54,7 +60,7 @@ def match_columns(
     `--column` wins over a column's own name, and that over its aliases.
     """
     keys = [key(text) for text in header]
-    names = known_keys(schema)
+    names = {CURRENCY: CURRENCY} | known_keys(schema)
     found: dict[str, int | None] = {}
     for given, text in mapped.items():
         name = names.get(key(given))
@@ -68,12 +74,14 @@ def match_columns(
     for column in schema:
         if column.name in found:
             continue
-        for spellings in ({key(column.name)}, {key(alias) for alias in column.aliases}):
-            hits = [at for at, each in enumerate(keys) if each in spellings and at not in taken]
-            if hits:
-                found[column.name] = _only(place, header, hits, column.name)
-                taken.add(hits[0])
-                break
+        own, aliases = {key(column.name)}, {key(alias) for alias in column.aliases}
+        hits = [at for at, each in enumerate(keys) if each in own or each in aliases]
+        hits = [at for at in hits if at not in taken]
+        if column.kind in ("amount", "cap"):
+            hits = [at for at in hits if not _QUALIFIED.search(header[at])] or hits
+        if hits := [at for at in hits if keys[at] in own] or hits:
+            found[column.name] = _only(place, header, hits, column.name)
+            taken.add(hits[0])
     return found
 
 
@@ -113,11 +121,20 @@ def refuse_misspelling(
         )
 
 
+def naming(name: str, headers: Sequence[str]) -> str:
+    """Advice to read the column `name` from one of these headers."""
+    if len(headers) == 1:
+        return f"add --column {shlex.quote(f'{name}={headers[0]}')}"
+    return f"add --column {name}=HEADER with one of {listed(headers)}"
+
+
 def _find_mapped(
     place: str, header: Sequence[str], keys: Sequence[str], name: str, text: str
 ) -> int:
     hits = [at for at, each in enumerate(header) if each == text.strip()]
     hits = hits or [at for at, each in enumerate(keys) if each and each == key(text)]
+    # A column without a header goes by its number.
+    hits = hits or [at for at, each in enumerate(header) if not each and str(at + 1) == text]
     if not hits:
         raise InputError(
             f"{place}: there is no header {quoted(text)} for --column {name}. "

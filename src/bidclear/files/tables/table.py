@@ -1,31 +1,34 @@
 """A file or data frame as a table of known columns, whole or batch after batch."""
 
-from collections.abc import Iterator
+import copy
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, pairwise
 
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_name
+from bidclear.files.formats.cells import FILE, PROBLEM, ROW, Source
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.formats.spelling import unit
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.files.tables.columns import (
     ColumnReader,
+    Parsed,
     gather,
     located,
     refuse_problems,
     with_problems,
 )
-from bidclear.files.tables.schemas import (
-    Schema,
-    currency_column,
-    known_keys,
-    match_columns,
-    refuse_misspelling,
-)
-from bidclear.files.tables.totals import MOST_TOTALS, is_total, says_total, skipped_total
+from bidclear.files.tables.currencies import Currency, only_currencies
+from bidclear.files.tables.header_match import match_header
+from bidclear.files.tables.mixed_amounts import as_mixed
+from bidclear.files.tables.numbers import NOT_A_NUMBER, mark_evidence
+from bidclear.files.tables.schemas import Column, Schema, known_keys, naming
+from bidclear.files.tables.totals import without_filled_total, without_unfilled_totals
 from bidclear.model.wording import counted
+
+_LABEL_COLUMNS = 30  # a row of totals has its label in one of the first so many, used or not
 
 
 def open_table(given: object, schema: Schema, options: ReadOptions) -> "Table":
@@ -43,115 +46,195 @@ class Table:
     """A source whose header is matched and checked. Its rows can be read once.
 
     Frames have the schema's columns that the file has, under their own names, and ROW. Names
-    are strings. Numbers from text are Int64, Decimal or, past 38 digits, Float64, and that can
-    differ between batches. Numbers that came typed keep their type.
+    are strings. Numbers from text are Int64 or Decimal, and that can differ between batches. Past
+    38 digits they are Float64 in `read`, and `mixed_amounts` otherwise. Numbers that came typed
+    keep their type.
 
     Attributes:
         name: The file, for messages.
         headers: The file's header for each known column that it has.
-        fraction_read: Gives the share read so far, or None for a pipe.
+        unused: Its other headers.
+        share_read: The share of the file that the batches given out so far hold.
     """
 
-    def __init__(self, source: Source, schema: Schema, options: ReadOptions) -> None:
-        found = match_columns(source.header_place, source.header, schema, options.columns)
-        self._source = source
-        self._options = options
-        self._reader = ColumnReader(source, options)
-        self._columns = {
-            column: at for column in schema if (at := found.get(column.name)) is not None
-        }
-        self._currency_at = currency_column(source.header)
-        self._skipped = 0
-        self.name = source.name
+    def __init__(
+        self, source: Source, schema: Schema, options: ReadOptions, currency: Currency | None = None
+    ) -> None:
+        self._columns, self._currencies, self.unused = match_header(source, schema, options.columns)
+        self._options, self._currency = options, currency or Currency()
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
-        self.fraction_read = source.fraction_read
+        self._start(source)
 
-        used = set(self._columns.values())
-        unused = [text for at, text in enumerate(source.header) if text and at not in used]
-        absent = [column for column in schema if column.name not in found]
-        refuse_misspelling(f"{source.header_place}: the column", unused, absent)
-        for column in schema:
-            if column.required and column not in self._columns:
-                raise InputError(
-                    f"{source.header_place}: there is no {column.name} column among "
-                    f"{listed(source.header)}. Add one, or name it: --column {column.name}=HEADER."
-                )
-        if unused:
-            notify(self.name, f"{counted(len(unused), 'column')} not used: {listed(unused)}.")
+    def _start(self, source: Source) -> None:
+        self.source, self.name, self.share_read = source, source.name, 0.0
+        self._reader = ColumnReader(source, self._options, self._currency)
+        self._skipped: Counter[str] = Counter()
+
+    def for_source(self, source: Source) -> "Table":
+        """The table of another file with this header, and a decimal mark of its own."""
+        table = copy.copy(self)
+        table._start(source)  # noqa: SLF001
+        return table
+
+    @property
+    def text_positions(self) -> list[int]:
+        """The columns that bear on the decimal mark and the currency, where they hold text."""
+        amounts = (at for column, at in self._columns.items() if column.kind != "name")
+        return sorted({*amounts, *self._currencies})
 
     def read(self) -> pl.DataFrame:
         """All rows. Raises for the first bad cell."""
-        raw = gather(self._source, self._raw_batches())
-        frame = refuse_problems(self._parse(raw, is_last=True, is_whole=True))
-        self._report_skipped()
+        labels: list[pl.DataFrame] = []
+
+        def in_use() -> Iterator[pl.DataFrame]:
+            for raw in self.raw_batches():
+                labels[:] = [raw] if raw.height or not labels else labels
+                yield raw.drop(str(at) for at in {*self.positions} - {*self._in_use()})
+
+        raw = gather(self.source, in_use())
+        frame = refuse_problems(self._parse(raw, labels[0], is_whole=True))
+        self.report_skipped()
         return frame
 
-    def batches(self, *, strict: bool = True) -> Iterator[pl.DataFrame]:
-        """At least one frame, of up to about a million rows each.
+    def raw_batches(self) -> Iterator[pl.DataFrame]:
+        return self.source.batches(self.positions)
+
+    def batches(
+        self, raws: Iterable[pl.DataFrame] | None = None, *, strict: bool = True
+    ) -> Iterator[pl.DataFrame]:
+        """At least one frame, of up to about a million rows each, from `raws` if those are begun.
 
         Names in Parquet and data frames stay as they are: integers, categories or untrimmed
         strings. Unless `strict`, a bad cell raises nothing: every frame gains PROBLEM, with the
         message for each bad row and null for the others.
         """
-        raws = self._raw_batches()
-        if self._source.header_row is None:
-            marked = ((raw, False) for raw in raws)
+        raws = self.raw_batches() if raws is None else raws
+        shares = ((raw, self.source.fraction_read() or 1.0) for raw in raws)
+        if self.source.header_row is None:
+            marked = ((batch, False) for batch in shares)
         else:  # totals come last, so look one batch ahead
-            pairs = pairwise(chain(raws, [None]))
-            marked = ((raw, following is None) for raw, following in pairs if raw is not None)
-        for raw, is_last in marked:
-            frame = self._parse(raw, is_last=is_last, is_whole=False)
-            if strict:
-                yield refuse_problems(frame)
-            elif PROBLEM in frame.columns:
-                yield frame
-            else:
-                none = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
-                yield frame.hstack([none.alias(PROBLEM)])  # with_columns would copy every column
-        self._report_skipped()
+            pairs = pairwise(chain(shares, [None]))
+            marked = ((batch, following is None) for batch, following in pairs if batch is not None)
+        for (raw, self.share_read), is_last in marked:
+            frame = self._parse(raw, raw if is_last else None, is_whole=False)
+            yield refuse_problems(frame) if strict else _with_problem_column(frame)
+        self.report_skipped()
 
-    def _raw_batches(self) -> Iterator[pl.DataFrame]:
-        # A totals row may have its label in the first column, used or not.
-        label = {0} if self._source.header_row is not None else set()
-        currency = {self._currency_at} if self._currency_at is not None else set()
-        return self._source.batches(sorted({*self._columns.values(), *label, *currency}))
+    def parse_joined(self, raw: pl.DataFrame) -> pl.DataFrame:
+        """As a batch, the cells of several files that have no totals. FILE names each row's."""
+        return _with_problem_column(self._parse(raw, None, is_whole=False))
 
-    def _parse(self, raw: pl.DataFrame, *, is_last: bool, is_whole: bool) -> pl.DataFrame:
-        tidy = is_whole or not self._source.is_typed
+    def mark_evidence(self, raw: pl.DataFrame) -> pl.Series:
+        """`numbers.mark_evidence` for each row's amounts."""
+        evidence = pl.zeros(raw.height, pl.UInt8, eager=True)
+        for column, at in self._columns.items():
+            if column.kind != "name" and not raw.schema[str(at)].is_numeric():
+                evidence |= mark_evidence(self._reader.clean(raw[str(at)], is_name=False))
+        return evidence
+
+    def learn(self, sample: pl.DataFrame) -> None:
+        """Settle the decimal mark and the currency from raw cells of `text_positions`."""
+        # A floor's currency comes last, since it may stand beside floors of zero.
+        for at in sorted(
+            self._currencies, key=lambda at: self._currencies[at].floor_at is not None
+        ):
+            self._reader.currency_faults(self._stated_currencies(sample, at))
+        self._reader.parse(
+            [
+                (each, self._reader.clean(sample[str(at)], is_name=False), self._unit(each))
+                for each, at in self._columns.items()
+                if each.kind != "name"
+            ]
+        )
+
+    def report_skipped(self, but: Collection[str] = ()) -> None:
+        what = " or ".join(each.name for each in self._columns if each.empty == "skips the row")
+        for name, count in self._skipped.items():
+            if name not in but:
+                notify(name, f"skipped {counted(count, 'row')} with no {what}.")
+
+    def _in_use(self) -> set[int]:
+        return {*self._columns.values(), *self._currencies}
+
+    @property
+    def positions(self) -> list[int]:
+        """The columns that are read."""
+        labels = min(len(self.source.header), _LABEL_COLUMNS) * (self.source.header_row is not None)
+        return sorted({*self._in_use(), *range(labels)})
+
+    def _unit(self, column: Column) -> str | None:
+        return unit(self.headers[column.name])
+
+    def _parse(
+        self, raw: pl.DataFrame, last: pl.DataFrame | None, *, is_whole: bool
+    ) -> pl.DataFrame:
+        """`last` holds the file's last raw rows, if they are among these and could be totals."""
+        file = pl.col(FILE) if FILE in raw.columns else self.name
+        frame = self._cleaned(raw, file, tidy=is_whole or not self.source.is_typed)
+        if self.source.header_row is None or all(each.empty == "allowed" for each in self._columns):
+            last = None
+        if last is not None:
+            frame = without_unfilled_totals(self.name, frame, last, list(self._columns))
+        frame = self._skip_nameless(frame)
+
+        parsed = self._reader.parse(
+            [(each, frame[each.name], self._unit(each)) for each in self._columns]
+        )
+        for (column, at), result in zip(self._columns.items(), parsed, strict=True):
+            frame = frame.with_columns(result.values.alias(column.name))
+            if result.faults is not None:
+                faults = self._with_cure(column, result)
+                frame = with_problems(frame, located(file, self.source.title(at), faults))
+        if last is not None:
+            frame = without_filled_total(self.name, frame, list(self._columns))
+        for column, result in zip(self._columns, parsed, strict=True):
+            if result.digits is not None and not is_whole:
+                digits = result.digits.head(frame.height).alias(column.name)
+                frame = frame.with_columns(as_mixed(digits))
+        return frame
+
+    def _cleaned(self, raw: pl.DataFrame, file: str | pl.Expr, *, tidy: bool) -> pl.DataFrame:
+        """The known columns of the rows that are not blank, with what is wrong with each row."""
         frame = pl.DataFrame(
             self._reader.clean(raw[str(at)], is_name=column.kind == "name", tidy=tidy).alias(
                 column.name
             )
             for column, at in self._columns.items()
-        ).with_columns(raw[ROW])
+        ).with_columns(raw[name] for name in (FILE, ROW, PROBLEM) if name in raw.columns)
         if PROBLEM in raw.columns:
-            frame = frame.with_columns(raw[PROBLEM])
-            frame = frame.with_columns(located(self.name, None, pl.col(PROBLEM)).alias(PROBLEM))
-        if (stated := self._currency_at) is not None:
-            faults = self._reader.currency_faults(raw[str(stated)])
-            if faults is not None:
-                frame = with_problems(frame, located(self.name, self._source.title(stated), faults))
-        has_totals = is_last and self._source.header_row is not None
-        has_totals &= any(column.empty != "allowed" for column in self._columns)
-        frame = self._drop_blank(frame)
-        if has_totals:
-            frame = self._drop_unfilled_totals(frame, raw)
-        frame = self._skip_nameless(frame)
-
-        parsed = self._reader.parse(
-            [(each, frame[each.name], unit(self.headers[each.name])) for each in self._columns]
-        )
-        for (column, at), result in zip(self._columns.items(), parsed, strict=True):
-            frame = frame.with_columns(result.values.alias(column.name))
-            if result.faults is not None:
-                problems = located(self.name, self._source.title(at), result.faults)
-                frame = with_problems(frame, problems)
-        return self._drop_filled_total(frame) if has_totals else frame
-
-    def _drop_blank(self, frame: pl.DataFrame) -> pl.DataFrame:
+            frame = frame.with_columns(located(file, None, pl.col(PROBLEM)).alias(PROBLEM))
+        for at, faults in self._currency_problems(raw).items():
+            frame = with_problems(frame, located(file, self.source.title(at), faults))
         if not all(frame[name].has_nulls() for name in self.headers):
             return frame
-        return frame.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+        return frame.filter(pl.any_horizontal(pl.exclude(FILE, ROW).is_not_null()))
+
+    def _currency_problems(self, raw: pl.DataFrame) -> dict[int, pl.Series]:
+        problems = {}
+        for at, (_, floor_at) in self._currencies.items():
+            cells = self._stated_currencies(raw, at)
+            if floor_at is not None:  # a floor of zero is the same in every currency
+                is_set = raw[str(floor_at)].cast(pl.String).str.contains("[1-9]")
+                cells = cells.set(~is_set.fill_null(False), None)
+            if (faults := self._reader.currency_faults(cells)) is not None:
+                problems[at] = faults
+        return problems
+
+    def _stated_currencies(self, raw: pl.DataFrame, at: int) -> pl.Series:
+        return raw[str(at)] if self._currencies[at].is_sure else only_currencies(raw[str(at)])
+
+    def _with_cure(self, column: Column, parsed: Parsed) -> pl.Series:
+        """Where no cell is a number, the column is the wrong one, and --missing would empty it."""
+        assert parsed.faults is not None
+        if parsed.values.count() or not self.unused:
+            return parsed.faults
+        cure = (
+            "is not a number, and the column holds none. "
+            f"If the {column.name} is in another column, {naming(column.name, self.unused)}."
+        )
+        if not column.required:
+            cure += f" If there is none, add --column {column.name}=."
+        return parsed.faults.str.replace(NOT_A_NUMBER, cure, literal=True)
 
     def _skip_nameless(self, frame: pl.DataFrame) -> pl.DataFrame:
         for column in self._columns if self._options.missing else ():
@@ -159,40 +242,13 @@ class Table:
                 keep = pl.col(column.name).is_not_null()
                 if PROBLEM in frame.columns:
                     keep |= pl.col(PROBLEM).is_not_null()
-                height, frame = frame.height, frame.filter(keep)
-                self._skipped += height - frame.height
+                gone, frame = frame.filter(~keep), frame.filter(keep)
+                self._skipped.update(gone[FILE] if FILE in gone else [self.name] * gone.height)
         return frame
 
-    def _report_skipped(self) -> None:
-        if self._skipped:
-            what = " or ".join(each.name for each in self._columns if each.empty == "skips the row")
-            notify(self.name, f"skipped {counted(self._skipped, 'row')} with no {what}.")
 
-    def _drop_unfilled_totals(self, frame: pl.DataFrame, raw: pl.DataFrame) -> pl.DataFrame:
-        """Drop last rows that say `Total:`, or say `Total` and lack a cell that real rows have."""
-        names = [column.name for column in self._columns if column.kind == "name"]
-        needed = [column.name for column in self._columns if column.empty != "allowed"]
-        for row in frame.tail(MOST_TOTALS).reverse().iter_rows(named=True):
-            first = tidy_name(raw.filter(pl.col(ROW) == row[ROW])["0"][0])
-            labels = [first, *(row[name] or "" for name in names)]
-            lacks = row.get(PROBLEM) or any(row[name] is None for name in needed)
-            if not lacks:
-                labels = [label for label in labels[:2] if ":" in label]
-            if not any(map(says_total, labels)):
-                break
-            skipped_total(self.name, row[ROW])
-            frame = frame.head(-1)
+def _with_problem_column(frame: pl.DataFrame) -> pl.DataFrame:
+    if PROBLEM in frame.columns:
         return frame
-
-    def _drop_filled_total(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """Drop a last row that looks like any other, if it is the sum of the others."""
-        names = [column.name for column in self._columns if column.kind == "name"]
-        amounts = [frame[column.name] for column in self._columns if column.kind != "name"]
-        if frame.is_empty() or not names or not amounts:
-            return frame
-        label, row = frame[names[0]][-1] or "", frame[ROW][-1]
-        # With a second name filled in, such as an item, the row is a bid unless it adds up.
-        doubt = all(frame[name][-1] is None for name in names[1:])
-        if is_total(self.name, row, label, amounts[0], frame.height, refuse_doubt=doubt):
-            return frame.head(-1)
-        return frame
+    none = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
+    return frame.hstack([none.alias(PROBLEM)])  # with_columns would copy every column

@@ -1,12 +1,15 @@
 """Tell a row of totals from a bidder who is called Total."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
+from bidclear.files.formats.cells import PROBLEM, ROW, tidy_name
 from bidclear.files.options import notify, quoted
+from bidclear.files.tables.schemas import Column
 
 MOST_TOTALS = 20  # reports end with several rows of totals
 
@@ -19,6 +22,12 @@ _ONLY_TOTAL = re.compile(rf"(?i)(?:{_WORDS})\s*(?::.*|\(.*\)| - .*)?")
 def says_total(label: str) -> bool:
     """Whether a label is `Total`, `Total: all bids` or the like, and no more."""
     return _ONLY_TOTAL.fullmatch(label) is not None
+
+
+def may_say_total(raw: pl.DataFrame) -> pl.Series:
+    """Which rows have a text cell that starts as a label of totals does."""
+    starts = pl.col(pl.String).str.contains(rf"(?i)^[^\pL\pN]*(?:{_WORDS})\b")
+    return raw.select(pl.any_horizontal(starts).fill_null(False)).to_series()
 
 
 def says_statistic(label: str) -> bool:
@@ -51,6 +60,40 @@ def is_total(
             "the rows above. Remove the row, or if it is a bidder, give it a longer name."
         )
     return False
+
+
+def without_unfilled_totals(
+    name: str, frame: pl.DataFrame, raw: pl.DataFrame, columns: Sequence[Column]
+) -> pl.DataFrame:
+    """Drop last rows that begin with `Total:`, or lack a needed cell and say `Total` anywhere."""
+    names = [column.name for column in columns if column.kind == "name"]
+    needed = [column.name for column in columns if column.empty != "allowed"]
+    texts = raw.drop(PROBLEM, strict=False)
+    for row in frame.tail(MOST_TOTALS).reverse().iter_rows(named=True):
+        cells = texts.filter(pl.col(ROW) == row[ROW]).drop(ROW).rows()
+        first, *others = map(tidy_name, cells[0] if cells else [None])
+        labels = [first, *(row[each] or "" for each in names), *others]
+        if not (row.get(PROBLEM) or any(row[each] is None for each in needed)):
+            labels = [label for label in labels[: 1 + bool(names)] if ":" in label]
+        if not any(map(says_total, labels)):
+            break
+        skipped_total(name, row[ROW])
+        frame = frame.head(-1)
+    return frame
+
+
+def without_filled_total(name: str, frame: pl.DataFrame, columns: Sequence[Column]) -> pl.DataFrame:
+    """Drop a last row that looks like any other, if it is the sum of the others."""
+    names = [column.name for column in columns if column.kind == "name"]
+    amounts = [frame[column.name] for column in columns if column.kind != "name"]
+    if frame.is_empty() or not names or not amounts:
+        return frame
+    label, row = frame[names[0]][-1] or "", frame[ROW][-1]
+    # With a second name filled in, such as an item, the row is a bid unless it adds up.
+    doubt = all(frame[each][-1] is None for each in names[1:])
+    if is_total(name, row, label, amounts[0], frame.height, refuse_doubt=doubt):
+        return frame.head(-1)
+    return frame
 
 
 def skipped_total(name: str, row: int) -> None:

@@ -50,7 +50,7 @@ def test_files_of_different_types(tmp_path, order):
 
 def amounts(rng):
     """Draws that lie close together, at one of several sizes and numbers of digits."""
-    digits, power = rng.choice([2, 13, 17, 18, 22]), rng.choice([0, -6, -17, -45, 22])
+    digits, power = rng.choice([2, 13, 17, 18, 22]), rng.choice([0, -6, -17, -45, 15])
     return lambda: f"{rng.choice([1, 1, 2]) * 10 ** (digits - 1) + rng.randrange(4)}e{power}"
 
 

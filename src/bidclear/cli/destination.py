@@ -1,14 +1,14 @@
 """Where a command's result goes, and in which form."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bidclear.cli.terminal import echo, notice
 from bidclear.errors import InputError
 from bidclear.files.formats.json_text import dump_json
-from bidclear.files.writing.targets import check_target, write_text
+from bidclear.files.writing.targets import check_target, replacing, write_text
 
 if TYPE_CHECKING:
     import polars as pl
@@ -41,14 +41,23 @@ class Destination:
         text: Callable[[], str],
         document: Callable[[], object],
         frame: Callable[[], "pl.DataFrame"],
+        sheets: Callable[[], Mapping[str, "pl.DataFrame"]] | None = None,
     ) -> None:
-        """Deliver the result: `text` for a table, `document` for JSON, `frame` for the rest."""
+        """Deliver the result: `text` for a table, `document` for JSON, `frame` for the rest.
+
+        A workbook takes `sheets`, by title, where there are any.
+        """
         if self.path is None:
             self._print(text, document, frame)
             return
         if self.form in ("table", "json"):
             content = text() if self.form == "table" else dump_json(document())
             write_text(self.path, content + "\n")
+        elif self.form == "xlsx" and sheets is not None:
+            from bidclear.files.writing.workbooks import write_workbook
+
+            with replacing(self.path) as draft:
+                write_workbook({title: [cells] for title, cells in sheets().items()}, draft)
         else:
             from bidclear.files.writing.frames import write_table
 

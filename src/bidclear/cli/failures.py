@@ -2,16 +2,20 @@
 
 import contextlib
 import functools
+import gc
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NoReturn, ParamSpec
 
 import typer
 
 from bidclear.cli.terminal import notice
 from bidclear.errors import InputError
+from bidclear.files.formats.guards import is_panic
 
 _P = ParamSpec("_P")
 
@@ -26,14 +30,16 @@ def guarded(command: Callable[_P, None]) -> Callable[_P, None]:
     @functools.wraps(command)
     def run(*args: _P.args, **kwargs: _P.kwargs) -> None:
         try:
-            with warnings.catch_warnings():
+            with _ending_on_signals(), warnings.catch_warnings():
                 warnings.simplefilter("default", UserWarning)
                 warnings.showwarning = lambda message, *_, **__: notice(str(message))
-                command(*args, **kwargs)
+                return command(*args, **kwargs)
+        except _Terminated as signalled:
+            status = 128 + signalled.args[0]
         except KeyboardInterrupt:
-            _leave(INTERRUPTED)
+            status = INTERRUPTED
         except BrokenPipeError:
-            _leave(BROKEN_PIPE)
+            status = BROKEN_PIPE
         except InputError as error:
             _refuse(str(error))
         except MemoryError:
@@ -43,9 +49,37 @@ def guarded(command: Callable[_P, None]) -> Callable[_P, None]:
             )
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            _refuse(f"{place}{error.strerror or error}.")
+            _refuse(f"{place}{error.strerror or error}".removesuffix(".") + ".")
+        except BaseException as error:
+            if not is_panic(error):
+                raise
+            _refuse(
+                "A library failed on this input. Save the table as plain CSV and try again, "
+                "and please report the file."
+            )
+        _leave(status)  # out here, no traceback keeps the command's scratch folders alive
 
     return run
+
+
+class _Terminated(KeyboardInterrupt):
+    """A signal asked the process to end. Whatever cleans up after Ctrl-C does so for this too."""
+
+
+@contextlib.contextmanager
+def _ending_on_signals() -> Iterator[None]:
+    """Unwind on SIGTERM and on a closed terminal, unless the caller has other plans for them."""
+
+    def terminate(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # a second one must not cut the cleaning short
+        raise _Terminated(number)
+
+    wanted = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
+    with contextlib.ExitStack() as stack:
+        for number in wanted if threading.current_thread() is threading.main_thread() else ():
+            if signal.getsignal(number) == signal.SIG_DFL:
+                stack.callback(signal.signal, number, signal.signal(number, terminate))
+        yield
 
 
 def _refuse(message: str) -> NoReturn:
@@ -56,6 +90,7 @@ def _refuse(message: str) -> NoReturn:
 def _leave(status: int) -> NoReturn:
     # An ordinary exit could wait for, or crash under, a thread that is inside Numba's compiler.
     # Standard output is flushed after each write, and might now block.
+    gc.collect()
     with contextlib.suppress(OSError):
         sys.stderr.flush()
     os._exit(status)

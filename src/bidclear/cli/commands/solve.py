@@ -33,7 +33,7 @@ def command(
     """
     from bidclear.analysis.trace.recording import trace
     from bidclear.files.layouts.markets import load_market
-    from bidclear.files.layouts.outcomes import outcome_document, outcome_frame
+    from bidclear.files.layouts.outcomes import outcome_document, outcome_frame, outcome_sheets
 
     destination = Destination(form, output, [file])
     solve_extras.check_extras(traced, report, destination, file)
@@ -46,5 +46,6 @@ def command(
         text=lambda: (trace_text(steps) if steps else "") + outcome_text(outcome),
         document=lambda: outcome_document(outcome) | (trace_document(steps) if steps else {}),
         frame=lambda: outcome_frame(outcome),
+        sheets=lambda: outcome_sheets(outcome),
     )
     note_ties(outcome)

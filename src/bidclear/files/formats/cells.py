@@ -14,6 +14,7 @@ from bidclear.files.options import quoted
 FILE = "file"
 ROW = "row"
 PROBLEM = "problem"
+TOTALS_SHEET = "Totals"  # of an outcome's workbook; passing over it needs no notice
 
 SMALL_BYTES = 2**13  # Python parses this much text before Polars has started on it
 

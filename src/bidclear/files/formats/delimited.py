@@ -18,7 +18,7 @@ from bidclear.files.formats.headers import (
     refuse_low_header,
     without_repeated_headers,
 )
-from bidclear.files.formats.separators import best_split, row_reader
+from bidclear.files.formats.separators import likely_splits, row_reader
 from bidclear.model.wording import counted
 
 _SAMPLE_BYTES = 2**20
@@ -40,8 +40,9 @@ def open_delimited(
     sample = first[:end].decode()
     if sample.count("\x00") > 8 + sample.count("\n"):
         raise InputError(f"{name}: this is not a table. Save it as CSV, xlsx, Parquet or JSON.")
-    split = best_split(sample, known)
-    refuse_low_header(name, split.header, split.rows(), known)
+    split, *others = likely_splits(sample, known)
+    for each in (split, *others):
+        refuse_low_header(name, split.header, each.rows(), known)
     header, delimiter = accept_header(name, split.header), split.delimiter
 
     reader = row_reader(split.sample, delimiter, strict=False)
@@ -158,6 +159,8 @@ def _parse_carefully(
     frame = with_rows(
         [pl.Series(str(at), cells, pl.String) for at, cells in enumerate(columns)], list(rows)
     )
+    if b'"' in text and not quotes.are_regular(text, delimiter):
+        quotes.refuse_lone_quotes(name, frame, width)
     if problems:
         frame = frame.hstack([pl.Series(PROBLEM, list(map(problems.get, rows)), pl.String)])
     return frame, row - first_row

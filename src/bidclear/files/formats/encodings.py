@@ -32,7 +32,7 @@ _NOT_WESTERN = re.compile(
 
 def whole_lines(name: str, blocks: Iterable[bytes], longest: int) -> Iterator[bytes]:
     """Cut UTF-8 into chunks of whole lines, none of them longer than `longest`."""
-    rest, blank = bytearray(), 0
+    lines, rest, blank = b"", bytearray(), 0  # `lines` wait in case `rest` is the last line
     for block in blocks:
         blank = 0 if _CONTENT.search(block) else blank + len(block)
         if blank > limits.BLANK_BYTES:
@@ -42,7 +42,9 @@ def whole_lines(name: str, blocks: Iterable[bytes], longest: int) -> Iterator[by
             )
         # A last \r may be half of a line end.
         if end := max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1:
-            yield _newlines(b"".join([rest, block[:end]]))
+            if lines:
+                yield lines
+            lines = _newlines(b"".join([rest, block[:end]]))
             rest.clear()
         rest += block[end:]
         if len(rest) > longest:
@@ -50,8 +52,8 @@ def whole_lines(name: str, blocks: Iterable[bytes], longest: int) -> Iterator[by
                 f"{name}: a line is longer than {longest >> 20} MB. "
                 "Save the table with one bid a line."
             )
-    if rest:
-        yield _newlines(b"".join([rest, b"\n"]))
+    if lines or rest:
+        yield lines + _newlines(b"".join([rest, b"\n"])) if rest else lines
 
 
 def _newlines(text: bytes) -> bytes:

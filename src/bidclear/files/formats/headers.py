@@ -66,17 +66,18 @@ def refuse_low_header(
     name: str, header: Header | None, rows: Iterable[Row], known: Mapping[str, str]
 ) -> None:
     """Where the first of a table's `rows` gave a poor header, look for the true one below them."""
-    if header and (header.known > 1 or (header.known and sum(map(bool, header.cells)) > 2)):
+    named, titled = (header.known, sum(map(bool, header.cells))) if header else (0, 0)
+    if named > 1 or (named and titled > 2):
         return
-    widest = 0
+    widest = titled
     for index, row in enumerate(islice(rows, _SEARCHED_ROWS)):
         filled = sum(map(bool, row))
         if index < limits.HEADER_ROWS:
             widest = max(widest, filled)
-        elif filled > 1 and (filled > widest or widest <= _GLIMPSE):
+        elif filled > 1:
             look = _look(index, row, known)
             is_wider = filled > widest and (look.known or (widest < 2 and not look.has_numbers))
-            if look.known > 1 or is_wider:
+            if is_wider or (look.known > 1 and not look.has_numbers):
                 raise InputError(
                     f"{name}, row {index + 1}: this looks like the header, but at most "
                     f"{limits.HEADER_ROWS - 1} rows may lie above it. Delete the rows above it."

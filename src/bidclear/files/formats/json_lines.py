@@ -59,6 +59,7 @@ class _Chunk:
         self._name, self._line = name, line
         self.next_line = line + text.count(b"\n")
         self._text = text.rstrip()
+        self._counts: dict[str, int] = {}
         self._records = self._parse() if len(self._text) < SMALL_BYTES else None
 
     def keys(self, expected: Sequence[str] = ()) -> Sequence[str]:
@@ -76,7 +77,10 @@ class _Chunk:
         """ROW, and each wanted key's cells under that key's name in `wanted`."""
         if self._records is None:
             with suppress(pl.exceptions.PolarsError):
-                return self._read_quickly(wanted)
+                frame = self._read_quickly(wanted)
+                # Polars passes over a key that comes twice in a line.
+                if all(self._count(each) <= frame.height for each in wanted.values()):
+                    return frame
             self._records = self._parse()
         records = self._records.values()
         try:
@@ -93,9 +97,13 @@ class _Chunk:
 
     def _has_only(self, keys: Sequence[str]) -> bool:
         """Counting is several times quicker than parsing."""
-        spelled = (json.dumps(each, ensure_ascii=False).encode() + b":" for each in keys)
-        text = self._text
-        return b'" :' not in text and text.count(b'":') == sum(map(text.count, spelled))
+        return b'" :' not in self._text and self._text.count(b'":') == sum(map(self._count, keys))
+
+    def _count(self, member: str) -> int:
+        if member not in self._counts:
+            spelled = json.dumps(member, ensure_ascii=False).encode(errors="replace")
+            self._counts[member] = self._text.count(spelled + b":")
+        return self._counts[member]
 
     def _read_quickly(self, wanted: Mapping[str, str]) -> pl.DataFrame:
         lines = pl.Series([self._text.decode()]).str.split("\n").list.explode()

@@ -47,6 +47,18 @@ def refuse_swallowed_rows(name: str, frame: pl.DataFrame, width: int, delimiter:
             )
 
 
+def refuse_lone_quotes(name: str, frame: pl.DataFrame, width: int) -> None:
+    """`top"` beside `top` has lost its first quotation mark, whereas `TV 55"` is in inches."""
+    for cells in frame.get_columns()[:width]:
+        bare = cells.str.strip_suffix('"')
+        lone = cells.str.contains(r'^[^"]*\p{L}"$') & bare.is_in(cells.implode())
+        if lone.any():
+            raise InputError(
+                f"{name}, row {frame[ROW].filter(lone)[0]}: {quoted(cells.filter(lone)[0])} ends "
+                "with a quotation mark that was never opened. Open it, or remove it."
+            )
+
+
 def _are_rows(lines: Sequence[Sequence[str]], width: int) -> bool:
     """Whether two of the lines fill the table's width, with a number in the same column."""
     full = [line for line in lines if len(line) == width]

@@ -43,8 +43,8 @@ class Split:
         return _rows(self.sample, self.delimiter)
 
 
-def best_split(sample: str, known: Mapping[str, str]) -> Split:
-    """Cut by the delimiter that the file declares, or else by the one of most merit."""
+def likely_splits(sample: str, known: Mapping[str, str]) -> list[Split]:
+    """Cut by the delimiter that the file declares, or else by each that it may use, best first."""
 
     def split(delimiter: str) -> Split:
         rows = list(islice(_rows(sample, delimiter), limits.HEADER_ROWS))
@@ -52,13 +52,13 @@ def best_split(sample: str, known: Mapping[str, str]) -> Split:
 
     if declared := _DECLARED.match(sample):
         sample = sample[declared.end() - 1 :]
-        return split(declared[1])
+        return [split(declared[1])]
     splits = [split(each) for each in _USUAL if each in sample] or [split(",")]
     if not any(each.header and each.header.known for each in splits):
         splits += [split(each) for each in _RARE if each in sample]
         if all(each.header and len(each.header.cells) == 1 for each in splits):
             splits += [each for each in map(split, _IN_PROSE) if each.merit[0] > 1]
-    return splits[0] if len(splits) == 1 else max(splits, key=lambda each: each.merit)
+    return splits if len(splits) == 1 else sorted(splits, key=lambda each: each.merit, reverse=True)
 
 
 def row_reader(text: str, delimiter: str, *, strict: bool) -> "Reader":

@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import fastexcel
@@ -12,27 +13,44 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.formats.cells import Source, numbered
-from bidclear.files.formats.headers import Header, accept_header, find_header
-from bidclear.files.formats.spelling import TRUE_NUMBER
+from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, numbered
+from bidclear.files.formats.guards import PanicError, catching_panics
+from bidclear.files.formats.headers import (
+    Header,
+    accept_header,
+    find_header,
+    refuse_low_header,
+    without_repeated_headers,
+)
+from bidclear.files.formats.sheet_cells import UNCALCULATED, Conventions, Mender, check_area
+from bidclear.files.formats.sheet_dates import date_styles
+from bidclear.files.formats.spelling import TRUE_NUMBER, key
 from bidclear.files.options import listed, notify, quoted
+from bidclear.model.wording import counted
 
-_TAG = rb"<(?:\w+:)?"
-_FILLED_CELL = re.compile(_TAG + rb"""c\s[^>]*?\br=["']([A-Z]+)([0-9]+)["'][^>]*(?<!/)>""")
-_CELL = re.compile(_TAG + rb"c(\s[^>]*)(?<!/)>(.*?)</(?:\w+:)?c>", re.DOTALL)
-_ADDRESS = re.compile(rb"""\br=["']([A-Z]+)([0-9]+)""")
-_TYPE = re.compile(rb"""\bt=["'](\w+)""")
-_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|""" + _TAG + rb"f[\s>/]")
-_VALUE = re.compile(_TAG + rb"v>([^<]+)")
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     ElementTree.ParseError,
     fastexcel.FastExcelError,
+    PanicError,
     KeyError,
     EOFError,
     RuntimeError,
+    ValueError,
 )
+_OTHER_ARCHIVES = {"xl/workbook.bin": "an xlsb workbook", "content.xml": "an OpenDocument file"}
+_SHARED_PART = re.compile(r"(?i)(xl/)?(_rels/)?[^/]+")
+_STYLES = "xl/styles.xml"
+_RECALCULATE = (
+    "Recalculate the workbook and save it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice)."
+)
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    cells: pl.DataFrame  # as text, from row 1 and the first column in use
+    trusted_zeros: int
 
 
 def open_workbook(
@@ -41,38 +59,86 @@ def open_workbook(
     """Open the chosen sheet, or else the only one that holds the table."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > limits.DOCUMENT_BYTES:
-                raise InputError(
-                    f"{name}: the workbook unpacks to more than {limits.DOCUMENT_BYTES >> 20} MB. "
-                    "Save the sheet as CSV."
-                )
+            _check_archive(name, archive)
             parts, hidden = _sheet_parts(archive)
-            workbook = fastexcel.read_excel(content)
             visible = [title for title in parts if title not in hidden]
             titles = visible if sheet is None else [_named_sheet(name, list(parts), sheet)]
-            grids = {
-                title: _read_sheet(name, workbook, title, archive.read(parts[title]))
-                for title in titles
-            }
+            sheets = {title: _read_sheet(name, archive, title, parts[title]) for title in titles}
+    except InputError:
+        raise
     except _DAMAGE:
         raise InputError(
             f"{name}: this is not an xlsx workbook, or it is damaged. Save it again as xlsx or CSV."
         ) from None
-    headers = {
-        title: header
-        for title, grid in grids.items()
-        if (header := find_header(grid.head(limits.HEADER_ROWS).rows(), known))
+    places = {
+        title: f"{name}, sheet {quoted(title)}" if len(parts) > 1 else name for title in parts
     }
-    title = _only_table(name, headers) if headers else ""
-    if len(parts) > 1 and title:
-        name = f"{name}, sheet {quoted(title)}"
+    headers = {
+        title: find_header(each.cells.head(limits.HEADER_ROWS).rows(), known)
+        for title, each in sheets.items()
+    }
+    if not any(header and header.known > 1 for header in headers.values()):
+        for title, header in headers.items():
+            refuse_low_header(places[title], header, sheets[title].cells.iter_rows(), known)
+    title = _only_table(name, {title: header for title, header in headers.items() if header})
+    name = places.get(title, name)
     header = accept_header(name, headers.get(title))
+    return _table(name, sheets[title], header, known)
+
+
+def _table(name: str, sheet: _Sheet, header: Header, known: Mapping[str, str]) -> Source:
+    if UNCALCULATED in header.cells:
+        raise _uncalculated(f"{name}, row {header.index + 1}")
+    if sheet.trusted_zeros:
+        zeros = counted(sheet.trusted_zeros, "formula")
+        notify(name, f"took 0 for the result of {zeros}, as saved. If in doubt: {_RECALCULATE}")
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        body = numbered(grids[title], 1).slice(header.index + 1)
+        body = numbered(sheet.cells, 1).slice(header.index + 1)
+        body = without_repeated_headers(name, body, header.cells)
+        # The first column of a long table is read for the label of its totals, even if unused.
+        uses_first = header.known < 2 or key(header.cells[0]) in known
+        for at in positions:
+            if (at or uses_first) and (lacks := body[str(at)] == UNCALCULATED).any():
+                row = body[ROW].filter(lacks)[0]
+                raise _uncalculated(f"{name}, row {row}, column {source.title(at)}")
         yield body.drop(str(at) for at in set(range(len(header.cells))) - set(positions))
 
-    return Source(name, header.cells, batches, header_row=header.index + 1, point_is_usual=False)
+    source = Source(name, header.cells, batches, header_row=header.index + 1, point_is_usual=False)
+    return source
+
+
+def _uncalculated(place: str) -> InputError:
+    return InputError(f"{place}: the formula has no saved result. {_RECALCULATE}")
+
+
+def _check_archive(name: str, archive: zipfile.ZipFile) -> None:
+    if "xl/workbook.xml" not in (parts := archive.namelist()):
+        what = next((_OTHER_ARCHIVES[each] for each in parts if each in _OTHER_ARCHIVES), None)
+        cure = "Save it as xlsx or CSV." if what else "Unpack it, and give the table in it."
+        raise InputError(f"{name}: this is {what or 'a zip archive'}, not an xlsx workbook. {cure}")
+    if sum(part.file_size for part in archive.infolist()) > limits.DOCUMENT_BYTES:
+        raise InputError(
+            f"{name}: the workbook unpacks to more than {limits.DOCUMENT_BYTES >> 20} MB. "
+            "Save the sheet as CSV."
+        )
+
+
+def _conventions(archive: zipfile.ZipFile) -> Conventions:
+    workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    settings = {
+        setting: value in ("1", "true")
+        for tag in ("workbookPr", "calcPr")
+        for element in workbook.iterfind(f"{{*}}{tag}")
+        for setting, value in element.items()
+    }
+    styles = archive.read(_STYLES) if _STYLES in archive.namelist() else b"<none/>"
+    return Conventions(
+        date_styles=date_styles(ElementTree.fromstring(styles)),
+        from_1904=settings.get("date1904", False),
+        awaits_calculation=settings.get("fullCalcOnLoad", False)
+        or not settings.get("calcOnSave", True),
+    )
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], set[str]]:
@@ -104,35 +170,49 @@ def _named_sheet(name: str, titles: list[str], sheet: str | int) -> str:
 
 def _only_table(name: str, headers: Mapping[str, Header]) -> str:
     tables = [title for title, header in headers.items() if header.known] or list(headers)
+    if not tables:
+        return ""
     if len(tables) > 1:
         raise InputError(
             f"{name}: the sheets {listed(tables)} could each be the table. Choose with --sheet."
         )
-    if len(headers) > 1:
-        others = listed(title for title in headers if title != tables[0])
-        notify(name, f"read the sheet {quoted(tables[0])}, not {others}. --sheet chooses another.")
+    if others := [title for title in headers if title not in (tables[0], TOTALS_SHEET)]:
+        chosen = quoted(tables[0])
+        notify(name, f"read the sheet {chosen}, not {listed(others)}. --sheet chooses another.")
     return tables[0]
 
 
-def _read_sheet(name: str, workbook: fastexcel.ExcelReader, title: str, xml: bytes) -> pl.DataFrame:
-    """Every cell as text, from row 1 and the first column in use."""
-    _check_area(name, title, xml)
+def _read_sheet(name: str, archive: zipfile.ZipFile, title: str, part: str) -> _Sheet:
+    xml = archive.read(part)
+    check_area(f"{name}, sheet {quoted(title)}", xml)
+    mender = Mender(xml, _conventions(archive))
+    content = _with_one_sheet(archive, part, mender.mended())
+    with catching_panics():
+        return _Sheet(_cells(fastexcel.read_excel(content), title), mender.trusted_zeros)
+
+
+def _with_one_sheet(archive: zipfile.ZipFile, part: str, xml: bytes) -> bytes:
+    """A workbook of this sheet's XML and of the parts that all sheets share."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
+        copy.writestr(part, xml)
+        for shared in set(filter(_SHARED_PART.fullmatch, archive.namelist())) - {part}:
+            copy.writestr(shared, archive.read(shared))
+    return content.getvalue()
+
+
+def _cells(workbook: fastexcel.ExcelReader, title: str) -> pl.DataFrame:
     sheets = [
         workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes=dtype)
         for dtype in ("string", "float", "boolean")
     ]
     texts, floats, booleans = (sheet.to_polars() for sheet in sheets)
-    columns = {}
-    for info, text, number, truth in zip(
-        sheets[0].selected_columns, texts, floats, booleans, strict=True
-    ):
+    columns = []
+    for text, number, truth in zip(texts, floats, booleans, strict=True):
         # Only numbers and booleans read as both. The library's text for a number drops digits.
         is_number = number.is_not_null() & truth.is_not_null() & ~text.is_in(["true", "false"])
-        columns[info.absolute_index] = _digits(number).zip_with(is_number, text)
-    for row, column, failure in _failed_cells(xml):
-        if column in columns and row < texts.height:
-            columns[column].scatter(row, failure)
-    return pl.DataFrame({str(at): column for at, column in enumerate(columns.values())})
+        columns.append(_digits(number).zip_with(is_number, text))
+    return pl.DataFrame({str(at): column for at, column in enumerate(columns)})
 
 
 def _digits(numbers: pl.Series) -> pl.Series:
@@ -142,35 +222,3 @@ def _digits(numbers: pl.Series) -> pl.Series:
     if len(noisy):
         text.scatter(noisy, [f"{number:.15g}" for number in numbers.gather(noisy)])
     return text.str.replace(r"^(.*\.)", f"{TRUE_NUMBER}$1")
-
-
-def _check_area(name: str, title: str, xml: bytes) -> None:
-    """The library lays a sheet out in full, so one stray cell far away could exhaust memory."""
-    addresses = _FILLED_CELL.findall(xml)
-    rows = max((int(row[:12]) for _, row in addresses), default=0)
-    columns = max(map(_column_index, {letters[:8] for letters, _ in addresses}), default=0) + 1
-    if rows * columns > limits.SHEET_CELLS:
-        raise InputError(
-            f"{name}, sheet {quoted(title)}: {rows:,} rows by {columns:,} columns is more than "
-            f"{limits.SHEET_CELLS:,} cells. Delete stray cells, or save the table as CSV."
-        )
-
-
-def _failed_cells(xml: bytes) -> Iterator[tuple[int, int, str]]:
-    """Errors, and formulas that were never calculated. The library reads both as empty."""
-    if not _ERROR_OR_FORMULA.search(xml):
-        return
-    for attributes, content in _CELL.findall(xml):
-        kind = found[1] if (found := _TYPE.search(attributes)) else b"n"
-        value = _VALUE.search(content)
-        uncalculated = kind == b"n" and not value and _ERROR_OR_FORMULA.search(content)
-        if (kind == b"e" or uncalculated) and (address := _ADDRESS.search(attributes)):
-            text = value[1].decode(errors="replace") if value else "#(formula with no saved result)"
-            yield int(address[2]) - 1, _column_index(address[1]), text
-
-
-def _column_index(letters: bytes) -> int:
-    number = 0
-    for letter in letters:
-        number = number * 26 + letter - ord("A") + 1
-    return number - 1

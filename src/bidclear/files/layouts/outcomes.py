@@ -1,5 +1,6 @@
 """An outcome as JSON or as a table, and back. Both hold all that `verify` needs."""
 
+import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,13 +9,14 @@ from typing import Any
 import polars as pl
 
 from bidclear.errors import InputError, check_choice
-from bidclear.files.formats.cells import ROW, Source, tidy_name
+from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, tidy_name
 from bidclear.files.formats.json_text import VERSION, check_version, exact_number
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.options import ReadOptions, listed, quoted
 from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.files.tables.table import Table
 from bidclear.files.writing.frames import amount_column, unguarded
+from bidclear.files.writing.workbooks import SHEET_DIGITS
 from bidclear.market import Market
 from bidclear.model.amounts import is_decimal, show
 from bidclear.outcome import Outcome
@@ -29,7 +31,9 @@ _TABLE = (
     Column("utility", "name"),
     Column("utility_exact", "name"),
 )
-_SPREADSHEET_DIGITS = 15
+# Stored outcomes of version 0.1 name a workbook's dates and times in full.
+_FULL_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d(?:\.\d+)?)")
+_NO_DATE = ("1899-12-31", "1904-01-01")
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,24 @@ def outcome_frame(outcome: Outcome) -> pl.DataFrame:
     )
 
 
+def outcome_sheets(outcome: Outcome) -> dict[str, pl.DataFrame]:
+    """A workbook to pass on: the table, and its totals."""
+    table = outcome_frame(outcome)
+    (bidders, items), sold = outcome.market.shape, int((outcome.winners >= 0).sum())
+    totals = [
+        amount_column("Revenue", [outcome.exact.revenue]),
+        amount_column("Welfare", [outcome.exact.welfare]),
+        pl.Series("Items sold", [sold]),
+        pl.Series("Items unsold", [items - sold]),
+        pl.Series("Bidders in all", [bidders]),
+        pl.Series("Tie rule", [outcome.ties]),
+    ]
+    return {"Outcome": table, TOTALS_SHEET: pl.DataFrame(totals)}
+
+
 def read_outcome(path: str, market: Market) -> Claim:
     """Read an outcome of `market`, matching bidders and items by name."""
-    source = open_source(path, known_keys(_TABLE, ReadOptions().columns), ReadOptions())
+    source = open_source(path, known_keys(_TABLE), ReadOptions())
     claims = _Claims(source.name, market)
     if isinstance(source, Document):
         _read_document(source, claims)
@@ -106,7 +125,7 @@ def _if_cut_short(amount: Fraction | None) -> str | None:
     if not is_decimal(amount):
         return str(amount)
     digits = show(amount)
-    return digits if len(digits.replace(".", "").strip("-0")) > _SPREADSHEET_DIGITS else None
+    return digits if len(digits.replace(".", "").strip("-0")) > SHEET_DIGITS else None
 
 
 def _read_table(source: Source, claims: "_Claims") -> None:
@@ -192,7 +211,7 @@ class _Claims:
         except ValueError as error:
             raise InputError(f"{place}, price: {error}") from None
         price = stated[0]
-        if abs(price - stated[-1]) > abs(price) / 10 ** (_SPREADSHEET_DIGITS - 2):
+        if abs(price - stated[-1]) > abs(price) / 10 ** (SHEET_DIGITS - 2):
             raise InputError(
                 f"{place}: the price {shown} contradicts price_exact {exact}. "
                 "Correct one, or remove price_exact."
@@ -233,5 +252,11 @@ def _by_name(labels: Sequence[Hashable]) -> dict[str, int]:
 
 
 def _one_line(label: object) -> str:
-    """Files do not keep every kind of line end and space."""
-    return " ".join(tidy_name(str(label)).split())
+    """Files do not keep every kind of line end and space, nor one way to write a time."""
+    line = " ".join(tidy_name(str(label)).split())
+    if time := _FULL_TIME.fullmatch(line):
+        date, clock = time[1], time[2].removesuffix(":00")
+        if date in _NO_DATE:
+            return clock
+        return date if clock == "00:00" else f"{date} {clock}"
+    return line

@@ -1,23 +1,26 @@
 """Write a table as CSV, JSON, xlsx or Parquet."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
 from bidclear.errors import InputError
+from bidclear.files.formats.guards import claim_polars
 from bidclear.files.tables.numbers import to_amounts
-from bidclear.files.writing.targets import check_target, replacing
+from bidclear.files.writing.targets import check_target, replacing, scratch_beside
+from bidclear.files.writing.workbooks import write_workbook
 from bidclear.model.amounts import show
 
 # What a spreadsheet would run as a formula gains a leading apostrophe. So does such text that
 # has apostrophes already, which lets `unguarded` undo it.
 _FORMULA = r"'*[=+\-@\t\r]"
-_SHEET_ROWS = 2**20
-_SHEET_CELL_LENGTH = 32_767
+_OS_ERROR = re.compile(r"os error ([0-9]+)")
 
 
 def write_table(
@@ -37,6 +40,7 @@ def write_table(
         endings = ", ".join(f".{ending}" for ending in _WRITERS)
         raise InputError(f"{path}: the ending names no format. Use one of {endings}.")
     check_target(target, inputs)
+    claim_polars()
     with replacing(target) as draft:
         writer(iter([frames] if isinstance(frames, pl.DataFrame) else frames), draft)
 
@@ -70,12 +74,14 @@ def decimals_as_text(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 @contextmanager
-def _as_os_error(kind: type[Exception]) -> Iterator[None]:
-    """The libraries report a full disk in exceptions of their own."""
+def _as_os_error() -> Iterator[None]:
+    """Polars reports a full disk with the error's number in its text."""
     try:
         yield
-    except kind as error:
-        raise OSError(f"The file could not be written ({error})") from error
+    except (pl.exceptions.PolarsError, OSError) as error:
+        if found := _OS_ERROR.search(str(error)):
+            raise OSError(int(found[1]), os.strerror(int(found[1]))) from None
+        raise
 
 
 def _write_csv(frames: Iterator[pl.DataFrame], draft: Path) -> None:
@@ -102,46 +108,22 @@ def _write_json(frames: Iterator[pl.DataFrame], draft: Path) -> None:
 
 
 def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> None:
-    parts = []
-    for number, frame in enumerate(frames):
-        parts.append(draft.with_name(f"part{number}"))
-        with _as_os_error(pl.exceptions.ComputeError):
-            frame.write_parquet(parts[-1])
-    if len(parts) == 1:
-        parts[0].rename(draft)
-    else:
-        scans = [pl.scan_parquet(part, glob=False) for part in parts]
-        with _as_os_error(pl.exceptions.ComputeError):
-            pl.concat(scans, how="vertical_relaxed", parallel=False).sink_parquet(draft)
+    first, second = next(frames), next(frames, None)
+    with _as_os_error(), draft.open("wb") as file:
+        if second is None:
+            first.write_parquet(file)
+            return
+        with scratch_beside(draft) as scratch:
+            parts = []
+            for number, frame in enumerate(chain([first, second], frames)):
+                parts.append(Path(scratch, str(number)))
+                frame.write_parquet(parts[-1])
+            scans = [pl.scan_parquet(part, glob=False) for part in parts]
+            pl.concat(scans, how="vertical_relaxed", parallel=False).sink_parquet(file)
 
 
 def _write_xlsx(frames: Iterator[pl.DataFrame], draft: Path) -> None:
-    import xlsxwriter
-
-    parts, rows = [], 1
-    for frame in frames:
-        parts.append(frame)
-        rows += frame.height
-        if rows > _SHEET_ROWS:
-            raise InputError(f"A sheet holds {_SHEET_ROWS:,} rows. Write .csv or .parquet instead.")
-    frame = pl.concat(parts, how="vertical_relaxed")
-    with (
-        _as_os_error(xlsxwriter.exceptions.FileCreateError),
-        xlsxwriter.Workbook(draft, {"constant_memory": True, "tmpdir": draft.parent}) as workbook,
-    ):
-        sheet = workbook.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        sheet.set_column(0, frame.width - 1, 18)
-        sheet.set_row(0, None, workbook.add_format({"bold": True}))
-        for row, cells in enumerate([frame.columns, *frame.iter_rows()]):
-            for column, cell in enumerate(cells):
-                if not isinstance(cell, str):
-                    sheet.write(row, column, cell)
-                elif sheet.write_string(row, column, cell):
-                    raise InputError(
-                        f"A cell of a sheet holds {_SHEET_CELL_LENGTH:,} characters, and row "
-                        f"{row + 1} has more. Write .csv or .parquet instead."
-                    )
+    write_workbook({"Sheet1": frames}, draft)
 
 
 _WRITERS: dict[str, Callable[[Iterator[pl.DataFrame], Path], None]] = {

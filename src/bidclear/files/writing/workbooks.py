@@ -1,0 +1,117 @@
+"""Workbooks that people can pass on: number formats, fitted columns, and no digit of an id lost."""
+
+import io
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.writing.targets import scratch_beside
+
+SHEET_DIGITS = 15  # that a spreadsheet's number holds
+
+_ROWS = 2**20
+_CELL_LENGTH = 32_767
+_NAMES = ("auction", "bidder", "item", "advertiser", "ad", "slot")  # even if they are numbers
+_MOST_DECIMALS = 6  # shown, unless the amounts are smaller still
+_NARROWEST, _WIDEST, _MARGIN = 10, 60, 3  # characters
+_HEADER = {"bold": True, "bg_color": "#E7ECF2", "bottom": 1}
+
+
+def write_workbook(sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path) -> None:
+    """Write each stream of frames on a sheet of its title."""
+    import xlsxwriter
+
+    tables = {title: _with_long_ids_as_text(_gathered(frames)) for title, frames in sheets.items()}
+    content = io.BytesIO()  # a zip file that meets a full disk complains again when it is freed
+    with scratch_beside(draft) as scratch:
+        options = {"constant_memory": True, "tmpdir": scratch, "nan_inf_to_errors": True}
+        workbook = xlsxwriter.Workbook(content, options)
+        try:
+            for title, table in tables.items():
+                sheet = workbook.add_worksheet(title)
+                _lay_out(workbook, sheet, table)
+                _fill(sheet, table)
+            workbook.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
+        finally:
+            for sheet in workbook.worksheets():
+                with suppress(OSError):
+                    sheet.row_data_fh.close()
+    draft.write_bytes(content.getbuffer())
+
+
+def _gathered(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    parts, rows = [], 1
+    for frame in frames:
+        parts.append(frame)
+        rows += frame.height
+        if rows > _ROWS:
+            raise InputError(f"A sheet holds {_ROWS:,} rows. Write .csv or .parquet instead.")
+    return pl.concat(parts, how="vertical_relaxed")
+
+
+def _with_long_ids_as_text(table: pl.DataFrame) -> pl.DataFrame:
+    """As numbers, two long ids would become one."""
+    return table.with_columns(
+        cells.cast(pl.String)
+        for cells in table
+        if (cells.dtype.is_numeric() if cells.name in _NAMES else cells.dtype.is_integer())
+        and f"{cells.name}_exact" not in table.columns
+        and (cells.cast(pl.Float64).abs() >= 10.0**SHEET_DIGITS).any()
+    )
+
+
+def _lay_out(workbook: Any, sheet: Any, table: pl.DataFrame) -> None:
+    for at, cells in enumerate(table):
+        style, longest = _appearance(cells)
+        width = min(max(_NARROWEST, longest + _MARGIN, len(cells.name) + _MARGIN), _WIDEST)
+        # Exact forms are for the rare amount that a number cannot hold.
+        is_idle = cells.name.endswith("_exact") and not cells.count()
+        sheet.set_column(at, at, width, workbook.add_format(style), {"hidden": is_idle})
+        sheet.write_string(0, at, cells.name, workbook.add_format(style | _HEADER))
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    sheet.fit_to_pages(1, 0)
+
+
+def _appearance(cells: pl.Series) -> tuple[dict[str, Any], int]:
+    """A column's style, and about how many characters its longest cell then takes."""
+    if cells.name in _NAMES or not cells.dtype.is_numeric():
+        text = cells.cast(pl.String)
+        lengths = (text.str.len_chars() + text.str.len_bytes()) // 2  # East Asian letters are wide
+        style = {"align": "left", "indent": 1, "num_format": "0" if cells.dtype.is_integer() else 0}
+        return style, max(lengths.drop_nulls().unique(), default=0)
+    sizes = cells.cast(pl.Float64).abs()
+    sizes = sizes.filter(sizes.is_finite() & (sizes > 0))
+    largest, decimals = max(sizes.top_k(1), default=0), _decimals(sizes)
+    if largest >= 10**SHEET_DIGITS or decimals > SHEET_DIGITS:
+        return {"align": "right", "num_format": "0.00000E+00"}, 12
+    code = f"#,##0.{'0' * decimals}".removesuffix(".")
+    return {"align": "right", "num_format": code}, len(f"-{largest:,.{decimals}f}")
+
+
+def _decimals(sizes: pl.Series) -> int:
+    """The fewest that show these amounts in full, within reason. Cents come in pairs."""
+    for decimals in (0, *range(2, SHEET_DIGITS + 1)):
+        if ((sizes - sizes.round(decimals)).abs() <= sizes * 10.0**-SHEET_DIGITS).all():
+            return decimals
+        if decimals >= _MOST_DECIMALS and (sizes >= 10.0 ** (1 - decimals)).all():
+            return decimals
+    return SHEET_DIGITS + 1
+
+
+def _fill(sheet: Any, table: pl.DataFrame) -> None:
+    for row, cells in enumerate(table.iter_rows(), 1):
+        for column, cell in enumerate(cells):
+            if not isinstance(cell, str):
+                sheet.write(row, column, cell)
+            elif sheet.write_string(row, column, cell):
+                raise InputError(
+                    f"A cell of a sheet holds {_CELL_LENGTH:,} characters, and row "
+                    f"{row + 1} has more. Write .csv or .parquet instead."
+                )

@@ -1,4 +1,4 @@
-"""The options for reading a file, which every command has."""
+"""The options for reading a file."""
 
 import functools
 import inspect
@@ -38,6 +38,27 @@ Missing = Annotated[
     list[str] | None,
     typer.Option("--missing", metavar="TEXT", help="A marker for empty cells, such as NA."),
 ]
+Items = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--items",
+        metavar="A,B|rows",
+        help="The items of a wide table, or the word rows if each row is an item.",
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    typer.Option("--ignore", metavar="A,B", help="Columns, or rows of a wide table, to leave out."),
+]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--keep", metavar="A,B", help="Bidders or items that only look like something else."
+    ),
+]
+
+_WIDE_OPTIONS = ("items", "ignore", "keep")
+_WITHOUT_WIDE_TABLES = ("ads", "replay")
 
 
 def _read_options(
@@ -48,6 +69,9 @@ def _read_options(
     encoding: Encoding = None,
     repeats: Repeats = None,
     missing: Missing = None,
+    items: Items = None,
+    ignore: Ignore = None,
+    keep: Keep = None,
 ) -> ReadOptions:
     headers: dict[str, str] = {}
     for pair in columns or ():
@@ -63,12 +87,18 @@ def _read_options(
         encoding=encoding,
         repeats=repeats,
         missing=tuple(missing or ()),
+        items=tuple(items or ()),
+        ignore=tuple(ignore or ()),
+        keep=tuple(keep or ()),
+        says_layout=True,
     )
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Typer reads options from a signature: put those above in the place of `reading`."""
-    own, shared = inspect.signature(command), inspect.signature(_read_options).parameters
+    own, shared = inspect.signature(command), dict(inspect.signature(_read_options).parameters)
+    if command.__module__.rpartition(".")[2] in _WITHOUT_WIDE_TABLES:
+        shared = {name: each for name, each in shared.items() if name not in _WIDE_OPTIONS}
 
     @functools.wraps(command)
     def run(**given: Any) -> None:

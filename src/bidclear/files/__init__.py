@@ -24,6 +24,9 @@ def read_market(
     encoding: str | None = None,
     repeats: str | None = None,
     missing: str | Iterable[str] | None = None,
+    items: str | Iterable[str] | None = None,
+    ignore: str | Iterable[str] | None = None,
+    keep: str | Iterable[str] | None = None,
 ) -> Market:
     """Read a market from a long or wide table, or from a JSON market.
 
@@ -37,11 +40,16 @@ def read_market(
         encoding: The text's encoding, where it cannot be told.
         repeats: "highest" or "last": which counts, of repeated bids or differing reserves.
         missing: One or more markers for empty cells. Rows left without a bidder are skipped.
+        items: The names of a wide table's items, or "rows" if each row is an item.
+        ignore: The headers of columns, or the labels of a wide table's rows, to leave out.
+        keep: Those of rows and columns that are bidders or items, whatever they look like.
 
     Raises:
         InputError: For a file that is ambiguous or wrong. It names the row, column and cure.
     """
     from bidclear.files.layouts.markets import load_market
 
-    options = ReadOptions.from_keywords(columns, sheet, decimal, encoding, repeats, missing)
+    options = ReadOptions.from_keywords(
+        columns, sheet, decimal, encoding, repeats, missing, items=items, ignore=ignore, keep=keep
+    )
     return load_market(path, options)

@@ -15,7 +15,7 @@ class FileNotice(UserWarning):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options --column, --sheet, --decimal, --encoding, --repeats and --missing."""
+    """The options for reading a file, such as --column and --sheet."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     sheet: str | int | None = None
@@ -23,6 +23,10 @@ class ReadOptions:
     encoding: str | None = None
     repeats: str | None = None
     missing: tuple[str, ...] = ()
+    items: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    says_layout: bool = False  # whether a notice tells how a market's table was read
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping) or not all(
@@ -31,6 +35,9 @@ class ReadOptions:
             raise InputError("columns: map names to headers, as in {'value': 'bid'}.")
         if not all(isinstance(marker, str) for marker in self.missing):
             raise InputError("missing: give markers as text, as in 'NA'.")
+        for option in ("items", "ignore", "keep"):
+            if not all(isinstance(name, str) and name.strip() for name in getattr(self, option)):
+                raise InputError(f"{option}: give headers or labels as text, as in 'Attic'.")
         if self.decimal is not None:
             check_choice("decimal", self.decimal, tuple(_MARKS))
         if self.repeats is not None:
@@ -52,16 +59,33 @@ class ReadOptions:
         encoding: str | None = None,
         repeats: str | None = None,
         missing: str | Iterable[str] | None = None,
+        *,
+        items: str | Iterable[str] | None = None,
+        ignore: str | Iterable[str] | None = None,
+        keep: str | Iterable[str] | None = None,
     ) -> "ReadOptions":
         """Options from the keywords of a public function."""
-        if missing is None:
-            missing = ()
-        markers = (missing,) if isinstance(missing, str | int | float) else tuple(missing)
-        return cls(columns or {}, sheet, decimal, encoding, repeats, markers)
+        return cls(
+            columns=columns or {},
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
+            repeats=repeats,
+            missing=_several(missing),
+            items=_several(items),
+            ignore=_several(ignore),
+            keep=_several(keep),
+        )
 
     @property
     def decimal_mark(self) -> str | None:
         return None if self.decimal is None else _MARKS[self.decimal]
+
+
+def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    if given is None:
+        return ()
+    return (given,) if isinstance(given, str | int | float) else tuple(given)
 
 
 def notify(name: str, message: str) -> None:

@@ -11,11 +11,15 @@ import numpy as np
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices, Numbers
 from bidclear.model.arguments import CAPS, OPTIONS, RESERVES, VALUES, Field, Term, check
+from bidclear.model.copies import copy_counts, make_copies
 from bidclear.model.pairs import Labels, Pairs, read_labels, sort_pairs
 from bidclear.model.unpacking import column_cells, library_of
 
 _REQUIRED = ("bidder", "item", "value")
 _FLOORS = "bidder_reserve_price"
+_QUANTITY = Field(
+    "quantity", "quantity", "item", 1.0, "above zero", "Use a whole number of one or more."
+)
 # Other columns are ignored, but to ignore one of these would change prices unnoticed.
 _OTHER_NAMES = dict.fromkeys(("budget", "cap", "max_cpc", "maximum_price", "limit"), "max_price")
 _OTHER_NAMES |= dict.fromkeys(("reserve", "floor", "min_price", "min_bid"), "reserve_price")
@@ -46,7 +50,7 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
         return numbers, filled
 
     options: dict[Field, Term] = {}
-    for field in OPTIONS:
+    for field in (*OPTIONS, _QUANTITY):
         if field.column not in columns:
             continue
         numbers, filled = read(field, field.column)
@@ -72,7 +76,37 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
                 f"Put the higher of the two in {_FLOORS!r}, and drop the other."
             )
         options[RESERVES] = Term(RESERVES, "pair", read(RESERVES, _FLOORS)[0].take(order))
-    return pairs, Term(VALUES, "pair", read(VALUES, "value")[0].take(order)), options
+    values = Term(VALUES, "pair", read(VALUES, "value")[0].take(order))
+    if (quantities := options.pop(_QUANTITY, None)) is None:
+        return pairs, values, options
+    return _with_copies(pairs, rows[order], slots[order], quantities.numbers, values, options)
+
+
+def _with_copies(
+    pairs: Pairs,
+    rows: Indices,
+    slots: Indices,
+    quantities: Numbers,
+    values: Term,
+    options: Mapping[Field, Term],
+) -> tuple[Pairs, Term, dict[Field, Term]]:
+    """Repeat each bid, at `rows` and `slots`, for every copy of its item."""
+    items = pairs.items
+    stated = np.array([min(quantities.at(at) or 0, 1e300) for at in range(len(items))], float)
+    counts = copy_counts(stated, lambda at: f"table, item {items[at]!r}")
+    copies = make_copies(items, counts, np.bincount(slots))
+    bids = np.repeat(np.arange(slots.size), counts[slots])
+    which_copy = np.arange(bids.size) - np.searchsorted(bids, bids)
+    columns = np.searchsorted(copies.originals, slots)[bids] + which_copy
+    pairs, order = sort_pairs("table", pairs.bidders, copies.names, rows[bids], columns)
+    sources = {"pair": bids[order], "item": copies.originals}
+
+    def copied(term: Term) -> Term:
+        if term.axis not in sources:
+            return term
+        return Term(term.field, term.axis, term.numbers.take(sources[term.axis]))
+
+    return pairs, copied(values), {field: copied(term) for field, term in options.items()}
 
 
 def _speakers(
@@ -121,7 +155,7 @@ def _columns(table: Any) -> dict[str, Any]:
     for name in _REQUIRED:
         if name not in columns:
             raise InputError(f"table has no column {name!r}. It needs bidder, item and value.")
-    known = {name: columns[name] for name in _KNOWN if name in columns}
+    known = {name: columns[name] for name in (*_KNOWN, _QUANTITY.column) if name in columns}
     for name, column in known.items():
         is_column = hasattr(column, "__len__") and not isinstance(column, str | Mapping)
         if not is_column or len(column) != len(known["bidder"]):

@@ -37,17 +37,23 @@ def fitted_market(
         raise InputError(f"{name}: {error}") from None
     if market.rounded:
         notify(name, "amounts were rounded to 12 significant digits of the largest one.")
+    if not ticks_of(market).grid.values.max(initial=0) > 0 and not market.rounded:
+        notify(
+            name,
+            "no value is above zero, so nothing sells. Values are what bidders would pay, not "
+            "costs. To minimise costs, subtract each from one amount that is above them all.",
+        )
     return market
 
 
-def ranked(name: str, bids: pl.DataFrame) -> pl.DataFrame:
+def ranked(name: str, bids: pl.DataFrame, line: str = "row") -> pl.DataFrame:
     """Rows in which every bidder has a priority, or else without that column."""
     unranked = bids.filter(pl.col("priority").is_null())
     if unranked.height == bids.height:
         return bids.drop("priority")
     if unranked.height:
         raise InputError(
-            f"{name}, row {unranked[ROW][0]}: bidder {quoted(unranked['bidder'][0])} has no "
+            f"{name}, {line} {unranked[ROW][0]}: bidder {quoted(unranked['bidder'][0])} has no "
             "priority, and others have. Give every bidder one."
         )
     return bids

@@ -15,7 +15,7 @@ from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import NO_NAME
 from bidclear.files.tables.schemas import Column, known_keys, misspelling
 from bidclear.market import Market
-from bidclear.model.wording import counted
+from bidclear.model.wording import counted, listing
 
 _AMOUNTS = (
     "values",
@@ -33,8 +33,10 @@ _KEYS = (*_AMOUNTS, *_LABELS, "exact", "version")
 def json_market(document: Document, options: ReadOptions) -> Market:
     name, content = document.name, dict(document.content)
     check_version(name, content)
-    if options.columns:
-        raise InputError(f"{name}: a JSON market has no columns. Drop --column.")
+    flags = {"--column": options.columns, "--items": options.items}
+    flags |= {"--ignore": options.ignore, "--keep": options.keep}
+    if given := [flag for flag, stated in flags.items() if stated]:
+        raise InputError(f"{name}: a JSON market has no columns. Drop {listing(given)}.")
     unused = [each for each in content if each not in _KEYS]
     # Saved answers may sit beside a market, one of them under the rule's name.
     if isinstance(answer := content.get("priority"), dict) and any(

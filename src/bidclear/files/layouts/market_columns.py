@@ -56,6 +56,9 @@ OUTSIDE_OPTION = Column("outside_option", "amount", ("outside options",), sign="
 BIDDER_SCALE = Column("bidder_scale", "number", ("bidder scales",), sign="positive")
 ITEM_SCALE = Column("item_scale", "number", ("item scales",), sign="positive")
 PRIORITY = Column("priority", "number")
+QUANTITY = Column(
+    "quantity", "number", _names("quantities, qty, quantity available, qty available")
+)
 
 ONLY_ITEM = "item"  # what a table without an item column sells
 SCALES = (BIDDER_SCALE.name, ITEM_SCALE.name)
@@ -63,3 +66,8 @@ SCALES = (BIDDER_SCALE.name, ITEM_SCALE.name)
 OF_BIDDER = (OUTSIDE_OPTION, BIDDER_SCALE, PRIORITY)
 OF_ITEM = (RESERVE_PRICE, ITEM_SCALE)
 MARKET = (BIDDER, ITEM, VALUE, MAX_PRICE, *OF_ITEM, BIDDER_RESERVE_PRICE, *OF_BIDDER)
+ONE_MARKET = (*MARKET, QUANTITY)  # an auction in a log has no copies
+
+# In a wide table, these lie beside the items and among the bidders.
+BESIDE_ITEMS = (MAX_PRICE, *OF_BIDDER)
+AMONG_BIDDERS = (*OF_ITEM, QUANTITY)

@@ -1,23 +1,23 @@
-"""Tell a market's layout, and read the long one: a row for each bid."""
+"""Tell a market's layout: a JSON market, a long table or a wide one."""
 
-import polars as pl
+import shlex
+from collections.abc import Mapping
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import ROW, Source
+from bidclear.files.formats.cells import Source
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.layouts.ad_columns import could_be_ads
-from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
+from bidclear.files.layouts.choices import Choices, read_choices
+from bidclear.files.layouts.items_in_rows import no_values
 from bidclear.files.layouts.json_markets import json_market
-from bidclear.files.layouts.market_columns import ITEM, MARKET, OF_BIDDER, OF_ITEM, ONLY_ITEM, VALUE
-from bidclear.files.layouts.wide import split_mapping, wide_market
+from bidclear.files.layouts.long import long_market
+from bidclear.files.layouts.market_columns import ITEM, ONE_MARKET, VALUE
+from bidclear.files.layouts.wide import wide_market
+from bidclear.files.layouts.wide_roles import find_roles, split_mapping
 from bidclear.files.options import ReadOptions, listed, notify, quoted
-from bidclear.files.tables.columns import refuse_problems
-from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.tables.columns import ColumnReader
 from bidclear.files.tables.schemas import known_keys, match_columns, refuse_misspelling
-from bidclear.files.tables.table import Table
 from bidclear.market import Market
-
-_UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
 def load_market(given: object, options: ReadOptions, for_ads: str | None = None) -> Market:
@@ -25,12 +25,15 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
 
     `for_ads` is advice to give if the file looks like an ad auction's.
     """
-    source = open_source(given, known_keys(MARKET, options.columns), options)
+    source = open_source(given, known_keys(ONE_MARKET, options.columns), options)
     if isinstance(source, Document):
         return json_market(source, options)
     advice = for_ads if could_be_ads(source.header, options) else None
+    choices = read_choices(options, set(source.header))
     try:
-        is_long = _is_long(source, options)
+        header, mapped = choices.unknown(source.header), split_mapping(options.columns)[0]
+        found = match_columns(source.header_place, header, ONE_MARKET, mapped)
+        is_long = _is_long(source, options, choices, found)
     except InputError as error:
         raise (
             InputError(f"{source.name}: {advice} Otherwise: {error}") if advice else error
@@ -38,23 +41,22 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
     if advice:
         notify(source.name, advice)
     if is_long:
-        return _long_market(Table(source, MARKET, options), options.repeats)
-    return wide_market(source, options)
+        return long_market(source, options, choices)
+    reader = ColumnReader(source, options)
+    return wide_market(find_roles(source, reader, options, found), reader, options)
 
 
-def _is_long(source: Source, options: ReadOptions) -> bool:
-    place, header = source.header_place, source.header
-    found = match_columns(place, header, MARKET, split_mapping(options.columns)[0])
-    value = found.get("value")
-    if (item := found.get("item")) is not None:
-        if value is None:
-            refuse_misspelling(f"{place}: the column", header, [VALUE])
-            raise InputError(
-                f"{place}: {quoted(header[item])} names items, but there is no value column among "
-                f"{listed(header)}. Name it with --column value=HEADER. If each column is an item, "
-                "add --column item=."
-            )
-        return True
+def _is_long(
+    source: Source, options: ReadOptions, choices: Choices, found: Mapping[str, int | None]
+) -> bool:
+    place, header = source.header_place, choices.unknown(source.header)
+    item, value = found.get("item"), found.get("value")
+    if options.items:
+        return item is not None and value is not None and found.get("bidder") is not None
+    if item is not None and value is None:
+        refuse_misspelling(f"{place}: the column", header, [VALUE])
+        if found.get("bidder") is not None:
+            raise no_values(place, source.header, item, has_bidders=True)
     if value is None:
         return False
     taken = {*found.values()}
@@ -65,53 +67,7 @@ def _is_long(source: Source, options: ReadOptions) -> bool:
         raise InputError(
             f"{place}: {quoted(header[value])} holds bids, but no column names their item. "
             f"Choose one of {listed(others)} with --column item=HEADER. If all bids are for one "
-            "item, add --column item=. If each column is an item, add --column value=."
+            f"item, add --column item=. If each column is an item, add --column value=, or if "
+            f"each of the others is, --ignore {shlex.quote(header[value])}."
         )
-    return True
-
-
-def _long_market(table: Table, repeats: str | None) -> Market:
-    name, bids = table.name, table.read()
-    if bids.is_empty():
-        raise InputError(f"{name}: there are no bids below the header. Add a row for each.")
-    if "item" not in bids.columns:
-        bids = bids.with_columns(item=pl.lit(ONLY_ITEM))
-    for owner, columns in (("item", OF_ITEM), ("bidder", OF_BIDDER)):
-        for column in columns:
-            if column.name in table.headers:
-                bids = one_amount(name, bids, [owner], column.name, repeats)
-    highest = bid_ranking(bids, "value", "max_price")
-    bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
-    floors = ("bidder_reserve_price", "reserve_price")
-    if all(floor in table.headers for floor in floors):  # a bidder must meet both
-        bids = bids.with_columns(pl.max_horizontal(floors)).drop("reserve_price")
-    if "priority" in table.headers:
-        bids = ranked(name, bids)
-    if "max_price" in table.headers:
-        _note_partial_caps(name, bids)
-    for noun in ("bidder", "item"):
-        _note_twins(name, noun, bids[noun])
-    return fitted_market(name, Market.from_bids, bids.drop(ROW).to_dict())
-
-
-def _note_twins(name: str, noun: str, names: pl.Series) -> None:
-    """One bidder under two spellings could win twice, and one item be sold twice."""
-    distinct = names.unique(maintain_order=True)
-    looks = distinct.str.replace_all(_UNSEEN, "").str.to_lowercase()
-    if (twinned := looks.is_duplicated()).any():
-        twins = distinct.filter(looks == looks.filter(twinned)[0])
-        notify(name, f"{listed(twins)} count as different {noun}s. If not meant, use one spelling.")
-
-
-def _note_partial_caps(name: str, bids: pl.DataFrame) -> None:
-    """People often write a budget on a bidder's first row only, and mean it for all."""
-    cap = pl.col("max_price")
-    if bids["max_price"].has_nulls():
-        uncapped = cap.is_null() & pl.col("value").is_not_null()
-        rows = bids.filter(uncapped & cap.is_not_null().any().over("bidder"))
-        if rows.height:
-            notify(
-                name,
-                f"row {rows[ROW][0]} has no max_price, though bidder {quoted(rows['bidder'][0])} "
-                "has one elsewhere. An empty cell means no cap on that item.",
-            )
+    return not (choices.kept.intersection(source.header) and item is None)

@@ -1,6 +1,8 @@
 """The wide layout: a row for each bidder and a column for each item."""
 
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,25 +10,23 @@ import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import PROBLEM, ROW, Source
-from bidclear.files.formats.spelling import key, unit
+from bidclear.files.formats.cells import ROW
+from bidclear.files.formats.spelling import unit
+from bidclear.files.layouts.description import describe, meanings, some_items
 from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
-from bidclear.files.layouts.market_columns import MARKET, OF_ITEM, VALUE
-from bidclear.files.layouts.wide_columns import SIDE_COLUMNS, sort_columns
+from bidclear.files.layouts.lookalikes.by_amounts import Lines, real_lines
+from bidclear.files.layouts.market_columns import AMONG_BIDDERS, BESIDE_ITEMS, QUANTITY, VALUE
+from bidclear.files.layouts.sheet import no_bids
+from bidclear.files.layouts.wide_names import holds_text
+from bidclear.files.layouts.wide_roles import Roles, split_mapping
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.columns import ColumnReader, Parsed, gather, located, refuse_problems
+from bidclear.files.tables.columns import ColumnReader, Parsed, refuse_problems
 from bidclear.files.tables.repeats import one_row
-from bidclear.files.tables.schemas import (
-    Column,
-    currency_column,
-    known_keys,
-    match_columns,
-    refuse_misspelling,
-)
-from bidclear.files.tables.totals import STARTS_AS_TOTAL, is_total, says_statistic
+from bidclear.files.tables.schemas import Column, refuse_misspelling
 from bidclear.market import Market, market_of
 from bidclear.model.arguments import OPTIONS, VALUES, Term, read_option
-from bidclear.model.pairs import Pairs
+from bidclear.model.copies import copy_counts, make_copies
+from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.tick_market import from_terms
 from bidclear.model.unpacking import column_cells
 from bidclear.model.wording import counted
@@ -35,60 +35,42 @@ _INDEX = "index"  # a row's position within each item's cells
 _EDGE_ROWS = 3  # a misspelt row of reserves is looked for among these first and last rows
 
 
-def split_mapping(mapped: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
-    """What --column says about columns, and about the items' terms, which are rows here."""
-    names = known_keys(OF_ITEM)
-    rows = {names[key(name)]: label for name, label in mapped.items() if key(name) in names}
-    return {name: text for name, text in mapped.items() if key(name) not in names}, rows
-
-
-def wide_market(source: Source, options: ReadOptions) -> Market:
-    return _WideTable(source, options).market()
+def wide_market(roles: Roles, reader: ColumnReader, options: ReadOptions) -> Market:
+    return _WideTable(roles, reader, options).market()
 
 
 class _WideTable:
-    def __init__(self, source: Source, options: ReadOptions) -> None:
-        self._source, self._name, self._options = source, source.name, options
-        self._reader = ColumnReader(source, options)
-        mapped, self._labels = split_mapping(options.columns)
-        found = match_columns(source.header_place, source.header, MARKET, mapped)
-        self._settled = {known_keys(MARKET)[key(name)] for name in options.columns}
-        self._terms = known_keys([each for each in OF_ITEM if each.name not in self._labels])
-        self._terms |= {key(label): name for name, label in self._labels.items() if label}
-
-        raw = gather(source, source.batches(range(len(source.header))))
-        if PROBLEM in raw.columns:
-            refuse_problems(raw.select(located(self._name, None, pl.col(PROBLEM)).alias(PROBLEM)))
-        self._rows = raw[ROW]
-        self._raw = raw.get_columns()[: len(source.header)]
-        if raw.is_empty():
-            raise self._no_bids()
-        self._columns = sort_columns(source, self._raw, self._reader, found, self._settled)
+    def __init__(self, roles: Roles, reader: ColumnReader, options: ReadOptions) -> None:
+        self._roles, self._reader, self._options = roles, reader, options
+        self._sheet, self._name, self._columns = roles.sheet, roles.sheet.name, roles.columns
+        self._rows = roles.sheet.row_numbers
 
     def market(self) -> Market:
         rows, values = self._parse()
         rows = self._named(rows)
-        labels = [self._terms.get(key(label)) for label in rows["bidder"]]
-        rows = self._without_totals(
-            rows.with_columns(term=pl.Series(labels, dtype=pl.String)), values
-        )
-        terms = self._item_terms(rows.drop_nulls("term"), values)
-        rows = rows.filter(pl.col("term").is_null())
+        term_rows, rows = rows.drop_nulls("term"), rows.filter(pl.col("term").is_null())
         if rows.is_empty():
-            raise self._no_bids()
-        self._refuse_lookalikes(rows)
+            raise no_bids(self._name)
+        rows, values = self._without_lookalikes(rows, term_rows, values)
+        terms = self._item_terms(term_rows, values)
+        self._refuse_misspelt_terms(rows)
         bids = self._in_rows(values, rows[_INDEX])
         if rows["bidder"].is_duplicated().any():
             rows, bids = self._without_repeats(rows, bids)
         if "priority" in rows.columns:
-            rows = ranked(self._name, rows)
-        terms |= {each.name: rows[each.name] for each in SIDE_COLUMNS if each.name in rows.columns}
-        items = tuple(self._source.header[at] for at in self._columns.items)
+            rows = ranked(self._name, rows, self._sheet.row_word)
+        items: Labels = tuple(self._titles())
+        if QUANTITY.name in terms:
+            items, bids, terms = self._with_copies(bids, terms, term_rows)
+        terms |= {each.name: rows[each.name] for each in BESIDE_ITEMS if each.name in rows.columns}
         build = partial(_dense_market, Pairs(tuple(rows["bidder"]), items))
-        return fitted_market(self._name, build, {"value": bids, **terms})
+        market = fitted_market(self._name, build, {"value": bids, **terms})
+        if self._options.says_layout:
+            self._describe(market, term_rows)
+        return market
 
-    def _no_bids(self) -> InputError:
-        return InputError(f"{self._name}: there are no bids below the header. Add a row for each.")
+    def _titles(self) -> list[str]:
+        return [self._sheet.header[at] for at in self._columns.items]
 
     def _in_rows(self, values: pl.Series, indices: pl.Series) -> pl.Series:
         """The stacked amounts of the given rows, row after row."""
@@ -96,17 +78,18 @@ class _WideTable:
         return values.gather((indices.to_numpy()[:, None] + starts).ravel())
 
     def _parse(self) -> tuple[pl.DataFrame, pl.Series]:
-        """A frame with each row's number, name and side columns, and the stacked amounts."""
-        columns, clean = self._columns, self._reader.clean
+        """A frame with each row's number, label and side columns, and the stacked amounts."""
+        sheet, columns, clean = self._sheet, self._columns, self._reader.clean
         side = [
-            (column, clean(self._raw[at], is_name=False), unit(self._source.header[at]))
+            (column, clean(sheet.columns[at], is_name=False), unit(sheet.header[at]))
             for column, at in columns.side.items()
         ]
         values, *beside = self._reader.parse([(VALUE, columns.cells, None), *side])
-        self._refuse_faults(values, columns.items, self._rows)
-        self._refuse_other_currencies()
+        self._refuse_faults(values, columns.items, self._rows, cures=self._cures_for_text)
+        sheet.refuse_other_currencies(columns.items, self._reader)
         filled = columns.cells.is_not_null().to_numpy().reshape(-1, len(self._rows)).any(axis=0)
-        rows = pl.DataFrame({ROW: self._rows, "filled": filled}).with_row_index(_INDEX)
+        labels = {"bidder": self._roles.labels, "term": self._roles.terms}
+        rows = pl.DataFrame({ROW: self._rows, "filled": filled, **labels}).with_row_index(_INDEX)
         for (column, at), parsed in zip(columns.side.items(), beside, strict=True):
             self._refuse_faults(parsed, [at], self._rows)
             rows = rows.with_columns(
@@ -114,82 +97,107 @@ class _WideTable:
             )
         return rows, values.values
 
-    def _refuse_other_currencies(self) -> None:
-        """Currencies can also stand in the items' headers, or in a column of their own."""
-        header, items = self._source.header, self._columns.items
-        units = pl.Series([unit(header[at]) for at in items], dtype=pl.String).replace("%", None)
-        if (faults := self._reader.currency_faults(units)) is not None:
-            raise InputError(f"{self._source.header_place}: {faults.drop_nulls()[0]}")
-        if (at := currency_column(header)) is not None and at not in items:
-            stated = self._raw[at]
-            self._refuse_faults(
-                Parsed(stated, self._reader.currency_faults(stated)), [at], self._rows
-            )
-
-    def _refuse_faults(self, parsed: Parsed, positions: Sequence[int], rows: pl.Series) -> None:
+    def _refuse_faults(
+        self,
+        parsed: Parsed,
+        positions: Sequence[int],
+        rows: pl.Series,
+        cures: Callable[[int, int], str] = lambda row, column: "",
+    ) -> None:
         if parsed.faults is not None:
             faulty = parsed.faults.is_not_null().arg_true()
             index = faulty[(faulty % len(rows)).arg_min() or 0]
             column, row = divmod(index, len(rows))
-            raise InputError(
-                f"{self._name}, row {rows[row]}, column {self._source.title(positions[column])}: "
-                f"{parsed.faults[index]}"
-            )
+            place = self._sheet.cell_place(rows[row], positions[column])
+            raise InputError(f"{place}: {parsed.faults[index]}{cures(row, column)}")
+
+    def _cures_for_text(self, row: int, column: int) -> str:
+        """A line that is mostly text, such as addresses, is better left out than mended."""
+        cells, height, sheet = self._columns.cells, len(self._rows), self._sheet
+        for line, label, word in (
+            (cells.slice(column * height, height), self._titles()[column], sheet.column_word),
+            (cells.gather_every(height, row), self._roles.labels[row], sheet.row_word),
+        ):
+            if label and line.count() > 1 and holds_text(line.drop_nulls()):
+                return f" To leave the whole {word} out, add --ignore {shlex.quote(label)}."
+        return ""
 
     def _named(self, rows: pl.DataFrame) -> pl.DataFrame:
-        at = self._columns.names
+        at, word = self._columns.names, self._sheet.row_word
         if at is None:
             notify(self._name, "no column names the bidders, so they are numbered from 1.")
             numbers = pl.int_range(1, pl.len() + 1).cast(pl.String)
             return rows.filter("filled").with_columns(bidder=numbers)
-        rows = rows.with_columns(bidder=self._reader.clean(self._raw[at], is_name=True))
         nameless = rows.filter(pl.col("filled") & pl.col("bidder").is_null())
         if nameless.height and not self._options.missing:
             raise InputError(
-                f"{self._name}, row {nameless[ROW][0]}, column {self._source.title(at)}: there is "
-                "no bidder. Fill the cell or remove the row, or skip such rows with --missing ''."
+                f"{self._sheet.cell_place(nameless[ROW][0], at)}: there is no bidder. Fill the "
+                f"cell or remove the {word}, or skip such {word}s with --missing ''."
             )
         if nameless.height:
-            notify(self._name, f"skipped {counted(nameless.height, 'row')} with no bidder.")
+            notify(self._name, f"skipped {counted(nameless.height, word)} with no bidder.")
         return rows.drop_nulls("bidder")
 
-    def _without_totals(self, rows: pl.DataFrame, values: pl.Series) -> pl.DataFrame:
-        suspects = rows.filter(pl.col("bidder").str.contains(STARTS_AS_TOTAL))
-        for index, row, label in suspects.select(_INDEX, ROW, "bidder").tail(100).iter_rows():
-            above = rows.filter(pl.col(_INDEX) <= index)
-            # A sum may or may not take in the row of reserves.
-            for summed, last in ((above, False), (above.filter(pl.col("term").is_null()), True)):
-                amounts = self._in_rows(values, summed[_INDEX])
-                if is_total(self._name, row, label, amounts, summed.height, refuse_doubt=last):
-                    rows = rows.filter(pl.col(_INDEX) != index)
-                    break
-        return rows
+    def _without_lookalikes(
+        self, rows: pl.DataFrame, term_rows: pl.DataFrame, values: pl.Series
+    ) -> tuple[pl.DataFrame, pl.Series]:
+        """Drop summaries from the rows, the values and the items, and ask about terms."""
+        sheet, choices, items = self._sheet, self._roles.choices, self._columns.items
+        height, indices = len(self._rows), rows[_INDEX].to_numpy()
+        amounts = values.cast(pl.Float64).to_numpy().reshape(-1, height).T
+        real_rows, real_items = real_lines(
+            self._name,
+            bidders=Lines(
+                role="bidder",
+                labels=rows["bidder"].to_list(),
+                place=lambda at: sheet.row_place(int(indices[at])),
+                kept=choices.kept,
+            ),
+            items=Lines(
+                role="item",
+                labels=self._titles(),
+                place=lambda at: sheet.column_place(items[at]),
+                kept=choices.kept | choices.items,
+            ),
+            bids=amounts if len(indices) == height else amounts[indices],
+            reserves=amounts[term_rows[_INDEX].to_numpy()],
+            judge=self._roles.judge,
+        )
+        if not real_rows.size or not real_items.size:
+            raise no_bids(self._name)
+        if len(real_items) < len(items):
+            self._columns = replace(self._columns, items=[items[at] for at in real_items])
+            values = values.gather((real_items[:, None] * height + np.arange(height)).ravel())
+        return rows[real_rows], values
 
-    def _item_terms(self, rows: pl.DataFrame, values: pl.Series) -> dict[str, Any]:
-        terms = {}
-        for column in OF_ITEM:
+    def _item_terms(self, rows: pl.DataFrame, values: pl.Series) -> dict[str, pl.Series]:
+        terms, word = {}, self._sheet.row_word
+        for column in AMONG_BIDDERS:
             own = rows.filter(pl.col("term") == column.name)
             if own.height:
                 terms[column.name] = self._item_term(column, own, values)
-            elif label := self._labels.get(column.name):
+            elif label := split_mapping(self._options.columns)[1].get(column.name):
                 raise InputError(
-                    f"{self._name}: no row is labelled {quoted(label)} for --column {column.name}. "
-                    "With a column for each item, it takes a row. Name that row, or add one."
+                    f"{self._name}: no {word} is labelled {quoted(label)} for --column "
+                    f"{column.name}. With a {self._sheet.column_word} for each item, it takes a "
+                    f"{word}. Name that {word}, or add one."
                 )
         return terms
 
     def _item_term(self, column: Column, rows: pl.DataFrame, values: pl.Series) -> pl.Series:
+        word = self._sheet.row_word
         if rows.height > 1 and self._options.repeats is None:
             raise InputError(
-                f"{self._name}, row {rows[ROW][1]}: {column.name} is repeated from row "
+                f"{self._name}, {word} {rows[ROW][1]}: {column.name} is repeated from {word} "
                 f"{rows[ROW][0]}. Keep one, or say which counts with --repeats highest or last."
             )
         for side in self._columns.side:
             if (filled := rows.drop_nulls(side.name)).height:
+                label = filled["bidder"][0]
                 raise InputError(
-                    f"{self._name}, row {filled[ROW][0]}: {quoted(filled['bidder'][0])} means "
-                    f"{column.name}, yet has a {side.name}. Empty that cell, or if this is a "
-                    f"bidder, add --column {column.name}=."
+                    f"{self._name}, {word} {filled[ROW][0]}: {quoted(label)} means {column.name}, "
+                    f"yet has a {side.name}. Empty that cell, or if this is a bidder, add "
+                    f"--keep {shlex.quote(label)}."
                 )
         stated = []
         for at, row in enumerate(rows.iter_slices(1)):
@@ -199,32 +207,54 @@ class _WideTable:
         choose = pl.max_horizontal if self._options.repeats == "highest" else pl.coalesce
         return pl.select(choose(stated[::-1])).to_series()
 
-    def _refuse_lookalikes(self, rows: pl.DataFrame) -> None:
-        """A row of budgets, of averages or of misspelt reserves would bid like anybody else."""
-        unsettled = [column for column in MARKET if column.name not in self._settled]
-        per_bidder = known_keys([column for column in unsettled if column in SIDE_COLUMNS])
-        per_item = [column for column in unsettled if column in OF_ITEM]
+    def _refuse_misspelt_terms(self, rows: pl.DataFrame) -> None:
+        """A misspelt row of reserves would bid like anybody else."""
+        unsettled = [each for each in AMONG_BIDDERS if each.name not in self._roles.judge.settled]
         edges = pl.concat([rows.head(_EDGE_ROWS), rows.tail(_EDGE_ROWS)])
         for row, label in edges.select(ROW, "bidder").iter_rows():
-            place = f"{self._name}, row {row}"
-            refuse_misspelling(f"{place}: the label", [label], per_item, shortest=6)
-            if says_statistic(label):
-                raise InputError(
-                    f"{place}: {quoted(label)} looks like a summary of the other rows. "
-                    "Remove the row, or if it is a bidder, give it a longer name."
-                )
-            if name := per_bidder.get(key(label)):
-                raise InputError(
-                    f"{place}: {quoted(label)} could be a bidder, or mean {name}. Bidders go in "
-                    f"rows and {name} in a column; if this is a bidder, add "
-                    f"--column {name}=HEADER, or --column {name}= where there is no such column."
-                )
+            if label not in self._roles.choices.kept:
+                place = f"{self._name}, {self._sheet.row_word} {row}"
+                refuse_misspelling(f"{place}: the label", [label], unsettled, shortest=6)
+
+    def _with_copies(
+        self, bids: pl.Series, terms: dict[str, pl.Series], term_rows: pl.DataFrame
+    ) -> tuple[Labels, pl.Series, dict[str, pl.Series]]:
+        """The items, the bids and the items' terms, with each item as often as its quantity."""
+        row, items = term_rows.filter(term=QUANTITY.name)[ROW][-1], self._columns.items
+        counts = copy_counts(
+            terms.pop(QUANTITY.name).cast(pl.Float64).to_numpy(),
+            lambda at: self._sheet.cell_place(row, items[at]),
+        )
+        try:
+            copies = make_copies(tuple(self._titles()), counts, len(bids) // len(items))
+        except InputError as error:
+            raise InputError(f"{self._name}: {error}") from None
+        cells = np.arange(0, len(bids), len(items))[:, None] + copies.originals
+        copied = {name: term.gather(copies.originals) for name, term in terms.items()}
+        return copies.names, bids.gather(cells.ravel()), copied
+
+    def _describe(self, market: Market, term_rows: pl.DataFrame) -> None:
+        sheet, names = self._sheet, self._columns.names
+        beside = {column.name: sheet.header[at] for column, at in self._columns.side.items()}
+        columns = [some_items(self._titles()), *meanings(beside)]
+        rows = meanings(dict(term_rows.select("term", "bidder").iter_rows()))
+        if sheet.is_turned:
+            rows.insert(0, "bidders")
+        elif names is not None:
+            columns[:0] = meanings({"bidder": sheet.header[names]})
+        describe(self._name, "wide", market, {sheet.column_word: columns, sheet.row_word: rows})
 
     def _without_repeats(
         self, rows: pl.DataFrame, bids: pl.Series
     ) -> tuple[pl.DataFrame, pl.Series]:
         """Merge a bidder's rows, cell by cell."""
         repeats, width = self._options.repeats, len(self._columns.items)
+        if repeats is None and self._sheet.is_turned:
+            twice = rows.filter(pl.col("bidder").is_duplicated())["bidder"][0]
+            raise InputError(
+                f"{self._name}: the bidder {quoted(twice)} has two columns. Rename one, or say "
+                "which bids count with --repeats highest or --repeats last."
+            )
         if repeats is None:
             refuse_problems(one_row(self._name, rows, ["bidder"], None, highest=()))
         chosen = pl.all().max() if repeats == "highest" else pl.all().drop_nulls().last()

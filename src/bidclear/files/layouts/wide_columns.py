@@ -1,172 +1,145 @@
-"""Which columns of a wide table are items. Any header can be one, so doubt is refused."""
+"""Which columns of a wide table are items, as far as that shows before amounts are read."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import Source
-from bidclear.files.formats.spelling import is_number, key, true_numbers
-from bidclear.files.layouts.market_columns import BIDDER, MARKET, MAX_PRICE, OF_BIDDER, OF_ITEM
+from bidclear.files.formats.spelling import is_number, key
+from bidclear.files.layouts.choices import Choices
+from bidclear.files.layouts.lookalikes import identifiers
+from bidclear.files.layouts.lookalikes.doubts import Doubt, is_skipped
+from bidclear.files.layouts.lookalikes.labels import words, worth_a_look
+from bidclear.files.layouts.lookalikes.terms import TermJudge
+from bidclear.files.layouts.market_columns import BESIDE_ITEMS, BIDDER, OF_ITEM
+from bidclear.files.layouts.sheet import Sheet, contents
 from bidclear.files.options import listed, notify, quoted
 from bidclear.files.tables.columns import NO_NAME, ColumnReader
 from bidclear.files.tables.schemas import Column, known_keys, refuse_misspelling
 from bidclear.files.tables.totals import says_statistic, says_total
 from bidclear.model.wording import counted
 
-SIDE_COLUMNS = (MAX_PRICE, *OF_BIDDER)
-
 _ROW_NUMBERS = ("id", "no", "nr", "index", "row", "unnamed0")
-_LIKE_A_CAP = re.compile(r"(?i)^max(imum)?[\W_]|budget")
-# "5k" and #REF! are failed amounts, where "checked" and 2027-03-01 are remarks.
-_LIKE_AN_AMOUNT = r"^\W{0,3}\d|^#"
-_DATE = r"^[0-9]{1,4}[-/.][0-9]{1,2}[-/.](?:[0-9]{1,2}|[0-9]{4})(?:[ T][0-9]{1,2}:.*)?$"
 
 
 @dataclass(frozen=True)
 class WideColumns:
-    """Positions of columns, and the items' cells end to end: there may be 100,000 items."""
+    """Positions of columns, and the items' cells end to end."""
 
     names: int | None
-    side: dict[Column, int]
+    side: Mapping[Column, int]
     items: list[int]
     cells: pl.Series
 
 
 def sort_columns(
-    source: Source,
-    raw: Sequence[pl.Series],
+    sheet: Sheet,
     reader: ColumnReader,
-    found: Mapping[str, int | None],
-    settled: Collection[str],
+    choices: Choices,
+    judge: TermJudge,
+    names: int | None,
+    side: Mapping[Column, int],
 ) -> WideColumns:
-    """`found` is from `match_columns`. What --column has `settled` is not suspected again."""
-    header = source.header
-    side = {column: at for column in SIDE_COLUMNS if (at := found.get(column.name)) is not None}
-    names = found.get("bidder")
-    if "bidder" not in found and 0 not in side.values() and _holds_names(source, raw[0], reader):
-        names = 0
-    others = [at for at in range(len(header)) if at != names and at not in side.values()]
-    cells = _stack([raw[at] for at in others], reader)
+    """Find the items among the columns that are neither `names` nor `side` columns."""
+    header, taken = sheet.header, {names, *side.values()}
+    others = [
+        at for at, title in enumerate(header) if at not in taken and title not in choices.ignored
+    ]
+    wanted = [at for at in others if header[at] in choices.items] if choices.items else others
+    cells = sheet.stacked(wanted, reader)
+    items, unused = wanted, [header[at] for at in sorted({*others} - {*wanted}) if header[at]]
+    if not choices.items:
+        items, unused = _items_and_remarks(sheet, wanted, cells, choices.kept)
+        titles = [*(header[at] for at in items), *unused]
+        _refuse_known_names(sheet, [each for each in titles if each not in choices.kept], judge)
+        items = _without_identifiers(sheet, reader, items, choices.kept)
+    _check_items(sheet, [header[at] for at in items])
+    if unused:
+        count = counted(len(unused), sheet.column_word)
+        notify(sheet.name, f"{count} not used: {listed(unused)}.")
+    return WideColumns(
+        names, side, items, cells if items == wanted else sheet.stacked(items, reader)
+    )
 
+
+def refuse_missing_header(sheet: Sheet, columns: WideColumns, bidders: pl.Series) -> None:
+    """A header of numbers is the first bidder's row, unless its corner is unlike the names."""
+    titles = pl.Series([sheet.header[at] for at in columns.items], dtype=pl.String)
+    if columns.side or not is_number(titles).all():
+        return
+    if columns.names is not None:
+        corner = sheet.header[columns.names]
+        is_label = key(corner) in ("", "id", *known_keys([BIDDER]))
+        is_label |= identifiers.says_id(corner) or identifiers.PEOPLE.issuperset(words(corner))
+        are_coded = bidders.str.contains(r"\d").all() and not any(map(str.isdigit, corner))
+        if is_label or are_coded:
+            return
+    raise InputError(
+        f"{sheet.header_place}: this row holds amounts, so the header seems to be missing. Add a "
+        "row that names the items. If these are their names, add --column bidder=HEADER, or "
+        "--column bidder= where no column names the bidders."
+    )
+
+
+def _items_and_remarks(
+    sheet: Sheet, positions: Sequence[int], cells: pl.Series, kept: Collection[str]
+) -> tuple[list[int], list[str]]:
     items, unused = [], []
-    for at, (filled, has_amounts) in zip(others, _contents(cells, len(others)), strict=True):
-        title = header[at]
+    for at, (filled, has_amounts) in zip(positions, contents(cells, len(positions)), strict=True):
+        title = sheet.header[at]
         counts_rows = title == "#" or key(title) in _ROW_NUMBERS or (at == 0 and not title)
-        if (
-            (filled and (counts_rows or not has_amounts))
-            or says_total(title)
-            or says_statistic(title)
-        ):
+        is_remark = filled and (counts_rows or not has_amounts)
+        if (is_remark or says_total(title) or says_statistic(title)) and title not in kept:
             unused.append(title)
         elif title not in ("", NO_NAME):
             items.append(at)
         elif filled:
             raise InputError(
-                f"{source.header_place}, column {at + 1}: there are amounts below, but no header. "
-                "Name the item, or remove the column."
+                f"{sheet.header_place}, {sheet.column_word} {sheet.column_numbers[at]}: there are "
+                f"amounts, but no {'label' if sheet.is_turned else 'header'}. Name the item, or "
+                f"remove the {sheet.column_word}, or list the others with --items."
             )
-    titles = [header[at] for at in items]
-    _refuse_lookalikes(source.header_place, titles, unused, side, settled)
-    if names is None and "bidder" not in settled and unused:
-        raise InputError(
-            f"{source.header_place}: the column {quoted(unused[0])} may hold the bidders' names. "
-            "If so, add --column bidder=HEADER; if no column does, add --column bidder=."
-        )
-    corner = None if names is None else key(header[names])
-    is_labelled = bool(side) or "bidder" in settled or corner in ("", "id", *known_keys([BIDDER]))
-    _check_items(source, titles, is_labelled)
-    if unused:
-        notify(source.name, f"{counted(len(unused), 'column')} not used: {listed(unused)}.")
-    if items != others:
-        cells = _stack([raw[at] for at in items], reader)
-    return WideColumns(names, side, items, cells)
+    return items, unused
 
 
-def _holds_names(source: Source, first: pl.Series, reader: ColumnReader) -> bool:
-    """The first column holds names if it has no header, or is mostly text."""
-    cells, title = reader.clean(first, is_name=False).drop_nulls(), source.header[0]
-    if len(source.header) < 2 or cells.is_empty():
-        return False
-    if key(title) in ("", "id"):
-        return True
-    if cells.dtype != pl.String or 2 * _like_amounts(cells).sum() >= len(cells):
-        return False
-    notify(source.name, f"took the bidders' names from the column {quoted(title)}.")
-    return True
-
-
-def _stack(columns: list[pl.Series], reader: ColumnReader) -> pl.Series:
-    if len({column.dtype for column in columns}) > 1:
-        columns = [reader.clean(column, is_name=False) for column in columns]
-        if all(each.dtype.is_numeric() and each.dtype != pl.Float32 for each in columns):
-            frames = [column.to_frame("cells") for column in columns]
-            return pl.concat(frames, how="vertical_relaxed").to_series().rechunk()
-        columns = [each if each.dtype == pl.String else true_numbers(each) for each in columns]
-    stacked = pl.concat(columns, rechunk=True) if columns else pl.Series(dtype=pl.String)
-    return reader.clean(stacked, is_name=False)
-
-
-def _like_amounts(cells: pl.Series) -> pl.Series:
-    if cells.dtype != pl.String:
-        return cells.is_not_null()
-    like = cells.str.contains(_LIKE_AN_AMOUNT)
-    if not like.all():
-        like |= is_number(cells)
-    return (like & ~cells.str.contains(_DATE)).fill_null(False)
-
-
-def _contents(cells: pl.Series, width: int) -> list[tuple[bool, bool]]:
-    """For each stacked column, whether it has any cell filled, and any with an amount."""
-    shape = (width, len(cells) // max(width, 1))
-    filled, has_amounts = (
-        np.ravel(flags.to_numpy().reshape(shape).any(axis=1)).tolist()
-        for flags in (cells.is_not_null(), _like_amounts(cells))
+def _refuse_known_names(sheet: Sheet, titles: Sequence[str], judge: TermJudge) -> None:
+    for title in titles:
+        if doubt := judge.by_name(title, "item"):
+            is_skipped(
+                sheet.name, sheet.column_place(sheet.header.index(title)), title, "item", doubt
+            )
+    absent = [each for each in BESIDE_ITEMS if each.name not in judge.present]
+    unsettled = [each for each in (*absent, *OF_ITEM) if each.name not in judge.settled]
+    refuse_misspelling(
+        f"{sheet.header_place}: the {sheet.column_word}", titles, unsettled, shortest=6
     )
-    return list(zip(filled, has_amounts, strict=True))
 
 
-def _refuse_lookalikes(
-    place: str,
-    items: Sequence[str],
-    unused: Sequence[str],
-    side: Collection[Column],
-    settled: Collection[str],
-) -> None:
-    unsettled = [each for each in MARKET if each.name not in settled and each is not BIDDER]
-    meanings = known_keys(unsettled)
-    absent = [column for column in unsettled if column in SIDE_COLUMNS and column not in side]
-    per_item = [column for column in unsettled if column in OF_ITEM]
-    for text in (*items, *unused):
-        meaning = meanings.get(key(text))
-        if meaning is None and MAX_PRICE in absent and _LIKE_A_CAP.search(text):
-            meaning = MAX_PRICE.name
-        if meaning is not None:
-            cure = f"name the column that holds it, with --column {meaning}=HEADER"
-            if "reserve" in meaning or "scale" in meaning:
-                cure = "give it in a row of its own, or use the columns bidder, item and value"
-            raise InputError(
-                f"{place}: the column {quoted(text)} could be an item, or mean {meaning}. If it is "
-                f"an item, add --column {meaning}=. If not, {cure}."
-            )
-    refuse_misspelling(f"{place}: the column", (*items, *unused), [*absent, *per_item], shortest=6)
+def _without_identifiers(
+    sheet: Sheet, reader: ColumnReader, items: Sequence[int], kept: Collection[str]
+) -> list[int]:
+    titles, skipped = [sheet.header[at] for at in items], set()
+    for index in worth_a_look(titles, identifiers.WORDS):
+        at, title = items[index], titles[index]
+        doubt: Doubt | None = None
+        if title not in kept and identifiers.WORDS.intersection(words(title)):
+            cells = reader.clean(sheet.columns[at], is_name=False)
+            doubt = identifiers.judge_identifiers(title, cells, in_column=not sheet.is_turned)
+        if is_skipped(sheet.name, sheet.column_place(at), title, "item", doubt):
+            skipped.add(at)
+    return [at for at in items if at not in skipped]
 
 
-def _check_items(source: Source, items: list[str], is_labelled: bool) -> None:
-    place, titles = source.header_place, pl.Series(items, dtype=pl.String)
+def _check_items(sheet: Sheet, items: list[str]) -> None:
+    place, titles = sheet.header_place, pl.Series(items, dtype=pl.String)
     if not items:
         raise InputError(
-            f"{place}: no column among {listed(source.header)} holds bids. Give the columns "
-            "bidder, item and value (--column value=HEADER maps a header), or one for each item."
+            f"{place}: no {sheet.column_word} among {listed(sheet.header)} holds bids. Give the "
+            "columns bidder, item and value (--column value=HEADER maps a header), or one for "
+            "each item."
         )
     if len(twice := titles.filter(titles.is_duplicated())):
-        raise InputError(f"{place}: the item {quoted(twice[0])} has two columns. Rename one.")
-    if source.header_row is not None and not is_labelled and is_number(titles).all():
         raise InputError(
-            f"{place}: this row holds amounts, so the header seems to be missing. Add a row that "
-            "names the items. If these are their names, add --column bidder=HEADER, or "
-            "--column bidder= where no column names the bidders."
+            f"{place}: the item {quoted(twice[0])} has two {sheet.column_word}s. Rename one."
         )

@@ -1,0 +1,125 @@
+"""The long layout: a row for each bid."""
+
+import shlex
+from dataclasses import replace
+
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.formats.cells import ROW, Source
+from bidclear.files.formats.spelling import key
+from bidclear.files.layouts.choices import Choices
+from bidclear.files.layouts.description import describe, meanings
+from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
+from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, ONE_MARKET, ONLY_ITEM
+from bidclear.files.layouts.sheet import no_bids
+from bidclear.files.options import ReadOptions, listed, notify, quoted
+from bidclear.files.tables.columns import refuse_problems
+from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.tables.schemas import match_columns
+from bidclear.files.tables.table import Table
+from bidclear.market import Market
+from bidclear.model.copies import copy_counts
+
+_UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
+
+
+def long_market(source: Source, options: ReadOptions, choices: Choices) -> Market:
+    if options.items or options.keep:
+        raise InputError(
+            f"{source.name}: this table has a row for each bid, and every item in it is sold. "
+            f"Drop {'--items' if options.items else '--keep'}."
+        )
+    choices.check(source.header_place, source.header)
+    table = Table(_with_header(source, options, choices), ONE_MARKET, options)
+    market = _market(table, options.repeats)
+    if options.says_layout:
+        describe(table.name, "long", market, {"column": meanings(table.headers)})
+    return market
+
+
+def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Source:
+    """Without what is ignored. A first column without a header names the bidders, if none can."""
+    header = choices.unknown(source.header)
+    found = match_columns(source.header_place, header, ONE_MARKET, options.columns)
+    others = [title for at, title in enumerate(header) if at and at not in found.values()]
+    if key(source.header[0]) in ("", "unnamed0") and "bidder" not in found and not any(others):
+        notify(source.name, "took the bidders' names from the first column, which has no header.")
+        header[0] = "bidder"
+    return replace(source, header=header)
+
+
+def _market(table: Table, repeats: str | None) -> Market:
+    name, bids = table.name, table.read()
+    if bids.is_empty():
+        raise no_bids(name)
+    if "item" not in bids.columns:
+        bids = bids.with_columns(item=pl.lit(ONLY_ITEM))
+    for owner, columns in (("item", OF_ITEM), ("bidder", OF_BIDDER)):
+        for column in columns:
+            if column.name in table.headers:
+                bids = one_amount(name, bids, [owner], column.name, repeats)
+    if "quantity" in table.headers:
+        bids = _with_quantities(name, bids, table.headers["quantity"])
+    highest = bid_ranking(bids, "value", "max_price")
+    bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
+    floors = ("bidder_reserve_price", "reserve_price")
+    if all(floor in table.headers for floor in floors):  # a bidder must meet both
+        bids = bids.with_columns(pl.max_horizontal(floors)).drop("reserve_price")
+    if "priority" in table.headers:
+        bids = ranked(name, bids)
+    if "max_price" in table.headers:
+        _note_partial_caps(name, bids)
+    for noun in ("bidder", "item"):
+        _note_twins(name, noun, bids[noun])
+    return fitted_market(name, Market.from_bids, bids.drop(ROW).to_dict())
+
+
+def _with_quantities(name: str, bids: pl.DataFrame, header: str) -> pl.DataFrame:
+    """Give every row its item's quantity. People also write how many a bidder wants."""
+    quantity, stated = pl.col("quantity"), bids.drop_nulls("quantity")
+
+    def place(at: int) -> str:
+        return f"{name}, row {stated[ROW][at]}, column {quoted(header)}"
+
+    counts = copy_counts(stated["quantity"].cast(pl.Float64).to_numpy(), place)
+    stated = stated.with_columns(quantity=counts)
+    meaning = (
+        "A quantity is how many of an item are for sale, and each bidder wins at most one item. "
+        f"If it is how many a bidder wants, add --ignore {shlex.quote(header)}."
+    )
+    for at in stated.select(quantity != quantity.first().over("item")).to_series().arg_true():
+        first = stated.filter(item=stated["item"][at]).row(0, named=True)
+        raise InputError(
+            f"{place(at)}: item {quoted(first['item'])} has the quantity {counts[at]} here, but "
+            f"{first['quantity']} in row {first[ROW]}. Give it one. {meaning}"
+        )
+    is_per_bidder = stated.select((quantity == quantity.first().over("bidder")).all()).item()
+    # Beside a column that is stated once for each item, no bidder's wish is likely.
+    is_repeated = stated["item"].is_duplicated().any() or stated.height == bids.height
+    if is_per_bidder and is_repeated and counts.max(initial=1) > 1:
+        notify(name, f"the column {quoted(header)} makes copies of the items. {meaning}")
+    return bids.with_columns(quantity.cast(pl.Int64).max().over("item"))
+
+
+def _note_twins(name: str, noun: str, names: pl.Series) -> None:
+    """One bidder under two spellings could win twice, and one item be sold twice."""
+    distinct = names.unique(maintain_order=True)
+    looks = distinct.str.replace_all(_UNSEEN, "").str.to_lowercase()
+    if (twinned := looks.is_duplicated()).any():
+        twins = distinct.filter(looks == looks.filter(twinned)[0])
+        notify(name, f"{listed(twins)} count as different {noun}s. If not meant, use one spelling.")
+
+
+def _note_partial_caps(name: str, bids: pl.DataFrame) -> None:
+    """People often write a budget on a bidder's first row only, and mean it for all."""
+    cap = pl.col("max_price")
+    if bids["max_price"].has_nulls():
+        uncapped = cap.is_null() & pl.col("value").is_not_null()
+        rows = bids.filter(uncapped & cap.is_not_null().any().over("bidder"))
+        if rows.height:
+            notify(
+                name,
+                f"row {rows[ROW][0]} has no max_price, though bidder {quoted(rows['bidder'][0])} "
+                "has one elsewhere. An empty cell means no cap on that item.",
+            )

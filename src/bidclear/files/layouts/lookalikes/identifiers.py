@@ -1,0 +1,144 @@
+"""Numbers that are no amounts: ids, phone numbers, postcodes and dates."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from bidclear.files.formats.spelling import TRUE_NUMBER
+from bidclear.files.layouts.lookalikes.doubts import Doubt
+from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, words
+from bidclear.model.amounts import Floats
+
+_GLIMPSE = 200
+_COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\d{4}|\d{6})?"
+_UNIX_TIME = r"1\d{9}(?:\d{3})?(?:\.\d+)?"
+_SPREADSHEET_DAY = r"4\d{4}(?:\.\d+)?"
+_ROUND = r"[1-9](?:\d{0,2}0|\d{2,3}[05]0|\d{3,}000)"
+
+PEOPLE = vocabulary(
+    "name names nom nombre naam bidder buyer sponsor participant customer client company "
+    "advertiser user agent student member employee staff applicant respondent person tenant guest "
+    "team paddle"
+)
+_NUMBERS = vocabulary("id no nr num number nummer numero ref code index idx serial #")
+_ASIDES = (
+    PEOPLE | _NUMBERS | vocabulary("home work contact start end entry response order lot post room")
+)
+
+
+@dataclass(frozen=True)
+class _Kind:
+    name: str
+    words: frozenset[str]
+    pattern: str
+
+
+_KINDS = (
+    _Kind(
+        "phone numbers",
+        vocabulary("phone telephone tel telefon telefono mobile cell cellphone fax whatsapp"),
+        r"\+?(?:[ ().\-/]*\d){7,15}",
+    ),
+    _Kind(
+        "postcodes",
+        vocabulary("zip zipcode postcode postal plz postleitzahl pincode"),
+        r"\d{4,6}(?:-\d{3,4}| ?[A-Z]{2})?|\d{2,3}[- ]\d{2,4}",
+    ),
+    _Kind(
+        "dates",
+        vocabulary(
+            "date datum fecha time timestamp year born birth birthday dob submitted created "
+            "updated received joined registered since"
+        ),
+        rf"{_COMPACT_DATE}|{_UNIX_TIME}|{_SPREADSHEET_DAY}|(?:19|20)\d\d",
+    ),
+    _Kind("ages", vocabulary("age"), r"\d\d?"),
+)
+_TRAITS = vocabulary(
+    "age year years rank ranking score rating points income salary size weight height area sqm "
+    "sqft employees seniority"
+)
+WORDS = _TRAITS.union(_NUMBERS, *(kind.words for kind in _KINDS))
+
+
+def says_id(label: str) -> bool:
+    """`Bidder number` and `No. of the paddle` do, and `Number 10` and `Code review` do not."""
+    said = subject(label)
+    is_count = words(label)[1:2] == ["of"] and not PEOPLE.intersection(words(label))
+    return said[-1] in _NUMBERS and not is_count
+
+
+def judge_identifiers(label: str, cells: pl.Series, *, in_column: bool) -> Doubt | None:
+    """For a line of cleaned cells. People seldom put identifiers in a file's row."""
+    doubt = _judge(label, cells)
+    if in_column or doubt is None:
+        return doubt
+    return Doubt(
+        "ask" if doubt.action == "skip" else "note", doubt.reason.replace("holds", "may hold")
+    )
+
+
+def _judge(label: str, cells: pl.Series) -> Doubt | None:
+    said = set(words(label))
+    texts = [
+        text.removeprefix(TRUE_NUMBER).removesuffix(".0")
+        for text in cells.drop_nulls().head(_GLIMPSE).cast(pl.String)
+    ]
+    if not texts:
+        return None
+    for kind in _KINDS:
+        if said & kind.words and _mostly(kind.pattern, texts):
+            is_plain = says_only(label, kind.words, _ASIDES)
+            if _are_round(texts):
+                return Doubt("note", f"may hold {kind.name}") if is_plain else None
+            if is_plain:
+                return Doubt("skip", f"holds {kind.name}")
+            # A `Zip line` or a `Date night` can be worth 25,750.
+            is_likely = kind.name == "phone numbers" or subject(label)[-1] in kind.words
+            return Doubt("ask" if is_likely else "note", f"may hold {kind.name}")
+    if says_id(label):
+        return _judge_ids(label, texts)
+    is_trait = subject(label)[-1] in _TRAITS or words(label)[:2] in (["number", "of"], ["no", "of"])
+    return Doubt("note", "may hold something other than bids") if is_trait else None
+
+
+def find_strange_numbers(lines: Floats) -> Iterator[tuple[int, Doubt]]:
+    """Lines of amounts that look like identifiers, whatever their labels say."""
+    glimpse = lines[:, :_GLIMPSE]
+    if min(glimpse.shape) < 2:
+        return
+    least, most = glimpse.min(axis=1), glimpse.max(axis=1)  # NaN where a cell is empty
+    usual = np.sort(np.nan_to_num(np.fmax.reduce(glimpse, axis=1)))[(len(lines) - 1) // 2]
+    counts_up = (np.diff(glimpse, axis=1) == 1).all(axis=1)
+    counts_up &= (glimpse.shape[1] > 4) | ((least >= 100) & (glimpse.shape[1] > 2))
+    stands_out = (least > 10 * usual) & (least >= 1000) & (most < 10 * least)
+    suspects = np.flatnonzero(counts_up | stands_out)
+    for at in suspects if len(suspects) <= max(len(lines) // 2, 1) else ():
+        texts = [f"{number:.15g}" for number in glimpse[at]]
+        if counts_up[at]:
+            yield int(at), Doubt("note", "counts up, as ids do")
+        elif _mostly(r"\d+", texts) and not _are_round(texts):
+            yield int(at), Doubt("note", "may hold ids, phone numbers, postcodes or dates")
+
+
+def _judge_ids(label: str, texts: Sequence[str]) -> Doubt:
+    is_plain = says_only(label, _ASIDES) or subject(label)[-1] == "id"
+    if _mostly(r"#?\w*\d[\w\-/]*", texts):
+        if is_plain and (len(words(label)) > 1 or not _are_round(texts)):
+            return Doubt("skip", "holds ids")
+        if is_plain or (len(set(texts)) == len(texts) and not _are_round(texts)):
+            return Doubt("ask", "may hold ids")
+    return Doubt("note", "may hold ids")
+
+
+def _mostly(pattern: str, texts: Sequence[str]) -> bool:
+    """People mistype, and spreadsheets drop the zeros in front."""
+    return 3 * sum(bool(re.fullmatch(pattern, text)) for text in texts) >= 2 * len(texts)
+
+
+def _are_round(texts: Sequence[str]) -> bool:
+    """Bids mostly are, and identifiers seldom."""
+    return all(re.fullmatch(_ROUND, text) for text in texts)

@@ -1,0 +1,54 @@
+"""The words of a header, or of a row's label."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from itertools import takewhile
+
+import polars as pl
+
+from bidclear.files.formats.spelling import unit
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+# Words that say nothing of who bids or of what is sold.
+FILLERS = vocabulary(
+    "the my your our their s all overall grand row column bid bids offer offers value values "
+    "price prices amount amounts rent rents cost costs fee fees spend spending pay payment "
+    "daily weekly monthly yearly annual bidder bidders item items"
+)
+_QUALIFIERS = vocabulary("per of for in to at by across")
+_WORD = re.compile(r"[^\W\d_]+|\d+|#")
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_ENDS = 100
+
+
+def words(label: str) -> list[str]:
+    """In lower case, and without a unit: `SpendLimit (EUR)` is spend, limit."""
+    label = label[:200]
+    if stated := unit(label):
+        label = label.rpartition(stated)[0] or label
+    return _WORD.findall(_CAMEL_CASE.sub(" ", label).casefold())
+
+
+def subject(label: str) -> list[str]:
+    """The words that a label is about: those of `List price per day` are list, price."""
+    first, *rest = words(label) or [""]
+    return [first, *takewhile(lambda word: word not in _QUALIFIERS, rest)]
+
+
+def says_only(label: str, *vocabularies: Collection[str]) -> bool:
+    """Whether a label has no word of its own, as `Total rent` has none and `Total Oil` has."""
+    return all(any(word in each for each in (FILLERS, *vocabularies)) for word in subject(label))
+
+
+def worth_a_look(labels: Sequence[str], known: Iterable[str]) -> list[int]:
+    """Positions at either end, and of labels with a known word. There may be a million."""
+    count = len(labels)
+    if count <= 2 * _ENDS:
+        return list(range(count))
+    pattern = rf"(?:^|[^a-z])(?:{'|'.join(sorted(known))})(?:$|[^a-z])"
+    found = pl.Series(labels, dtype=pl.String).str.to_lowercase().str.contains(pattern).arg_true()
+    return sorted({*range(_ENDS), *found.tail(10 * _ENDS), *range(count - _ENDS, count)})

@@ -1,0 +1,183 @@
+"""Rows and columns that are the sum, mean, highest or lowest of the others."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidclear.files.layouts.lookalikes.doubts import Doubt
+from bidclear.files.layouts.lookalikes.labels import (
+    FILLERS,
+    says_only,
+    subject,
+    vocabulary,
+    words,
+    worth_a_look,
+)
+from bidclear.files.tables.totals import says_total
+from bidclear.model.amounts import Floats, Indices
+
+_GLIMPSE = 64  # cells of each line: enough to tell, however long the lines are
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    name: str
+    compute: Callable[[Floats], Floats]
+    words: frozenset[str]
+    is_rounded: bool = False  # often, for display
+
+
+_SUM = _Statistic(
+    "sum",
+    lambda lines: np.nansum(lines, axis=0),
+    vocabulary(
+        "total totals subtotal subtotals sum sums summe gesamt gesamtsumme insgesamt totaal totale "
+        "totalt suma summa soma somme somma razem итого всего 合计 合計 σ all overall combined"
+    ),
+    is_rounded=True,
+)
+_AVERAGES = vocabulary(
+    "average averages avg mean durchschnitt mittelwert moyenne promedio gemiddelde"
+)
+_HIGHEST = _Statistic(
+    "highest", np.fmax.reduce, vocabulary("highest maximum largest winning max top best high")
+)
+_STATISTICS = (
+    _SUM,
+    _Statistic("mean", lambda lines: np.nanmean(lines, axis=0), _AVERAGES, is_rounded=True),
+    _HIGHEST,
+    _Statistic("lowest", np.fmin.reduce, vocabulary("lowest minimum smallest min low worst")),
+    _Statistic("mean", lambda lines: np.nan_to_num(lines).mean(axis=0), _AVERAGES, is_rounded=True),
+    _Statistic("median", lambda lines: np.nanmedian(lines, axis=0), vocabulary("median")),
+)
+# These are names too, so they count only where a label has no word of its own.
+_EVERYDAY = vocabulary("max top best high min low worst all overall combined winning soma")
+_OTHER_FIGURES = vocabulary("count stdev stddev std variance")
+_ASIDES = vocabulary("second nd 2 sub dev")
+_WORDS = _OTHER_FIGURES.union(*(each.words for each in _STATISTICS))
+
+
+def find_summaries(
+    labels: Sequence[str], lines: Floats, terms: Floats, kept: Collection[str]
+) -> dict[int, Doubt]:
+    """Doubts by position. `lines` has a row of amounts for each label, with NaN for none.
+
+    A sum may take in the `terms` too, such as the row of reserves.
+    """
+    suspects = labelled_summaries(labels, kept)
+    # Max may be a bidder above a row of totals, or one more summary.
+    certain = [at for at in suspects if not _is_a_name(labels[at])]
+    plain = [at for at in certain if _says_no_more(labels[at])]
+    everyone = np.arange(len(labels))
+    bases = [
+        np.delete(everyone, left_out) for left_out in {*map(tuple, (suspects, certain, plain))}
+    ]
+    bases.sort(key=len)
+    doubts: dict[int, Doubt | None] = {}
+    for at in suspects:
+        cells = np.flatnonzero(~np.isnan(lines[at]))[:_GLIMPSE]
+        start = max((above + 1 for above in plain if above < at), default=0)
+        # A subtotal is of the lines since the last one.
+        groups = [*(base[base != at] for base in bases), np.arange(start, at)]
+        others = [lines[np.ix_(group, cells)] for group in groups]
+        others.append(np.vstack([others[0], terms[:, cells]]))
+        doubts[at] = _judge_labelled(labels[at], lines[at, cells], others)
+    doubts |= _unlabelled(lines, bases[0])
+    return {at: doubt for at, doubt in doubts.items() if doubt}
+
+
+def labelled_summaries(labels: Sequence[str], kept: Collection[str]) -> list[int]:
+    """The positions of labels with a word such as `total`."""
+    positions = worth_a_look(labels, _WORDS)
+    return [at for at in positions if labels[at] not in kept and _says_summary(labels[at])]
+
+
+def _says_summary(label: str) -> bool:
+    said = _WORDS.intersection(words(label))
+    return bool(said - _EVERYDAY - _OTHER_FIGURES or (said and _says_no_more(label)))
+
+
+def _says_no_more(label: str) -> bool:
+    return says_total(label) or says_only(label, _WORDS, _ASIDES)
+
+
+def _is_a_name(label: str) -> bool:
+    """`Max` and `Top` are, and `Max bid` is not."""
+    said = subject(label)
+    return set(said) <= _EVERYDAY | _ASIDES or not set(said) & (FILLERS | _WORDS)
+
+
+def _judge_labelled(label: str, line: Floats, groups: Sequence[Floats]) -> Doubt | None:
+    is_plain = _says_no_more(label) and not _is_a_name(label)
+    if says_total(label) and (":" in label or not line.size):
+        return Doubt("skip", "holds totals")
+    named = [each for each in _STATISTICS if each.words.intersection(words(label))]
+    for statistic in named:
+        for others in groups:
+            if not _agrees(statistic, line, others, loosely=is_plain):
+                continue
+            reason = "holds totals" if statistic is _SUM else _is_the(statistic)
+            if is_plain:
+                is_proved = statistic is _SUM or len(line) > 1
+                return Doubt("skip", reason) if is_proved else Doubt("ask", "looks like a summary")
+            if _has_twin(line, others):
+                return Doubt("note", _is_the(statistic)) if len(others) > 1 else None
+            is_proved = statistic is _SUM and len(line) > 1 and not _is_a_name(label)
+            return Doubt("skip", reason) if is_proved else Doubt("ask", _is_the(statistic))
+    if not len(groups[0]) or not line.size:
+        return None
+    if is_plain:
+        but = f", but is not the {named[0].name} of the others" if named else ""
+        return Doubt("ask", f"looks like a summary{but}")
+    if _SUM in named and len(groups[0]) > 1 and (line > _HIGHEST.compute(groups[0])).all():
+        return Doubt("note", "may hold totals")
+    return None
+
+
+def _unlabelled(lines: Floats, positions: Indices) -> Iterator[tuple[int, Doubt]]:
+    """Cells alone are a suspicion. Small markets have many such coincidences in their middle."""
+    if len(positions) < 3 or lines.shape[1] < 2:
+        return
+    glimpse = lines[positions, :_GLIMPSE]
+    largest = int(np.nansum(glimpse, axis=1).argmax())
+    ends = {0, len(positions) - 2, len(positions) - 1} if len(positions) > 3 else {2}
+    for at in sorted({largest, *ends}):
+        cells = ~np.isnan(glimpse[at])
+        line, others = glimpse[at, cells], np.delete(glimpse, at, axis=0)[:, cells]
+        # Scores from 0 to 10 agree by chance too often, unless there are many.
+        is_telling = len(set(line)) > 1 and (line.max() > 10 or len(line) > 4)
+        if not is_telling or _has_twin(line, others):
+            continue
+        for statistic in _STATISTICS[:4] if at in ends else (_SUM,):
+            if _agrees(statistic, line, others, loosely=False):
+                yield int(positions[at]), Doubt("note", _is_the(statistic))
+                break
+
+
+def _agrees(statistic: _Statistic, line: Floats, others: Floats, *, loosely: bool) -> bool:
+    if not line.size or not len(others):
+        return False
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # for items without a bid
+        expected = np.nan_to_num(statistic.compute(others))
+    slack = 1e-9 * np.abs(line)
+    if statistic.is_rounded and (loosely or statistic is not _SUM):
+        slack = np.maximum(slack, _last_digit(line) / 2 + slack)
+        slack = np.maximum(slack, 1e-3 * np.abs(line) * loosely)
+    return bool((np.abs(expected - line) <= slack).all())
+
+
+def _last_digit(line: Floats) -> float:
+    """The step to which a line seems rounded."""
+    return next((10.0**-n for n in range(9) if (np.round(line, n) == line).all()), 0.0)
+
+
+def _has_twin(line: Floats, others: Floats) -> bool:
+    """Two equal bidders are each other's highest, lowest and mean."""
+    return bool((others == line).all(axis=1).any())
+
+
+def _is_the(statistic: _Statistic) -> str:
+    return f"is the {statistic.name} of the others"

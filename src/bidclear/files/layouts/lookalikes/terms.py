@@ -1,0 +1,133 @@
+"""Labels with a word of a known column: `Spending limit` may be a cap, `List price` a reserve."""
+
+import re
+import shlex
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bidclear.files.formats.spelling import key
+from bidclear.files.layouts.lookalikes.doubts import Doubt
+from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, words
+from bidclear.files.layouts.market_columns import (
+    AMONG_BIDDERS,
+    BESIDE_ITEMS,
+    BIDDER,
+    ITEM,
+    MAX_PRICE,
+    ONE_MARKET,
+    OUTSIDE_OPTION,
+    PRIORITY,
+    QUANTITY,
+    RESERVE_PRICE,
+    VALUE,
+)
+from bidclear.files.tables.schemas import Column, known_keys
+from bidclear.model.amounts import Floats
+
+Role = Literal["bidder", "item"]
+
+
+@dataclass(frozen=True)
+class _Term:
+    column: Column
+    words: frozenset[str]  # one of which a label must have
+    asides: frozenset[str]  # what else it may have, and still say no more
+
+
+_TERMS = (
+    _Term(
+        MAX_PRICE,
+        vocabulary("limit limits cap ceiling budget funds afford credit allowance max"),
+        vocabulary("upper hard total maximum available approved personal can willing"),
+    ),
+    _Term(
+        QUANTITY,
+        vocabulary("quantity qty copies units stock supply capacity available inventory count"),
+        vocabulary("number no in total max wanted needed requested left how many"),
+    ),
+    _Term(
+        RESERVE_PRICE,
+        vocabulary(
+            "reserve floor price cost rent fee rate asking ask minimum min starting opening start "
+            "rrp msrp estimate retail"
+        ),
+        vocabulary("list listed base lowest seller card standard suggested acceptable unit"),
+    ),
+    _Term(PRIORITY, vocabulary("priority tiebreak tiebreaker"), vocabulary("level rank order no")),
+    _Term(OUTSIDE_OPTION, vocabulary("outside fallback"), vocabulary("option utility")),
+)
+WORDS = frozenset().union(*(term.words for term in _TERMS))
+
+_EXACT = known_keys([column for column in ONE_MARKET if column is not BIDDER])
+_OWN = {"item": BESIDE_ITEMS, "bidder": AMONG_BIDDERS}
+_ALSO_NAMES = (["max"], ["min"], ["ask"], ["start"], ["outside"], ["opening"])
+_LIKE_A_CAP = re.compile(r"(?i)^max(imum)?[\W_]|budget|^limit\b|[\W_]limit\b\W*($|\(|per\b)")
+
+
+@dataclass(frozen=True)
+class TermJudge:
+    """Judges labels, given the terms that the table has and those that --column has settled."""
+
+    present: Collection[str]
+    settled: Collection[str]
+    is_turned: bool
+
+    def by_name(self, label: str, role: Role) -> Doubt | None:
+        """For a label that is a known column's name, where that column cannot be."""
+        meaning = _EXACT.get(key(label))
+        is_bidder = role == "bidder" and meaning in (ITEM.name, VALUE.name)
+        if meaning is None or meaning in self.settled or is_bidder:
+            return None
+        keeping = "" if meaning in self.present else f"--column {meaning}="
+        return Doubt("ask", f"could mean {meaning}", self._cure(meaning, label, role), keeping)
+
+    def by_words(self, label: str, role: Role, amounts: Floats) -> Doubt | None:
+        """For any other label, given its line's amounts."""
+        if key(label) in _EXACT or np.isnan(amounts).all():
+            return None
+        for term in _TERMS:
+            if action := self._action(term, label, role, amounts[~np.isnan(amounts)]):
+                name = term.column.name
+                action = "note" if name in self.settled else action
+                return Doubt(action, f"could mean {name}", self._cure(name, label, role))
+        return None
+
+    def _action(
+        self, term: _Term, label: str, role: Role, amounts: Floats
+    ) -> Literal["ask", "note"] | None:
+        column, said = term.column, subject(label)
+        is_own = column in _OWN[role]
+        is_absent = is_own and column.name not in self.present
+        if column is MAX_PRICE and is_absent and _LIKE_A_CAP.search(label):
+            return "ask"
+        if not term.words.intersection(words(label)):
+            return None
+        if column is QUANTITY and (amounts % 1).any():
+            return None
+        if said in _ALSO_NAMES:
+            return "note" if role == "item" and is_absent else None
+        if says_only(label, term.words, term.asides):
+            return "ask"
+        if not is_absent:
+            return None
+        # `Sticker price` is a thing, where `Tom Price` is a person.
+        is_noun = role == "bidder" and said[-1] in term.words and said[-1] in label.split()[1:]
+        is_ranking = column is PRIORITY and sorted(amounts) == list(range(1, len(amounts) + 1))
+        return "ask" if (is_noun and not label.islower()) or is_ranking else "note"
+
+    def _cure(self, meaning: str, label: str, role: Role) -> str:
+        if any(column.name == meaning for column in _OWN[role]):
+            if meaning in self.present:
+                return f"The table has a {meaning} already."
+            return f"If it is the {meaning}, add --column {meaning}={shlex.quote(label)}."
+        if not any(column.name == meaning for column in (*BESIDE_ITEMS, *AMONG_BIDDERS)):
+            return "If not, give each bid a row, with the columns bidder, item and value."
+        owner = "an item" if role == "item" else "a bidder"
+        cure = f"A {meaning} belongs to {owner}"
+        cure += ", as each bidder wins at most one." if meaning == QUANTITY.name else "."
+        if self.is_turned:
+            return cure
+        return f"{cure} Bidders go in rows; if your rows are items, add --items rows."

@@ -1,0 +1,157 @@
+"""A wide table's cells with the bidders in rows, whichever way round the file has them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.formats.cells import PROBLEM, ROW, Source
+from bidclear.files.formats.spelling import is_number, true_numbers, unit
+from bidclear.files.options import quoted
+from bidclear.files.tables.columns import ColumnReader, gather, located, refuse_problems
+from bidclear.files.tables.schemas import currency_column
+
+# "5k" and #REF! are failed amounts, where "checked", 2027-03-01 and 555-010-0111 are remarks.
+_LIKE_AN_AMOUNT = r"^\W{0,3}\d|^#"
+_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.](?:[0-9]{1,2}|[0-9]{4})"
+_DATE_IN_WORDS = r"[0-9]{1,2}\.?[- ]\p{L}{3,9}\.?[- ][0-9]{2,4}"
+DATE_OR_TIME = rf"^(?:{_DATE}|{_DATE_IN_WORDS})(?:,?[ T][0-9]{{1,2}}:.*)?$|^[0-9]{{1,2}}:[0-9]{{2}}"
+_PHONE = r"^\+?[0-9 ]*\(?[0-9]{2,5}[-)] ?[0-9]{2,4}[- ][0-9]{3,4}$"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Raw columns under a header. If it `is_turned`, they are the file's rows."""
+
+    name: str
+    header_place: str
+    header: Sequence[str]
+    columns: Sequence[pl.Series]
+    row_numbers: pl.Series  # as the file counts them
+    column_numbers: Sequence[int]
+    header_row: int
+    is_turned: bool = False
+
+    @property
+    def row_word(self) -> str:
+        return "column" if self.is_turned else "row"
+
+    @property
+    def column_word(self) -> str:
+        return "row" if self.is_turned else "column"
+
+    def column_place(self, at: int) -> str:
+        by_number = self.is_turned or not self.header[at]
+        title = self.column_numbers[at] if by_number else quoted(self.header[at])
+        return f"{self.column_word} {title}"
+
+    def row_place(self, index: int) -> str:
+        return f"{self.row_word} {self.row_numbers[index]}"
+
+    def cell_place(self, row: int, at: int) -> str:
+        parts = [f"{self.row_word} {row}", self.column_place(at)]
+        return ", ".join([self.name, *(parts[::-1] if self.is_turned else parts)])
+
+    def with_rows(self, wanted: pl.Series) -> "Sheet":
+        if wanted.all():
+            return self
+        columns = [column.filter(wanted) for column in self.columns]
+        return replace(self, columns=columns, row_numbers=self.row_numbers.filter(wanted))
+
+    def stacked(self, positions: Sequence[int], reader: ColumnReader) -> pl.Series:
+        """The cleaned cells of some columns, end to end: there may be 100,000 of them."""
+        columns = [self.columns[at] for at in positions]
+        if len({column.dtype for column in columns}) > 1:
+            columns = [reader.clean(column, is_name=False) for column in columns]
+            if all(each.dtype.is_numeric() and each.dtype != pl.Float32 for each in columns):
+                frames = [column.to_frame("cells") for column in columns]
+                return pl.concat(frames, how="vertical_relaxed").to_series().rechunk()
+            columns = [each if each.dtype == pl.String else true_numbers(each) for each in columns]
+        stacked = pl.concat(columns, rechunk=True) if columns else pl.Series(dtype=pl.String)
+        return reader.clean(stacked, is_name=False)
+
+    def row_start(self, index: int, names: int | None, reader: ColumnReader) -> pl.Series:
+        """The first few cleaned cells of a row, without its name."""
+        row = replace(self, columns=[column.slice(index, 1) for column in self.columns[:20]])
+        return row.stacked([at for at in range(len(row.columns)) if at != names], reader)
+
+    def refuse_other_currencies(self, amounts: Sequence[int], reader: ColumnReader) -> None:
+        """Currencies can stand in the headers of `amounts`, or in a column of their own."""
+        units = pl.Series([unit(self.header[at]) for at in amounts], dtype=pl.String)
+        if (faults := reader.currency_faults(units.replace("%", None))) is not None:
+            raise InputError(f"{self.header_place}: {faults.drop_nulls()[0]}")
+        if (at := currency_column(self.header)) is None:
+            return
+        stated = reader.clean(self.columns[at], is_name=False)
+        if (
+            not like_amounts(stated).any()
+            and (faults := reader.currency_faults(stated)) is not None
+        ):
+            row = faults.is_not_null().arg_true()[0]
+            raise InputError(f"{self.cell_place(self.row_numbers[row], at)}: {faults[row]}")
+
+    def turned(self, labels: int, positions: Sequence[int], reader: ColumnReader) -> "Sheet":
+        """The columns at `positions` as rows, under the names in the column of `labels`."""
+        cells, width, height = (
+            self.stacked(positions, reader),
+            len(positions),
+            len(self.row_numbers),
+        )
+        cells = cells.gather(np.arange(len(cells)).reshape(width, height).T.ravel())
+        names = pl.Series("0", [self.header[at] for at in positions], pl.String)
+        header = reader.clean(self.columns[labels], is_name=True).fill_null("")
+        return Sheet(
+            name=self.name,
+            header_place=self.name,
+            header=["", *header],
+            columns=[names, *(cells.slice(row * width, width) for row in range(height))],
+            row_numbers=pl.Series(ROW, [self.column_numbers[at] for at in positions], pl.Int64),
+            column_numbers=[self.header_row, *self.row_numbers],
+            header_row=labels + 1,
+            is_turned=True,
+        )
+
+
+def read_sheet(source: Source) -> Sheet:
+    """All of a source's cells, as the file lays them out."""
+    width = len(source.header)
+    raw = gather(source, source.batches(range(width)))
+    if PROBLEM in raw.columns:
+        refuse_problems(raw.select(located(source.name, None, pl.col(PROBLEM)).alias(PROBLEM)))
+    if raw.is_empty():
+        raise no_bids(source.name)
+    return Sheet(
+        name=source.name,
+        header_place=source.header_place,
+        header=source.header,
+        columns=raw.get_columns()[:width],
+        row_numbers=raw[ROW],
+        column_numbers=range(1, width + 1),
+        header_row=source.header_row or 0,
+    )
+
+
+def no_bids(name: str) -> InputError:
+    return InputError(f"{name}: there are no bids below the header. Add a row for each.")
+
+
+def like_amounts(cells: pl.Series) -> pl.Series:
+    """Which cleaned cells were meant as amounts, whether or not they can be read."""
+    if cells.dtype != pl.String:
+        return cells.is_not_null()
+    like = cells.str.contains(_LIKE_AN_AMOUNT)
+    if not like.all():
+        like |= is_number(cells)
+    return (like & ~cells.str.contains(f"{DATE_OR_TIME}|{_PHONE}")).fill_null(False)
+
+
+def contents(cells: pl.Series, width: int) -> list[tuple[bool, bool]]:
+    """For each stacked column, whether it has any cell filled, and any with an amount."""
+    shape = (width, len(cells) // max(width, 1))
+    filled, has_amounts = (
+        np.ravel(flags.to_numpy().reshape(shape).any(axis=1)).tolist()
+        for flags in (cells.is_not_null(), like_amounts(cells))
+    )
+    return list(zip(filled, has_amounts, strict=True))

@@ -41,7 +41,7 @@ def fitted_market(
         notify(
             name,
             "no value is above zero, so nothing sells. Values are what bidders would pay, not "
-            "costs. To minimise costs, subtract each from one amount that is above them all.",
+            "costs. To find the cheapest matching, use a large amount less each cost as its value.",
         )
     return market
 

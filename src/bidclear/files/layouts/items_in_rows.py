@@ -56,9 +56,8 @@ def item_labels(
         return None
     wanted = [at for at, title in enumerate(sheet.header) if title not in choices.ignored]
     texts = (at for at in wanted[:_NEAR] if _is_text(sheet, reader, at))
-    is_first = not sheet.header[wanted[0]] and bool(labels.get(wanted[0]))
-    title = next((at for at in texts if not _says_remarks(sheet.header[at])), wanted[0])
-    return wanted[0] if is_first else title
+    first = min(wanted, default=0)
+    return next((at for at in texts if not _says_remarks(sheet.header[at])), first)
 
 
 def numbered_items(header: Sequence[str]) -> int | None:
@@ -108,10 +107,10 @@ def _refuse_long_table(sheet: Sheet, reader: ColumnReader, choices: Choices, ite
     ]
     titles = [sheet.header[at] for at in others[:_NEAR] if sheet.header[at] not in choices.kept]
     if (
-        len(others) < 2
+        len(others) - sum(map(says_id, titles)) < 2
         or reader.clean(sheet.columns[item], is_name=True).drop_nulls().is_duplicated().any()
         or any(_is_text(sheet, reader, at) for at in others[:_NEAR])
-        or any(says_only(title, _MONEY, PEOPLE) for title in titles)
+        or any(says_only(title, _MONEY, PEOPLE, ("id", "no", "number")) for title in titles)
     ):
         raise no_values(sheet.header_place, sheet.header, item, has_bidders=False)
 

@@ -51,8 +51,10 @@ class Sheet:
         return f"{self.row_word} {self.row_numbers[index]}"
 
     def cell_place(self, row: int, at: int) -> str:
-        parts = [f"{self.row_word} {row}", self.column_place(at)]
-        return ", ".join([self.name, *(parts[::-1] if self.is_turned else parts)])
+        if not self.is_turned:
+            return f"{self.name}, row {row}, {self.column_place(at)}"
+        title = self.columns[0].filter(self.row_numbers == row)[0]
+        return f"{self.name}, {self.column_place(at)}, column {quoted(title) if title else row}"
 
     def with_rows(self, wanted: pl.Series) -> "Sheet":
         if wanted.all():

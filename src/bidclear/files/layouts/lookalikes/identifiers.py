@@ -110,17 +110,18 @@ def find_strange_numbers(lines: Floats) -> Iterator[tuple[int, Doubt]]:
     glimpse = lines[:, :_GLIMPSE]
     if min(glimpse.shape) < 2:
         return
-    least, most = glimpse.min(axis=1), glimpse.max(axis=1)  # NaN where a cell is empty
-    usual = np.sort(np.nan_to_num(np.fmax.reduce(glimpse, axis=1)))[(len(lines) - 1) // 2]
+    least, most = np.fmin.reduce(glimpse, axis=1), np.fmax.reduce(glimpse, axis=1)
+    usual = np.sort(np.nan_to_num(most))[(len(lines) - 1) // 2]
     counts_up = (np.diff(glimpse, axis=1) == 1).all(axis=1)
-    counts_up &= (glimpse.shape[1] > 4) | ((least >= 100) & (glimpse.shape[1] > 2))
-    stands_out = (least > 10 * usual) & (least >= 1000) & (most < 10 * least)
+    if (length := glimpse.shape[1]) < 5:  # so short a run may be bids, if it is of their size
+        counts_up &= (length > 2) & ((least >= 100) | (10 * most < usual))
+    stands_out = (least > usual) & (most > 10 * max(usual, 1000)) & (most < 100 * least)
     suspects = np.flatnonzero(counts_up | stands_out)
     for at in suspects if len(suspects) <= max(len(lines) // 2, 1) else ():
-        texts = [f"{number:.15g}" for number in glimpse[at]]
+        texts = [f"{number:.15g}" for number in glimpse[at] if not np.isnan(number)]
         if counts_up[at]:
             yield int(at), Doubt("note", "counts up, as ids do")
-        elif _mostly(r"\d+", texts) and not _are_round(texts):
+        elif _mostly(rf"(?!{_ROUND}$)\d+", texts):
             yield int(at), Doubt("note", "may hold ids, phone numbers, postcodes or dates")
 
 

@@ -22,6 +22,7 @@ FILLERS = vocabulary(
 _QUALIFIERS = vocabulary("per of for in to at by across")
 _WORD = re.compile(r"[^\W\d_]+|\d+|#")
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_BRACKETED = re.compile(r"\s[(\[][^)\]]{1,5}[)\]]$")  # a unit, such as (m2)
 _ENDS = 100
 
 
@@ -35,7 +36,7 @@ def words(label: str) -> list[str]:
 
 def subject(label: str) -> list[str]:
     """The words that a label is about: those of `List price per day` are list, price."""
-    first, *rest = words(label) or [""]
+    first, *rest = words(_BRACKETED.sub("", label)) or words(label) or [""]
     return [first, *takewhile(lambda word: word not in _QUALIFIERS, rest)]
 
 

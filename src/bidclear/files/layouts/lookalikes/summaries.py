@@ -1,5 +1,6 @@
 """Rows and columns that are the sum, mean, highest or lowest of the others."""
 
+import re
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,6 @@ import numpy as np
 
 from bidclear.files.layouts.lookalikes.doubts import Doubt
 from bidclear.files.layouts.lookalikes.labels import (
-    FILLERS,
     says_only,
     subject,
     vocabulary,
@@ -56,6 +56,8 @@ _STATISTICS = (
 _EVERYDAY = vocabulary("max top best high min low worst all overall combined winning soma")
 _OTHER_FIGURES = vocabulary("count stdev stddev std variance")
 _ASIDES = vocabulary("second nd 2 sub dev")
+_COUNT = re.compile(r"(?i)(number|no\.?|#) (of )?(bids|bidders|offers|responses)")
+_COMPOUND = re.compile(r"^(gesamt|totaal)|summe$")
 _WORDS = _OTHER_FIGURES.union(*(each.words for each in _STATISTICS))
 
 
@@ -94,26 +96,32 @@ def labelled_summaries(labels: Sequence[str], kept: Collection[str]) -> list[int
     return [at for at in positions if labels[at] not in kept and _says_summary(labels[at])]
 
 
+def _summary_words(label: str) -> frozenset[str]:
+    if _COUNT.fullmatch(label):
+        return frozenset({"count"})
+    return _WORDS.intersection("sum" if _COMPOUND.search(word) else word for word in words(label))
+
+
 def _says_summary(label: str) -> bool:
-    said = _WORDS.intersection(words(label))
+    said = _summary_words(label)
     return bool(said - _EVERYDAY - _OTHER_FIGURES or (said and _says_no_more(label)))
 
 
 def _says_no_more(label: str) -> bool:
-    return says_total(label) or says_only(label, _WORDS, _ASIDES)
+    return says_total(label) or bool(_COUNT.fullmatch(label)) or says_only(label, _WORDS, _ASIDES)
 
 
 def _is_a_name(label: str) -> bool:
     """`Max` and `Top` are, and `Max bid` is not."""
     said = subject(label)
-    return set(said) <= _EVERYDAY | _ASIDES or not set(said) & (FILLERS | _WORDS)
+    return set(said) <= _EVERYDAY | _ASIDES
 
 
 def _judge_labelled(label: str, line: Floats, groups: Sequence[Floats]) -> Doubt | None:
     is_plain = _says_no_more(label) and not _is_a_name(label)
     if says_total(label) and (":" in label or not line.size):
         return Doubt("skip", "holds totals")
-    named = [each for each in _STATISTICS if each.words.intersection(words(label))]
+    named = [each for each in _STATISTICS if each.words & _summary_words(label)]
     for statistic in named:
         for others in groups:
             if not _agrees(statistic, line, others, loosely=is_plain):
@@ -147,7 +155,7 @@ def _unlabelled(lines: Floats, positions: Indices) -> Iterator[tuple[int, Doubt]
         cells = ~np.isnan(glimpse[at])
         line, others = glimpse[at, cells], np.delete(glimpse, at, axis=0)[:, cells]
         # Scores from 0 to 10 agree by chance too often, unless there are many.
-        is_telling = len(set(line)) > 1 and (line.max() > 10 or len(line) > 4)
+        is_telling = len(line) > 1 and (line.max() > 10 or len(set(line)) > 4)
         if not is_telling or _has_twin(line, others):
             continue
         for statistic in _STATISTICS[:4] if at in ends else (_SUM,):

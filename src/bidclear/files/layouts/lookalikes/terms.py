@@ -40,8 +40,8 @@ class _Term:
 _TERMS = (
     _Term(
         MAX_PRICE,
-        vocabulary("limit limits cap ceiling budget funds afford credit allowance max"),
-        vocabulary("upper hard total maximum available approved personal can willing"),
+        vocabulary("limit limits cap ceiling budget funds afford credit allowance max most spend"),
+        vocabulary("upper hard total maximum available approved personal can will i we"),
     ),
     _Term(
         QUANTITY,
@@ -81,7 +81,8 @@ class TermJudge:
         is_bidder = role == "bidder" and meaning in (ITEM.name, VALUE.name)
         if meaning is None or meaning in self.settled or is_bidder:
             return None
-        keeping = "" if meaning in self.present else f"--column {meaning}="
+        is_ambiguous = meaning in self.present or meaning == QUANTITY.name
+        keeping = "" if is_ambiguous else f"--column {meaning}="
         return Doubt("ask", f"could mean {meaning}", self._cure(meaning, label, role), keeping)
 
     def by_words(self, label: str, role: Role, amounts: Floats) -> Doubt | None:
@@ -108,7 +109,9 @@ class TermJudge:
         if column is QUANTITY and (amounts % 1).any():
             return None
         if said in _ALSO_NAMES:
-            return "note" if role == "item" and is_absent else None
+            return "ask" if role == "item" and is_absent else None
+        if not is_own and {"for", "of"}.intersection(words(label)) and column is RESERVE_PRICE:
+            return None  # `Rent for the attic` heads bids
         if says_only(label, term.words, term.asides):
             return "ask"
         if not is_absent:
@@ -126,8 +129,8 @@ class TermJudge:
         if not any(column.name == meaning for column in (*BESIDE_ITEMS, *AMONG_BIDDERS)):
             return "If not, give each bid a row, with the columns bidder, item and value."
         owner = "an item" if role == "item" else "a bidder"
-        cure = f"A {meaning} belongs to {owner}"
-        cure += ", as each bidder wins at most one." if meaning == QUANTITY.name else "."
+        cure = f"The {meaning} belongs to {owner}"
+        cure += ", and each bidder wins at most one item." if meaning == QUANTITY.name else "."
         if self.is_turned:
             return cure
         return f"{cure} Bidders go in rows; if your rows are items, add --items rows."

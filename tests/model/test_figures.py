@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import pytest
 
-from bidclear.model.figures import Figures, for_people
+from bidclear.model.figures import Figures
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,7 @@ def test_one_amount(amount, text, rounded):
 
 
 def written(amounts):
-    return for_people(lambda show: [show(Fraction(amount)) for amount in amounts])
+    return Figures().distinctly(lambda show: [show(Fraction(amount)) for amount in amounts])
 
 
 def test_only_close_amounts_get_more_digits():

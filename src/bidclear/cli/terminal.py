@@ -8,7 +8,7 @@ from itertools import zip_longest
 
 from rich.cells import cell_len, chop_cells
 
-from bidclear.model.figures import Figures, for_people
+from bidclear.model.figures import Figures, Show
 
 # Control characters, line separators, and the marks that reverse the direction of what follows.
 _UNSAFE = [*range(32), *range(127, 160), *range(0x2028, 0x202F), *range(0x2066, 0x206A)]
@@ -18,7 +18,6 @@ _WIDEST_COLUMN = 60
 _NARROWEST_COLUMN = 10  # to which names are folded
 _LONGEST_LINE = 100  # of sentences, however wide the terminal
 _GAP = "  "
-_ROUNDED = "Some amounts are rounded. --format json gives every digit."
 
 
 def plain(text: object) -> str:
@@ -46,13 +45,16 @@ def wrapped(text: object, indent: int = 0, hanging: int = 2) -> str:
     return "\n".join(" " * indent + line for line in lines)
 
 
-def rounded_text(write: Callable[[Figures], str]) -> str:
+def rounded_text(write: Callable[[Show], str]) -> str:
     """The text that `write` makes, with its amounts rounded for people."""
-    return for_people(lambda figures: noting_rounding(write(figures), figures))
+    figures = Figures()
+    return noting_rounding(figures.distinctly(write), figures)
 
 
-def noting_rounding(text: str, figures: Figures) -> str:
-    return f"{text}\n\n{wrapped(_ROUNDED)}" if figures.rounded else text
+def noting_rounding(text: str, figures: Figures, *, hint: bool = True) -> str:
+    """`text`, and a line if it hides digits. The `hint` is for those who run the command."""
+    note = "Some amounts are rounded." + " --format json gives every digit." * hint
+    return f"{text}\n\n{wrapped(note)}" if figures.rounded else text
 
 
 def table(
@@ -124,13 +126,16 @@ def _fold(text: str, width: int, hanging: int = 0) -> list[str]:
     """Lines that break between words. `textwrap` would miscount wide letters, such as 山."""
     if _length(text) <= width:
         return [text]
-    lines, room = list[str](), width - hanging
+    lines, room, used = list[str](), width - hanging, width
     for word in text.split(" "):
-        if lines and _length(lines[-1]) + 1 + _length(word) <= width:
+        length = _length(word)
+        if used + 1 + length <= width:
             lines[-1] += f" {word}"
+            used += 1 + length
             continue
-        for part in [word] if _length(word) <= room else chop_cells(word, room):
+        for part in [word] if length <= room else chop_cells(word, room):
             lines.append(" " * hanging + part if lines else part)
+        used = _length(lines[-1])
     return lines
 
 

@@ -4,48 +4,66 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from fractions import Fraction
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from bidclear.model.amounts import show
 
 Show = Callable[[Fraction], str]  # `show` for every digit, or a `Figures`
 
 _T = TypeVar("_T")
+_Ratio = tuple[int, int]  # far quicker to hash than a fraction
 _DECIMALS, _SIGNIFICANT = 2, 4  # whichever keeps more
+_UNROUNDED = Context(prec=MAX_PREC)
+
+
+class _Figure(NamedTuple):
+    digits: str  # with no trailing zeros, so that equal numbers have equal digits
+    decimals: int  # to which it was rounded
+    exact: bool
 
 
 class Figures:
-    """Writes the amounts of one text. Those in `apart` get the digits that tell them apart.
+    """Writes amounts. Those in `apart` get as many digits as it takes to tell them apart.
 
     Attributes:
-        amounts: Those that it was given or has written.
-        rounded: Whether any of them loses digits.
+        rounded: Whether any amount that it was given or has written loses digits.
     """
 
     def __init__(self, apart: Iterable[Fraction] = ()) -> None:
-        self.amounts = _told_apart(set(apart))
-        self.rounded = any(amount != near for amount, near in self.amounts.items())
+        self._figures = _told_apart({amount.as_integer_ratio() for amount in apart})
+        self.rounded = not all(figure.exact for figure in self._figures.values())
 
     def __call__(self, amount: Fraction) -> str:
-        if (near := self.amounts.get(amount)) is None:
-            near = self.amounts[amount] = round(amount, _decimals(amount))
-        self.rounded |= near != amount
-        whole, point, decimals = in_full(near).partition(".")
-        if near != amount or (point and "," in whole):  # written as money is
+        ratio = amount.as_integer_ratio()
+        if (figure := self._figures.get(ratio)) is None:
+            figure = self._figures[ratio] = _round(ratio, _usual_decimals(ratio))
+            self.rounded |= not figure.exact
+        whole, point, decimals = figure.digits.partition(".")
+        if not figure.exact or (point and "," in whole):  # written as money is
             return f"{whole}.{decimals:0<{_DECIMALS}}"
-        return whole + point + decimals
+        return figure.digits
 
+    def distinctly(self, write: Callable[[Show], _T]) -> _T:
+        """What `write` makes, with no two amounts alike that differ: they would look like a tie.
 
-def for_people(write: Callable[[Figures], _T]) -> _T:
-    """What `write` makes, with no two amounts alike that differ: they would look like a tie.
+        Where a draft has such amounts, `write` is called again.
+        """
+        draft = Figures()
+        text = write(draft)
+        if draft.tell_apart():
+            text = write(draft)
+        self.rounded |= draft.rounded
+        return text
 
-    If a draft rounds anything, `write` is called again, now with all its amounts known.
-    """
-    figures = Figures()
-    draft = write(figures)
-    return write(Figures(figures.amounts)) if figures.rounded else draft
+    def tell_apart(self) -> bool:
+        """Give more digits to the amounts so far that look alike, and say if there were any."""
+        if len({figure.digits for figure in self._figures.values()}) == len(self._figures):
+            return False
+        self._figures = _told_apart(set(self._figures))
+        self.rounded = not all(figure.exact for figure in self._figures.values())
+        return True
 
 
 def in_full(amount: Fraction) -> str:
@@ -53,30 +71,33 @@ def in_full(amount: Fraction) -> str:
     return f"{Decimal(show(amount)):,f}"
 
 
-def _decimals(amount: Fraction) -> int:
-    top, bottom = amount.as_integer_ratio()
-    if not top:
-        return 0
-    decade = math.floor(math.log10(abs(top)) - math.log10(bottom))
+def _usual_decimals(ratio: _Ratio) -> int:
+    top, bottom = ratio
+    decade = math.floor(math.log10(abs(top)) - math.log10(bottom)) if top else 0
     return max(_DECIMALS, _SIGNIFICANT - 1 - decade)
 
 
-def _told_apart(amounts: set[Fraction]) -> dict[Fraction, Fraction]:
-    """Each amount rounded, with one more decimal for as long as another rounds to the same."""
-    holders: dict[Fraction, tuple[Fraction, int] | None] = {}  # None where several met
-    waiting = [(amount, _decimals(amount)) for amount in amounts]
-    exact = {}
+def _round(ratio: _Ratio, decimals: int) -> _Figure:
+    top, bottom = ratio
+    units, rest = divmod(top * 10**decimals, bottom)
+    near = Decimal(units + (2 * rest >= bottom)).scaleb(-decimals, _UNROUNDED)
+    return _Figure(f"{near.normalize(_UNROUNDED):,f}", decimals, not rest)
+
+
+def _told_apart(amounts: set[_Ratio]) -> dict[_Ratio, _Figure]:
+    """Each amount rounded, with one more decimal for as long as another has the same digits."""
+    figures: dict[_Ratio, _Figure] = {}
+    holders: dict[str, _Ratio] = {}  # the first amount that came to these digits
+    waiting = [(amount, _usual_decimals(amount)) for amount in amounts]
     while waiting:
         amount, decimals = waiting.pop()
-        near = round(amount, decimals)
-        if near != amount and near not in holders:
-            holders[near] = amount, decimals
-            continue
-        if rival := holders.get(near):
-            waiting.append((rival[0], rival[1] + 1))
-        holders[near] = None
-        if near == amount:
-            exact[amount] = amount
+        figure = _round(amount, decimals)
+        if figure.exact or figure.digits not in holders:
+            figures[amount] = figure
         else:
             waiting.append((amount, decimals + 1))
-    return exact | {holder[0]: near for near, holder in holders.items() if holder}
+        first = holders.setdefault(figure.digits, amount)
+        held = figures.get(first)
+        if first != amount and held and held.digits == figure.digits and not held.exact:
+            waiting.append((first, figures.pop(first).decimals + 1))
+    return figures

@@ -19,7 +19,7 @@ from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.analysis.trace.recording import TraceStep, trace
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
-from bidclear.model.figures import Figures, Show, for_people
+from bidclear.model.figures import Figures, Show
 from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.drawings import draw_outcome
@@ -61,7 +61,9 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
     missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome)
     lies = sorted(audit.misreports, key=lambda lie: -lie.gain)[:_ROWS]
 
-    def write(show: Figures) -> str:
+    show = Figures()
+
+    def write() -> str:
         return render(
             "outcome.html",
             title=name,
@@ -89,7 +91,8 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
             tabled_pairs=TABLED_PAIRS,
         )
 
-    return for_people(write)
+    draft = write()  # only now is it known whether the page rounds, and which amounts look alike
+    return write() if show.tell_apart() or show.rounded else draft
 
 
 def _involved(at: BidsAtPrices, items: list[int], most: int) -> list[int]:

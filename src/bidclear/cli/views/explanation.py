@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,11 +10,11 @@ import polars as pl
 from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.explanation import Accounts, Progress
 from bidclear.analysis.explain.thresholds import Threshold
-from bidclear.cli.terminal import rounded_text, wrapped
+from bidclear.cli.terminal import noting_rounding, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
 from bidclear.model.amounts import show
-from bidclear.model.figures import Show
+from bidclear.model.figures import Figures, Show
 from bidclear.outcome import Outcome
 
 _MOST_THRESHOLDS = 2_000  # for all bidders together; named ones always get theirs
@@ -52,27 +53,30 @@ class ExplanationView:
             progress(done, len(pairs))
 
     def text(self) -> str:
-        return rounded_text(self._text)
-
-    def _text(self, show: Show) -> str:
-        items = [wrapped(self._accounts.item(item, show), 2) for item in self._items]
-        bidders = []
-        for account, thresholds in self._bidder_accounts(show):
-            bidders.append(wrapped(account, hanging=0) if self._private else wrapped(account, 2))
-            missed = [each for each in thresholds or () if each.item != account.item]
-            bidders += [wrapped(f"- {threshold}", 4) for threshold in missed]
+        figures = Figures()
+        items = [figures.distinctly(partial(self._item_text, j)) for j in self._items]
+        bidders = [figures.distinctly(partial(self._bidder_text, i)) for i in self._bidders]
         lines = bidders if self._private else ["Items", *items, "", "Bidders", *bidders]
-        return "\n".join([*lines, "", f"Tie rule: {self._ties}"])
+        text = "\n".join([*lines, "", f"Tie rule: {self._ties}"])
+        return noting_rounding(text, figures, hint=not self._private)
 
-    def _bidder_accounts(self, show: Show) -> list[tuple[BidderAccount, list[Threshold] | None]]:
-        accounts, items = self._accounts, self._threshold_items
-        return [
-            (
-                accounts.bidders.of(i, show, private=self._private),
-                [accounts.thresholds.of(i, j, show) for j in items[i]] if i in items else None,
-            )
-            for i in self._bidders
-        ]
+    def _item_text(self, item: int, show: Show) -> str:
+        return wrapped(self._accounts.item(item, show), 2)
+
+    def _bidder_text(self, bidder: int, show: Show) -> str:
+        account, thresholds = self._bidder(bidder, show)
+        if self._private:
+            return wrapped(account, hanging=0)
+        missed = [wrapped(f"- {each}", 4) for each in thresholds or () if each.item != account.item]
+        return "\n".join([wrapped(account, 2), *missed])
+
+    def _bidder(
+        self, bidder: int, show: Show = show
+    ) -> tuple[BidderAccount, list[Threshold] | None]:
+        account = self._accounts.bidders.of(bidder, show, private=self._private)
+        if (items := self._threshold_items.get(bidder)) is None:
+            return account, None
+        return account, [self._accounts.thresholds.of(bidder, item, show) for item in items]
 
     def document(self) -> dict[str, Any]:
         return {
@@ -81,7 +85,7 @@ class ExplanationView:
             "items": [asdict(self._accounts.item(item)) for item in self._items],
             "bidders": [
                 asdict(account) | {"thresholds": None if own is None else [*map(asdict, own)]}
-                for account, own in self._bidder_accounts(show)
+                for account, own in map(self._bidder, self._bidders)
             ],
         }
 
@@ -89,7 +93,7 @@ class ExplanationView:
         """A row for each item, each bidder and each threshold."""
         items = map(self._accounts.item, self._items)
         rows = [vars(x) | {"about": "item", "bidder": x.winner} for x in items]
-        for account, thresholds in self._bidder_accounts(show):
+        for account, thresholds in map(self._bidder, self._bidders):
             rows.append(vars(account) | {"about": "bidder"})
             whose = {"about": "threshold", "bidder": account.bidder}
             rows += [vars(threshold) | whose for threshold in thresholds or ()]

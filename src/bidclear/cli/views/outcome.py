@@ -2,9 +2,9 @@
 
 from itertools import compress
 
-from bidclear.cli.terminal import notice, rounded_text, table, wrapped
+from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
 from bidclear.files.options import listed
-from bidclear.model.figures import Show
+from bidclear.model.figures import Figures
 from bidclear.outcome import Outcome
 
 _MOST_NAMES = 20
@@ -12,11 +12,8 @@ _MOST_NAMES = 20
 
 def outcome_text(outcome: Outcome) -> str:
     """Sales, unsold items, who got nothing, and the totals."""
-    return rounded_text(lambda show: _text(outcome, show))
-
-
-def _text(outcome: Outcome, show: Show) -> str:
     market, exact = outcome.market, outcome.exact
+    show = Figures(apart=exact.prices)
     sales, unsold = [], []
     for item, winner, price in zip(market.items, outcome.winners, exact.prices, strict=True):
         if winner < 0:
@@ -39,7 +36,7 @@ def _text(outcome: Outcome, show: Show) -> str:
         f"Welfare: {show(exact.welfare)}",
         f"Tie rule: {outcome.ties}",
     ]
-    return "\n\n".join([*parts, "\n".join(lines)])
+    return noting_rounding("\n\n".join([*parts, "\n".join(lines)]), show)
 
 
 def note_ties(outcome: Outcome) -> None:

@@ -4,6 +4,7 @@ import io
 import random
 from decimal import Decimal
 
+import polars as pl
 import pytest
 from support.files import read, refusal, save, values
 
@@ -63,6 +64,12 @@ def test_a_wild_date_in_use_is_named(tmp_path, capfd):
     assert "row 2, column 'item': the date" in refusal(parquet(tmp_path, item=WILD_DATES))
     assert not capfd.readouterr().err
     assert len(read(parquet(tmp_path, item=WILD_DATES.cast(pa.int32())))[0].items) == 2
+
+
+def test_a_lazy_frame_that_polars_cannot_scan(tmp_path, capfd):
+    assert values(read(pl.scan_parquet(parquet(tmp_path, WIDE_DECIMALS)))[0]) == EXPECTED
+    assert "give the file's path" in refusal(pl.scan_parquet(parquet(tmp_path, HALF_HOUR)))
+    assert not capfd.readouterr().err
 
 
 def test_too_many_rows_are_named(tmp_path):

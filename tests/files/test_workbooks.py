@@ -65,6 +65,14 @@ def test_a_formula_may_truly_give_zero(tmp_path):
     assert "took 0 for the result of 1 formula" in notices
 
 
+def test_libreoffice_may_have_saved_the_placeholders(tmp_path):
+    rows, edits = [HEADER, ["ann", "top", ("=1+8", 0)]], [*CALCULATED, (b'"xl"', b'"Calc"')]
+    assert "Recalculate" in read(workbook(tmp_path, rows, edits=edits))[1]
+    assert not read(workbook(tmp_path, [*rows, ["bob", "top", ("=2", 2)]], edits=edits))[1].count(
+        "took 0"
+    )
+
+
 def test_an_uncalculated_row_of_totals_is_skipped(tmp_path):
     rows = [HEADER, ["ann", "top", 9], ["Total", None, ("=SUM(C2:C2)", 0)]]
     assert values(read(workbook(tmp_path, rows))[0]) == {("ann", "top"): 9}

@@ -1,9 +1,10 @@
 """JSON Lines: one object a row. Numbers keep their digits, as they do in a JSON list."""
 
+import io
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, NoReturn
 
 import polars as pl
@@ -64,7 +65,8 @@ class _Chunk:
 
     def keys(self, expected: Sequence[str] = ()) -> Sequence[str]:
         if self._records is None:
-            if expected and self._has_only(expected):
+            expected = expected or list(chain.from_iterable(self._parse(most=1).values()))
+            if self._has_only(expected):
                 return expected
             # Polars also refuses a key whose values have no common type, which is no fault here.
             with suppress(pl.exceptions.PolarsError):
@@ -113,11 +115,11 @@ class _Chunk:
         frame = pl.read_ndjson(b" " + text, schema=dict.fromkeys(wanted.values(), pl.String))
         return with_rows([frame[each].alias(title) for title, each in wanted.items()], rows)
 
-    def _parse(self) -> dict[int, dict[str, Any]]:
-        """Each line's object, by the line's number."""
+    def _parse(self, most: int | None = None) -> dict[int, dict[str, Any]]:
+        """Each line's object, by the line's number: of all lines, or the first `most`."""
         records = {}
-        for line, text in enumerate(self._text.decode().split("\n"), self._line):
-            if text := text.strip():
+        for line, raw in enumerate(islice(io.BytesIO(self._text), most), self._line):
+            if text := raw.decode().strip():
                 try:
                     record, end = _DECODER.raw_decode(text)
                 except InputError as error:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -15,44 +15,53 @@ from bidclear.files.options import quoted
 
 BATCH_ROWS = 1_000_000
 
+_T = TypeVar("_T")
 _FRAME = "the data frame"
 _LAST_DAY = 90_000_000  # from 1970; Polars cannot write a date much further off as text
 
 
 def open_frame(frame: Any) -> Source:
     """A Polars or pandas data frame. Its rows count from 0, as Python counts them."""
-    if isinstance(frame, pl.LazyFrame):
-        return _open_lazy_frame(frame)
-    if not isinstance(frame, pl.DataFrame):
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         if not hasattr(frame, "iloc") or not hasattr(frame, "columns"):
             raise InputError(
                 f"A {type(frame).__name__} is not a table. Give a path, or a data frame."
             )
         if any(frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-    height, done = len(frame), 0
+    header = (
+        _from_query(frame.collect_schema).names()
+        if isinstance(frame, pl.LazyFrame)
+        else frame.columns
+    )
+    fraction = 0.0
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        nonlocal done
-        take = frame.to_series if isinstance(frame, pl.DataFrame) else _pandas_column(frame)
-        wanted = pl.DataFrame({str(at): take(at) for at in positions})
-        refuse_wild_dates(_FRAME, frame.columns, wanted, 0)
-        for start in range(0, max(height, 1), BATCH_ROWS):
-            done = min(start + BATCH_ROWS, height)
+        nonlocal fraction
+        wanted = _wanted_columns(frame, positions)
+        refuse_wild_dates(_FRAME, header, wanted, 0)
+        for start in range(0, max(wanted.height, 1), BATCH_ROWS):
+            fraction = min((start + BATCH_ROWS) / max(wanted.height, 1), 1.0)
             yield numbered(wanted.slice(start, BATCH_ROWS), start)
 
-    return typed_source(_FRAME, frame.columns, batches, lambda: done / max(height, 1))
+    return typed_source(_FRAME, header, batches, lambda: fraction)
 
 
-def _open_lazy_frame(frame: pl.LazyFrame) -> Source:
+def _wanted_columns(frame: Any, positions: Sequence[int]) -> pl.DataFrame:
+    if isinstance(frame, pl.LazyFrame):
+        return _from_query(frame.select(pl.nth(at).alias(str(at)) for at in positions).collect)
+    take = frame.to_series if isinstance(frame, pl.DataFrame) else _pandas_column(frame)
+    return pl.DataFrame({str(at): take(at) for at in positions})
+
+
+def _from_query(run: Callable[[], _T]) -> _T:
     try:
         with catching_panics():
-            collected = frame.collect()
-    except PanicError as error:
+            return run()
+    except PanicError:
         raise InputError(
-            f"{_FRAME}: Polars cannot collect it ({error}). Give the file's path instead."
+            f"{_FRAME}: Polars fails on this lazy frame. If it scans a file, give the file's path."
         ) from None
-    return open_frame(collected)
 
 
 def refuse_wild_dates(

@@ -40,6 +40,7 @@ class Conventions:
     date_styles: Mapping[bytes, bool]
     from_1904: bool
     awaits_calculation: bool  # its writer could not calculate, and asks the next reader to
+    by_libreoffice: bool  # which saves placeholders as results, unless told to recalculate
 
 
 def check_area(place: str, xml: bytes) -> None:
@@ -70,11 +71,12 @@ class Mender:
 
     def mended(self) -> bytes:
         styles = b"|".join(self._conventions.date_styles)
-        if not (styles or _ERROR.search(self._xml) or _FORMULA.search(self._xml)):
+        has_formulas = _FORMULA.search(self._xml)
+        if not (styles or has_formulas or _ERROR.search(self._xml)):
             return self._xml
         odd = rb"""[^>]*\s(?:t=["']e|s=["'](?:%b))["']|[^>]*>\s*%b""" % (styles, _FORMULA.pattern)
         cells = re.compile(rb"(?s)<((?:\w+:)?)c(?=[\s>])(?=%b)([^>]*)(?<!/)>(.*?)</\1c>" % odd)
-        if self._conventions.awaits_calculation:
+        if has_formulas:
             self._calculated_columns = {
                 _column(cell[2])
                 for cell in cells.finditer(self._xml)
@@ -118,7 +120,10 @@ class Mender:
         """Programs save 0 in place of a result. One that gave a column results, gave them all."""
         if not value:
             return kind == b"n" or (kind == b"str" and value is None)
-        if kind != b"n" or not self._conventions.awaits_calculation or not _ZERO.fullmatch(value):
+        if kind != b"n" or not _ZERO.fullmatch(value):
+            return False
+        if not self._conventions.awaits_calculation:
+            self.trusted_zeros += self._conventions.by_libreoffice and not self._calculated_columns
             return False
         is_trusted = _column(attributes) in self._calculated_columns
         self.trusted_zeros += is_trusted

@@ -135,6 +135,7 @@ def _conventions(archive: zipfile.ZipFile) -> Conventions:
     styles = archive.read(_STYLES) if _STYLES in archive.namelist() else b"<none/>"
     return Conventions(
         date_styles=date_styles(ElementTree.fromstring(styles)),
+        by_libreoffice=workbook.find("{*}fileVersion[@appName='Calc']") is not None,
         from_1904=settings.get("date1904", False),
         awaits_calculation=settings.get("fullCalcOnLoad", False)
         or not settings.get("calcOnSave", True),

@@ -60,6 +60,13 @@ def test_decimal256_is_named(tmp_path, unused):
         assert values(read(cured)[0]) == EXPECTED
 
 
+@pytest.mark.parametrize("unused", [WIDE_DECIMALS, WILD_DATES])
+def test_a_wide_table_may_ignore_an_unreadable_column(tmp_path, unused):
+    table = pa.table({"bidder": BIDS["bidder"], "seen": unused, "top": BIDS["value"]})
+    pq.write_table(table, tmp_path / "wide.parquet")
+    assert values(read(tmp_path / "wide.parquet", ignore=["seen"])[0]) == EXPECTED
+
+
 def test_a_wild_date_in_use_is_named(tmp_path, capfd):
     assert "row 2, column 'item': the date" in refusal(parquet(tmp_path, item=WILD_DATES))
     assert not capfd.readouterr().err

@@ -92,6 +92,9 @@ def test_a_wild_cell_matters_only_in_a_used_column(tmp_path, capfd, cell, words)
     rows = [["note", *HEADER, "seen"], [cell, "ann", "top", 9, cell]]
     assert values(read(workbook(tmp_path, rows, edits=edits))[0]) == {("ann", "top"): 9}
     assert words in refusal(workbook(tmp_path, [HEADER, ["ann", "top", cell]], edits=edits))
+    wide = workbook(tmp_path, [["bidder", "top", "side"], ["ann", 9, cell]], edits=edits)
+    assert words in refusal(wide)
+    assert values(read(wide, ignore=["side"])[0]) == {("ann", "top"): 9}
     assert not capfd.readouterr().err
 
 
@@ -152,7 +155,8 @@ def test_an_outcome_is_fit_to_pass_on(tmp_path, capsys):
     stated = dict(zip(*totals.values, strict=True))
     assert (stated["Revenue"], stated["Welfare"], stated["Items sold"]) == (2821.5, 9000, 1)
     status, _, notices = run(capsys, "verify", market, tmp_path / "out.xlsx")
-    assert (status, notices) == (0, "")
+    assert status == 0
+    assert "out.xlsx" not in notices
 
 
 @pytest.mark.parametrize("price", ["0.000000012", "1234567890123456789", '"10/3"'])

@@ -8,15 +8,17 @@ import select
 import stat
 import sys
 import zlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import polars as pl
+
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.formats.cells import Source
+from bidclear.files.formats.cells import ROW, Source
 from bidclear.files.formats.delimited import open_delimited
 from bidclear.files.formats.encodings import as_utf8, whole_lines
 from bidclear.files.formats.guards import claim_polars
@@ -24,6 +26,7 @@ from bidclear.files.formats.json_lines import open_json_lines
 from bidclear.files.formats.json_text import load_json
 from bidclear.files.formats.parquet import open_parquet
 from bidclear.files.formats.records import open_frame, open_records
+from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions
 
 BLOCK_BYTES = 16 * 2**20
@@ -67,15 +70,39 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
 
         claim_polars()
         content = _gather(name, whole, limits.DOCUMENT_BYTES)
-        return open_workbook(name, content, options.sheet, known)
+        return _sparing(open_workbook(name, content, options.sheet, known), options.ignore)
     if options.sheet is not None:
         raise InputError(f"{name}: this is not a workbook, so it has no sheets. Drop --sheet.")
     if first.startswith(b"PAR1\x15"):
         claim_polars()
-        if path is not None and file.size > len(first) and not file.is_gzipped:
-            return open_parquet(name, path)
-        return open_parquet(name, _gather(name, whole, limits.table_bytes()))
+        stored = path if file.size > len(first) and not file.is_gzipped else None
+        source = open_parquet(name, stored or _gather(name, whole, limits.table_bytes()))
+        return _sparing(source, options.ignore)
     return _open_text(file, as_utf8(name, whole, options.encoding), known)
+
+
+def _sparing(source: Source, ignored: Sequence[str]) -> Source:
+    """A wide table is read whole. If it cannot be, the columns under --ignore count as empty."""
+    keys = {key(title) for entry in ignored for title in (entry, *entry.split(","))} - {""}
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        frames = source.batches(positions)
+        try:
+            first = next(frames)
+        except InputError:
+            spared = {at for at in positions if key(source.header[at]) in keys}
+            if not 0 < len(spared) < len(positions):
+                raise
+            cells = [
+                pl.lit(None, pl.String).alias(str(at)) if at in spared else str(at)
+                for at in positions
+            ]
+            for frame in source.batches([at for at in positions if at not in spared]):
+                yield frame.select(*cells, ROW)
+        else:
+            yield from chain([first], frames)
+
+    return replace(source, batches=batches) if keys else source
 
 
 def _open_text(

@@ -41,6 +41,7 @@ _DAMAGE = (
 )
 _OTHER_ARCHIVES = {"xl/workbook.bin": "an xlsb workbook", "content.xml": "an OpenDocument file"}
 _SHARED_PART = re.compile(r"(?i)(xl/)?(_rels/)?[^/]+")
+_AMOUNT_COLUMNS = {"value", "bid", "price"}  # a long table has one of these
 _STYLES = "xl/styles.xml"
 _RECALCULATE = (
     "Recalculate the workbook and save it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice)."
@@ -96,10 +97,11 @@ def _table(name: str, sheet: _Sheet, header: Header, known: Mapping[str, str]) -
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         body = numbered(sheet.cells, 1).slice(header.index + 1)
         body = without_repeated_headers(name, body, header.cells)
-        # The first column of a long table is read for the label of its totals, even if unused.
-        uses_first = header.known < 2 or key(header.cells[0]) in known
+        # Of a long table, unknown columns are read only in search of the label of its totals.
+        names = [known.get(key(cell)) for cell in header.cells]
+        is_long = not _AMOUNT_COLUMNS.isdisjoint(names)
         for at in positions:
-            if (at or uses_first) and (lacks := body[str(at)] == UNCALCULATED).any():
+            if (names[at] or not is_long) and (lacks := body[str(at)] == UNCALCULATED).any():
                 row = body[ROW].filter(lacks)[0]
                 raise _uncalculated(f"{name}, row {row}, column {source.title(at)}")
         yield body.drop(str(at) for at in set(range(len(header.cells))) - set(positions))

@@ -187,7 +187,8 @@ def test_explain_points_to_ads_explain(capsys, tmp_path):
     assert (status, "ads FILE --click-rates LIST --explain" in err) == (2, True)
     status, _, err = run(capsys, "explain", save(tmp_path, "advertiser,bid\na,1\n"))
     assert (status, "--explain" in err) == (0, True)
-    assert run(capsys, "explain", save(tmp_path, "bidder,value\na,1\n"))[2] == ""
+    (notice,) = run(capsys, "explain", save(tmp_path, "bidder,value\na,1\n"))[2].splitlines()
+    assert "read as a long table" in notice
 
 
 def test_replay_with_each_ads_own_rates(capsys, tmp_path):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -17,6 +18,11 @@ from bidclear.cli.commands import solve as solve_command
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SPONSORS = EXAMPLES / "sponsors.csv"
 COMMAND = [sys.executable, "-m", "bidclear"]
+
+
+def beyond_reading(status, out, err):
+    """A command's result, without the line that says how its table was read."""
+    return status, out, re.sub(r"\ANote: .*: read as a \w+ table .*\n", "", err)
 
 
 def solved(capsys, *arguments):
@@ -44,7 +50,7 @@ def test_the_papers_examples(capsys, name, ties, prices, utilities):
 
 def test_the_table(capsys, tmp_path):
     text = "bidder,top,side,back\n山田,12.5,3,\nbob,10.25,4,\ncy,1,1,1\nreserve,,,2\n"
-    assert run(capsys, "solve", save(tmp_path, text)) == (
+    assert beyond_reading(*run(capsys, "solve", save(tmp_path, text))) == (
         0,
         "Item  Winner  Price  Utility\n"
         "----  ------  -----  -------\n"
@@ -63,7 +69,7 @@ def test_the_other_tie_rule_is_suggested_where_it_helps(capsys):
     assert (status, "--ties priority" in err) == (0, True)
     status, _, err = run(capsys, "solve", EXAMPLES / "paper_example_4.json")
     assert (status, "--ties priority" in err) == (2, True)
-    assert run(capsys, "solve", SPONSORS)[2] == ""
+    assert beyond_reading(*run(capsys, "solve", SPONSORS))[2] == ""
 
 
 def test_names_stay_text(capsys, tmp_path):
@@ -137,7 +143,8 @@ bob,,,0,priority,,
 
 @pytest.mark.parametrize("text", [VERSION_1_JSON, VERSION_1_CSV])
 def test_version_1_outcomes(capsys, tmp_path, text):
-    assert run(capsys, "verify", save(tmp_path, MARKET), save(tmp_path, text, "outcome")) == (
+    files = save(tmp_path, MARKET), save(tmp_path, text, "outcome")
+    assert beyond_reading(*run(capsys, "verify", *files)) == (
         0,
         "Feasible: yes\nStable: yes\nBidder optimal: yes\nTie rule: priority\n",
         "",
@@ -263,7 +270,8 @@ def test_a_closed_pipe_ends_quietly():
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*COMMAND, "solve", SPONSORS], **pipes) as process:
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 141)
+        err = process.stderr.read().decode()
+        assert beyond_reading(process.wait(), "", err) == (141, "", "")
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")

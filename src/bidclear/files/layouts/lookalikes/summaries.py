@@ -79,7 +79,7 @@ def find_summaries(
     bases.sort(key=len)
     doubts: dict[int, Doubt | None] = {}
     for at in suspects:
-        cells = np.flatnonzero(~np.isnan(lines[at]))[:_GLIMPSE]
+        cells = _first_filled(lines[at])
         start = max((above + 1 for above in plain if above < at), default=0)
         # A subtotal is of the lines since the last one.
         groups = [*(base[base != at] for base in bases), np.arange(start, at)]
@@ -148,20 +148,25 @@ def _unlabelled(lines: Floats, positions: Indices) -> Iterator[tuple[int, Doubt]
     """Cells alone are a suspicion. Small markets have many such coincidences in their middle."""
     if len(positions) < 3 or lines.shape[1] < 2:
         return
-    glimpse = lines[positions, :_GLIMPSE]
-    largest = int(np.nansum(glimpse, axis=1).argmax())
-    ends = {0, len(positions) - 2, len(positions) - 1} if len(positions) > 3 else {2}
+    largest, last = int(np.nansum(lines[positions, :_GLIMPSE], axis=1).argmax()), len(positions) - 1
+    ends = {0, last - 1, last} if last > 2 else {last}
     for at in sorted({largest, *ends}):
-        cells = ~np.isnan(glimpse[at])
-        line, others = glimpse[at, cells], np.delete(glimpse, at, axis=0)[:, cells]
+        cells = _first_filled(lines[positions[at]])
+        line, others = lines[positions[at], cells], lines[np.ix_(np.delete(positions, at), cells)]
         # Scores from 0 to 10 agree by chance too often, unless there are many.
-        is_telling = len(line) > 1 and (line.max() > 10 or len(set(line)) > 4)
+        is_telling = len(line) > (1 if at == last else 2) and (
+            line.max() > 10 or len(set(line)) > 4
+        )
         if not is_telling or _has_twin(line, others):
             continue
         for statistic in _STATISTICS[:4] if at in ends else (_SUM,):
             if _agrees(statistic, line, others, loosely=False):
                 yield int(positions[at]), Doubt("note", _is_the(statistic))
                 break
+
+
+def _first_filled(line: Floats) -> Indices:
+    return np.flatnonzero(~np.isnan(line))[:_GLIMPSE]
 
 
 def _agrees(statistic: _Statistic, line: Floats, others: Floats, *, loosely: bool) -> bool:

@@ -87,7 +87,8 @@ class TermJudge:
 
     def by_words(self, label: str, role: Role, amounts: Floats) -> Doubt | None:
         """For any other label, given its line's amounts."""
-        if key(label) in _EXACT or np.isnan(amounts).all():
+        is_suspect = WORDS.intersection(words(label)) or _LIKE_A_CAP.search(label)
+        if not is_suspect or key(label) in _EXACT or np.isnan(amounts).all():
             return None
         for term in _TERMS:
             if action := self._action(term, label, role, amounts[~np.isnan(amounts)]):

@@ -19,7 +19,7 @@ def describe(name: str, layout: str, market: Market, parts: Mapping[str, Sequenc
 def meanings(labels: Mapping[str, str]) -> list[str]:
     """Known columns, each with its label in the file where that is another."""
     return [
-        name if key(label) == key(name) else f"{name} ({quoted(label)})"
+        name if key(label) in ("", key(name)) else f"{name} ({quoted(label)})"
         for name, label in labels.items()
     ]
 

@@ -118,3 +118,12 @@ def test_an_unnamed_column_beside_another_candidate_is_asked_about(tmp_path):
     path = save(tmp_path, ",Team,item,Bid\nann,red,boots,2\n")
     assert "--column bidder=1" in refusal(path)
     assert values(read(path, columns={"bidder": "1"})[0]) == {("ann", "boots"): 2}
+
+
+def test_a_formula_without_a_result_matters_only_in_a_used_column(tmp_path, capsys):
+    book = openpyxl.Workbook()
+    for row in (["advertiser", "note", "bid"], ["a", "=1+1", 2], ["b", None, 1]):
+        book.active.append(row)
+    book.save(tmp_path / "ads.xlsx")
+    assert sales(capsys, tmp_path / "ads.xlsx", "1")[0] == [("a", 1)]
+    assert run(capsys, "ads", tmp_path / "ads.xlsx", "--click-rates=1", "--column=bid=note")[0] == 2

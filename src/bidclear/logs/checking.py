@@ -1,6 +1,7 @@
 """Settle repeats within each auction of a block, and set the invalid auctions apart."""
 
 import functools
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,9 @@ from bidclear.files.options import quoted
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
 from bidclear.model.amounts import Indices
+
+# These faults lie in how the whole log is read. To skip their auctions would only hide that.
+_OF_THE_READING = re.compile("another currency|add --column|with --decimal|different ads")
 
 
 def settle(
@@ -46,9 +50,9 @@ def settle(
 def refuse(invalid: pl.DataFrame, cure: str) -> None:
     """Stop at the first invalid auction, if there is one."""
     if invalid.height:
-        auction = invalid["auction"][0]
+        auction, problem = invalid["auction"][0], invalid[PROBLEM][0]
         name = "" if auction is None else f"auction {quoted(auction)}: "
-        raise InputError(f"{name}{invalid[PROBLEM][0]}{cure}")
+        raise InputError(name + problem + ("" if _OF_THE_READING.search(problem) else cure))
 
 
 def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:

@@ -90,7 +90,8 @@ def _physical(column: pl.Series, rows: Indices) -> Integers:
 def _long_rows(column: pl.Series, floats: Floats, rows: _Rows) -> Indices:
     """The rows whose amount has digits past their auction's twelfth."""
     rows = rows.where((rows.decimals < _scale(column)) & rows.matter(floats))
-    return rows.at[_physical(column, rows.at) % _powers(_scale(column) - rows.decimals) != 0]
+    last_digits = _physical(column, rows.at) % _powers(_scale(column) - rows.decimals)
+    return rows.at[np.flatnonzero(last_digits)]
 
 
 def _units(column: pl.Series, floats: Floats, rows: _Rows, decimals: int) -> tuple[Integers, Flags]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import polars as pl
 from bidclear.ads import mechanisms
 from bidclear.ads.mechanisms import Amounts, Entries, Flags
 from bidclear.logs.names import ranks_of
-from bidclear.market import Market
 from bidclear.model.amounts import Floats, Indices
+from bidclear.model.grid import ROOM, Grid
+from bidclear.model.pairs import Pairs
 from bidclear.model.rounding import NO_BID
-from bidclear.outcome import solve
+from bidclear.model.tick_market import TickMarket
+from bidclear.solvers import clear
 from bidclear.solvers.batch import solve_batch
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 
@@ -170,17 +173,42 @@ def _arguments(entries: Entries, outside: Amounts | None) -> dict[str, Any]:
 
 def _solve_in_ticks(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, Indices]:
     """Winners and prices for amounts with more digits than the batch kernel keeps."""
-    b, _, k = arguments["values"].shape
+    b, n, k = arguments["values"].shape
     if k == 1 and "outside_options" not in arguments:
-        # For one item only the amounts' order counts, and their ranks have few digits.
-        levels = np.unique(np.concatenate([[NO_BID, 0], *map(np.ravel, arguments.values())]))
-        ranks: dict[str, Any] = {
-            name: np.searchsorted(levels, table) - 1.0 for name, table in arguments.items()
-        }
-        batch = solve_batch(**ranks, ties=ties, threads=1)
-        return batch.winners, levels[np.rint(batch.prices).astype(np.int64) + 1]
-    winners, prices = np.empty((2, b, k), np.int64)
-    for at in range(b):
-        outcome = solve(Market(**{name: table[at] for name, table in arguments.items()}), ties=ties)
-        winners[at], prices[at] = outcome.winners, list(map(int, outcome.exact.prices))
+        return _solve_by_rank(arguments, ties)
+    pairs, (winners, prices) = Pairs(range(n), range(k)), np.empty((2, b, k), np.int64)
+    for at, grid in enumerate(_grids(arguments)):
+        _, winners[at], prices[at], _ = clear(TickMarket(pairs, grid, {}), ties, "auto").clearing
     return winners, prices
+
+
+def _solve_by_rank(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, Indices]:
+    """For one item only the amounts' order counts, and their ranks have few digits."""
+    levels = np.unique(np.concatenate([[NO_BID, 0], *map(np.ravel, arguments.values())]))
+    ranks: dict[str, Any] = {
+        name: np.searchsorted(levels, table) - 1.0 for name, table in arguments.items()
+    }
+    batch = solve_batch(**ranks, ties=ties, threads=1)
+    return batch.winners, levels[np.rint(batch.prices).astype(np.int64) + 1]
+
+
+def _grids(arguments: Mapping[str, Any]) -> Iterator[Grid]:
+    """Each auction as the engines take it. `Market` would spend ten times as long on checks."""
+    values = arguments["values"]
+    b, n, k = values.shape
+    outside = arguments.get("outside_options", np.zeros((b, n), np.int64))
+    caps = arguments.get("max_prices", np.full((b, n), ROOM))
+    reserves = arguments.get("reserve_prices", np.zeros((b, k), np.int64))
+    tops = np.maximum(values.max(axis=(1, 2)), outside.max(axis=1))
+    for at, top in enumerate(tops.tolist()):
+        yield Grid(
+            values=values[at].ravel(),
+            outside=outside[at],
+            caps=np.minimum(caps[at], top + 1).ravel(),
+            reserves=np.minimum(reserves[at], top + 1).ravel(),
+            pair_caps=caps.ndim == 3,
+            floors=reserves.ndim == 3,
+            top=top,
+            tick=Fraction(1),
+            findings=0,
+        )

@@ -138,8 +138,8 @@ def note_clicks(name: str, headers: Mapping[str, str], most: float, top_rate: fl
         notify(
             name,
             f"{quoted(headers['quality'])} times the click rate puts a chance of a click above 1, "
-            f"at {most:g}. Winners and CPCs depend only on the qualities' ratios, but clicks and "
-            "revenue are too high. Scale the column down to chances or factors near 1.",
+            f"at {most:g}, so clicks and revenue are too high. If it is a score, such as one "
+            "from 1 to 10, turn it into a factor on the click rate.",
         )
 
 

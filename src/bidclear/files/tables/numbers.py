@@ -78,10 +78,12 @@ class NumberReader:
 
     def currency_faults(self, stated: pl.Series) -> pl.Series | None:
         """For currencies that stand apart from their amounts: which are not the file's."""
-        if self._currency.others(stated.unique(maintain_order=True)) is None:
+        distinct = stated.unique(maintain_order=True)
+        if (differs := self._currency.others(distinct)) is None:
             return None
+        is_other = stated.is_in(distinct.filter(differs).implode())
         fault = pl.concat_str(pl.lit("'"), stated, pl.lit(f"' is {self._currency.fault}"))
-        return pl.select(pl.when(self._currency.others(stated)).then(fault)).to_series()
+        return pl.select(pl.when(is_other).then(fault)).to_series()
 
     def typed(self, numbers: pl.Series, unit: str | None) -> Amounts:
         """Numbers that came as such. Only their header can state a currency."""

@@ -89,7 +89,7 @@ class Table:
         def in_use() -> Iterator[pl.DataFrame]:
             for raw in self.raw_batches():
                 labels[:] = [raw] if raw.height or not labels else labels
-                yield raw.drop(str(at) for at in {*self.positions} - {*self._in_use()})
+                yield raw.drop(map(str, {*self.positions} - self._in_use()), strict=False)
 
         raw = gather(self.source, in_use())
         frame = refuse_problems(self._parse(raw, labels[0], is_whole=True))
@@ -97,7 +97,13 @@ class Table:
         return frame
 
     def raw_batches(self) -> Iterator[pl.DataFrame]:
-        return self.source.batches(self.positions)
+        batches = self.source.batches(self.positions)
+        if self.source.header_row is None or self.source.is_delimited:
+            return batches
+        try:
+            return iter(list(batches))  # a sheet, which is in memory
+        except InputError:  # perhaps for a formula in a column that could only have held a label
+            return self.source.batches(sorted({0, *self._in_use()}))
 
     def batches(
         self, raws: Iterable[pl.DataFrame] | None = None, *, strict: bool = True

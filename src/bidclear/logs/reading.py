@@ -140,7 +140,8 @@ class Log:
         if set(table.headers) != set(self.headers):
             raise InputError(
                 f"{table.name} has the columns {listed(table.headers)}, but {self.name} has "
-                f"{listed(self.headers)}. Give all files of a log the same columns."
+                f"{listed(self.headers)}. Give all files of a log the same columns, "
+                "or leave one out of all with --column NAME=."
             )
         self._by_header[tuple(source.header)] = table
         return table

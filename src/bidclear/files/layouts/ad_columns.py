@@ -29,8 +29,11 @@ ADVERTISER = replace(
     BIDDER,
     name="advertiser",
     aliases=("bidder", "account", *BIDDER.aliases),
-    guesses=("account id", "account name", "customer id", "adomain", "seat", "seat id", "dsp"),
-)
+    guesses=(
+        "account id", "account name", "customer id", "adomain", "seat", "seat id", "dsp",
+        "campaign id", "campaign",
+    ),
+)  # fmt: skip
 AD = Column(
     "ad",
     "name",

@@ -364,3 +364,21 @@ def test_public_data_raises_no_false_alarm(shared):
     market, notices = read(shared / "data" / "household.csv")
     assert market.shape == (2876, 50)
     assert notices.endswith("numbered from 1.") and "\n" not in notices
+
+
+def test_a_form_may_have_its_totals_labelled_under_the_timestamps(tmp_path):
+    text = "Timestamp,Your name,A\n3/4/2026 10:01,Ana,7\n3/5/2026 9:01,Cy,8\nTotal,,15\n"
+    assert values(read(save(tmp_path, text))[0]) == {("Ana", "A"): 7, ("Cy", "A"): 8}
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        ("Team,Lot,Barn\nSponsor,7,1\nBen,5,4\n", "--column"),
+        ("Item,Sponsor,Ben\nLot,7,5\nBarn,1,4\n", "--items"),
+    ],
+)
+def test_an_item_or_bidder_may_have_a_known_name(tmp_path, capsys, text, flag):
+    path = save(tmp_path, text)
+    sold, _ = sales(capsys, path, *cure(question(capsys, path), flag))
+    assert sold == {"Lot": ("Sponsor", 1), "Barn": ("Ben", 0)}

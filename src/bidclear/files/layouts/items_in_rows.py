@@ -82,13 +82,13 @@ def turn(sheet: Sheet, reader: ColumnReader, choices: Choices, labels: int) -> S
     if unused:
         notify(sheet.name, f"{counted(len(unused), 'column')} not used: {listed(unused)}.")
     if not wanted:
-        raise no_values(sheet.header_place, sheet.header, labels, has_bidders=True)
+        raise no_values(sheet.header_place, sheet.header, labels, may_be_rows=False)
     return sheet.turned(labels, wanted, reader)
 
 
-def no_values(place: str, header: Sequence[str], item: int, *, has_bidders: bool) -> InputError:
+def no_values(place: str, header: Sequence[str], item: int, *, may_be_rows: bool) -> InputError:
     other = "If each row is an item and each column a bidder, add --items rows."
-    if has_bidders:
+    if not may_be_rows:
         other = "If each column is an item, add --column item=."
     return InputError(
         f"{place}: {quoted(header[item])} names items, but there is no value column among "
@@ -106,13 +106,14 @@ def _refuse_long_table(sheet: Sheet, reader: ColumnReader, choices: Choices, ite
         if not _says_remarks(title)
     ]
     titles = [sheet.header[at] for at in others[:_NEAR] if sheet.header[at] not in choices.kept]
+    may_be_rows = item == 0 or _is_text(sheet, reader, item)
     if (
         len(others) - sum(map(says_id, titles)) < 2
         or reader.clean(sheet.columns[item], is_name=True).drop_nulls().is_duplicated().any()
         or any(_is_text(sheet, reader, at) for at in others[:_NEAR])
         or any(says_only(title, _MONEY, PEOPLE, ("id", "no", "number")) for title in titles)
     ):
-        raise no_values(sheet.header_place, sheet.header, item, has_bidders=False)
+        raise no_values(sheet.header_place, sheet.header, item, may_be_rows=may_be_rows)
 
 
 def _is_text(sheet: Sheet, reader: ColumnReader, at: int) -> bool:

@@ -56,7 +56,7 @@ def _is_long(
     if item is not None and value is None:
         refuse_misspelling(f"{place}: the column", header, [VALUE])
         if found.get("bidder") is not None:
-            raise no_values(place, source.header, item, has_bidders=True)
+            raise no_values(place, source.header, item, may_be_rows=item == 0)
     if value is None:
         return False
     taken = {*found.values()}

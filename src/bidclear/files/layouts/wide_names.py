@@ -32,7 +32,7 @@ def guess_names(sheet: Sheet, reader: ColumnReader, free: Sequence[int], first: 
         for at in sorted({*free[:_NEAR], *free[-_NEAR:]})
     }
     texts = [at for at in cells if holds_text(cells[at])]
-    undated = [at for at in texts if not cells[at].str.contains(DATE_OR_TIME).all()]
+    undated = [at for at in texts if not _holds_dates(cells[at])]
     people = [at for at in undated if PEOPLE.intersection(words(sheet.header[at]))]
     named = [at for at in people if "name" in words(sheet.header[at])]
     title = sheet.header[first]
@@ -58,6 +58,10 @@ def holds_text(cells: pl.Series) -> bool:
     if cells.dtype != pl.String:
         return False
     return bool(2 * (is_number(cells) | cells.str.contains(_FAILED_AMOUNT)).sum() < len(cells))
+
+
+def _holds_dates(cells: pl.Series) -> bool:
+    return bool(2 * cells.str.contains(DATE_OR_TIME).sum() >= len(cells))
 
 
 def _are_codes(cells: pl.Series) -> bool:

@@ -20,6 +20,7 @@ from bidclear.files.layouts.wide_names import guess_names
 from bidclear.files.options import ReadOptions
 from bidclear.files.tables.columns import ColumnReader
 from bidclear.files.tables.schemas import known_keys, match_columns
+from bidclear.files.tables.totals import STARTS_AS_TOTAL
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ def find_roles(
     side = {each: at for each in BESIDE_ITEMS if (at := found.get(each.name)) is not None}
     names = 0 if sheet.is_turned else _names(sheet, reader, choices, found, {*side.values()})
 
-    labels = pl.repeat(None, len(sheet.row_numbers), dtype=pl.String, eager=True)
-    if names is not None:
-        labels = reader.clean(sheet.columns[names], is_name=True)
+    labels = _labels(sheet, reader, names)
     if has_choices(options):
         items = [title for at, title in enumerate(sheet.header) if at != names]
         choices.check(sheet.name, items, labels.drop_nulls().to_list())
@@ -107,6 +106,17 @@ def _names(
     sold = choices.items | choices.kept
     free = [at for at in shown if at not in side and sheet.header[at] not in sold]
     return guess_names(sheet, reader, free, shown[0]) if free else None
+
+
+def _labels(sheet: Sheet, reader: ColumnReader, names: int | None) -> pl.Series:
+    if names is None:
+        return pl.repeat(None, len(sheet.row_numbers), dtype=pl.String, eager=True)
+    labels = reader.clean(sheet.columns[names], is_name=True)
+    if names and labels.has_nulls():  # a row of totals has its label in the first column
+        first = reader.clean(sheet.columns[0], is_name=True)
+        is_total = labels.is_null() & first.str.contains(STARTS_AS_TOTAL).fill_null(False)
+        return first.zip_with(is_total, labels)
+    return labels
 
 
 def _left_out(

@@ -78,8 +78,9 @@ class TermJudge:
     def by_name(self, label: str, role: Role) -> Doubt | None:
         """For a label that is a known column's name, where that column cannot be."""
         meaning = _EXACT.get(key(label))
-        is_bidder = role == "bidder" and meaning in (ITEM.name, VALUE.name)
-        if meaning is None or meaning in self.settled or is_bidder:
+        # Only the file's header can make a table long.
+        is_name = (role == "bidder" or self.is_turned) and meaning in (ITEM.name, VALUE.name)
+        if meaning is None or meaning in self.settled or is_name:
             return None
         is_ambiguous = meaning in self.present or meaning == QUANTITY.name
         keeping = "" if is_ambiguous else f"--column {meaning}="

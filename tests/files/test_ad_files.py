@@ -111,7 +111,7 @@ def test_an_unnamed_first_column_holds_the_bidders(tmp_path, corner):
     path = save(tmp_path, f"{corner},Keyword,Bid\n0,boots,2\n1,boots,7\n")
     market, notices = read(path, columns={"item": "Keyword"})
     assert values(market) == {("0", "boots"): 2, ("1", "boots"): 7}
-    assert "as bidder" in notices
+    assert "first column" in notices
 
 
 def test_an_unnamed_column_beside_another_candidate_is_asked_about(tmp_path):
@@ -127,3 +127,9 @@ def test_a_formula_without_a_result_matters_only_in_a_used_column(tmp_path, caps
     book.save(tmp_path / "ads.xlsx")
     assert sales(capsys, tmp_path / "ads.xlsx", "1")[0] == [("a", 1)]
     assert run(capsys, "ads", tmp_path / "ads.xlsx", "--click-rates=1", "--column=bid=note")[0] == 2
+
+
+def test_an_unnamed_first_column_holds_the_advertisers(tmp_path, capsys):
+    winners, _, notices = sales(capsys, save(tmp_path, ",bid\nheron,2\nibis,1\n"), "1")
+    assert winners == [("heron", 1)]
+    assert "read the unnamed first column as advertiser" in notices

@@ -78,7 +78,7 @@ def _guesses(
     # The names of a table's rows often have no header. Any other column could hold them too.
     lacking = [each for each in absent if each.required and each.name not in guessed]
     only_first = 0 in free and _UNNAMED.fullmatch(free[0]) and not any([*free.values()][1:])
-    if only_first and [each.empty for each in lacking] == ["skips the row"]:
+    if only_first and [each.empty for each in lacking] == ["skips the row"] and lacking[0].guesses:
         guessed[lacking[0].name] = 0
         del free[0]
     return guessed

@@ -108,3 +108,8 @@ def test_any_label_can_hold_the_quantity(tmp_path):
     path = save(tmp_path, WIDE.replace("Quantity", "In stock"))
     assert "--column quantity='In stock'" in refusal(path)
     assert read(path, columns={"quantity": "In stock"})[0].shape == (4, 3)
+
+
+def test_a_table_may_be_said_to_have_no_terms_of_items(tmp_path):
+    none = dict.fromkeys(("reserve_price", "item_scale", "quantity"), "")
+    assert read(save(tmp_path, WIDE), columns=none)[0].bidders[-1] == "Quantity"

@@ -1,5 +1,6 @@
 """Which columns of a wide table are items, as far as that shows before amounts are read."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from bidclear.files.tables.totals import says_statistic, says_total
 from bidclear.model.wording import counted
 
 _ROW_NUMBERS = ("id", "no", "nr", "index", "row", "unnamed0")
+_CODE = re.compile(r"[^(\[]*\d{3}")  # too far from any known name to be a slip
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,7 @@ def _items_and_remarks(
 
 
 def _refuse_known_names(sheet: Sheet, titles: Sequence[str], judge: TermJudge) -> None:
+    titles = [title for title in titles if not _CODE.match(title)]
     for title in titles:
         if doubt := judge.by_name(title, "item"):
             is_skipped(

@@ -138,5 +138,11 @@ def _left_out(
 def _terms(labels: pl.Series, mapped: Mapping[str, str], choices: Choices) -> pl.Series:
     known = known_keys([each for each in AMONG_BIDDERS if each.name not in mapped])
     known |= {key(label): name for name, label in mapped.items() if label}
-    terms = [known.get(key(label)) if label else None for label in choices.unknown(labels)]
-    return pl.Series(terms, dtype=pl.String)
+    # `key` is too slow for a million bidders, so plain labels without a known name are passed over.
+    bare = labels.str.to_lowercase().str.replace_all("[^a-z0-9]", "")
+    is_plain = labels.str.len_bytes() == labels.str.len_chars()
+    suspects = choices.unknown(labels.filter(bare.str.contains("|".join(known)) | ~is_plain))
+    terms = {label: known[key(label)] for label in suspects if label and key(label) in known}
+    if not terms:
+        return labels.clear(len(labels))
+    return labels.replace_strict(terms, default=None, return_dtype=pl.String)

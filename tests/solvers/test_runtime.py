@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from bidclear import Market, solve
+from bidclear.solvers import control_groups, threads
 from bidclear.solvers.compiled import compiling
 from bidclear.solvers.compiled import engine as compiled_engine
 
@@ -67,3 +68,76 @@ def test_ctrl_c_stops_the_kernel(monkeypatch):
         solve(market)
     assert ended.wait(120)
     assert sold[0] < 1400  # left to finish, it sells all 1,500
+
+
+def test_a_damaged_cache_is_compiled_again(tmp_path):
+    code = (
+        "import bidclear as b, numpy as np\n"
+        "b.solvers.compiler.listeners.append(lambda: print('compiling'))\n"
+        "print(b.Market(np.ones((100, 100))).tick)"
+    )
+
+    def run():
+        return run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split()
+
+    assert run() == ["compiling", "1/100000000000"]
+    assert run() == ["1/100000000000"]
+    (data,), (index,) = (list(tmp_path.rglob(f"*.nb{kind}")) for kind in "ci")
+    whole = data.read_bytes()
+    data.write_bytes(whole[:2000] + bytes(500) + whole[2500:])
+    assert run() == ["compiling", "1/100000000000"]
+    index.write_bytes(b"")
+    for checksum in tmp_path.rglob("*.sha256"):
+        checksum.unlink()
+    assert run() == ["compiling", "1/100000000000"]
+    assert run() == ["1/100000000000"]
+
+
+def test_without_the_compiler_the_reference_engine_runs():
+    code = """
+import bidclear as b, numpy as np, polars as pl, warnings
+warnings.simplefilter("error")
+outcome = b.solve(b.Market(np.arange(6000.0).reshape(-1, 1)))
+print(outcome.engine, outcome.revenue, b.solve_batch([[[3.0], [2.0]]]).revenue[0])
+terms = dict(bids=np.array([3.0, 2, 1]), click_rates=[1], advertisers=np.array([*"aab"]))
+print(b.ads.auction(**terms).revenue, b.ads.auction(**terms).explain(2).min_to_win)
+print(b.ads.auction_batch(**{name: [term] for name, term in terms.items()}).revenue[0])
+log = pl.DataFrame({"auction": 1, "bidder": [*"ab"], "bid": [5, 4]})
+print(b.replay(log).revenue, b.replay(log, click_rates=[0.5]).revenue)
+compiled = lambda: b.solve(outcome.market, engine="compiled")
+for wrong in (compiled, lambda: b.ads.auction([-1.0], [1])):
+    try:
+        wrong()
+    except b.InputError as error:
+        print(str(error).split()[0])
+"""
+    assert run_python(code, NUMBA_DISABLE_JIT="1").splitlines() == [
+        "reference 5998.0 2.0", "1.0 3000001/1000000", "1.0", "4.0 2.0", "engine:", "bids[0]",
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/pod/box", {"pod/cpu.max": "50000 100000", "pod/box/cpu.max": "max 100000"}, 1),
+        ("0::/", {"cpu.max": "max 100000"}, 64),
+        (
+            "3:cpu,cpuacct:/box",
+            {"cpu/cpu.cfs_quota_us": "300000", "cpu/cpu.cfs_period_us": "100000"},
+            3,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
+    ],
+)
+def test_threads_respect_a_containers_processor_time(
+    monkeypatch, tmp_path, membership, files, cores
+):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(control_groups, "MOUNT", tmp_path)
+    monkeypatch.setattr(control_groups, "MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(threads, "_allowed_cores", threads._allowed_cores.__wrapped__)
+    assert (threads.thread_count(None), threads.thread_count(5)) == (cores, 5)

@@ -38,6 +38,7 @@ from bidclear.model.amounts import Floats, Indices, read_only
 from bidclear.model.arguments import check
 from bidclear.model.pairs import NO_INDICES
 from bidclear.model.unpacking import Cells, unpack
+from bidclear.solvers import compiler
 from bidclear.solvers.threads import thread_count
 
 
@@ -108,7 +109,7 @@ def auction_batch(
     )
     stack = _Stack(given)
     try:
-        charges = clear_many(stack.lineup(checked=False), rules, workers)
+        charges = clear_many(stack.lineup(checked=not compiler.is_on()), rules, workers)
     except InvalidEntryError:
         stack.lineup(checked=True)  # names the place
         raise

@@ -24,7 +24,7 @@ from bidclear.ads.lineup import (
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import Floats, Indices, to_float
-from bidclear.solvers import TIES
+from bidclear.solvers import TIES, compiler
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 from bidclear.solvers.threads import NEVER_STOP, in_chunks, interruptible
 
@@ -117,7 +117,7 @@ def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, las
         _run_kernel, lineup, rules.code, rules.priority, first, last, most,
         winners=charges.winners, amounts=charges.amounts,
     )  # fmt: skip
-    if EXTREME in lineup.forms[:, 0]:
+    if _needs_exact_engine(lineup):
         charges.winners[first * k : last * k] = UNSETTLED
     elif k > _BRIEF_SLOTS:
         interruptible([run])
@@ -138,7 +138,7 @@ def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, las
 def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     """The rows of these auctions on which their results can depend, in order."""
     start, end = lineup.starts[first], lineup.starts[last]
-    if EXTREME in lineup.forms[:, 0] or lineup.k == 0:
+    if _needs_exact_engine(lineup) or lineup.k == 0:
         return np.arange(start, end)
     rows, most = np.empty(end - start, np.int64), _most_ads(lineup, first, last)
     count = _run_kernel(lineup, SHORTLIST, True, first, last, most, NEVER_STOP, rows, np.zeros(0))
@@ -168,6 +168,10 @@ def _kernels() -> _Kernels:
     loaded(find_firsts)
     sizes = functools.lru_cache(maxsize=4096)(scratch_sizes)
     return _Kernels(loaded(clear_auctions), first_of_equals, sizes)
+
+
+def _needs_exact_engine(lineup: Lineup) -> bool:
+    return EXTREME in lineup.forms[:, 0] or not compiler.is_on()
 
 
 def _most_ads(lineup: Lineup, first: int, last: int) -> int:

@@ -34,6 +34,7 @@ from bidclear.ads.lineup import (
 )
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.pairs import NO_INDICES
+from bidclear.solvers import compiler
 
 _FLOAT64, _FLOAT32, _BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype(bool)
 _NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = (term.floats for term in DEFAULTS[1:])
@@ -49,7 +50,7 @@ class NotPlainError(Exception):
 def read_plain(given: Arguments) -> tuple[Lineup, Any]:
     """A lineup that shares no memory with the arguments, and each ad's advertiser, if named."""
     bids, caps, floors, quality, rates, reserves, goals, names, eligible, decimals = given
-    if type(decimals) is not int or not 0 <= decimals <= MOST_DECIMALS:
+    if type(decimals) is not int or not 0 <= decimals <= MOST_DECIMALS or not compiler.is_on():
         raise NotPlainError
     shape, slots, narrow = _shape(bids), _shape(rates), list[int]()
     if len(shape) != 1 or slots[:-1] not in ((), shape):

@@ -12,6 +12,7 @@ from bidclear.model import rounding
 from bidclear.model.grid import ROOM, Grid
 from bidclear.model.solution import Clearing, Solution
 from bidclear.model.tick_market import TickMarket
+from bidclear.solvers import compiler
 from bidclear.solvers.reference import engine as reference_engine
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 
@@ -49,6 +50,10 @@ def clear(market: TickMarket, ties: str, engine: str) -> Solution:
     if engine != "reference":
         if (clearing := _clear_compiled(market, ties)) is not None:
             return Solution(market, ties, "compiled", clearing)
+        if engine == "compiled" and not compiler.is_on():
+            raise InputError(
+                'engine: NUMBA_DISABLE_JIT turns the compiled engine off. Unset it, or use "auto".'
+            )
         if engine == "compiled":
             raise InputError(
                 "engine: this market's amounts need more than the compiled engine's 64 bits. "
@@ -60,11 +65,11 @@ def clear(market: TickMarket, ties: str, engine: str) -> Solution:
 def _clear_compiled(market: TickMarket, ties: str) -> Clearing | None:
     """The compiled engine's answer, or None if its integers could wrap around."""
     grid = market.grid
+    if not (grid.fits and compiler.is_on()):
+        return None
     shift = len(market.pairs.bidders).bit_length() if ties == "priority" else 0
     if (grid.top + 2) << shift <= ROOM:
         return _compiled_engine()(market, grid, shift)
-    if not grid.fits:
-        return None
     coarse = grid.coarsened()
     if not (grid.caps <= grid.top).any():
         shift = 0  # no caps, so no ties between them

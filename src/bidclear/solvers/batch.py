@@ -16,7 +16,7 @@ from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, 
 from bidclear.model.pairs import Pairs
 from bidclear.model.tick_market import TickMarket, from_terms
 from bidclear.model.unpacking import unpack
-from bidclear.solvers import TIES, check_floors, clear
+from bidclear.solvers import TIES, check_floors, clear, compiler
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 from bidclear.solvers.threads import in_chunks, thread_count
 
@@ -182,7 +182,8 @@ def _clear_compiled(
         for field in (VALUES, OUTSIDE, CAPS, RESERVES)
     ]
     inputs = [np.ascontiguousarray(array) for array in arrays if array is not None]
-    if len(inputs) < len(arrays) or k > PLACED_ITEMS or n > _MOST_BIDDERS or b == 0:
+    fits = len(inputs) == len(arrays) and k <= PLACED_ITEMS and n <= _MOST_BIDDERS
+    if not (fits and b and compiler.is_on()):
         return np.arange(b)
 
     from bidclear.solvers.compiled.batch import NOT_CLEARED, clear_batch

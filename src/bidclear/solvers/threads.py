@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -11,6 +15,7 @@ import numpy as np
 
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices
+from bidclear.solvers.control_groups import control_groups
 
 Result = TypeVar("Result")
 
@@ -20,10 +25,23 @@ NEVER_STOP = np.zeros(1, dtype=np.int64)  # the flag for work too brief to need 
 def thread_count(threads: int | None) -> int:
     if threads is None:
         cores = getattr(os, "sched_getaffinity", None)
-        return len(cores(0)) if cores else os.cpu_count() or 1
+        return min(len(cores(0)) if cores else os.cpu_count() or 1, _allowed_cores())
     if isinstance(threads, bool) or not isinstance(threads, int | np.integer) or threads < 1:
         raise InputError(f"threads is {threads!r}. Use a whole number of 1 or more, or None.")
     return int(threads)
+
+
+@functools.cache
+def _allowed_cores() -> int:
+    """A container's limit on processor time, in cores. More threads would only be throttled."""
+    least = sys.maxsize
+    for folder in control_groups("cpu"):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # v2, and v1
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                words = [word for name in names for word in (folder / name).read_text().split()]
+                quota, period = map(int, words)
+                least = min(least, math.ceil(quota / period)) if quota > 0 else least
+    return least
 
 
 def in_chunks(work: Callable[[int, int], None], total: int, size: int, threads: int) -> None:

@@ -5,6 +5,7 @@ Importing this module imports Numba, so import it only where compiled code is ab
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import gc
 import hashlib
@@ -16,9 +17,14 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler import Compiler
+from numba.cpython.unsafe import numbers
+
+from bidclear.solvers.compiled.cache import CacheFiles
+from bidclear.solvers.compiler import announce_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +38,7 @@ _KERNEL_SOURCES = (
     "solvers/compiled/*.py", "solvers/reference/choice.py", "model/grid.py", "model/rounding.py",
     "ads/kernel/*.py", "ads/lineup.py", "logs/*_kernel.py",
 )  # fmt: skip
+IS_OFF: bool = bool(numba.config.DISABLE_JIT)
 _COMPILING = threading.Lock()
 
 
@@ -105,6 +112,8 @@ def _pointer(typing: Any, array: Any, offset: Any) -> Any:
 # Store through a pointer only in a routine that got it as an argument. In the function that made
 # it, Numba takes a store that is never read back for dead code, and may remove it.
 pointer: Callable[[Any, int], Any] = numba.extending.intrinsic(_pointer)
+if IS_OFF:  # the engines then give way to the reference one, and small kernels run as Python
+    pointer = lambda array, offset: array.reshape(-1)[offset:]  # noqa: E731
 
 
 def _prefetch(typing: Any, data: Any, index: Any) -> Any:
@@ -121,6 +130,9 @@ def _prefetch(typing: Any, data: Any, index: Any) -> Any:
 
 # `prefetch(pointer, index)` starts to load a cache line. Any index is safe.
 prefetch: Callable[[Any, int], None] = numba.extending.intrinsic(_prefetch)
+
+
+trailing_zeros: Callable[[int], int] = numbers.trailing_zeros
 
 
 def _fused_multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
@@ -173,17 +185,36 @@ class _Kernel:
         return self._compiled
 
     def _compile(self) -> Any:
-        types = [tuple(_argument_type(code.strip()) for code in self.signature.split(","))]
         # Numba's cache misses changes to routines in other files. It names its files after the
         # function, so a name that changes with the sources keeps stale code out.
         named = FunctionType(self.source.__code__, self.source.__globals__ | self._constants)
         named.__qualname__ = "_".join([named.__name__, *self._constants, _source_digest()])
+        if IS_OFF:
+            return np.errstate(over="ignore")(named)
+        types = tuple(_argument_type(code.strip()) for code in self.signature.split(","))
         collecting = gc.isenabled()
         gc.disable()  # collections would take a sixth of the compiler's time
         try:
-            return numba.njit(types, cache=True, **_OPTIONS)(named)
+            return _through_the_cache(named, types)
         except (RuntimeError, OSError):  # no cache folder is writable, or the disk is full
-            return numba.njit(types, **_OPTIONS)(named)
+            announce_compiler()
+            return numba.njit([types], **_OPTIONS)(named)
         finally:
             if collecting:
                 gc.enable()
+
+
+def _through_the_cache(function: FunctionType, types: tuple[Any, ...]) -> Any:
+    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    files = CacheFiles(compiled.stats.cache_path, function.__qualname__)
+    if files.exist() and not files.are_damaged():
+        with contextlib.suppress(Exception):  # a damaged pickle can raise anything
+            compiled.compile(types)
+    if not compiled.signatures:
+        files.remove()
+        announce_compiler()
+        compiled.compile(types)
+    if compiled.stats.cache_misses:
+        files.seal()
+    compiled.disable_compile()
+    return compiled

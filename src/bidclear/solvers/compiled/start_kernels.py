@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from bidclear.model.amounts import Indices
-from bidclear.solvers.compiled.compiling import inlined, kernel, pointer, prefetch
+from bidclear.solvers.compiled.compiling import inlined, kernel, pointer, prefetch, trailing_zeros
 from bidclear.solvers.compiled.model import NOBODY, book_of, cap_of
 
 _LOWEST = -(2**62)

@@ -1,13 +1,15 @@
 import math
 import pickle
-import random
 from decimal import Decimal
 from fractions import Fraction as F
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
+from support.strategies import examples, some, whole_numbers
 
 from bidclear import InputError
 from bidclear.ads import auction
@@ -119,19 +121,20 @@ def test_bad_input(options, message):
         auction(**{"bids": [1, 2], "click_rates": [0.1]} | options)
 
 
-def random_auction(rng):
-    n, k = rng.randint(1, 7), rng.randint(1, 4)
+@st.composite
+def tied_auctions(draw):
+    n, k = draw(st.integers(1, 7)), draw(st.integers(1, 4))
 
-    def draw(count, low, high, unit):
-        return [F(rng.randint(low, high), unit) for _ in range(count)]
+    def amounts(count, low, high, unit):
+        return [F(int(x) + low, unit) for x in draw(whole_numbers((count,), high - low + 1))]
 
     return {
-        "bids": draw(n, 1, 6, 4),
-        "click_rates": sorted(draw(k, 1, 5, 100), reverse=True),
-        "quality": draw(n, 1, 3, 10),
-        "max_cpc": draw(n, 0, 9, 4),
-        "min_cpc": draw(n, 0, 2, 4) if rng.random() < 0.7 else [0] * n,
-        "reserve_prices": draw(k, 0, rng.choice([0, 3]), 1000),
+        "bids": amounts(n, 1, 6, 4),
+        "click_rates": sorted(amounts(k, 1, 5, 100), reverse=True),
+        "quality": amounts(n, 1, 3, 10),
+        "max_cpc": amounts(n, 0, 9, 4),
+        "min_cpc": amounts(n, 0, draw(st.sampled_from([0, 2, 2])), 4),
+        "reserve_prices": amounts(k, 0, draw(st.sampled_from([0, 3])), 1000),
     }
 
 
@@ -153,50 +156,47 @@ def gsp_by_sorting(bids, click_rates, quality, max_cpc, min_cpc, reserve_prices)
     return sales
 
 
-def test_position_bidders_get_gsp():
-    rng = random.Random(1)
-    for _ in range(1000):
-        terms = random_auction(rng)
-        floats = {name: [float(x) for x in amounts] for name, amounts in terms.items()}
-        for options in ({"goals": "position"}, {"mechanism": "gsp"}):
-            sales = auction(**floats, **options).sales
-            assert [(s.slot, s.ad, s.cpc) for s in sales] == gsp_by_sorting(**terms), terms
+@examples(1000)
+@given(tied_auctions())
+def test_position_bidders_get_gsp(terms):
+    floats = {name: [float(x) for x in amounts] for name, amounts in terms.items()}
+    for options in ({"goals": "position"}, {"mechanism": "gsp"}):
+        sales = auction(**floats, **options).sales
+        assert [(s.slot, s.ad, s.cpc) for s in sales] == gsp_by_sorting(**terms)
 
 
-def test_profit_bidders_without_caps_or_floors_pay_vcg():
+@examples(300)
+@given(st.integers(1, 5), st.integers(1, 5), st.booleans(), st.data())
+def test_profit_bidders_without_caps_or_floors_pay_vcg(n, k, own_rates, data):
     def best(values):
         return int(values[linear_sum_assignment(values, maximize=True)].sum())
 
-    rng = np.random.default_rng(2)
-    for _ in range(300):
-        n, k = rng.integers(1, 6, 2)
-        bids, quality = rng.integers(1, 5, (2, n))
-        rates = rng.integers(0, 5, (n, k) if rng.random() < 0.5 else k)
-        values = (bids * quality)[:, None] * rates
-        for mechanism in ("equilibrium", "vcg"):
-            result = auction(bids, rates, quality=quality, mechanism=mechanism)
-            assert result.welfare == best(values)
-            for sale in result.sales:
-                loss = best(np.delete(values, sale.ad, 0)) - (best(values) - sale.value)
-                assert sale.cpc == round(loss / sale.clicks, 6)
+    bids, quality = data.draw(whole_numbers((2, n), 4)) + 1
+    rates = data.draw(whole_numbers((n, k) if own_rates else (k,), 5))
+    values = (bids * quality)[:, None] * rates
+    for mechanism in ("equilibrium", "vcg"):
+        result = auction(bids, rates, quality=quality, mechanism=mechanism)
+        assert result.welfare == best(values)
+        for sale in result.sales:
+            loss = best(np.delete(values, sale.ad, 0)) - (best(values) - sale.value)
+            assert sale.cpc == round(loss / sale.clicks, 6)
 
 
-def test_every_equilibrium_verifies_and_every_charge_is_in_bounds():
-    rng = random.Random(3)
-    for _ in range(400):
-        terms = random_auction(rng)
-        n, k = len(terms["bids"]), len(terms["click_rates"])
-        owners = [rng.randrange(n) for _ in range(n)]
-        goal_of = [rng.choice(["profit", "position"]) for _ in range(n)]
-        eligible = [[rng.random() < 0.9 for _ in range(k)] for _ in range(n)]
-        if rng.random() < 0.3:
-            terms["quality"] = [rng.random() for _ in range(n)]  # too many digits for 64 bits
-        options = {"advertisers": owners, "goals": [goal_of[o] for o in owners]}
-        for mechanism in MECHANISMS:
-            result = auction(**terms, **options, eligible=eligible, mechanism=mechanism)
-            assert mechanism != "equilibrium" or result.verify().violations == (), terms
-            assert len({sale.advertiser for sale in result.sales}) == len(result.sales)
-            for slot, ad, _, cpc, _, cost, _ in result.sales:
-                assert eligible[ad][slot]
-                assert terms["min_cpc"][ad] <= cpc <= min(terms["bids"][ad], terms["max_cpc"][ad])
-                assert cost >= terms["reserve_prices"][slot]
+@examples(400)
+@given(tied_auctions(), st.booleans(), st.data())
+def test_every_equilibrium_verifies_and_every_charge_is_in_bounds(terms, unrounded, data):
+    n, k = len(terms["bids"]), len(terms["click_rates"])
+    owners = data.draw(whole_numbers((n,), n)).tolist()
+    goal_of = data.draw(some(n, st.sampled_from(["profit", "position"])))
+    eligible = (data.draw(whole_numbers((n, k), 10)) < 9).tolist()
+    if unrounded:  # too many digits for 64 bits
+        terms["quality"] = np.sqrt(data.draw(whole_numbers((n,), 9973)) / 9973).tolist()
+    options = {"advertisers": owners, "goals": [goal_of[o] for o in owners]}
+    for mechanism in MECHANISMS:
+        result = auction(**terms, **options, eligible=eligible, mechanism=mechanism)
+        assert mechanism != "equilibrium" or result.verify().violations == ()
+        assert len({sale.advertiser for sale in result.sales}) == len(result.sales)
+        for slot, ad, _, cpc, _, cost, _ in result.sales:
+            assert eligible[ad][slot]
+            assert terms["min_cpc"][ad] <= cpc <= min(terms["bids"][ad], terms["max_cpc"][ad])
+            assert cost >= terms["reserve_prices"][slot]

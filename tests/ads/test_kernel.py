@@ -8,9 +8,10 @@ from fractions import Fraction as F
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from support.ad_auctions import MECHANISMS, as_log, auctions, on_fractions
+from support.strategies import examples
 
 from bidclear import InputError, replay
 from bidclear.ads import auction, auction_batch, clearing
@@ -36,7 +37,7 @@ def no_exact_engine(monkeypatch):
     monkeypatch.setattr(clearing, "ExactAuction", None)
 
 
-@settings(max_examples=400)
+@examples(400)
 @given(auctions(), mechanisms, decimals)
 def test_one_auction_and_a_batch(terms, mechanism, cpc_decimals):
     options = {"mechanism": mechanism, "cpc_decimals": cpc_decimals}
@@ -53,7 +54,7 @@ def test_one_auction_and_a_batch(terms, mechanism, cpc_decimals):
         assert np.array_equal(getattr(twice, name), [getattr(result, name)] * 2)
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(auctions(for_log=True), mechanisms, decimals)
 def test_a_log(terms, mechanism, cpc_decimals):
     options = {"mechanism": mechanism, "cpc_decimals": cpc_decimals}
@@ -69,7 +70,7 @@ def converted(term, convert):
     return convert(term) if isinstance(term, float) else term
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(auctions(for_log=True), mechanisms)
 def test_decimals_keep_every_digit(terms, mechanism):
     terms.pop("min_cpc", None)
@@ -81,7 +82,7 @@ def test_decimals_keep_every_digit(terms, mechanism):
     assert replayed(text, **columns, mechanism=mechanism) == as_floats(expected)
 
 
-@settings(max_examples=100)
+@examples(100)
 @given(auctions(), st.sampled_from([np.float32, np.float64]))
 def test_arrays_and_float32_as_it_prints(terms, kind):
     terms["max_cpc"] = [1e9 if cap is None else cap for cap in terms.get("max_cpc", terms["bids"])]

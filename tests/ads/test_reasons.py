@@ -1,9 +1,10 @@
 from fractions import Fraction as F
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from support.ad_auctions import MECHANISMS, auctions, on_fractions, read
+from support.strategies import examples
 
 from bidclear import InputError
 from bidclear.ads import auction
@@ -17,7 +18,7 @@ def is_shown(terms, ad, bid, **options):
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)
-@settings(max_examples=50)
+@examples(50)
 @given(auctions(most_ads=7), st.sampled_from([2, 6]), st.integers(0, 6))
 def test_min_to_win_wins_and_one_step_less_loses(mechanism, terms, cpc_decimals, ad):
     options, ad = {"mechanism": mechanism, "cpc_decimals": cpc_decimals}, ad % len(terms["bids"])

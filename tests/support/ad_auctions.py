@@ -7,6 +7,7 @@ import polars as pl
 from hypothesis import strategies as st
 
 from bidclear import Market, solve
+from support.strategies import some
 
 MECHANISMS = ["equilibrium", "gsp", "vcg", "first-price"]
 
@@ -31,9 +32,6 @@ def auctions(draw, most_ads=12, slots=(1, 4), for_log=False):
     """The arguments of `auction`, as lists of floats. A log has one reserve for an auction."""
     n, k = draw(st.integers(1, most_ads)), draw(st.integers(*slots))
     amount, score, rate = (draw(st.sampled_from(each)) for each in (_AMOUNTS, _FACTORS, _FACTORS))
-
-    def some(count, entry):
-        return st.lists(entry, min_size=count, max_size=count)
 
     floor, reserve = st.sampled_from([0, 0.25, 0.5, 1.0]), st.sampled_from([0, 0.001, 0.01, 0.05])
     required = {

@@ -29,3 +29,10 @@ def needs():
             (pytest.fail if os.environ.get("BIDCLEAR_TEST_ALL") else pytest.skip)(reason)
 
     return check
+
+
+def pytest_collection_modifyitems(items):
+    if not os.environ.get("BIDCLEAR_TEST_ALL"):
+        for item in items:
+            if item.get_closest_marker("slow"):
+                item.add_marker(pytest.mark.skip(reason="slow: set BIDCLEAR_TEST_ALL=1 to run it"))

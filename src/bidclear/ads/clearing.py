@@ -13,13 +13,17 @@ from numpy.typing import NDArray
 from bidclear.ads.exact import Charge, ExactAuction
 from bidclear.ads.lineup import (
     BIDS,
+    ENTER,
+    EXPECTED,
     EXTREME,
     FLOORS,
     INVALID,
+    LEFT,
     RESERVES,
     SHORTLIST,
     UNSETTLED,
     Lineup,
+    wide,
 )
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.errors import InputError, check_choice
@@ -32,6 +36,8 @@ from bidclear.solvers.threads import NEVER_STOP, in_chunks, interruptible
 CPC, CLICKS, COST, VALUE = range(4)
 
 _WORK_PER_CHUNK = 400_000  # a few milliseconds: threads stay balanced, and Ctrl-C is prompt
+_AUCTIONS_IN_TURN = 4096  # at a call, so that Ctrl-C is prompt
+_NOT_REACHED = UNSETTLED - 1
 _BRIEF_SLOTS = 200  # an auction of no more is over before anyone could press Ctrl-C
 
 ONLY_FLOATS = (None,) * 6  # as `Lineup.exact`, it lets `clear_one` take the shortest way
@@ -93,46 +99,73 @@ def clear_one(lineup: Lineup, rules: Rules, *, compiled: bool = True) -> Charges
     charges = Charges(winners, amounts, {})
     if not compiled:
         _bill(_exact(lineup, 0, np.arange(n), rules), 0, rules, lineup, charges)
-    elif _run_kernel(lineup, rules.code, True, 0, 1, n, NEVER_STOP, winners, amounts):
-        _bill(_exact(lineup, 0, contenders(lineup, 0, 1), rules), 0, rules, lineup, charges)
+    elif _run_kernel(lineup, rules.code, True, False, 0, 1, n, NEVER_STOP, winners, amounts):
+        rows = contenders(lineup.as_entered(), 0, 1)
+        _bill(_exact(lineup, 0, rows, rules), 0, rules, lineup, charges)
     return charges
+
+
+def no_charges(lineup: Lineup) -> Charges:
+    b, rows = lineup.starts.size - 1, int(lineup.starts[-1])
+    return Charges(np.empty(b * lineup.k, np.int64), np.zeros(4 * rows + 2 * b), {})
 
 
 def clear_many(lineup: Lineup, rules: Rules, threads: int) -> Charges:
     """Clear every auction, in chunks."""
     _kernels()
-    b, k, rows = lineup.starts.size - 1, lineup.k, int(lineup.starts[-1])
-    charges = Charges(np.empty(b * k, np.int64), np.zeros(4 * rows + 2 * b), {})
+    charges, b, k = no_charges(lineup), lineup.starts.size - 1, lineup.k
     if k:
-        work = rows // max(b, 1) * max(k // 4, 1) + 10 * k * k
+        work = int(lineup.starts[-1]) // max(b, 1) * max(k // 4, 1) + 10 * k * k
         clear = functools.partial(_clear_chunk, lineup, rules, charges)
         in_chunks(clear, b, max(_WORK_PER_CHUNK // work, 1), threads)
     return charges
 
 
-def _clear_chunk(lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int) -> None:
+def clear_in_turn(lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int) -> None:
+    """Clear these auctions one after another, each charged its expected costs before the next."""
+    while first < last:
+        one_by_one = _needs_exact_engine(lineup) or _floors_need_a_check(lineup, rules)
+        end = first + 1 if one_by_one else min(last, first + _AUCTIONS_IN_TURN)
+        charges.winners[first * lineup.k : end * lineup.k] = _NOT_REACHED
+        _clear_chunk(lineup, rules, charges, first, end, spends=True)
+        marks = charges.winners[first * lineup.k : end * lineup.k : lineup.k]
+        first += int(np.count_nonzero(marks != _NOT_REACHED))
 
-    k, most = lineup.k, _most_ads(lineup, first, last)
-    run = functools.partial(
-        _run_kernel, lineup, rules.code, rules.priority, first, last, most,
-        winners=charges.winners, amounts=charges.amounts,
-    )  # fmt: skip
-    if _needs_exact_engine(lineup):
+
+def _clear_chunk(
+    lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int, spends: bool = False
+) -> None:
+    k, most, whole = lineup.k, _most_ads(lineup, first, last), dict[int, ExactAuction]()
+
+    def run(code: int, stop: Indices = NEVER_STOP) -> int:
+        return _run_kernel(
+            lineup, code, rules.priority, spends, first, last, most,
+            stop, charges.winners, charges.amounts,
+        )  # fmt: skip
+
+    is_exact, has_floors = _needs_exact_engine(lineup), _floors_need_a_check(lineup, rules)
+    if (is_exact and lineup.limits.accounts.size) or (has_floors and not is_exact):
+        run(ENTER)
+    for auction in range(first, last) if has_floors else ():
+        exact = _exact(lineup, auction, np.arange(*lineup.starts[auction : auction + 2]), rules)
+        whole |= {auction: exact} if exact.has_floors_raised else {}
+    if is_exact or whole:
         charges.winners[first * k : last * k] = UNSETTLED
     elif k > _BRIEF_SLOTS:
-        interruptible([run])
-    else:
-        run(NEVER_STOP)
-    by_ad = lineup.floats[RESERVES].size > k and not lineup.forms[RESERVES, 2]
-    if not rules.priority and (by_ad or lineup.floats[FLOORS].any()):
-        for auction in range(first, last):  # whether the rule can take the floors hangs on every ad
-            whole = _exact(lineup, auction, np.arange(*lineup.starts[auction : auction + 2]), rules)
-            if whole.has_floors_raised:
-                _bill(whole, auction, rules, lineup, charges)
+        interruptible([functools.partial(run, rules.code)])
+    elif not run(rules.code):
+        return
     marks = charges.winners[first * k : last * k : k]
     for auction in (first + np.flatnonzero(marks == UNSETTLED)).tolist():
-        rows = contenders(lineup, auction, auction + 1)
-        _bill(_exact(lineup, auction, rows, rules), auction, rules, lineup, charges)
+        rows = contenders(lineup.as_entered(), auction, auction + 1)
+        exact = whole.get(auction) or _exact(lineup, auction, rows, rules)
+        _bill(exact, auction, rules, lineup, charges, spends)
+
+
+def _floors_need_a_check(lineup: Lineup, rules: Rules) -> bool:
+    """The paper's rule takes only one floor for each slot. Whether that holds hangs on every ad."""
+    by_ad = lineup.floats[RESERVES].size > lineup.k and not lineup.forms[RESERVES, 2]
+    return not rules.priority and bool(by_ad or lineup.floats[FLOORS].any())
 
 
 def contenders(lineup: Lineup, first: int, last: int) -> Indices:
@@ -141,7 +174,9 @@ def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     if _needs_exact_engine(lineup) or lineup.k == 0:
         return np.arange(start, end)
     rows, most = np.empty(end - start, np.int64), _most_ads(lineup, first, last)
-    count = _run_kernel(lineup, SHORTLIST, True, first, last, most, NEVER_STOP, rows, np.zeros(0))
+    count = _run_kernel(
+        lineup, SHORTLIST, True, False, first, last, most, NEVER_STOP, rows, np.zeros(0)
+    )
     # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
     return np.arange(start, end) if lineup.k > PLACED_ITEMS else rows[:count]
 
@@ -182,6 +217,7 @@ def _run_kernel(
     lineup: Lineup,
     code: int,
     priority: bool,
+    spends: bool,
     first: int,
     last: int,
     most_ads: int,
@@ -190,11 +226,11 @@ def _run_kernel(
     amounts: Floats,
 ) -> int:
     kernels = _kernels()
-    starts, k, decimals, floats, forms, low_bits, _, owners, positions, eligible = lineup
+    starts, k, decimals, floats, forms, low_bits, _, owners, positions, eligible, limits = lineup
     integers, reals = kernels.scratch_sizes(most_ads, k)
     found = kernels.clear_auctions(
-        starts, *floats, forms, low_bits, owners, positions, eligible,
-        k, decimals, code, priority, first, last, most_ads,
+        starts, *floats, forms, low_bits, owners, positions, eligible, *limits,
+        k, decimals, code, priority, spends, first, last, most_ads,
         np.empty(integers, np.int64), np.empty(reals), stop, winners, amounts,
     )  # fmt: skip
     if found == INVALID:
@@ -215,7 +251,12 @@ def _exact(lineup: Lineup, auction: int, rows: Indices, rules: Rules) -> ExactAu
 
 
 def _bill(
-    exact: ExactAuction, auction: int, rules: Rules, lineup: Lineup, charges: Charges
+    exact: ExactAuction,
+    auction: int,
+    rules: Rules,
+    lineup: Lineup,
+    charges: Charges,
+    spends: bool = False,
 ) -> None:
     """Overwrite an auction's part of `charges` with the exact engine's result."""
     # The reference engine needs nothing compiled. Past 64 slots it would place ties otherwise.
@@ -229,5 +270,14 @@ def _bill(
         winners[slot] = row - first
         by_row[:, row] = [to_float(x) for x in (cpc, clicks, cpc * clicks, bid * clicks)]
         revenue, welfare = revenue + cpc * clicks, welfare + bid * clicks
+        if lineup.limits.accounts.size and (account := lineup.limits.accounts[row]) >= 0:
+            _record_cost(lineup.limits.ledger[account], cpc * clicks, spends)
     charges.totals(count)[auction] = to_float(revenue), to_float(welfare)
     charges.exact[auction] = sold
+
+
+def _record_cost(account: Floats, cost: Fraction, spends: bool) -> None:
+    """The twin of `kernel.budgets.record_costs`."""
+    account[EXPECTED] += to_float(cost)
+    if spends:
+        account[LEFT : LEFT + 2] = wide(sum(map(Fraction, account[LEFT : LEFT + 2])) - cost)

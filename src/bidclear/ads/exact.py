@@ -30,6 +30,7 @@ class Candidates(NamedTuple):
     """n ads for k slots. Amounts per click are whole numbers of `10**-cpc_decimals`."""
 
     bids: Integers  # (n,)
+    own_bids: Integers  # (n,) before any multiplier
     caps: Integers  # (n,); above the bid where there is none
     floors: Integers  # (n,)
     stated_floors: Integers  # (n,) before any was lowered to a bid that it equals
@@ -62,6 +63,9 @@ def read_candidates(lineup: Lineup, auction: int, rows: Indices) -> Candidates:
         return np.broadcast_to(sign * (units.astype(object) // numbers.denominator), (n, 1))[:, 0]
 
     values, least = steps(bids, 1), steps(floors, -1)
+    own = values
+    if lineup.limits.entered.size:
+        own = steps(lineup.own_numbers(BIDS, auction, rows).as_exact(DIGITS), 1)
     limits = np.where(np.isinf(caps.signs()[:, 0]), values + 1, steps(caps, 1))
     offers, met = np.minimum(values, limits), least.copy()
     close = (offers > 0) & (least > offers) & (least <= offers + offers // 10 ** (DIGITS - 2) + 2)
@@ -75,6 +79,7 @@ def read_candidates(lineup: Lineup, auction: int, rows: Indices) -> Candidates:
         clicks = np.where(lineup.eligible.reshape(-1, k)[rows], clicks, 0)
     return Candidates(
         bids=values,
+        own_bids=own,
         caps=limits,
         floors=met,
         stated_floors=least,
@@ -198,7 +203,7 @@ class ExactAuction:
                     row=int(self.rows[ad]),
                     cpc=Fraction(steps, self.per_unit),
                     clicks=clicks,
-                    bid=Fraction(int(self.ads.bids[ad]), self.per_unit),
+                    bid=Fraction(int(self.ads.own_bids[ad]), self.per_unit),
                 )
             )
         return charges

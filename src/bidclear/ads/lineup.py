@@ -26,10 +26,16 @@ NARROW = -2  # as the float32 prints
 FRACTION = -3  # exact, but no decimal: the floats serve only to shortlist
 EXTREME = -4  # exact, and too large or small for floats to stand for
 
-# What the kernel is to do: a mechanism, by its place in `MECHANISMS`, or only the shortlist.
-EQUILIBRIUM, GSP, VCG, FIRST_PRICE, SHORTLIST = range(5)
+# What the kernel is to do: a mechanism, by its place in `MECHANISMS`, only the shortlist,
+# or only apply the budgets.
+EQUILIBRIUM, GSP, VCG, FIRST_PRICE, SHORTLIST, ENTER = range(6)
 INVALID = -1  # what the kernel returns for NaN, or a negative or infinite amount
 UNSETTLED = -2  # as every winner of an auction that the kernel hands back
+
+# The columns of a ledger: the budget that is left, as a wide number, then two floats.
+LEFT, MULTIPLIER, EXPECTED, LEDGER_COLUMNS = 0, 2, 3, 4
+# What a budget did to an ad, as bits: scaled its bid, lowered its cap, or kept it out.
+PACED, HELD_BACK, OUT = 1, 2, 4
 
 PROFIT_ONLY: Flags = np.zeros(1, dtype=bool)
 ALL_ELIGIBLE: Flags = np.zeros(0, dtype=bool)
@@ -57,6 +63,17 @@ class Stated(NamedTuple):
 DEFAULTS = tuple(Stated(np.array([x])) for x in MISSING)
 
 
+class Limits(NamedTuple):
+    """The budgets that a lineup is cleared under. The kernel writes to the last two."""
+
+    accounts: Indices  # each row's row of the ledger, or -1; empty once they have been applied
+    ledger: Floats
+    entered: Floats  # for each row the bid that it enters, then its cap, then what was changed
+
+
+NO_LIMITS = Limits(NO_INDICES, np.zeros((0, LEDGER_COLUMNS)), np.zeros((3, 0)))
+
+
 class Lineup(NamedTuple):
     """Auctions for k slots each. Ads are rows, and an auction's rows lie together."""
 
@@ -70,9 +87,32 @@ class Lineup(NamedTuple):
     owners: Indices  # equal for one advertiser's ads, and lower for higher priority; or empty
     positions: Flags  # who has a position goal; one entry serves all
     eligible: Flags  # k for each row, or empty
+    limits: Limits = NO_LIMITS
+
+    def as_entered(self) -> Lineup:
+        """The lineup with the bids and caps that its budgets gave it, and free of the ledger."""
+        return self._replace(limits=NO_LIMITS._replace(entered=self.limits.entered))
+
+    def changes(self, rows: Indices) -> Indices:
+        """What budgets did to these rows, as bits."""
+        entered = self.limits.entered
+        return entered[2, rows].astype(np.int64) if entered.size else np.zeros_like(rows)
 
     def numbers(self, term: int, auction: int, rows: Indices) -> Numbers:
         """A term's entries for some rows, unrounded. They broadcast to (rows, k)."""
+        own = self.own_numbers(term, auction, rows)
+        if term > CAPS or not self.limits.entered.size:
+            return own
+        changed = self.changes(rows)[:, None] & (HELD_BACK if term == CAPS else PACED | OUT) > 0
+        floats = 0.0 if own.floats is None else own.floats
+        return Numbers(
+            np.where(changed, self.limits.entered[term, rows, None], floats),
+            None if own.units is None else np.where(changed, 0, own.units),
+            own.denominator,
+        )
+
+    def own_numbers(self, term: int, auction: int, rows: Indices) -> Numbers:
+        """As `numbers`, before any budget."""
         floats, width = self.floats[term], self.k if term >= RATES else 1
         if self.forms[term, 2]:
             rows = np.array([auction])
@@ -108,6 +148,16 @@ def line_up(
         positions=positions,
         eligible=eligible,
     )
+
+
+def with_budgets(lineup: Lineup, accounts: Indices, ledger: Floats) -> Lineup:
+    return lineup._replace(limits=Limits(accounts, ledger, np.empty((3, accounts.size))))
+
+
+def wide(amount: Fraction) -> tuple[float, float]:
+    """The nearest float, and what it misses by."""
+    nearest = float(amount)
+    return nearest, float(amount - Fraction(nearest))
 
 
 def stated(numbers: Numbers) -> Stated:

@@ -12,7 +12,19 @@ import numpy as np
 from bidclear.ads.arguments import Names
 from bidclear.ads.clearing import Rules, clear_one, contenders
 from bidclear.ads.exact import Charge, read_candidates
-from bidclear.ads.lineup import BIDS, CAPS, QUALITY, RATES, RESERVES, Lineup, line_up, stated
+from bidclear.ads.lineup import (
+    BIDS,
+    CAPS,
+    HELD_BACK,
+    NO_LIMITS,
+    OUT,
+    QUALITY,
+    RATES,
+    RESERVES,
+    Lineup,
+    line_up,
+    stated,
+)
 from bidclear.analysis.explain.bidders import BELOW_FLOOR, OUTBID
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices, Numbers, show
@@ -28,10 +40,12 @@ class AdExplanation:
     Attributes:
         ad, advertiser, slot: Labels, or positions from 0. `slot` is None if it was not shown.
         cpc: Its cost per click, or None.
-        reason: "shown", "outbid", "below floor", "capped", "excluded" or "other ad shown".
+        reason: "shown", "outbid", "below floor", "capped", "excluded", "other ad shown",
+            "out of budget" or "paced".
         loss_code: OpenRTB's loss reason code; 0 for an ad that was shown.
         min_to_win: The lowest bid per click that would have been shown, with the ad's cap lifted
-            to it and everyone else unchanged. None if no bid would have been.
+            to it and everyone else unchanged. None if no bid would have been. It is the bid as
+            it enters the auction, after any multiplier, and with budget enough to pay it.
         message: The same as sentences.
     """
 
@@ -84,12 +98,16 @@ def _loss(trials: _Trials, sibling_slot: Hashable | None) -> tuple[str, int, str
         return "excluded", FILTERED, "it is excluded from every slot, or has no chance of a click"
     if not trials.has_bid:
         return "excluded", MISSING_BID, "it has no bid"
+    if trials.changes & OUT:
+        return "out of budget", OUTBID, "your budget for the day is spent"
     bid, cap, floor = map(trials.shown, (trials.bid, trials.cap, trials.floor))
     if trials.bid < trials.floor:
         return "below floor", BELOW_FLOOR, f"your bid of {bid} is below the floor of {floor}"
     if sibling_slot is not None:
         why = f"another of your ads was shown, in slot {sibling_slot}, and you get one slot at most"
         return "other ad shown", OUTBID, why
+    if trials.changes and trials.is_shown(trials.bid, trials.cap):
+        return _lost_to_the_budget(trials, trials.floor)
     under = trials.cap < trials.floor
     if trials.cap < trials.bid and trials.is_shown(trials.bid):
         why = f"your bid of {bid} was enough, but your cap of {cap} held it back"
@@ -99,11 +117,22 @@ def _loss(trials: _Trials, sibling_slot: Hashable | None) -> tuple[str, int, str
     return "outbid", OUTBID, f"at your bid of {bid}, every slot open to it was out of reach"
 
 
+def _lost_to_the_budget(trials: _Trials, floor: int) -> tuple[str, int, str]:
+    bid, entered, left = map(trials.shown, (trials.bid, trials.entered_bid, trials.entered_cap))
+    code = BELOW_FLOOR if min(trials.entered_bid, trials.entered_cap) < floor else OUTBID
+    if trials.changes & HELD_BACK and not trials.is_shown(trials.bid, trials.entered_cap):
+        why = f"your bid of {bid} was enough, but your budget has only {left} a click left"
+        return "out of budget", code, why
+    why = f"your bid of {bid} was enough, but was lowered to {entered} to make your budget last"
+    return "paced", code, why
+
+
 class _Trials:
     """Runs the auction again with other bids for one ad. Amounts are in steps.
 
     Attributes:
         bid, cap: The ad's own. The cap is above the bid if there is none.
+        changes, entered_bid, entered_cap: What its budget did, and what came of those two.
         floor: The least that it must offer to enter any slot; None if it can enter none.
         own_rows: Its advertiser's ads.
     """
@@ -124,7 +153,13 @@ class _Trials:
         self._floors = (ads.floors if rules.priority else ads.stated_floors).copy()
         self._floors[at] = ads.stated_floors[at]
 
-        self.bid, self.cap = int(ads.bids[at]), int(ads.caps[at])
+        own = read_candidates(lineup._replace(limits=NO_LIMITS), 0, rows[at : at + 1])
+        self.bid, self.cap, self.changes = (
+            int(own.bids[0]),
+            int(own.caps[0]),
+            lineup.changes(rows)[at],
+        )
+        self.entered_bid, self.entered_cap = int(ads.bids[at]), int(ads.caps[at])
         self.has_bid = math.isfinite(lineup.floats[BIDS][row])
         self._has_cap = math.isfinite(lineup.floats[CAPS][row % lineup.floats[CAPS].size])
         reserves = ads.reserves.apply(lambda part: np.broadcast_to(part, ads.clicks.shape))
@@ -133,7 +168,7 @@ class _Trials:
             for slot, c in enumerate(ads.clicks[at].tolist())
             if c
         ]
-        self.floor = max(1, int(ads.floors[at]), math.ceil(min(per_click))) if per_click else None
+        self.floor = max(1, int(own.floors[0]), math.ceil(min(per_click))) if per_click else None
         # At this bid the ad's worst slot is worth more than any other ad's best, twice over.
         rivalry = int(np.max(ads.bids * ads.clicks.max(axis=1, initial=0).astype(object)))
         worst = min(filter(None, ads.clicks[at].tolist()), default=1)
@@ -146,9 +181,10 @@ class _Trials:
     def shown(self, steps: int) -> str:
         return show(self.amount(steps))
 
-    def is_shown(self, bid: int) -> bool:
-        self._bids[self._at] = bid
-        self._caps[self._at] = max(self.cap, bid) if self._has_cap else bid + 1
+    def is_shown(self, bid: int, cap: int | None = None) -> bool:
+        """Whether this bid is shown. Unless a cap is given, the ad's own is lifted to the bid."""
+        lifted = max(self.cap, bid) if self._has_cap else bid + 1
+        self._bids[self._at], self._caps[self._at] = bid, lifted if cap is None else cap
         amounts = self._bids, self._caps, self._floors
         terms = [stated(Numbers(None, each, self._per_unit)) for each in amounts] + self._terms
         lineup, rows = self._lineup, self._rows
@@ -185,6 +221,7 @@ class _Trials:
 
 def _rivals(lineup: Lineup, own_rows: Indices) -> Indices:
     """The rows that can matter whatever these ones bid."""
-    bids = lineup.floats[BIDS].copy()
-    bids[own_rows] = -math.inf
-    return contenders(lineup._replace(floats=[bids, *lineup.floats[1:]]), 0, 1)
+    bids, entered = lineup.floats[BIDS].copy(), lineup.limits.entered.copy()
+    (entered[BIDS] if entered.size else bids)[own_rows] = -math.inf
+    limits = lineup.limits._replace(entered=entered)
+    return contenders(lineup._replace(floats=[bids, *lineup.floats[1:]], limits=limits), 0, 1)

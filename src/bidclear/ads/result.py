@@ -187,7 +187,7 @@ class AdOutcome:
                 row=row,
                 cpc=Fraction(round(self.cpc[row] * per_unit), per_unit),
                 clicks=Fraction(int(ads.clicks[at, slot]), ads.per_click),
-                bid=Fraction(int(ads.bids[at]), per_unit),
+                bid=Fraction(int(ads.own_bids[at]), per_unit),
             )
             for at, (slot, row) in enumerate(zip(slots.tolist(), rows.tolist(), strict=True))
         ]

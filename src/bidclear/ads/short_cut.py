@@ -25,6 +25,7 @@ from bidclear.ads.lineup import (
     FLOORS,
     MISSING,
     NARROW,
+    NO_LIMITS,
     PROFIT_ONLY,
     QUALITY,
     RATES,
@@ -75,7 +76,10 @@ def read_plain(given: Arguments) -> tuple[Lineup, Any]:
     starts, forms = _layout(n, *narrow)
     positions = PROFIT_ONLY if goals is None else _positions(goals, n, owners)
     flags = ALL_ELIGIBLE if eligible is None else _eligible(eligible, (n, k))
-    fields = starts, k, decimals, floats, forms, NO_INDICES, ONLY_FLOATS, owners, positions, flags
+    fields = (
+        starts, k, decimals, floats, forms, NO_INDICES, ONLY_FLOATS,
+        owners, positions, flags, NO_LIMITS,
+    )  # fmt: skip
     return tuple.__new__(Lineup, fields), names  # by name, this alone would add a twentieth
 
 

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
-from bidclear.ads.arguments import Arguments, read_arguments
-from bidclear.ads.clearing import InvalidEntryError, clear_one, rules_of
+import numpy as np
+
+from bidclear.ads.arguments import Arguments, Names, read_arguments
+from bidclear.ads.budgets import Budgets, clear_within
+from bidclear.ads.clearing import InvalidEntryError, Rules, clear_one, rules_of
+from bidclear.ads.lineup import Lineup
 from bidclear.ads.result import AdOutcome, ExactAdOutcome
 from bidclear.ads.short_cut import NotPlainError, read_plain
 from bidclear.solvers import engine_for_size
@@ -29,6 +34,8 @@ def auction(
     mechanism: str = "equilibrium",
     ties: str = "priority",
     cpc_decimals: int = 6,
+    budgets: Budgets | None = None,
+    time: datetime | float | None = None,
 ) -> AdOutcome:
     """Decide which of n ads fills each of k slots, and its cost per click.
 
@@ -51,6 +58,8 @@ def auction(
         ties: The equilibrium's tie rule. Under "priority" the earlier advertiser wins a tie.
         cpc_decimals: Floors per click are rounded up to this many decimals, bids and caps down,
             and cost per click to the nearest that lies between them.
+        budgets: Daily budgets, by the names in `advertisers`, or else by the ads' labels.
+        time: With budgets, when the auction runs: a datetime, or seconds since 1970.
     """
     rules = rules_of(mechanism, ties)
     given = Arguments(
@@ -59,11 +68,23 @@ def auction(
     )  # fmt: skip
     try:
         lineup, names = read_plain(given)
-        return AdOutcome(lineup, rules, clear_one(lineup, rules), names)
+        if budgets is None:
+            return AdOutcome(lineup, rules, clear_one(lineup, rules), names)
+        return _with_budgets(lineup, rules, names, budgets, time)
     except (NotPlainError, InvalidEntryError):
         pass
     lineup, labels = read_arguments(given)
-    return AdOutcome(lineup, rules, clear_one(lineup, rules), labels)
+    if budgets is None:
+        return AdOutcome(lineup, rules, clear_one(lineup, rules), labels)
+    return _with_budgets(lineup, rules, labels, budgets, time)
+
+
+def _with_budgets(lineup: Lineup, rules: Rules, names: Any, budgets: Any, time: Any) -> AdOutcome:
+    owners = names.owners if isinstance(names, Names) else names
+    owners = range(lineup.starts[1]) if owners is None else owners
+    owners = owners.tolist() if isinstance(owners, np.ndarray) else owners
+    entered, charges = clear_within(budgets, lineup, rules, owners, time)
+    return AdOutcome(entered, rules, charges, names)
 
 
 def run_once(

@@ -24,6 +24,7 @@ class Bill(NamedTuple):
     cost: Floats
     value: Floats
     totals: Floats
+    cost_rests: Floats  # scratch: the rest of each cost, as a wide number
 
 
 @routine
@@ -79,6 +80,6 @@ def charge(
         revenue, welfare = plus(revenue, cost), plus(welfare, value)
         ad = bill.winners[j] = survivors.rows[s]
         bill.cpc[ad], bill.clicks[ad] = cpc / per_unit[0], clicks[0]
-        bill.cost[ad], bill.value[ad] = cost[0], value[0]
+        bill.cost[ad], bill.cost_rests[ad], bill.value[ad] = cost[0], cost[1], value[0]
     bill.totals[0], bill.totals[1] = revenue[0], welfare[0]
     return True

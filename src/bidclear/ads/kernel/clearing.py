@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bidclear.ads.kernel.budgets import apply_budgets, record_costs
 from bidclear.ads.kernel.charges import Bill, charge
 from bidclear.ads.kernel.doubts import (
     amounts_nearly_tie,
@@ -22,6 +23,7 @@ from bidclear.ads.kernel.model import Ads, Survivors, Table, moved, scratch_of, 
 from bidclear.ads.kernel.shortlist import all_valid, bound_scores, shortlist
 from bidclear.ads.kernel.ticks import add_position_goals, choose_scale, fill_table
 from bidclear.ads.lineup import (
+    ENTER,
     EQUILIBRIUM,
     FIRST_PRICE,
     GSP,
@@ -102,7 +104,8 @@ def _mark(winners: Indices, k: int, mark: int) -> None:
 
 @kernel(
     "const int[1], " + "const float[1], " * 6 + "const int[2], const int[1], const int[1], "
-    "const bool[1], const bool[1], int, int, int, bool, int, int, int, "
+    "const bool[1], const bool[1], const int[1], float[2], float[2], "
+    "int, int, int, bool, bool, int, int, int, "
     "int[1], float[1], const int[1], int[1], float[1]"
 )
 def clear_auctions(
@@ -118,10 +121,14 @@ def clear_auctions(
     owners: Indices,
     positions: Flags,
     eligible: Flags,
+    accounts: Indices,
+    ledger: Floats,
+    entered: Floats,
     k: int,
     decimals: int,
     mechanism: int,
     priority: bool,
+    spends: bool,
     first: int,
     last: int,
     most_ads: int,
@@ -135,6 +142,8 @@ def clear_auctions(
 
     Returns how many are marked `UNSETTLED`, or `INVALID` if a float is no amount.
     With `SHORTLIST` for a mechanism, it puts the survivors' rows in `winners`, and counts those.
+    If it `spends`, each auction is charged to the ledger before the next, so it stops at the first
+    that is unsettled.
     """
     sieve, survivors, table, seen, spare = scratch_of(integers, floats, most_ads, k)
     state = state_of(spare, most_ads, spare[BIDDER_ROWS * most_ads :], k, stop)
@@ -163,7 +172,13 @@ def clear_auctions(
             pointer(owners, row), owners.size > 0,
             pointer(positions, row * (positions.size > 1)), int(positions.size > 1),
             pointer(eligible, row * k), eligible.size > 0,
+            pointer(entered, row), pointer(entered, rows + row), pointer(entered, 2 * rows + row),
+            entered.size > 0,
         )  # fmt: skip
+        if accounts.size:
+            apply_budgets(ads, pointer(accounts, row), pointer(ledger, 0))
+        if mechanism == ENTER:
+            continue
         bound_scores(ads, sieve)
         count = shortlist(ads, sieve)
         if mechanism == SHORTLIST:
@@ -173,7 +188,7 @@ def clear_auctions(
         bill = Bill(
             pointer(winners, auction * k), pointer(amounts, row), pointer(amounts, rows + row),
             pointer(amounts, 2 * rows + row), pointer(amounts, 3 * rows + row),
-            pointer(amounts, 4 * rows + 2 * auction),
+            pointer(amounts, 4 * rows + 2 * auction), sieve.low,
         )  # fmt: skip
         if count == 0:
             _mark(bill.winners, k, NOBODY + found - found)
@@ -211,4 +226,8 @@ def clear_auctions(
         if not settled:
             _mark(bill.winners, k, UNSETTLED + found - found)
             found += 1
+            if spends:
+                break
+        elif accounts.size:
+            record_costs(k, bill, pointer(accounts, row), pointer(ledger, 0), spends)
     return found

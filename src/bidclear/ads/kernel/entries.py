@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from bidclear.ads.kernel.model import FACTOR, Ads, Survivors, Term
+from bidclear.ads.kernel.model import FACTOR, Ads, Survivors, Term, as_entered
 from bidclear.ads.kernel.shortlist import SLACK
 from bidclear.ads.kernel.wide import Wide, decade_of, over, plus
-from bidclear.ads.lineup import FLOAT, FRACTION, NARROW
+from bidclear.ads.lineup import FLOAT, FRACTION, HELD_BACK, NARROW, PACED
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.rounding import DIGITS, POWERS_OF_TEN
 from bidclear.solvers.compiled.compiling import fused_multiply_add, inlined, routine
@@ -23,9 +23,9 @@ _MOST_SPARE_DIGITS = 18
 
 
 @inlined
-def _as_printed(narrow: float) -> float:
+def as_printed(narrow: float) -> float:
     """The shortest decimal that gives this float32, as in `amounts.read_numbers`."""
-    for digits in range(6, 10):
+    for digits in range(6, 10 if _LEAST <= narrow < _MOST else 0):
         power = digits - 1 - decade_of(narrow)
         up, down = POWERS_OF_TEN[max(power, 0)], POWERS_OF_TEN[max(-power, 0)]
         short = np.rint(narrow * up / down) * down / up
@@ -43,7 +43,7 @@ def _read(term: Term, at: int) -> tuple[float, int, float]:
     if not _LEAST <= number < _MOST or term.form == FRACTION:
         return math.nan, 0, 0.0
     if term.form == NARROW:
-        number = _as_printed(number)
+        number = as_printed(number)
     decimals = min(max(DIGITS - 1 - decade_of(number), 0), 22)
     scaled = number * POWERS_OF_TEN[decimals]
     digits = np.rint(scaled)
@@ -74,7 +74,7 @@ def _exact_steps(term: Term, at: int, cpc_decimals: int) -> tuple[float, float]:
 
 
 @inlined
-def _steps(term: Term, ad: int, cpc_decimals: int) -> tuple[float, float]:
+def steps_of(term: Term, ad: int, cpc_decimals: int) -> tuple[float, float]:
     """An amount per click in steps, rounded down and up. Most need no exact reading for that."""
     steps = term.floats[ad * term.per_ad] * POWERS_OF_TEN[cpc_decimals]
     nearest = np.rint(steps)
@@ -99,23 +99,39 @@ def read_amounts(ads: Ads, survivors: Survivors, count: int, by_offer: bool) -> 
     total, step = 0.0, POWERS_OF_TEN[-ads.decimals]
     for s in range(count):
         ad = survivors.rows[s]
-        bid, floor = _steps(ads.bids, ad, ads.decimals)[0], _steps(ads.floors, ad, ads.decimals)[1]
-        is_capped = ads.caps.floats[ad * ads.caps.per_ad] < (bid + 2) * step * (1 + SLACK)
-        cap = _steps(ads.caps, ad, ads.decimals)[0] if is_capped else bid + 1
-        total += bid + cap + floor
+        changes = int(ads.changes[ad]) if ads.has_budgets else 0
+        bids = as_entered(ads.bids, ads.entered_bids, changes & PACED > 0)
+        caps = as_entered(ads.caps, ads.entered_caps, changes & HELD_BACK > 0)
+        bid, floor = steps_of(bids, ad, ads.decimals)[0], steps_of(ads.floors, ad, ads.decimals)[1]
+        is_capped = caps.floats[ad * caps.per_ad] < (bid + 2) * step * (1 + SLACK)
+        cap = steps_of(caps, ad, ads.decimals)[0] if is_capped else bid + 1
+        own = _exact_steps(ads.bids, ad, ads.decimals)[0] if changes & PACED and bid else bid
+        total += bid + cap + floor + own
         offer = min(bid, cap)
         if floor > offer > 0:  # rounding must not part a bid from a floor that it equals
-            stated, least = _to_digits(ads.bids, ad), _to_digits(ads.floors, ad)
-            limit = _to_digits(ads.caps, ad) if is_capped else stated
+            stated, least = _to_digits(bids, ad), _to_digits(ads.floors, ad)
+            limit = _to_digits(caps, ad) if is_capped else stated
             floor = offer if min(stated, limit) == least else floor
             total += stated + least + limit
-        survivors.bids[s] = survivors.values[s] = bid
+        survivors.bids[s], survivors.values[s] = own, bid
         survivors.caps[s], survivors.floors[s] = cap, floor
         if by_offer:
             survivors.values[s], survivors.caps[s] = offer, offer + 1
         elif ads.positions[ad * ads.positions_per_ad]:
             survivors.values[s] = survivors.caps[s] = offer
     return total == total
+
+
+@inlined
+def _wide(digits: float, decimals: int, rest: float) -> Wide:
+    return over(plus((digits, 0.0), (rest, 0.0)), (POWERS_OF_TEN[decimals], 0.0))
+
+
+@routine
+def factor_at(term: Term, at: int) -> Wide:
+    """One entry; NaN if it is out of reach."""
+    digits, decimals, rest = _read(term, at)
+    return _wide(digits, decimals, rest)
 
 
 @routine
@@ -125,7 +141,7 @@ def read_factors(term: Term, rows: Indices, count: int, width: int, factors: Flo
     for s in range(count if term.per_ad else 1):
         for j in range(width):
             digits, decimals, rest = _read(term, rows[s] * term.per_ad + j * term.per_slot)
-            number = over(plus((digits, 0.0), (rest, 0.0)), (POWERS_OF_TEN[decimals], 0.0))
+            number = _wide(digits, decimals, rest)
             total += digits
             if np.rint(digits * 0.1) * 10 == digits:
                 for zeros in (8, 4, 2, 1):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from bidclear.ads.lineup import Flags
+from bidclear.ads.lineup import FLOAT, Flags
 from bidclear.model.amounts import Floats, Indices
 from bidclear.solvers.compiled.compiling import inlined, pointer, routine
 from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS
@@ -39,6 +39,10 @@ class Ads(NamedTuple):
     positions_per_ad: int
     eligible: Flags
     has_eligible: bool
+    entered_bids: Floats  # these three are `Limits.entered`, where there are budgets
+    entered_caps: Floats
+    changes: Floats
+    has_budgets: bool
 
 
 class Sieve(NamedTuple):
@@ -57,7 +61,7 @@ class Survivors(NamedTuple):
     """The survivors' terms, read exactly. Amounts per click are in steps."""
 
     rows: Indices
-    bids: Floats
+    bids: Floats  # before any multiplier; 0 if the ad enters no bid
     values: Floats  # the bid, or the offer where the mechanism or the goal looks at no more
     caps: Floats  # above the value for none
     floors: Floats
@@ -136,6 +140,14 @@ def moved(term: Term, auction: int, row: int) -> Term:
     at = auction * term.per_auction + row * term.per_ad
     floats, bits = pointer(term.floats, at), pointer(term.low_bits, at)
     return Term(floats, bits, term.form, term.per_auction, term.per_ad, term.per_slot)
+
+
+@inlined
+def as_entered(own: Term, entered: Floats, is_changed: bool) -> Term:
+    """The term to read an ad's bid or cap from: a plain float if a budget changed it."""
+    floats, form = (entered, FLOAT) if is_changed else (own.floats, own.form)
+    per_ad = 1 if is_changed else own.per_ad
+    return Term(floats, own.low_bits, form, own.per_auction, per_ad, own.per_slot)
 
 
 @routine

@@ -33,10 +33,12 @@ def all_valid(term: Term, rows: int, auctions: int, width: int, missing: float) 
 def bound_scores(ads: Ads, sieve: Sieve) -> None:
     """`low` is 0 unless the offer is surely above its floor, and `high` -1 if it is surely not."""
     n, low, high, step = ads.n, sieve.low, sieve.high, POWERS_OF_TEN[-ads.decimals]
-    bids, caps = ads.bids.floats, ads.caps.floats
+    bids = ads.entered_bids if ads.has_budgets else ads.bids.floats
+    caps = ads.entered_caps if ads.has_budgets else ads.caps.floats
+    own_caps = ads.has_budgets or ads.caps.per_ad > 0
     floors, quality = ads.floors.floats, ads.quality.floats
     for i in range(n):
-        offer = min(bids[i], caps[i] if ads.caps.per_ad else caps[0])
+        offer = min(bids[i], caps[i] if own_caps else caps[0])
         floor = floors[i] if ads.floors.per_ad else floors[0]
         least, most = offer * (1 - SLACK) - step, offer * (1 + SLACK)
         low[i] = least if least > floor + step else 0.0

@@ -39,7 +39,7 @@ def over(a: Wide, b: Wide) -> Wide:
 
 @inlined
 def plus(a: Wide, b: Wide) -> Wide:
-    """The sum of two numbers of one sign, or of a number and one far smaller."""
+    """A sum, to 31 digits of the larger number."""
     high = a[0] + b[0]
     part = high - a[0]
     low = (a[0] - (high - part)) + (b[0] - part) + (a[1] + b[1])

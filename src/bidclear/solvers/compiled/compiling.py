@@ -11,6 +11,7 @@ import gc
 import hashlib
 import threading
 from collections.abc import Callable
+from fractions import Fraction
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
@@ -146,6 +147,10 @@ def _fused_multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 fused_multiply_add: Callable[[float, float, float], float] = numba.extending.intrinsic(
     _fused_multiply_add
 )
+if IS_OFF:
+    fused_multiply_add = lambda a, b, c: (  # noqa: E731
+        float(Fraction(a) * Fraction(b) + Fraction(c)) if np.isfinite(a * b + c) else a * b + c
+    )
 
 
 def kernel(signature: str) -> Callable[[Function], Function]:

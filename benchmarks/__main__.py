@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import ad_auctions, chart, large_markets, logs, small_markets
+from benchmarks import ad_auctions, chart, large_markets, logs, pacing, small_markets
 from benchmarks.timing import Fact, Row, duration
 
 GROUPS = {
@@ -27,6 +27,8 @@ GROUPS = {
         small_markets.first_calls,
         logs.replay,
         logs.replay_memory,
+        logs.replay_with_budgets,
+        pacing.pacing,
     )
 }
 PACKAGES = ("numpy", "numba", "polars", "scipy", "lapx", "lapjv", "ortools")

@@ -1,6 +1,8 @@
 """Replay a Parquet log of ad auctions, beside Polars queries for plain GSP."""
 
+import functools
 import tempfile
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,15 +14,17 @@ from benchmarks.timing import Fact, Row, Work, agree, in_turn, peak_megabytes
 
 RATES = [round(0.07 * slot**-0.7, 4) for slot in range(1, 6)]
 
+_MIDNIGHT = 1_773_100_800
 _BIDDERS = 30
 _AUCTIONS_PER_PART = 33_334  # a million bids
 _OFFER = pl.min_horizontal("bid", "max_cpc")
 
 
-def write_log(path: Path, millions: int, *, as_served: bool = False) -> None:
+def write_log(path: Path, millions: int, *, as_served: bool = False, timed: bool = False) -> None:
     """Auctions of 30 bids in cents from 6,000 advertisers, with caps and quality scores.
 
     `as_served`, the scores are a model's, unrounded, and each auction has a floor per click.
+    If `timed`, they are spread evenly over a day.
     """
     names = pl.Series([f"advertiser {number}" for number in range(200 * _BIDDERS)])
     parts = [path.with_suffix(f".{part}") for part in range(millions)]
@@ -35,6 +39,8 @@ def write_log(path: Path, millions: int, *, as_served: bool = False) -> None:
             "max_cpc": np.round(bids * rng.uniform(0.3, 1, who.size), 2),
             "quality": np.round(rng.uniform(0.5, 1.5, who.size), 3),
         }
+        seconds = columns["auction"] * (86_400 / (millions * _AUCTIONS_PER_PART))
+        columns |= {"time": _MIDNIGHT + seconds.astype(np.int64)} if timed else {}
         if as_served:
             floors = rng.integers(5, 30, _AUCTIONS_PER_PART) / 100
             columns |= {"quality": rng.beta(2, 60, who.size), "min_cpc": floors.repeat(_BIDDERS)}
@@ -113,3 +119,24 @@ def replay_memory() -> Iterator[Row | Fact]:
             code = f"import bidclear; bidclear.replay({str(path)!r}, click_rates={RATES})"
             work = f"peak memory of the process, replay of {millions} million bids"
             yield Fact(work, f"{peak_megabytes(code):.0f} MB", "< 1 GB")
+
+
+def replay_with_budgets() -> Iterator[Row | Fact]:
+    """Half of the advertisers have two fifths of what they would spend."""
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path, budgets = Path(folder, "log.parquet"), Path(folder, "budgets.csv")
+        write_log(path, 10, timed=True)
+        unlimited = functools.partial(bidclear.replay, path, click_rates=RATES)
+        spend = unlimited().spend.gather_every(2)
+        spend.select("bidder", budget=(0.4 * pl.col("spend")).round(2)).write_csv(budgets)
+        found = unlimited(budgets=budgets).budgets
+        if (found["spend"] > found["budget"]).any():
+            raise SystemExit("replay: an advertiser spent past their budget")
+        times = in_turn({"without": unlimited, "with": lambda: unlimited(budgets=budgets)})
+        work = "replay 10 million bids with budgets"
+        yield Row(work, times["with"], "our replay without", times["without"], 2.0)
+        options = f"click_rates={RATES}, budgets={str(budgets)!r}"
+        code = f"import bidclear; bidclear.replay({str(path)!r}, {options})"
+        yield Fact(
+            f"peak memory of the process, {work}", f"{peak_megabytes(code):.0f} MB", "< 1 GB"
+        )

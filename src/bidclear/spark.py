@@ -10,18 +10,22 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import Source, numbered, tidy_name
+from bidclear.files.formats.cells import PROBLEM, Source, numbered, tidy_name
 from bidclear.files.options import FileNotice, ReadOptions
 from bidclear.logs import checking
+from bidclear.logs.extras import Extras, check_header, read_keep
 from bidclear.logs.grouping import BLOCK_ROWS, as_they_come
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.reading import Log
+from bidclear.logs.totals import Cleared
 
 if TYPE_CHECKING:
     import pyarrow as pa
     from pyspark.sql import DataFrame
 
-__all__ = ["replay"]
+__all__ = ["invalid", "replay"]
+
+RowsOf = Callable[[Iterable[Cleared], pl.DataFrame], pl.DataFrame]  # given the invalid rows too
 
 _MOST_SHAPES = 10_000  # amounts have far fewer; past it the cells are no amounts, and fail the job
 
@@ -34,6 +38,11 @@ def replay(
     mechanism: str = "equilibrium",
     ties: str | None = None,
     cpc_decimals: int = 6,
+    budgets: None = None,
+    budget_column: None = None,
+    multiplier_column: str | None = None,
+    keep: str | Iterable[str] | None = None,
+    skip_invalid: bool = False,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     repeats: str | None = None,
@@ -42,9 +51,81 @@ def replay(
     """One row for each sale, as `bidclear.replay(...).sales` has them, and with its options.
 
     The rows are shuffled by auction, and each partition streams through the kernels as
-    Arrow. bidclear must be installed on the workers. A bad auction fails the job, and is named.
+    Arrow. bidclear must be installed on the workers. A bad auction fails the job, and is named,
+    unless `skip_invalid`. Budgets are refused.
     Where amounts are text or a column states currencies, a first job looks over those columns.
     """
+    if budgets is not None or budget_column is not None:
+        raise InputError(
+            "Spark cannot replay budgets: they tie each auction to the ones before it, and Spark "
+            "clears auctions apart. Use bidclear.replay, or work out multipliers elsewhere and "
+            "name their column in multiplier_column."
+        )
+    check_header("multiplier_column", multiplier_column)
+    return _run(
+        frame,
+        ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing),
+        Extras(multiplier_column=multiplier_column, keep=read_keep(keep)),
+        _skipping if skip_invalid else _refusing,
+        click_rates=click_rates,
+        click_rate_columns=click_rate_columns,
+        mechanism=mechanism,
+        ties=ties,
+        cpc_decimals=cpc_decimals,
+    )
+
+
+def invalid(
+    frame: DataFrame,
+    *,
+    click_rates: Any = None,
+    click_rate_columns: Any = None,
+    multiplier_column: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    repeats: str | None = None,
+    missing: str | Iterable[str] | None = None,
+) -> DataFrame:
+    """The `auction` and `problem` of each auction that `replay` skips with these options."""
+    check_header("multiplier_column", multiplier_column)
+    return _run(
+        frame,
+        ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing),
+        Extras(multiplier_column=multiplier_column),
+        _problems,
+        click_rates=click_rates,
+        click_rate_columns=click_rate_columns,
+        mechanism="equilibrium",
+        ties="priority",
+        cpc_decimals=6,
+    )
+
+
+def _refusing(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
+    checking.refuse(bad, " Or leave such auctions out with skip_invalid=True.")
+    return _skipping(results, bad)
+
+
+def _skipping(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
+    return next(iter(results)).sales
+
+
+def _problems(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
+    return bad.select("auction", PROBLEM).unique("auction", maintain_order=True)
+
+
+def _run(
+    frame: DataFrame,
+    options: ReadOptions,
+    extras: Extras,
+    rows_of: RowsOf,
+    *,
+    click_rates: Any,
+    click_rate_columns: Any,
+    mechanism: str,
+    ties: str | None,
+    cpc_decimals: int,
+) -> DataFrame:
     try:
         from pyspark.sql import DataFrame
         from pyspark.sql.pandas.types import from_arrow_schema
@@ -52,22 +133,23 @@ def replay(
         raise ImportError('bidclear.spark needs PySpark: pip install ".[spark]".') from None
     if not isinstance(frame, DataFrame):
         raise InputError(f"frame is a {type(frame).__name__}. Use bidclear.replay without Spark.")
-    if repeats == "last":
+    if options.repeats == "last":
         raise InputError('repeats="last" needs a file\'s order, which Spark lacks. Use "highest".')
-    options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
     slots = read_slots(click_rates, click_rate_columns, cpc_decimals)
     names = None if click_rates is click_rate_columns is None else slots.names
-    open_log = functools.partial(Log, options=options, slots=names, rate_headers=click_rate_columns)
+    open_log = functools.partial(
+        Log, options=options, slots=names, rate_headers=click_rate_columns, extras=extras
+    )
 
     # Columns go by position from here on: Spark would take a dot in a header for a path.
     header = [tidy_name(name) for name in frame.columns]
     frame = frame.toDF(*map(str, range(len(header))))
     log = open_log([_source("the data frame", header, [])])
-    plan = make_plan(log, slots, repeats, mechanism, ties)
+    plan = make_plan(log, slots, options.repeats, mechanism, ties)
     frame = frame.select(*map(str, log.first.positions))
     no_rows = frame.limit(0).toArrow()
     sample = _sample(frame, pl.DataFrame(no_rows), log.first.text_positions)
-    sales = functools.partial(_sales, plan, open_log, header, no_rows.schema, sample)
+    sales = functools.partial(_sales, plan, rows_of, open_log, header, no_rows.schema, sample)
     schema = from_arrow_schema(next(sales([])).schema)  # a run on no rows gives the columns
     auction = str(header.index(log.headers["auction"]))
     grouped = frame.repartition(auction).sortWithinPartitions(auction)
@@ -105,6 +187,7 @@ def _sample(frame: DataFrame, no_rows: pl.DataFrame, positions: Sequence[int]) -
 
 def _sales(
     plan: Plan,
+    rows_of: RowsOf,
     open_log: Callable[[Sequence[object]], Log],
     header: Sequence[str],
     schema: pa.Schema,
@@ -116,9 +199,8 @@ def _sales(
         log = open_log([_source("its partition", header, _larger(batches, schema))])
     log.first.learn(sample)
     for block in as_they_come(log.batches(), check=False):
-        (cleared,), invalid = plan.clear(block)
-        checking.refuse(invalid, "")
-        yield _arrow(cleared.sales)
+        results, _, bad = plan.clear(block)
+        yield _arrow(rows_of(results, bad))
 
 
 def _larger(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pl.DataFrame]:

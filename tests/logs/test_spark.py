@@ -102,3 +102,20 @@ def test_unused_columns_and_time_zones_do_not_matter(spark):
     finally:
         spark.conf.unset("spark.sql.session.timeZone")
     assert sales == [("1970-01-01 00:00:01", 2), ("1970-01-01 00:00:02", 4)]
+
+
+def test_multipliers_slots_kept_columns_and_invalid_auctions(spark):
+    log = ad_log(3, ("max_cpc", "quality"), 30).with_columns(
+        pace=(pl.col("bid") * 7 % 1 + 0.3).sqrt(),
+        slots=pl.col("auction") % 3,
+        site=pl.col("auction").cast(pl.String),
+        bid=pl.when(pl.col("auction") == 4).then(-1).otherwise("bid"),
+    )
+    reading = {"click_rates": [0.07, 0.03], "multiplier_column": "pace"}
+    frame, options = to_spark(spark, log), reading | {"keep": "site", "skip_invalid": True}
+    found = pl.DataFrame(bidclear.spark.replay(frame, **options).toArrow())
+    assert found.sort("auction", "item").equals(bidclear.replay(log, **options).sales)
+    (bad,) = bidclear.spark.invalid(frame, **reading).collect()
+    assert (bad.auction, "is negative" in bad.problem) == (4, True)
+    with pytest.raises(bidclear.InputError, match="tie each auction to the ones before"):
+        bidclear.spark.replay(frame, budgets={"ann": 1})

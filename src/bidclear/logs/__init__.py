@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from bidclear.files.options import ReadOptions
+from bidclear.logs.request import Request
 from bidclear.logs.result import Replay
-from bidclear.logs.running import Request, run
+from bidclear.logs.running import run
 
 
 def replay(
@@ -23,6 +24,14 @@ def replay(
     compare: bool = False,
     reserve_sweep: Any = None,
     cpc_decimals: int = 6,
+    budgets: Any = None,
+    budget_column: str | None = None,
+    pacing: str = "smooth",
+    traffic: Any = None,
+    timezone: str = "UTC",
+    multiplier_column: str | None = None,
+    by: str | None = None,
+    keep: str | Iterable[str] | None = None,
     skip_invalid: bool = False,
     threads: int | None = None,
     progress: Callable[[float, float], None] | None = None,
@@ -51,6 +60,15 @@ def replay(
         reserve_sweep: Reserves to try in place of the log's own, for `sweep`. For ads, each is
             a floor per click.
         cpc_decimals: As for `ads.auction`.
+        budgets: Daily budgets: {advertiser: amount}, or a file or frame of those two columns.
+            The log then needs a `time` column, and auctions run in order of time.
+        budget_column: In their place, the header of the log's own column of them.
+        pacing: "smooth" or "none", as for `ads.Budgets`.
+        traffic: As for `ads.Budgets`, or a file or frame. The default is the log's own.
+        timezone: The zone whose days and hours count, and of times that state none.
+        multiplier_column: The header of a column of factors on the bids, taken as they stand.
+        by: Split the totals by a column that is constant within an auction, "day" or "hour".
+        keep: Headers of columns to carry into the sales.
         skip_invalid: Set bad auctions aside in `invalid`, rather than stop at the first.
         threads: How many blocks to clear at once.
         progress: Called with (done, total) as the work goes on.
@@ -68,6 +86,14 @@ def replay(
         compare=compare,
         reserve_sweep=reserve_sweep,
         cpc_decimals=cpc_decimals,
+        budgets=budgets,
+        budget_column=budget_column,
+        pacing=pacing,
+        traffic=traffic,
+        timezone=timezone,
+        multiplier_column=multiplier_column,
+        by=by,
+        keep=keep,
         skip_invalid=skip_invalid,
         threads=threads,
         progress=progress,

@@ -4,18 +4,31 @@ Sorting by name costs more than an auction does. So the kernel first shortlists 
 lie, and only the survivors are put in order of priority, for the kernel to clear.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from bidclear.ads.clearing import CLICKS, COST, CPC, VALUE, clear_many, contenders, rules_of
+from bidclear.ads.clearing import (
+    CLICKS,
+    COST,
+    CPC,
+    VALUE,
+    Charges,
+    clear_many,
+    contenders,
+    rules_of,
+)
 from bidclear.ads.lineup import (
     ALL_ELIGIBLE,
     DEFAULTS,
     FLOORS,
+    LEDGER_COLUMNS,
+    LEFT,
     MISSING,
+    MULTIPLIER,
     PROFIT_ONLY,
     RATES,
     RESERVES,
@@ -23,11 +36,15 @@ from bidclear.ads.lineup import (
     Stated,
     line_up,
     stated,
+    with_budgets,
 )
 from bidclear.files.layouts.ad_columns import eligibility, rate_columns
 from bidclear.logs.ad_terms import stated_column
+from bidclear.logs.extras import GROUP, TIME, kept_columns
 from bidclear.logs.names import in_order, ranks_of
-from bidclear.logs.stacks import Scenario
+from bidclear.logs.spending import Accounts, Spending, in_zone
+from bidclear.logs.stacks import Scenario, floats
+from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared, significant
 from bidclear.model.amounts import Indices, Numbers
 from bidclear.model.pairs import NO_INDICES
@@ -51,23 +68,47 @@ class _Survivors(NamedTuple):
     ranks: Indices  # each row's place among those
 
 
+class Turn(NamedTuple):
+    """A block's place in a replay with budgets."""
+
+    number: int
+    accounts: Accounts
+    spending: Mapping[Scenario, Spending]
+    zone: ZoneInfo
+
+
 class AdBlock:
-    def __init__(self, rows: pl.DataFrame, starts: Indices, slots: Slots) -> None:
+    def __init__(
+        self, rows: pl.DataFrame, starts: Indices, slots: Slots, turn: Turn | None = None
+    ) -> None:
         self._auctions, self._starts = rows["auction"].gather(starts[:-1]), starts
-        self._rows, self._slots = rows.drop("auction"), slots
+        self._slots, self._turn = slots, turn
+        self._offered = np.full(starts.size - 1, len(slots.names))
+        if "slots" in rows.columns:
+            counts = rows["slots"].gather(starts[:-1]).fill_null(len(slots.names))
+            self._offered = counts.cast(pl.Int64).to_numpy()
+        self._times = auction_times(rows, starts) if turn else NO_INDICES
+        self._rows = rows.drop("auction", TIME, GROUP, strict=False)
         self._last: tuple[float | None, _Survivors] | None = None
 
     def clear(self, scenario: Scenario) -> Cleared:
         if self._last is None or self._last[0] != scenario.reserve:
             self._last = scenario.reserve, self._survivors(scenario)
-        rows, lineup, advertisers, ranks = self._last[1]
-        count, k = self._starts.size - 1, len(self._slots.names)
-        charges = clear_many(lineup, rules_of(scenario.mechanism, scenario.ties), 1)
+        survivors, rules = self._last[1], rules_of(scenario.mechanism, scenario.ties)
+        if self._turn is None:
+            return self._cleared(survivors, clear_many(survivors.lineup, rules, 1))
+        accounts = self._turn.accounts.of(survivors.advertisers)[survivors.ranks]
+        spending = self._turn.spending[scenario]
+        with spending.turn(self._turn.number):
+            charges = spending.clear(survivors.lineup, accounts, self._times, rules)
+        return self._cleared(survivors, charges)
+
+    def _cleared(self, survivors: _Survivors, charges: Charges) -> Cleared:
+        rows, lineup, advertisers, ranks = survivors
         is_sold = charges.winners >= 0
-        auctions, slots = np.nonzero(is_sold.reshape(count, k))
+        auctions, slots = np.nonzero(is_sold.reshape(self._offered.size, lineup.k))
         ads = lineup.starts[auctions] + charges.winners[is_sold]
-        amounts = charges.by_row(rows.height)
-        winners = ranks[ads]
+        amounts, winners = charges.by_row(rows.height), ranks[ads]
         sales = pl.DataFrame(
             {
                 "auction": self._auctions.gather(auctions),
@@ -80,14 +121,26 @@ class AdBlock:
                 "clicks": significant(amounts[CLICKS][ads]),
             }
         )
-        return Cleared(sales=sales, bidders=(advertisers, winners), auctions=count, items=count * k)
+        more = kept_columns(rows, ads)
+        if self._turn is not None:
+            more.insert(0, in_zone(pl.Series(TIME, self._times[auctions]), self._turn.zone))
+        return Cleared(
+            sales=sales.hstack(more),
+            bidders=(advertisers, winners),
+            auctions=auctions,
+            offered=self._offered,
+        )
 
-    def _survivors(self, scenario: Scenario) -> _Survivors:
+    def _contenders(self, scenario: Scenario) -> Indices:
         rows, owners = self._rows, NO_INDICES
+        if self._turn is not None:  # who matters depends on the budgets at the time
+            return np.arange(rows.height)
         if "ad" in rows.columns:  # a chance match of two names' hashes only keeps more rows
             owners = (rows["advertiser"].hash().to_numpy() >> 1).astype(np.int64)
-        whole = self._lineup(rows, self._starts, owners, scenario)
-        kept = contenders(whole, 0, self._starts.size - 1)
+        return contenders(self._lineup(rows, self._starts, owners, scenario), 0, self._offered.size)
+
+    def _survivors(self, scenario: Scenario) -> _Survivors:
+        rows, kept = self._rows, self._contenders(scenario)
         starts = np.searchsorted(kept, self._starts)
         if "ad" in rows.columns:  # of an advertiser's equal ads, the first by name enters
             auctions = np.repeat(np.arange(starts.size - 1), np.diff(starts))
@@ -95,7 +148,7 @@ class AdBlock:
                 np.argsort(auctions * kept.size + ranks_of(rows["ad"][kept]), kind="stable")
             ]
             rows = rows[kept]
-        else:
+        elif kept.size < rows.height:
             is_kept = np.zeros(rows.height, dtype=bool)
             is_kept[kept] = True
             rows = rows.filter(is_kept)  # twice as quick as by position
@@ -122,7 +175,10 @@ class AdBlock:
         positions, eligible = PROFIT_ONLY, eligibility(rows, names)
         if "goal" in rows.columns and rows.height:
             positions = (rows["goal"] == "position").fill_null(False).to_numpy()
-        return line_up(
+        if "slots" in rows.columns:
+            exists = np.arange(k) < np.repeat(self._offered, np.diff(starts))[:, None]
+            eligible = exists if eligible is None else eligible & exists
+        lineup = line_up(
             starts,
             k,
             self._slots.cpc_decimals,
@@ -131,3 +187,8 @@ class AdBlock:
             positions=positions,
             eligible=ALL_ELIGIBLE if eligible is None else eligible.ravel(),
         )
+        if "multiplier" not in rows.columns:
+            return lineup
+        ledger = np.zeros((rows.height, LEDGER_COLUMNS))  # each row is an account with no limit
+        ledger[:, LEFT], ledger[:, MULTIPLIER] = np.inf, floats(rows["multiplier"], 1.0)
+        return with_budgets(lineup, np.arange(rows.height), ledger)

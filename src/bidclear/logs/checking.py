@@ -11,8 +11,10 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, PROBLEM, ROW
 from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.options import quoted
+from bidclear.files.tables.columns import located, with_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
+from bidclear.logs.extras import GROUP
 from bidclear.model.amounts import Indices
 
 # These faults lie in how the whole log is read. To skip their auctions would only hide that.
@@ -27,12 +29,16 @@ def settle(
     items = [item] if item in block.columns else []
     owners = {column.name: [bidder] for column in OF_BIDDER} | {"goal": [bidder]}
     owners |= {column.name: [] if is_ads else items for column in OF_ITEM}
+    owners |= {"slots": [], GROUP: []}
 
     rows, name = block, pl.col(FILE)
     distinct = functools.partial(_count_distinct, block, starts)
     for column, keys in owners.items():
         if column in rows.columns and distinct([*keys, column]) != distinct(keys):
-            rows = one_amount(name, rows, ["auction", *keys], column, repeats)
+            if column == GROUP:
+                rows = _one_group(rows)
+            else:
+                rows = one_amount(name, rows, ["auction", *keys], column, repeats)
     keys = ["auction", bidder, *items]
     if distinct(keys[1:]) < rows.height:
         highest = bid_ranking(rows, *(("bid", "max_cpc") if is_ads else ("value", "max_price")))
@@ -45,6 +51,19 @@ def settle(
     valid = rows.join(bad, on="auction", how="anti", nulls_equal=True, maintain_order="left")
     invalid = block.drop(PROBLEM).join(bad, on="auction", nulls_equal=True, maintain_order="left")
     return _cells(valid), invalid
+
+
+def _one_group(rows: pl.DataFrame) -> pl.DataFrame:
+    """An empty cell takes its auction's group."""
+    own, first = pl.col(GROUP), pl.col(GROUP).drop_nulls().first().over("auction")
+    fault = pl.format(
+        "the column to split by has '{}' here, and '{}' in another row of the auction. "
+        "Split by a column that is the same throughout an auction.",
+        own.cast(pl.String),
+        first.cast(pl.String),
+    )
+    rows = with_problems(rows, located(pl.col(FILE), None, pl.when(own != first).then(fault)))
+    return rows.with_columns(first)
 
 
 def refuse(invalid: pl.DataFrame, cure: str) -> None:

@@ -9,6 +9,7 @@ import polars as pl
 
 from bidclear.ads.mechanisms import Amounts, Flags
 from bidclear.files.layouts.market_columns import ONLY_ITEM, SCALES
+from bidclear.logs.extras import kept_columns
 from bidclear.logs.long_amounts import LongAmounts, long_amounts
 from bidclear.logs.names import distinct_of
 from bidclear.logs.stacks import Scenario, Stack, floats, number, stacks
@@ -134,26 +135,30 @@ class MarketBlock:
         sales = self._rows.select("auction", "item", "bidder")[rows].with_columns(
             price=prices, value=money.floats["value"][rows]
         )
-        welfare = [self._remainders(money, "value", rows)]
+        others = [self._remainders(money, "value", rows)]
         if "outside_option" in money.floats:
             losers = np.delete(self._bidders.rows, self._bidders.of_row[rows])
-            welfare += [money.floats["outside_option"][losers]]
-            welfare += [self._remainders(money, "outside_option", losers)]
+            others += [(losers, money.floats["outside_option"][losers])]
+            others += [self._remainders(money, "outside_option", losers)]
+        other_rows, other_welfare = map(np.concatenate, zip(*others, strict=True))
         return Cleared(
-            sales=sales,
+            sales=sales.hstack(kept_columns(self._rows, rows)),
             bidders=distinct_of(sales["bidder"]),
-            auctions=self._count,
-            items=is_sold.size,
-            other_welfare=np.concatenate(welfare),
+            auctions=self._auctions[rows],
+            offered=self._items.counts,
+            other_welfare=other_welfare,
+            other_auctions=self._auctions[other_rows],
             price_remainders=price_remainders,
             rounded=int(results.rounded.sum()),
         )
 
-    def _remainders(self, money: _Money, name: str, rows: Indices) -> Floats:
+    def _remainders(self, money: _Money, name: str, rows: Indices) -> tuple[Indices, Floats]:
+        """The rows that have any, and theirs."""
         rows = rows[money.long.in_ticks[self._auctions[rows]]]
         if not rows.size:
-            return np.zeros(0)
-        return remainders(money.long.amounts(money.long.ticks[name][rows], self._auctions[rows]))
+            return rows, np.zeros(0)
+        amounts = money.long.amounts(money.long.ticks[name][rows], self._auctions[rows])
+        return rows, remainders(amounts)
 
 
 def _one_floor(amounts: Mapping[str, Amounts]) -> dict[str, Amounts]:

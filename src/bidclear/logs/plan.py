@@ -9,13 +9,16 @@ import polars as pl
 from bidclear.ads.arguments import RATES, check_decimals
 from bidclear.ads.lineup import Stated, stated
 from bidclear.ads.mechanisms import MECHANISMS
+from bidclear.ads.pacing import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.layouts.ad_columns import repeats_cure
 from bidclear.files.layouts.market_columns import SCALES
 from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
-from bidclear.logs.ad_logs import AdBlock, Slots
+from bidclear.logs.ad_logs import AdBlock, Slots, Turn
+from bidclear.logs.breakdown import Breakdown, break_down
 from bidclear.logs.checking import settle
+from bidclear.logs.extras import Extras
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.market_logs import MarketBlock
 from bidclear.logs.reading import Log
@@ -34,6 +37,8 @@ class Plan(NamedTuple):
     repeats: str | None
     repeats_cure: str  # the advice for a repeated bid
     capped: bool  # whether the log has caps
+    extras: Extras
+    period: str | None  # the split, if it is by day or hour
     main: Scenario
     compared: tuple[Scenario, ...] = ()
     swept: tuple[Scenario, ...] = ()
@@ -42,15 +47,20 @@ class Plan(NamedTuple):
     def scenarios(self) -> list[Scenario]:
         return list(dict.fromkeys([self.main, *self.compared, *self.swept]))
 
-    def clear(self, block: pl.DataFrame) -> tuple[Iterable[Cleared], pl.DataFrame]:
+    def clear(
+        self, block: pl.DataFrame, turn: Turn | None = None
+    ) -> tuple[Iterable[Cleared], Breakdown, pl.DataFrame]:
         """A block's result under each of `scenarios`, and the rows of its invalid auctions."""
         starts = auction_starts(block)
         rows, invalid = settle(
             block, starts, self.slots is not None, self.repeats, self.repeats_cure
         )
         starts = starts if rows.height == block.height else auction_starts(rows)
-        auctions = AdBlock(rows, starts, self.slots) if self.slots else MarketBlock(rows, starts)
-        return map(auctions.clear, self.scenarios), invalid
+        auctions = (
+            AdBlock(rows, starts, self.slots, turn) if self.slots else MarketBlock(rows, starts)
+        )
+        breakdown = break_down(rows, starts, self.extras, self.period, halved=bool(self.swept))
+        return map(auctions.clear, self.scenarios), breakdown, invalid
 
 
 def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int) -> Slots:
@@ -85,13 +95,14 @@ def make_plan(
     ties: str | None,
     compare: bool = False,
     reserve_sweep: Any = None,
+    pacing: str | None = None,
 ) -> Plan:
     check_choice("mechanism", mechanism, MECHANISMS)
     ties = ("priority" if log.is_ads else "envy-free") if ties is None else ties
     check_choice("ties", ties, TIES)
     floors = [name for name in ("min_cpc", "bidder_reserve_price") if name in log.headers]
     extras = [name for name in ("outside_option", *SCALES) if name in log.headers]
-    main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority")
+    main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority", pacing=pacing)
     reserves = [] if reserve_sweep is None else _read_sweep(reserve_sweep)
     if main.ties != "priority" and (floors or (log.is_ads and reserves)):
         raise InputError(
@@ -109,6 +120,10 @@ def make_plan(
             Scenario("equilibrium", rule) for rule in TIES if rule == "priority" or not floors
         ]
         compared += [Scenario(other, "priority") for other in MECHANISMS[1:] if not extras]
+        compared = [each._replace(pacing=pacing) for each in compared]
+        compared += [
+            main._replace(pacing=other) for other in PACINGS if pacing not in (None, other)
+        ]
     swept = tuple(main._replace(reserve=reserve) for reserve in sorted(set(reserves)))
     capped = bool({"max_price", "max_cpc"} & set(log.headers))
     return Plan(
@@ -116,6 +131,8 @@ def make_plan(
         repeats=repeats,
         repeats_cure=_repeats_cure(log),
         capped=capped,
+        extras=log.extras,
+        period=log.period,
         main=main,
         compared=tuple(compared),
         swept=swept,

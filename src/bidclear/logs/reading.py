@@ -1,5 +1,6 @@
 """Open a log, which may be several files, and read it batch after batch."""
 
+import copy
 import glob
 import os
 import shutil
@@ -26,11 +27,14 @@ from bidclear.files.layouts.ad_columns import (
     note_columns,
     with_rate_columns,
 )
-from bidclear.files.layouts.market_columns import BIDDER, MARKET, PRIORITY, VALUE
-from bidclear.files.options import ReadOptions, listed
+from bidclear.files.layouts.market_columns import BIDDER, ITEM, MARKET, PRIORITY, VALUE
+from bidclear.files.options import ReadOptions, listed, quoted
+from bidclear.files.tables.columns import located, with_problems
 from bidclear.files.tables.currencies import Currency
-from bidclear.files.tables.schemas import Column, known_keys
+from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
+from bidclear.files.tables.times import read_times
+from bidclear.logs.extras import TIME, Extras, without_time
 from bidclear.logs.small_files import SMALL_ROWS, SmallFiles
 from bidclear.logs.spool import in_temporary_folder
 
@@ -49,6 +53,9 @@ _IN_LOGS = {
 }
 MARKET_LOG = (AUCTION, *(_IN_LOGS.get(column, column) for column in MARKET))
 AD_LOG = (AUCTION, *ADS)
+NO_EXTRAS = Extras()
+
+_TEXT = (pl.Categorical, pl.Enum, pl.Null)
 
 
 def expand(log: object) -> list[object]:
@@ -89,28 +96,51 @@ class Log:
         slots: Sequence[Hashable] | None,
         rate_headers: Any = None,
         scratch: Path | None = None,
+        extras: Extras = NO_EXTRAS,
     ) -> None:
+        options, self._time_header = without_time(options)
         own_rates, options = with_rate_columns(rate_headers, options)
         ad_schema = (*AD_LOG, *own_rates)
         if own_rates:  # a `pctr` beside them would count the chance of a click twice
             ad_schema = tuple(replace(x, guesses=()) if x is QUALITY else x for x in ad_schema)
-        self._options, self._slots = options, slots
+        self._options, self._slots, self.extras = options, slots, extras
         self._known = known_keys((*ad_schema, *MARKET_LOG), options.columns)
         self._parts = [
             _kept(part, scratch and scratch / f"pipe{at}") for at, part in enumerate(parts)
         ]
         source = self._open(0)
         self.is_ads = slots is not None or has_ad_columns(source.header, options)
-        self._schema = ad_schema if self.is_ads else MARKET_LOG
+        if extras.means_ads and not self.is_ads:
+            _refuse_items(source)
+            self.is_ads = True
+        self._schema: Sequence[Column] = MARKET_LOG
+        if self.is_ads:
+            more, self._options = extras.ad_columns(source.header, options)
+            self._schema = (*ad_schema, *more)
+        self.period = extras.period(source.header)
         self._currency = Currency("log")
-        self.first = Table(source, self._schema, options, self._currency)
+        self.first = self._matched(source)
         self._by_header = {tuple(source.header): self.first}
+        self._carried = list(extras.carried(source.name, source.header, self._time_header))
         self._is_begun = False
         self.name, self.headers, self.unused = source.name, self.first.headers, self.first.unused
         self.share_read = 0.0
         self._name_types: dict[str, pl.DataType] = {}
         if self.is_ads:
             note_columns(self.name, self.headers, self.unused)
+
+    def only_times(self) -> "Log":
+        """The same log with just its auctions and times, which are far quicker to read."""
+        log = copy.copy(self)
+        log.read_only_times()
+        return log
+
+    def read_only_times(self) -> None:
+        columns = {AUCTION.name: self.headers[AUCTION.name]}
+        self._options = replace(self._options, columns=columns | {CURRENCY: ""})
+        self._schema, self._carried, self.headers = (AUCTION,), [TIME], columns
+        self.extras, self.is_ads = Extras(zone=self.extras.zone, has_budgets=True), False
+        self._by_header, self._name_types, self._is_begun = {}, {}, True
 
     def batches(self) -> Iterator[pl.DataFrame]:
         waiting, count = SmallFiles(self._finished), len(self._parts)
@@ -136,7 +166,7 @@ class Log:
         source = self._open(at)
         if (alike := self._by_header.get(tuple(source.header))) is not None:
             return alike.for_source(source)
-        table = Table(source, self._schema, self._options, self._currency)
+        table = self._matched(source)
         if set(table.headers) != set(self.headers):
             raise InputError(
                 f"{table.name} has the columns {listed(table.headers)}, but {self.name} has "
@@ -146,6 +176,10 @@ class Log:
         self._by_header[tuple(source.header)] = table
         return table
 
+    def _matched(self, source: Source) -> Table:
+        carried = self.extras.carried(source.name, source.header, self._time_header)
+        return Table(source, self._schema, self._options, self._currency, carried)
+
     def _finished(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
         """A table's batch with the log's columns, in the log's types."""
         if FILE not in frame.columns:
@@ -153,7 +187,12 @@ class Log:
             frame = frame.hstack([file])
         if self.is_ads:
             frame = check_ads(pl.col(FILE), frame, self._slots or [0])
-        return self._with_one_type(frame)[[*self.headers, FILE, ROW, PROBLEM]]
+        if TIME in self._carried:
+            times = read_times(frame[TIME], self.extras.zone)
+            frame = frame.with_columns(times.values.alias(TIME))
+            if times.faults is not None:
+                frame = with_problems(frame, located(pl.col(FILE), repr(TIME), times.faults))
+        return self._with_one_type(frame)[[*self.headers, *self._carried, FILE, ROW, PROBLEM]]
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]
@@ -169,19 +208,31 @@ class Log:
 
     def _with_one_type(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Names as text or whole numbers, the same in every batch, and floats of one width."""
-        for column in (each.name for each in self._schema if each.kind == "name"):
-            if column in self.headers:
-                kind = frame.schema[column]
-                if kind not in (pl.UInt64, pl.Int128):
-                    kind = pl.Int64() if kind.is_integer() else pl.String()
-                if self._name_types.setdefault(column, kind) not in (kind, pl.String):
-                    self._name_types[column] = pl.String()
-                    raise MixedNamesError
-                if frame.schema[column] != self._name_types[column]:
-                    frame = frame.with_columns(pl.col(column).cast(self._name_types[column]))
+        names = [x.name for x in self._schema if x.kind == "name" and x.name in self.headers]
+        for column in (*names, *self._carried):
+            kind = frame.schema[column]
+            if kind.is_integer() and kind not in (pl.UInt64, pl.Int128):
+                kind = pl.Int64()
+            elif not kind.is_integer() and (column in names or kind in _TEXT):
+                kind = pl.String()
+            if self._name_types.setdefault(column, kind) not in (kind, pl.String):
+                self._name_types[column] = pl.String()
+                raise MixedNamesError
+            if frame.schema[column] != self._name_types[column]:
+                frame = frame.with_columns(pl.col(column).cast(self._name_types[column]))
         if pl.Float32 in frame.dtypes:  # it means the decimal that it prints as
             frame = frame.with_columns(pl.col(pl.Float32).cast(pl.String).cast(pl.Float64))
         return frame
+
+
+def _refuse_items(source: Source) -> None:
+    found = match_columns(source.header_place, source.header, [ITEM], {})
+    if (at := found.get(ITEM.name)) is not None:
+        raise InputError(
+            f"{source.name}: budgets and multipliers are for ad auctions, and "
+            f"{quoted(source.header[at])} makes this a log of markets. If it is one of ads, give "
+            "the slots' click rates (--click-rates)."
+        )
 
 
 def _resumed(begun: list[pl.DataFrame], rest: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -191,16 +242,16 @@ def _resumed(begun: list[pl.DataFrame], rest: Iterator[pl.DataFrame]) -> Iterato
     yield from rest
 
 
-def _kept(part: object, copy: Path | None) -> tuple[object, str | None]:
+def _kept(part: object, kept: Path | None) -> tuple[object, str | None]:
     """A pipe is copied to a file, with its name: a log out of order is read twice."""
-    if copy is None or not isinstance(part, str | os.PathLike):
+    if kept is None or not isinstance(part, str | os.PathLike):
         return part, None
     if part != "-" and not Path(part).is_fifo():
         return part, None
     with (
         open(sys.stdin.fileno() if part == "-" else part, "rb", closefd=part != "-") as pipe,
         in_temporary_folder(),
-        copy.open("wb") as file,
+        kept.open("wb") as file,
     ):
         shutil.copyfileobj(pipe, file)
-    return copy, "standard input" if part == "-" else str(part)
+    return kept, "standard input" if part == "-" else str(part)

@@ -44,6 +44,13 @@ class Replay:
     spend: pl.DataFrame = field(repr=False)  # bidder, won, spend; the highest first
     comparison: pl.DataFrame = field(repr=False)  # a row for each mechanism and tie rule
     sweep: pl.DataFrame = field(repr=False)  # a row for each reserve
+    groups: pl.DataFrame = field(repr=False)  # the summary for each group of a split
+    advertisers: pl.DataFrame = field(repr=False)  # a row for each winner and compared rule
+    best_reserves: pl.DataFrame = field(repr=False)  # a row, or one for each group
+    pacing: str | None = field(repr=False)  # None without budgets
+    hindsight: bool = field(repr=False)  # whether the plan took its traffic from the log
+    budgets: pl.DataFrame = field(repr=False)  # a row for each day and advertiser with a budget
+    against_plan: pl.DataFrame = field(repr=False)  # their spend and plan, every five minutes
     _rows: Rows = field(repr=False)
 
     @cached_property

@@ -11,40 +11,26 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from bidclear.files.layouts.ad_columns import note_clicks
-from bidclear.files.options import ReadOptions, notify
-from bidclear.logs import checking
+from bidclear.files.options import ReadOptions, listed, notify
+from bidclear.logs import checking, time_order
+from bidclear.logs.ad_logs import Turn
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
 from bidclear.logs.plan import Plan, make_plan, read_slots
-from bidclear.logs.progress import Progress, Work
+from bidclear.logs.progress import Work
 from bidclear.logs.reading import Log, MixedNamesError, expand
+from bidclear.logs.request import Request
 from bidclear.logs.result import Finished, Replay, Rows
+from bidclear.logs.spending import Accounts, Spending, Terms
 from bidclear.logs.spool import Spool, temporary_folder
 from bidclear.logs.stacks import Scenario
+from bidclear.logs.summary import Summary
 from bidclear.logs.totals import Totals
-from bidclear.model.amounts import to_float
 from bidclear.solvers.threads import thread_count
 
 _MOST_THREADS = 8  # by default; past it the one reader cannot keep up, and memory still grows
 _SPARE_BLOCKS = 1  # to work on while the next batch is read
 _REPORT_SECONDS = 0.1
 _CURE = " Or set such auctions aside with --skip-invalid FILE (skip_invalid=True)."
-_FIGURES = {"sold": pl.Int64, "fill_rate": pl.Float64, "revenue": pl.Float64, "welfare": pl.Float64}
-
-
-class Request(NamedTuple):
-    """The arguments of `replay`, but for the log and how to read it."""
-
-    click_rates: Any
-    click_rate_columns: Any
-    mechanism: str
-    ties: str | None
-    compare: bool
-    reserve_sweep: Any
-    cpc_decimals: int
-    skip_invalid: bool
-    threads: int | None
-    progress: Progress | None
-    keep_sales: bool = True
 
 
 class _Part(NamedTuple):
@@ -53,13 +39,23 @@ class _Part(NamedTuple):
     invalid: pl.DataFrame
 
 
+class _Job(NamedTuple):
+    log: Log
+    plan: Plan
+    request: Request
+    terms: Terms | None
+    inputs: tuple[Any, ...]  # files that must not be written over
+
+
 def run(given: object, options: ReadOptions, request: Request) -> Finished:
     slots = read_slots(request.click_rates, request.click_rate_columns, request.cpc_decimals)
     parts = expand(given)
     inputs = tuple(part for part in parts if isinstance(part, str | os.PathLike))
+    tables = (request.budgets, request.traffic)
+    extras = request.extras()
     with temporary_folder() as scratch:
         names = None if request.click_rates is request.click_rate_columns is None else slots.names
-        log = Log(parts, options, names, request.click_rate_columns, Path(scratch))
+        log = Log(parts, options, names, request.click_rate_columns, Path(scratch), extras)
         plan = make_plan(
             log,
             slots,
@@ -68,6 +64,7 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
             ties=request.ties,
             compare=request.compare,
             reserve_sweep=request.reserve_sweep,
+            pacing=request.pacing if request.has_budgets else None,
         )
         if inputs and names is not None and not slots.are_named and "excluded_slots" in log.headers:
             notify(
@@ -75,14 +72,15 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
                 "the slots have no names, so excluded_slots counts them from 0, where the command "
                 "counts from 1. Name them with a dict, as in click_rates={1: 0.1, 2: 0.05}.",
             )
-        return _in_passes(log, plan, request, inputs, Path(scratch))
+        inputs += tuple(each for each in tables if isinstance(each, str | os.PathLike))
+        job = _Job(log, plan, request, request.terms(log, options), inputs)
+        return _in_passes(job, Path(scratch))
 
 
-def _in_passes(
-    log: Log, plan: Plan, request: Request, inputs: tuple[Any, ...], scratch: Path
-) -> Finished:
+def _in_passes(job: _Job, scratch: Path) -> Finished:
     """Take the log as it comes, and begin again if it turns out to need more."""
-    work, is_scattered = Work(request.progress, len(plan.scenarios)), False
+    log, progress, scenarios = job.log, job.request.progress, len(job.plan.scenarios)
+    work, is_scattered, is_out_of_order = Work(progress, scenarios), False, False
 
     def batches() -> Iterator[pl.DataFrame]:
         for batch in log.batches():
@@ -91,35 +89,56 @@ def _in_passes(
 
     while True:
         blocks = regrouped(batches(), scratch) if is_scattered else as_they_come(batches())
+        if job.terms is not None and (is_scattered or is_out_of_order):
+            blocks = time_order.sorted_on_disk(blocks, scratch)
+        elif job.terms is not None:
+            blocks = time_order.as_they_come(blocks)
+        turn = _first_turn(job)
         try:
-            with closing(_in_order(plan, blocks, request, work)) as parts:
-                finished = _gather(log, plan, parts, request, inputs)
-        except (ScatteredError, MixedNamesError) as error:
+            with closing(_in_order(job, blocks, turn, work)) as parts:
+                finished = _gather(job, parts, turn)
+        except (ScatteredError, MixedNamesError, time_order.DisorderError) as error:
             is_scattered |= isinstance(error, ScatteredError)
-            reading = 2 if is_scattered else 1  # the rows also go to disk and back
-            work = Work(request.progress, len(plan.scenarios), start=work.done, reading=reading)
+            is_out_of_order |= isinstance(error, time_order.DisorderError)
+            reading = 1 + is_scattered + is_out_of_order  # the rows also go to disk and back
+            work = Work(progress, scenarios, start=work.done, reading=reading)
         else:
             work.finish()
             return finished
 
 
-def _clear(plan: Plan, block: pl.DataFrame, work: Work) -> _Part:
-    results, invalid = plan.clear(block)
+def _first_turn(job: _Job) -> Turn | None:
+    """Budgets with nothing spent, for each scenario."""
+    if (terms := job.terms) is None:
+        return None
+    spending = {each: Spending(terms, str(each.pacing)) for each in job.plan.scenarios}
+    return Turn(number=0, accounts=Accounts(terms.daily), spending=spending, zone=terms.zone)
+
+
+def _clear(plan: Plan, block: pl.DataFrame, turn: Turn | None, work: Work) -> _Part:
+    compared = ("price", "clicks", "value") if plan.slots else ("price", "value")
     totals: list[Totals] = []
-    for cleared in results:
-        if not totals:
-            sales = cleared.sales
-        totals.append(Totals(cleared, by_bidder=not totals))
-        work.cleared(block.height)
+    try:
+        results, (groups, held_out), invalid = plan.clear(block, turn)
+        for scenario, cleared in zip(plan.scenarios, results, strict=True):
+            if not totals:
+                sales = cleared.sales
+            per_bidder = compared if scenario in plan.compared else ("price",) * (not totals)
+            totals.append(Totals(cleared, groups, held_out, per_bidder))
+            work.cleared(block.height)
+    finally:
+        for spending in turn.spending.values() if turn else ():  # or an error would block the rest
+            with spending.turn(turn.number if turn else 0):
+                pass
     return _Part(totals, sales, invalid)
 
 
 def _in_order(
-    plan: Plan, blocks: Iterable[pl.DataFrame], request: Request, work: Work
+    job: _Job, blocks: Iterable[pl.DataFrame], turn: Turn | None, work: Work
 ) -> Generator[_Part, None, None]:
     """Each block's part. Only a few blocks are in memory at a time."""
-    threads = thread_count(request.threads)
-    threads = threads if request.threads else min(threads, _MOST_THREADS)
+    threads = thread_count(job.request.threads)
+    threads = threads if job.request.threads else min(threads, _MOST_THREADS)
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[_Part]] = deque()
 
@@ -130,8 +149,9 @@ def _in_order(
         return pending.popleft().result()
 
     try:
-        for block in blocks:
-            pending.append(pool.submit(_clear, plan, block, work))
+        for number, block in enumerate(blocks):
+            own = turn and turn._replace(number=number)
+            pending.append(pool.submit(_clear, job.plan, block, own, work))
             if len(pending) > threads + _SPARE_BLOCKS:
                 yield earliest()
         while pending:
@@ -140,11 +160,10 @@ def _in_order(
         pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a compiler
 
 
-def _gather(
-    log: Log, plan: Plan, parts: Iterable[_Part], request: Request, inputs: tuple[Any, ...]
-) -> Finished:
+def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
+    log, plan, request = job.log, job.plan, job.request
     totals: dict[Scenario, Totals] = {}
-    rows, skipped, most_clicks = Rows(sales=Spool(), invalid=Spool(), inputs=inputs), 0, 0.0
+    rows, skipped, most_clicks = Rows(sales=Spool(), invalid=Spool(), inputs=job.inputs), 0, 0.0
     try:
         for part in parts:
             if not request.skip_invalid:
@@ -160,37 +179,37 @@ def _gather(
         if plan.slots:
             top_rate = plan.slots.rates.floats.max() if plan.slots.rates else 1
             note_clicks(log.name, log.headers, most_clicks, top_rate)
-        return Finished(_result(plan, totals, skipped, rows), rows, plan.capped)
+        if turn and (unseen := turn.accounts.unseen()):
+            notify(log.name, f"has no bids from {listed(unseen)}, whose budgets change nothing.")
+        return Finished(_result(job, totals, turn, skipped, rows), rows, plan.capped)
     except BaseException:
         rows.close()
         raise
 
 
-def _result(plan: Plan, totals: dict[Scenario, Totals], skipped: int, rows: Rows) -> Replay:
-    def table(scenarios: Iterable[Scenario], keys: dict[str, Any]) -> pl.DataFrame:
-        cells = [each._asdict() | _figures(totals[each]) for each in scenarios]
-        return pl.from_dicts(cells, keys | _FIGURES)
-
-    main = totals[plan.main]
+def _result(
+    job: _Job, totals: dict[Scenario, Totals], turn: Turn | None, skipped: int, rows: Rows
+) -> Replay:
+    main, summary = job.plan.main, Summary(job.plan, totals)
+    spend, budgets, against_plan = summary.spend(), pl.DataFrame(), pl.DataFrame()
+    if turn is not None:
+        budgets = turn.spending[main].by_advertiser(turn.accounts, spend.schema["bidder"])
+        against_plan = turn.spending[main].against_plan(turn.accounts)
     return Replay(
-        mechanism=plan.main.mechanism,
-        ties=plan.main.ties,
-        auctions=main.auctions,
+        mechanism=main.mechanism,
+        ties=main.ties,
         skipped=skipped,
-        rounded=main.rounded,
-        items=main.items,
-        **_figures(main),
-        spend=main.spend(),
-        comparison=table(plan.compared, {"mechanism": pl.String, "ties": pl.String}),
-        sweep=table(plan.swept, {"reserve": pl.Float64}),
+        rounded=totals[main].rounded,
+        **summary.overall(),
+        spend=spend,
+        comparison=summary.comparison(),
+        sweep=summary.sweep(),
+        groups=summary.groups(),
+        advertisers=summary.advertisers(),
+        best_reserves=summary.best_reserves(),
+        pacing=main.pacing,
+        hindsight=turn is not None and job.request.traffic is None,
+        budgets=budgets,
+        against_plan=against_plan,
         _rows=rows,
     )
-
-
-def _figures(totals: Totals) -> dict[str, Any]:
-    return {
-        "sold": totals.sold,
-        "fill_rate": totals.sold / totals.items if totals.items else 0.0,
-        "revenue": to_float(totals.revenue),
-        "welfare": to_float(totals.welfare),
-    }

@@ -29,6 +29,7 @@ class Scenario(NamedTuple):
     mechanism: str
     ties: str
     reserve: float | None = None  # takes the place of the log's own
+    pacing: str | None = None  # None without budgets
 
 
 class Numbering(NamedTuple):

@@ -1,6 +1,6 @@
 """Add up sales exactly, so that no total depends on the order of rows, blocks or threads."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from bidclear.ads.lineup import Flags
+from bidclear.logs.names import in_order
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.grid import NO_FLOATS
+from bidclear.model.pairs import NO_INDICES
 from bidclear.model.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
 _UNMERGED_SALES = 100_000
@@ -22,9 +25,10 @@ class Cleared(NamedTuple):
 
     sales: pl.DataFrame
     bidders: tuple[pl.Series, Indices]  # distinct names, and each sale's winner among them
-    auctions: int
-    items: int
+    auctions: Indices  # each sale's, counted within the block
+    offered: Indices  # each auction's number of items
     other_welfare: Floats = NO_FLOATS  # the losers' outside options, and `remainders`
+    other_auctions: Indices = NO_INDICES  # whose those are
     price_remainders: Floats = NO_FLOATS  # one for each sale, or none at all
     rounded: int = 0  # auctions in which rounding changed an amount
 
@@ -55,77 +59,118 @@ def _digits(amounts: Floats, count: int = FLOAT_DIGITS) -> tuple[Indices, Indice
     return digits, decimals
 
 
-def _sums(digits: Indices, groups: Indices) -> tuple[Indices, dict[str, Indices]]:
-    """The groups that occur, with their sizes and the sums of their digits' two halves."""
-    counts = np.bincount(groups)
-    found = np.flatnonzero(counts)
-    halves = digits >> _HALF_BITS, digits & (2**_HALF_BITS - 1)  # their sums stay exact as floats
-    high, low = (np.bincount(groups, half)[found].astype(np.int64) for half in halves)
-    return found, {"won": counts[found], "high": high, "low": low}
+class Tally:
+    """Exact sums of amounts, by name."""
 
+    def __init__(self, names: pl.Series, owners: Indices, amounts: Floats) -> None:
+        """`owners` gives each amount's position in `names`."""
+        digits, decimals = _digits(amounts)
+        kinds = np.flatnonzero(np.bincount(decimals + MOST_DECIMALS)) - MOST_DECIMALS
+        place = np.zeros(2 * MOST_DECIMALS + 1, np.int64)
+        place[kinds] = np.arange(kinds.size)
+        cells = owners * kinds.size + place[decimals]
+        counts = np.bincount(cells)
+        found = np.flatnonzero(counts)
+        halves = digits >> _HALF_BITS, digits & (2**_HALF_BITS - 1)  # their sums are exact floats
+        high, low = (np.bincount(cells, half)[found].astype(np.int64) for half in halves)
+        owner, kind = np.divmod(found, max(kinds.size, 1))
+        columns = {"name": names.gather(owner), "decimals": kinds[kind], "count": counts[found]}
+        self.parts = [pl.DataFrame(columns | {"high": high, "low": low})]
 
-def _total(digits: Indices, decimals: Indices) -> Fraction:
-    found, sums = _sums(digits, decimals + MOST_DECIMALS)
-    parts = (
-        ((int(high) << _HALF_BITS) + int(low)) * Fraction(10) ** (MOST_DECIMALS - int(at))
-        for at, high, low in zip(found, sums["high"], sums["low"], strict=True)
-    )
-    return sum(parts, Fraction(0))
+    def add(self, other: "Tally", *, counts: bool = True) -> None:
+        self.parts += (x if counts else x.with_columns(pl.col("count") * 0) for x in other.parts)
+        heights = [part.height for part in self.parts]
+        if sum(heights[1:]) > max(_UNMERGED_SALES, heights[0]):
+            self._merge()
 
+    def counts(self) -> pl.DataFrame:
+        """Each `name`, and the `count` of its amounts."""
+        return self._merge().group_by("name").agg(pl.col("count").sum())
 
-def _by_bidder(cleared: Cleared, digits: Indices, decimals: Indices) -> pl.DataFrame:
-    distinct, positions = cleared.bidders
-    kinds = np.flatnonzero(np.bincount(decimals + MOST_DECIMALS)) - MOST_DECIMALS
-    place = np.zeros(2 * MOST_DECIMALS + 1, np.int64)
-    place[kinds] = np.arange(kinds.size)
-    groups = positions * kinds.size + place[decimals]
-    found, sums = _sums(digits, groups)
-    owners, kind = np.divmod(found, max(kinds.size, 1))
-    return pl.DataFrame({"bidder": distinct.gather(owners), "decimals": kinds[kind]} | sums)
+    def sums(self) -> tuple[dict[Any, int], int]:
+        """Each name's sum as a numerator, and their one denominator."""
+        merged = self._merge()
+        finest = int(merged["decimals"].to_numpy().max(initial=0))
+        sums: dict[Any, int] = defaultdict(int)
+        for name, decimals, high, low in merged.drop("count").iter_rows():
+            sums[name] += ((high << _HALF_BITS) + low) * 10 ** (finest - decimals)
+        return sums, 10**finest
 
-
-def _merged(paid: list[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat(paid).group_by("bidder", "decimals").sum()
+    def _merge(self) -> pl.DataFrame:
+        if len(self.parts) > 1:
+            self.parts = [pl.concat(self.parts).group_by("name", "decimals").sum()]
+        return self.parts[0]
 
 
 class Totals:
-    """The totals of one scenario."""
+    """The totals of one scenario, by group and by bidder."""
 
-    def __init__(self, cleared: Cleared, by_bidder: bool) -> None:
-        sales = cleared.sales
-        self.auctions, self.items, self.sold = cleared.auctions, cleared.items, sales.height
+    def __init__(
+        self,
+        cleared: Cleared,
+        groups: tuple[pl.Series, Indices],
+        held_out: Flags,
+        per_bidder: Sequence[str],
+    ) -> None:
+        """`groups` and `held_out` are by auction. `per_bidder` names columns of the sales."""
+        sales, (names, of_auction) = cleared.sales, groups
+        prices, rests = sales["price"].to_numpy(), cleared.price_remainders
+        of_sale = of_auction[cleared.auctions]
+
+        def paid(names: pl.Series, owners: Indices, which: Any = slice(None)) -> Tally:
+            tally = Tally(names, owners[which], prices[which])
+            if rests.size:
+                tally.add(Tally(names, owners[which], rests[which]), counts=False)
+            return tally
+
+        welfare = Tally(
+            names,
+            np.append(of_sale, of_auction[cleared.other_auctions]),
+            np.append(sales["value"], cleared.other_welfare),
+        )
         self.rounded = cleared.rounded
-        digits, decimals = _digits(sales["price"].to_numpy())
-        self.revenue = _total(digits, decimals)
-        self.welfare = _total(*_digits(np.append(sales["value"], cleared.other_welfare)))
-        self.paid = [_by_bidder(cleared, digits, decimals)] if by_bidder else []
-        if cleared.price_remainders.size:
-            rests = _digits(cleared.price_remainders)
-            self.revenue += _total(*rests)
-            if by_bidder:
-                self.paid.append(_by_bidder(cleared, *rests).with_columns(pl.col("won") * 0))
+        self.of_groups = {
+            "items": Tally(names, of_auction, cleared.offered.astype(np.float64)),
+            "revenue": paid(names, of_sale),
+            "welfare": welfare,
+        }
+        if held_out.size or not of_auction.size:
+            self.of_groups["held out"] = Tally(names, of_auction, held_out.astype(np.float64))
+            self.of_groups["held-out revenue"] = paid(names, of_sale, held_out[cleared.auctions])
+        self.of_bidders = {
+            name: paid(*cleared.bidders)
+            if name == "price"
+            else Tally(*cleared.bidders, sales[name].to_numpy())
+            for name in per_bidder
+        }
 
     def add(self, other: "Totals") -> None:
-        self.auctions += other.auctions
-        self.items += other.items
-        self.sold += other.sold
         self.rounded += other.rounded
-        self.revenue += other.revenue
-        self.welfare += other.welfare
-        self.paid += other.paid
-        heights = [part.height for part in self.paid]
-        if sum(heights[1:]) > max([_UNMERGED_SALES, *heights[:1]]):
-            self.paid = [_merged(self.paid)]
+        for own, more in ((self.of_groups, other.of_groups), (self.of_bidders, other.of_bidders)):
+            for name, tally in more.items():
+                if own.setdefault(name, tally) is not tally:
+                    own[name].add(tally)
 
-    def spend(self) -> pl.DataFrame:
-        """Each winner's number of sales and total paid, the highest first."""
-        sums = _merged(self.paid)
-        finest = int(sums["decimals"].to_numpy().max(initial=0))
-        paid: Counter[Any] = Counter()
-        for bidder, decimals, high, low in sums.drop("won").iter_rows():
-            paid[bidder] += ((high << _HALF_BITS) + low) * 10 ** (finest - decimals)
-        won = sums.group_by("bidder").agg(pl.col("won").sum())
-        spend = pl.Series(
-            "spend", [paid[bidder] / 10**finest for bidder in won["bidder"]], pl.Float64
-        )
-        return won.with_columns(spend).sort("spend", "bidder", descending=[True, False])
+    def groups(self) -> pl.Series:
+        return in_order(self.of_groups["items"].counts()["name"])[0]
+
+    def by_group(self) -> dict[str, dict[Any, Fraction]]:
+        found = {}
+        for figure, tally in self.of_groups.items():
+            sums, denominator = tally.sums()
+            found[figure] = {name: Fraction(each, denominator) for name, each in sums.items()}
+        for figure, source in (("auctions", "items"), ("sold", "revenue")):
+            counts = self.of_groups[source].counts().rows()
+            found[figure] = {name: Fraction(count) for name, count in counts}
+        return found
+
+    def by_bidder(self) -> pl.DataFrame:
+        """`bidder`, `won`, `spend`, and whatever else was added up for each."""
+        frame = self.of_bidders["price"].counts().rename({"name": "bidder", "count": "won"})
+        for column, tally in self.of_bidders.items():
+            sums, denominator = tally.sums()
+            amounts = [sums[name] / denominator for name in frame["bidder"]]
+            frame = frame.with_columns(
+                pl.Series("spend" if column == "price" else column, amounts, pl.Float64)
+            )
+        return frame

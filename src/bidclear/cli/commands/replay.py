@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bidclear.cli import ad_options, options
+from bidclear.cli import ad_options, options, replay_options
 from bidclear.cli.terminal import progress
 from bidclear.files.options import ReadOptions
 
@@ -39,6 +39,14 @@ def command(
         ),
     ] = None,
     cpc_decimals: ad_options.CpcDecimals = 6,
+    budgets: replay_options.Budgets = None,
+    budget_column: replay_options.BudgetColumn = None,
+    pacing: replay_options.Pacing = "smooth",
+    traffic: replay_options.Traffic = None,
+    timezone: replay_options.Timezone = "UTC",
+    multiplier_column: replay_options.MultiplierColumn = None,
+    by: replay_options.By = None,
+    keep: replay_options.Keep = None,
     form: Annotated[
         options.FormatName,
         typer.Option("--format", help="Print the summary as a table or JSON, or the sales as CSV."),
@@ -76,14 +84,18 @@ def command(
     Columns, with a row for each bid: auction, and then either
       bidder, value, item, max_price, reserve_price, as for solve; or, with
       --click-rates, advertiser, bid, max_cpc, min_cpc, quality, as for ads.
+      An ad log may have slots, and with budgets it needs time.
     """
     from bidclear.cli.views.replay import ReplayOutput
     from bidclear.files.layouts.ads import by_slot, read_click_rates, read_sweep
     from bidclear.logs.reading import expand
-    from bidclear.logs.running import Request, run
+    from bidclear.logs.request import Request
+    from bidclear.logs.running import run
 
     files = [str(file) for file in expand(log)]
-    delivery = ReplayOutput(form, output, report, skip_invalid, [*files, click_rates or files[0]])
+    delivery = ReplayOutput(
+        form, output, report, skip_invalid, [*files, *filter(None, (click_rates, budgets, traffic))]
+    )
     rates = None if click_rates is None else read_click_rates(click_rates, reading)
     headers = None if click_rate_columns is None else by_slot(click_rate_columns.split(","))
     sweep = None if reserve_sweep is None else read_sweep(reserve_sweep)
@@ -96,6 +108,14 @@ def command(
             compare=compare,
             reserve_sweep=sweep,
             cpc_decimals=cpc_decimals,
+            budgets=budgets,
+            budget_column=budget_column,
+            pacing=pacing,
+            traffic=traffic,
+            timezone=timezone,
+            multiplier_column=multiplier_column,
+            by=by,
+            keep=keep,
             skip_invalid=skip_invalid is not None,
             threads=threads,
             progress=update,

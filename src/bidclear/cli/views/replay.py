@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 
 from bidclear.cli.destination import Destination, print_data
 from bidclear.cli.terminal import echo, notice, noting_rounding, table, wrapped
@@ -15,10 +16,17 @@ from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.model.rounding import DIGITS
 from bidclear.model.wording import counted
-from bidclear.report.replay_figures import FIXED_BIDS, NAME_COLUMNS, ReplayFigures
+from bidclear.report.replay_figures import (
+    AMOUNT_TITLES,
+    FIXED_BIDS,
+    HELD_OUT,
+    HINDSIGHT,
+    ReplayFigures,
+    leading_advertisers,
+)
 from bidclear.report.replay_page import replay_page
 
-_MOST_BIDDERS = 10
+_MOST_BIDDERS, _MOST_COMPARED, _MOST_ROWS = 10, 3, 150
 _SUMMARY = (
     "mechanism", "ties", "auctions", "skipped", "rounded",
     "items", "sold", "fill_rate", "revenue", "welfare",
@@ -94,9 +102,14 @@ class ReplayOutput:
 
 def _document(result: Replay) -> dict[str, Any]:
     summary = {"version": VERSION} | {name: getattr(result, name) for name in _SUMMARY}
-    return summary | {
-        name: getattr(result, name).to_dicts() for name in ("comparison", "sweep", "spend")
-    }
+    summary |= {name: getattr(result, name).to_dicts() for name in ("comparison", "sweep", "spend")}
+    if result.pacing is not None:
+        summary |= {"pacing": result.pacing, "hindsight": result.hindsight}
+    for name in ("groups", "advertisers", "best_reserves", "budgets"):
+        if (frame := getattr(result, name)).height:
+            times = cs.temporal().dt.to_string("iso:strict")
+            summary[name] = frame.with_columns(times).to_dicts()
+    return summary
 
 
 def _text(result: Replay) -> str:
@@ -110,16 +123,42 @@ def _text(result: Replay) -> str:
         f"Mechanism: {result.mechanism}",
         f"Tie rule: {result.ties}",
     ]
+    lines += [f"Pacing: {result.pacing}"] if result.pacing else []
     parts = ["\n".join(lines)]
-    if result.spend.height:
-        parts.append(_table(result.spend.head(_MOST_BIDDERS), figures))
-        if (more := result.spend.height - _MOST_BIDDERS) > 0:
-            parts[-1] += f"\nand {counted(more, 'more bidder')}; --format json lists all."
-    if what_if := [frame for frame in (result.comparison, result.sweep) if frame.height]:
-        parts += [*(_table(frame, figures) for frame in what_if), wrapped(FIXED_BIDS, hanging=0)]
+    parts += _first_rows(result.groups, _MOST_ROWS, "more row", figures)
+    parts += _first_rows(result.spend, _MOST_BIDDERS, "more bidder", figures)
+    parts += _first_rows(result.budgets, _MOST_BIDDERS, "more budget", figures)
+    if result.hindsight and result.pacing == "smooth":
+        parts.append(wrapped(HINDSIGHT, hanging=0))
+    parts += _first_rows(result.comparison, _MOST_ROWS, "more row", figures)
+    if result.advertisers.height:
+        parts.append(_table(leading_advertisers(result, _MOST_COMPARED), figures))
+        parts[-1] += _rest(result.advertisers["bidder"].n_unique() - _MOST_COMPARED, "more bidder")
+    if result.sweep.height:
+        is_split = result.groups.height > 0
+        parts += _first_rows(
+            result.sweep, _MOST_ROWS if is_split else result.sweep.height, "more row", figures
+        )
+        parts += _first_rows(result.best_reserves, _MOST_ROWS, "more row", figures)
+        parts.append(wrapped(HELD_OUT, hanging=0))
+    if result.comparison.height or result.sweep.height:
+        parts.append(wrapped(FIXED_BIDS, hanging=0))
     return noting_rounding("\n\n".join(parts), figures)
+
+
+def _first_rows(frame: pl.DataFrame, most: int, noun: str, figures: ReplayFigures) -> list[str]:
+    """The table, if it has rows."""
+    return (
+        [_table(frame.head(most), figures) + _rest(frame.height - most, noun)]
+        if frame.height
+        else []
+    )
+
+
+def _rest(count: int, noun: str) -> str:
+    return f"\nand {counted(count, noun)}; --format json lists all." if count > 0 else ""
 
 
 def _table(frame: pl.DataFrame, figures: ReplayFigures) -> str:
     header, rows = figures.table(frame)
-    return table(header, rows, amounts=set(header) - NAME_COLUMNS)
+    return table(header, rows, amounts=AMOUNT_TITLES)

@@ -177,6 +177,11 @@ def check_ads(name: str | pl.Expr, ads: pl.DataFrame, slots: Sequence[Hashable])
     if "goal" in ads.columns:
         ads = ads.with_columns(pl.col("goal").cast(pl.String).str.to_lowercase())
         ads = mark("goal", ~pl.col("goal").is_in(GOALS), "is not a goal. Use profit or position.")
+    if "slots" in ads.columns:
+        count = pl.col("slots").cast(pl.Float64, strict=False)
+        cure = "Give a click rate for each slot; if it is something else, add --column slots=."
+        wrong = (count > len(slots)) | (count != count.floor())
+        ads = mark("slots", wrong, f"is not a number of slots from 0 to {len(slots)}. {cure}")
     if "excluded_slots" in ads.columns:
         known = [str(slot) for slot in slots]
         unknown = _excluded().list.set_difference(known).list.len() > 0

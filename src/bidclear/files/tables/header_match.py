@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,12 +37,16 @@ class HeaderMatch(NamedTuple):
     unused: list[str]
 
 
-def match_header(source: Source, schema: Schema, mapped: Mapping[str, str]) -> HeaderMatch:
+def match_header(
+    source: Source, schema: Schema, mapped: Mapping[str, str], carried: Collection[str] = ()
+) -> HeaderMatch:
+    """`carried` are headers that the caller reads besides the schema's."""
     found = match_columns(source.header_place, source.header, schema, mapped)
     currencies = _currencies(source, schema, found)
     taken = {*found.values(), *currencies}
     free = {at: text for at, text in enumerate(source.header) if at not in taken}
     guessed = _guesses(schema, found, free)
+    free = {at: text for at, text in free.items() if text not in carried}
     absent = [column for column in schema if column.name not in found]
     refuse_misspelling(f"{source.header_place}: the column", filter(None, free.values()), absent)
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import chain, pairwise
 
 import polars as pl
@@ -58,9 +58,19 @@ class Table:
     """
 
     def __init__(
-        self, source: Source, schema: Schema, options: ReadOptions, currency: Currency | None = None
+        self,
+        source: Source,
+        schema: Schema,
+        options: ReadOptions,
+        currency: Currency | None = None,
+        carried: Mapping[str, str] | None = None,
     ) -> None:
-        self._columns, self._currencies, self.unused = match_header(source, schema, options.columns)
+        """`carried` gives the headers of more columns, which keep their cells and types."""
+        carried = carried or {}
+        self._carried = {name: source.header.index(text) for name, text in carried.items()}
+        self._columns, self._currencies, self.unused = match_header(
+            source, schema, options.columns, carried.values()
+        )
         self._options, self._currency = options, currency or Currency()
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
         self._start(source)
@@ -160,7 +170,7 @@ class Table:
                 notify(name, f"skipped {counted(count, 'row')} with no {what}.")
 
     def _in_use(self) -> set[int]:
-        return {*self._columns.values(), *self._currencies}
+        return {*self._columns.values(), *self._currencies, *self._carried.values()}
 
     @property
     def positions(self) -> list[int]:
@@ -207,13 +217,29 @@ class Table:
             )
             for column, at in self._columns.items()
         ).with_columns(raw[name] for name in (FILE, ROW, PROBLEM) if name in raw.columns)
+        frame = frame.with_columns(
+            self._as_carried(raw[str(at)]).alias(name) for name, at in self._carried.items()
+        )
         if PROBLEM in raw.columns:
             frame = frame.with_columns(located(file, None, pl.col(PROBLEM)).alias(PROBLEM))
         for at, faults in self._currency_problems(raw).items():
             frame = with_problems(frame, located(file, self.source.title(at), faults))
         if not all(frame[name].has_nulls() for name in self.headers):
             return frame
-        return frame.filter(pl.any_horizontal(pl.exclude(FILE, ROW).is_not_null()))
+        return frame.filter(pl.any_horizontal(pl.exclude(FILE, ROW, *self._carried).is_not_null()))
+
+    def _as_carried(self, cells: pl.Series) -> pl.Series:
+        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+            raise InputError(
+                f"{self.name}, column {self.source.title(int(cells.name))}: the cells are of the "
+                f"type {cells.dtype}. Choose a column of names, numbers or times."
+            )
+        is_text = cells.dtype in (pl.String, pl.Categorical, pl.Enum)
+        return (
+            self._reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
+            if is_text
+            else cells
+        )
 
     def _currency_problems(self, raw: pl.DataFrame) -> dict[int, pl.Series]:
         problems = {}

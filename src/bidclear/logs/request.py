@@ -1,0 +1,89 @@
+"""The arguments of `replay`, and what they ask of the log."""
+
+import contextlib
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from bidclear.ads.days import read_zone
+from bidclear.ads.pacing import PACINGS
+from bidclear.errors import InputError, check_choice
+from bidclear.files.formats.spelling import key
+from bidclear.files.layouts.budgets import read_budgets, read_hours
+from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
+from bidclear.logs.extras import Extras, check_header, read_keep
+from bidclear.logs.progress import Progress
+from bidclear.logs.reading import Log, MixedNamesError
+from bidclear.logs.spending import Terms
+from bidclear.logs.survey import budgets_in, traffic_of
+
+
+class Request(NamedTuple):
+    """All of them but the log, and how to read it."""
+
+    click_rates: Any
+    click_rate_columns: Any
+    mechanism: str
+    ties: str | None
+    compare: bool
+    reserve_sweep: Any
+    cpc_decimals: int
+    budgets: Any
+    budget_column: str | None
+    pacing: str
+    traffic: Any
+    timezone: str
+    multiplier_column: str | None
+    by: str | None
+    keep: str | Iterable[str] | None
+    skip_invalid: bool
+    threads: int | None
+    progress: Progress | None
+    keep_sales: bool = True
+
+    @property
+    def has_budgets(self) -> bool:
+        return self.budgets is not None or self.budget_column is not None
+
+    def extras(self) -> Extras:
+        check_choice("pacing", self.pacing, PACINGS)
+        for name in ("budget_column", "multiplier_column", "by"):
+            check_header(name, getattr(self, name))
+        if self.budgets is not None and self.budget_column is not None:
+            raise InputError("budgets and budget_column both give the budgets. Keep one.")
+        if self.has_budgets and self.multiplier_column is not None:
+            raise InputError(
+                "budgets work out multipliers of their own, and multiplier_column takes them from "
+                "elsewhere. Keep one."
+            )
+        if not self.has_budgets and self.traffic is not None:
+            raise InputError("traffic only paces budgets. Give budgets (--budgets), or drop it.")
+        return Extras(
+            zone=read_zone(self.timezone),
+            has_budgets=self.has_budgets,
+            budget_column=self.budget_column,
+            multiplier_column=self.multiplier_column,
+            by=self.by,
+            keep=read_keep(self.keep),
+        )
+
+    def terms(self, log: Log, options: ReadOptions) -> Terms | None:
+        """The budgets, if any. Those in a column, and the traffic, take a pass over the log."""
+        if not self.has_budgets:
+            for header in [text for text in log.unused if key(text) == "dailybudget"][:1]:
+                notify(
+                    log.name,
+                    f"{quoted(header)} limits nobody. To make it their daily budgets, add "
+                    f"--budget-column {quoted(header)} (budget_column=).",
+                )
+            return None
+        daily = None if self.budgets is None else read_budgets(self.budgets, options)
+        traffic = None if self.traffic is None else read_hours(self.traffic, options)
+        times = log.only_times()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FileNotice)  # the replay itself gives them
+            while daily is None or traffic is None:
+                with contextlib.suppress(MixedNamesError):
+                    daily = budgets_in(log.batches()) if daily is None else daily
+                    traffic = traffic_of(times) if traffic is None else traffic
+        return Terms(daily=daily, zone=log.extras.zone, traffic=traffic)

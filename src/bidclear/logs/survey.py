@@ -1,0 +1,47 @@
+"""A first look over a log, for what its budgets need before the first auction."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from bidclear.ads.days import HOURS_A_WEEK, hour_of_week
+from bidclear.files.formats.cells import FILE, ROW
+from bidclear.files.layouts.budgets import Daily, one_budget_each
+from bidclear.logs.extras import TIME
+from bidclear.logs.reading import Log
+from bidclear.logs.spending import STEP_MICROSECONDS
+from bidclear.model.amounts import Floats
+
+_STEPS_AN_HOUR = 12
+
+
+def traffic_of(log: Log) -> Floats:
+    """The mean number of auctions in each hour of the week, over the hours that have any."""
+    earliest = pl.col(TIME).to_physical().min()
+    parts = [batch.group_by("auction").agg(earliest) for batch in log.batches()]
+    times = pl.concat(parts, how="vertical_relaxed").group_by("auction").agg(earliest)[TIME]
+    steps, counts = np.unique(
+        times.drop_nulls().to_numpy() // STEP_MICROSECONDS, return_counts=True
+    )
+    hours = np.array([hour_of_week(step, log.extras.zone) for step in steps.tolist()], np.int64)
+    # An hour of the week begins anew after a gap, or where the clocks go back and repeat it.
+    spans: list[list[int]] = [[] for _ in range(HOURS_A_WEEK)]
+    for hour, step in zip(hours.tolist(), steps.tolist(), strict=True):
+        if not spans[hour] or step - spans[hour][-1] >= _STEPS_AN_HOUR:
+            spans[hour].append(step)
+    return np.bincount(hours, counts, HOURS_A_WEEK) / [max(len(each), 1) for each in spans]
+
+
+def budgets_in(batches: Iterable[pl.DataFrame]) -> Daily:
+    """The budgets that a log's own column states. Bad cells are left for the replay to name."""
+    found: dict[tuple[Any, Any], str] = {}
+    for batch in batches:
+        rows = batch.unique(["advertiser", "daily_budget"], keep="first", maintain_order=True)
+        for name, amount, file, row in rows.select("advertiser", "daily_budget", FILE, ROW).rows():
+            if isinstance(amount, dict):  # of `mixed_amounts`
+                amount = amount["digits"] and float(amount["digits"])
+            if name is not None and amount is not None and 0 <= amount < np.inf:
+                found.setdefault((name, amount), f"{file}, row {row}")
+    return one_budget_each((name, amount, place) for (name, amount), place in found.items())

@@ -1,0 +1,306 @@
+import json
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support.ad_auctions import MECHANISMS
+from support.files import run, save
+from support.strategies import examples
+
+from bidclear import InputError, ads, replay
+from bidclear.files.formats import records
+from bidclear.logs import grouping, time_order
+
+pytestmark = pytest.mark.filterwarnings("ignore::bidclear.files.options.FileNotice")
+
+NAMES = [*"abcdef"]
+START = datetime(2026, 3, 28, 21, tzinfo=UTC)  # Berlin's next day has 23 hours
+TRAFFIC = [1 + hour % 5 for hour in range(24)]
+
+
+@st.composite
+def days(draw):
+    """A log in order of time, over two midnights, and the options that replay it with budgets."""
+    rng, count = np.random.default_rng(draw(st.integers(0, 2**32))), draw(st.integers(1, 70))
+    digits, scale = draw(st.sampled_from([1, 2, 15])), draw(st.sampled_from([1, 30]))
+    minutes = np.sort(rng.integers(0, draw(st.sampled_from([4, 60, 1700])), count))
+    rows = [
+        {
+            "auction": auction,
+            "time": START + timedelta(minutes=int(minute)),
+            "advertiser": name,
+            "bid": round(rng.uniform(0, 3), digits) if rng.random() < 0.99 else 1e18,
+            "max_cpc": 2.0,
+            "min_cpc": 0.1 * (auction % 2),
+            "quality": round(rng.random(), digits) * scale,
+        }
+        for auction, minute in enumerate(minutes)
+        for name in sorted(rng.choice(NAMES, rng.integers(1, 7), replace=False).tolist())
+    ]
+    options = {
+        "budgets": {name: round(rng.uniform(0, 4) * scale, digits) for name in NAMES[:4]},
+        "pacing": draw(st.sampled_from(["smooth", "none"])),
+        "timezone": draw(st.sampled_from(["UTC", "Europe/Berlin"])),
+        "mechanism": draw(st.sampled_from(MECHANISMS)),
+        "traffic": TRAFFIC,
+        "click_rates": [0.5, 0.2],
+    }
+    return pl.DataFrame(rows), options
+
+
+@examples(100)
+@given(days())
+def test_replay_equals_a_loop_over_auction_and_never_overspends(day):
+    log, options = day
+    budgets = ads.Budgets(
+        options["budgets"], **{name: options[name] for name in ("pacing", "traffic", "timezone")}
+    )
+    expected = []
+    for (auction, time), rows in log.group_by("auction", "time", maintain_order=True):
+        terms = {name: rows[name].to_numpy() for name in ("max_cpc", "min_cpc", "quality")}
+        result = ads.auction(
+            rows["bid"].to_numpy(),
+            options["click_rates"],
+            **terms,
+            advertisers=rows["advertiser"].to_list(),
+            mechanism=options["mechanism"],
+            budgets=budgets,
+            time=time,
+        )
+        for sale in result.sales:
+            assert budgets.charge(sale.advertiser, sale.cost) == sale.cost
+            expected.append((auction, sale.slot, sale.advertiser, float(sale.cpc), time))
+    result = replay(log, **options)
+    assert result.sales.select("auction", "item", "bidder", "cpc", "time").rows() == expected
+    spent = result.sales.group_by("bidder", day=pl.col("time").dt.date()).agg(pl.col("price").sum())
+    for row in result.budgets.join(spent, ["bidder", "day"], "left").fill_null(0).rows(named=True):
+        assert row["price"] == pytest.approx(row["spend"], abs=1e-9)
+        assert row["spend"] <= row["budget"] == pytest.approx(options["budgets"][row["bidder"]])
+
+
+@examples(40)
+@given(days(), st.sampled_from(["as it is", "by row", "by auction", "equal times"]))
+def test_order_blocks_and_threads_change_nothing(day, shuffle):
+    log, options = day
+    options |= {"traffic": None, "reserve_sweep": [0.5]}
+    whole = replay(log, **options, threads=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(records, "BATCH_ROWS", 50)
+        patch.setattr(grouping, "BLOCK_ROWS", 30)
+        if shuffle == "by row":
+            log = log.sample(fraction=1, shuffle=True, seed=0)
+        elif shuffle == "by auction":
+            log = log.reverse()
+        else:  # a log in order of time never goes to disk
+            log = log.sort("time", "auction", descending=[False, shuffle == "equal times"])
+            patch.setattr(time_order, "sorted_on_disk", None)
+        parts = replay(log, **options, threads=3)
+    for name in ("sales", "spend", "sweep", "best_reserves", "budgets", "against_plan"):
+        assert getattr(parts, name).equals(getattr(whole, name)), name
+
+
+@examples(30)
+@given(days())
+def test_unlimited_budgets_change_no_result(day):
+    log, options = day
+    plain = replay(log, click_rates=options["click_rates"], mechanism=options["mechanism"])
+    for budgets in ({}, {"a": None, "b": float("inf")}, dict.fromkeys(NAMES, 1e30)):
+        assert replay(log, **options | {"budgets": budgets}).sales.drop("time").equals(plain.sales)
+
+
+def two_bids(times, **columns):
+    """An auction at each time, in which a outbids b and pays 1."""
+    log = pl.DataFrame({"auction": range(len(times)), "time": times})
+    return log.join(pl.DataFrame({"advertiser": [*"ab"], "bid": [2, 1]} | columns), how="cross")
+
+
+def winners(log, **options):
+    return "".join(replay(log, **{"budgets": {"a": 2}, "pacing": "none"} | options).sales["bidder"])
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        "2026-03-10T14:30:00Z",
+        "2026-03-10 15:30",
+        "2026/03/10 15:30:00,000",
+        "2026-03-10T09:00:00-05:30",
+        "2026-03-10T20:15:00.000000000+0545",
+        "2026-03-10 14:30:00 UTC",
+        "1773153000",
+        1773153000,
+        1773153000.0,
+        1773153000_000,
+        1773153000_000_000,
+        1773153000_000_000_000,
+        Decimal("1773153000.000"),
+        datetime(2026, 3, 10, 15, 30),
+        datetime(2026, 3, 10, 23, 30, tzinfo=ZoneInfo("Asia/Tokyo")),
+    ],
+)
+def test_every_way_to_state_a_time(time):
+    sales = replay(two_bids([time]), budgets={}, timezone="Europe/Berlin").sales
+    assert sales["time"].to_list() == [datetime(2026, 3, 10, 14, 30, tzinfo=UTC)]
+
+
+@pytest.mark.parametrize(
+    ("time", "message"),
+    [
+        ("03/04/2026 10:00", "the day or the month first"),
+        (20260310, "a date or a count"),
+        ("20260310143000", "a date or a count"),
+        ("14:30", "is not a time"),
+        ("2026-02-30", "is not a time"),
+        (-5, "is not a time"),
+        ("2026-10-25 02:30", "twice or never in Europe/Berlin"),
+        (datetime(2026, 3, 29, 2, 30), "twice or never in Europe/Berlin"),
+        (None, "row 0, column 'time': there is no time"),
+    ],
+)
+def test_doubtful_times_are_refused_or_set_aside(time, message):
+    options = {"budgets": {"a": 1}, "timezone": "Europe/Berlin"}
+    with pytest.raises(InputError, match=message):
+        replay(two_bids([time]), **options)
+    assert replay(two_bids([time]), **options, skip_invalid=True).skipped == 1
+
+
+@pytest.mark.parametrize(
+    ("midnight", "hours"), [("2026-03-28T23:00Z", 23), ("2026-10-24T22:00Z", 25)]
+)
+def test_days_of_23_and_25_hours(midnight, hours):
+    start = datetime.fromisoformat(midnight)
+    log = two_bids([start + timedelta(hours=hour) for hour in range(hours + 1)])
+    assert winners(log, timezone="Europe/Berlin") == "aa" + "b" * (hours - 2) + "a"
+    result = replay(log, budgets={"a": 2}, pacing="none", timezone="Europe/Berlin")
+    assert result.against_plan.height == 12 * (hours + 24)
+    assert result.against_plan.row(12 * hours - 1)[1:] == (2, 2)
+    assert result.budgets["ran_out"].to_list() == [start + timedelta(hours=1), None]
+
+
+def test_an_auction_takes_its_earliest_time_and_equal_times_go_by_name():
+    log = two_bids([50, 50, 50, 60]).with_columns(
+        auction=pl.Series(["10", "9", "x", "late"]).gather([0, 0, 1, 1, 2, 2, 3, 3])
+    )
+    log[7, "time"] = 40
+    sales = replay(log, budgets={"a": 2}, pacing="none").sales
+    assert dict(sales.select("auction", "bidder").rows()) == {
+        "late": "a",
+        "9": "a",
+        "10": "b",
+        "x": "b",
+    }
+
+
+def test_long_amounts_in_one_auction_keep_the_order(tmp_path):
+    rows = [f"{at},{at},{name},{bid}" for at in range(4) for name, bid in (("a", 2), ("b", 1))]
+    rows[1] += "." + "0" * 38 + "1"
+    assert winners(save(tmp_path, "auction,time,advertiser,bid\n" + "\n".join(rows))) == "aabb"
+
+
+def test_budgets_from_a_file_a_frame_or_a_column(tmp_path):
+    log = two_bids([1, 2, 3], daily_budget=[2, None])
+    log[0, "daily_budget"] = None  # one row is enough to state it
+    file = save(tmp_path, "Advertiser;Daily budget\na;2,00 €\nb;\n")
+    frame = pl.DataFrame({"advertiser": ["a"], "budget": [2]})
+    assert winners(log, budgets=file) == winners(log, budgets=frame) == "aab"
+    assert winners(log, budgets=None, budget_column="daily_budget") == "aab"
+    renamed = log.rename({"daily_budget": "budget", "time": "when"})
+    assert winners(renamed, budgets=None, budget_column="budget", columns={"time": "when"}) == "aab"
+    with pytest.warns(UserWarning, match="--budget-column 'daily_budget'"):
+        assert winners(log, budgets=None, click_rates=[1]) == "aaa"
+    numbered = log.with_columns(pl.col("advertiser").replace_strict({"a": 7, "b": 8}))
+    assert replay(numbered, budgets={"7": 2}, pacing="none").sales["bidder"].to_list() == [7, 7, 8]
+    with pytest.warns(UserWarning, match="no bids from 'z'"):
+        assert replay(log, budgets={"a": 2, "z": 9}).against_plan["plan"].max() == 2
+
+
+def test_the_plan_follows_the_logs_traffic_unless_it_is_given(tmp_path):
+    log = two_bids([0, 3600, 3601, 3602])
+    result = replay(log, budgets={"a": 8})
+    assert (result.hindsight, result.against_plan["plan"].gather([11, 23]).to_list()) == (
+        True,
+        [2, 8],
+    )
+    week = "weekday,hour,share\n" + "".join(
+        f"{d},{h},{d}\n" for h in range(24) for d in range(1, 8)
+    )
+    for traffic in ([1] * 24, ",".join("1" * 24), save(tmp_path, week)):
+        result = replay(log, budgets={"a": 48}, traffic=traffic)
+        assert (result.hindsight, result.against_plan["plan"][11]) == (False, 2)
+
+
+def test_comparison_and_sweep_respect_budgets():
+    log = two_bids([at * 300 for at in range(40)], quality=[0.5, 0.4])
+    options = {"budgets": {"a": 5}, "traffic": TRAFFIC}
+    result = replay(log, **options, compare=True, reserve_sweep=[0, 0.9])
+    assert result.comparison["pacing"].to_list() == ["smooth"] * 5 + ["none"]
+    for row in result.comparison.rows(named=True):
+        rule = {name: row[name] for name in ("mechanism", "ties", "pacing")}
+        alone = replay(log, **options, **rule)
+        assert row["revenue"] == alone.revenue
+        assert (
+            result.advertisers.filter(**rule, bidder="a")["spend"].item()
+            == alone.budgets["spend"].item()
+            <= 5
+        )
+    assert result.sweep["revenue"][1] == replay(log.with_columns(min_cpc=0.9), **options).revenue
+    assert result.budgets["day"].to_list() == [date(1970, 1, 1)]
+
+
+def test_multipliers_from_elsewhere():
+    log = two_bids([1], pace=[0.75, None], bid=[2, 1])
+    sales = replay(log, multiplier_column="pace", mechanism="first-price").sales
+    assert sales.select("bidder", "cpc", "value").rows() == [("a", 1.5, 2)]
+    assert replay(two_bids([1], pace=[0.4, 1]), multiplier_column="pace").sales["cpc"].item() == 0.8
+    assert replay(log.rename({"pace": "multiplier"}), mechanism="first-price").revenue == 2
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        ({}, {"budgets": {"a": -1}}, r"budgets\['a'\] is -1"),
+        ({}, {"budgets": {7: 1, "7": 2}}, "'7' has two"),
+        (
+            {},
+            {"budgets": pl.DataFrame({"advertiser": ["a", "a"], "budget": [1, 2]})},
+            "row 1: 'a' has the budget 2 here, but 1",
+        ),
+        ({}, {"budgets": pl.DataFrame({"advertiser": ["a"], "budget": [-1]})}, "is negative"),
+        ({"daily": pl.col("auction")}, {"budget_column": "daily"}, "row 2: 'a' has the budget 1"),
+        ({"daily": -1}, {"budget_column": "daily"}, "column 'daily': '-1' is negative"),
+        ({}, {"budget_column": "daily"}, "no header 'daily'"),
+        ({}, {"budgets": {}, "budget_column": "bid"}, "Keep one"),
+        ({}, {"budgets": {}, "multiplier_column": "bid"}, "Keep one"),
+        ({}, {"budgets": {}, "pacing": "even"}, "not an option"),
+        ({}, {"budgets": {}, "columns": {"time": "when"}}, "no column 'when' for time"),
+        ({"item": 1}, {"budgets": {}}, "log of markets"),
+        ({}, {"traffic": TRAFFIC}, "only paces budgets"),
+        ({}, {"budgets": {}, "traffic": pl.DataFrame({"hour": [1], "share": [1]})}, "each hour"),
+    ],
+)
+def test_bad_input(change, options, message):
+    with pytest.raises(InputError, match=message):
+        replay(two_bids([1, 2]).with_columns(**change), **options)
+
+
+def test_the_command(capsys, tmp_path):
+    log, page = tmp_path / "log.csv", tmp_path / "page.html"
+    two_bids(
+        ["2026-03-10 09:00", "2026-03-10 09:30", "2026-03-10 10:00"], advertiser=["<a>", "b"]
+    ).write_csv(log)
+    budgets = save(tmp_path, "advertiser,budget\n<a>,2\n", "budgets.csv")
+    arguments = "replay", log, "--budgets", budgets, "--timezone", "Asia/Tokyo", "--by", "day"
+    assert "hindsight" in run(capsys, *arguments, "--report", page)[1]
+    html = page.read_text("utf-8")
+    assert "Spend against plan" in html and "09:30" in html and "<a>" not in html
+    summary = json.loads(run(capsys, *arguments, "--pacing", "none", "--format", "json")[1])
+    assert summary["budgets"][0]["ran_out"].startswith("2026-03-10T09:30:00")
+    assert summary["groups"][0]["day"] == "2026-03-10"
+    for ending in ("xlsx", "json", "parquet"):
+        assert run(capsys, *arguments, "-o", tmp_path / f"sales.{ending}")[0] == 0
+    assert run(capsys, *arguments, "-o", budgets)[0] == 2

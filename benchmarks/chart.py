@@ -1,4 +1,4 @@
-"""Draw each ratio that has a target."""
+"""Draw the main ratios: those that have a target."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,10 +13,7 @@ def draw(rows: Sequence[Row], path: Path) -> None:
     figure = Figure(figsize=(8.5, 1.2 + 0.27 * len(rows)), layout="constrained")
     axes, places = figure.subplots(), range(len(rows))
     axes.axvline(1, color="#566274", linewidth=1)
-    axes.scatter(
-        [row.target or 0 for row in rows], places, 110, "#c2570c", marker="|", label="target"
-    )
-    axes.scatter([row.ratio for row in rows], places, 30, "#1f5fbf", label="measured", zorder=3)
+    axes.scatter([row.ratio for row in rows], places, 30, "#1f5fbf", zorder=3)
     axes.set_xscale("log")
     ticks = [0.03, 0.1, 0.3, 1, 2]
     axes.set_xticks(ticks, map(str, ticks))
@@ -24,5 +21,4 @@ def draw(rows: Sequence[Row], path: Path) -> None:
     axes.set_xlabel("bidclear's time over the fastest peer's (lower is better)")
     axes.grid(color="#e6eaf0")
     axes.set_axisbelow(True)
-    figure.legend(loc="outside upper right", ncols=2, frameon=False)
     figure.savefig(path, dpi=100)

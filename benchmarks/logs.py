@@ -32,14 +32,15 @@ def write_log(path: Path, millions: int, *, as_served: bool = False, timed: bool
         rng, shape = np.random.default_rng(number), (_AUCTIONS_PER_PART, _BIDDERS)
         who = rng.permuted(rng.integers(0, 200, shape) + 200 * np.arange(_BIDDERS), axis=1).ravel()
         bids = np.round(rng.lognormal(0, 0.7, who.size) + 0.01, 2)
+        auctions = number * _AUCTIONS_PER_PART + np.arange(who.size) // _BIDDERS
         columns = {
-            "auction": number * _AUCTIONS_PER_PART + np.arange(who.size) // _BIDDERS,
+            "auction": auctions,
             "advertiser": names.gather(who),
             "bid": bids,
             "max_cpc": np.round(bids * rng.uniform(0.3, 1, who.size), 2),
             "quality": np.round(rng.uniform(0.5, 1.5, who.size), 3),
         }
-        seconds = columns["auction"] * (86_400 / (millions * _AUCTIONS_PER_PART))
+        seconds = auctions * (86_400 / (millions * _AUCTIONS_PER_PART))
         columns |= {"time": _MIDNIGHT + seconds.astype(np.int64)} if timed else {}
         if as_served:
             floors = rng.integers(5, 30, _AUCTIONS_PER_PART) / 100

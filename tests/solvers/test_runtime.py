@@ -1,5 +1,6 @@
 """What loads when, where the cache goes, and Ctrl-C."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 from bidclear import Market, solve
-from bidclear.solvers import control_groups, threads
+from bidclear.solvers import threads
 from bidclear.solvers.compiled import compiling
 from bidclear.solvers.compiled import engine as compiled_engine
 
@@ -133,11 +134,12 @@ for wrong in (compiled, lambda: b.ads.auction([-1.0], [1])):
 def test_threads_respect_a_containers_processor_time(
     monkeypatch, tmp_path, membership, files, cores
 ):
-    for name, text in (files | {"membership": membership}).items():
+    contents = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (contents | {"proc/self/cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    monkeypatch.setattr(control_groups, "MOUNT", tmp_path)
-    monkeypatch.setattr(control_groups, "MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    monkeypatch.setattr(threads, "_allowed_cores", threads._allowed_cores.__wrapped__)
+    monkeypatch.setattr(
+        threads, "_allowed_cores", functools.partial(threads._allowed_cores, tmp_path)
+    )
     assert (threads.thread_count(None), threads.thread_count(5)) == (cores, 5)

@@ -1,10 +1,11 @@
 """The most that the reader takes. Past these it refuses before the memory is gone."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+
+from bidclear.solvers.control_groups import control_groups
 
 LINE_BYTES = 64 * 2**20
 BLANK_BYTES = 64 * 2**20  # of blank lines in a row
@@ -30,22 +31,8 @@ def memory_bytes(root: Path = Path("/")) -> int:
         sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
     except (AttributeError, ValueError):
         sizes = [16 * 2**30]
-    for file in _limit_files(root):
-        with suppress(OSError, ValueError):  # there is no such group, or its limit is "max"
-            sizes.append(int(file.read_text()))
+    for folder in control_groups("memory", root):
+        for name in ("memory.max", "memory.limit_in_bytes"):  # v2, and v1
+            with suppress(OSError, ValueError):  # there is no such file, or its limit is "max"
+                sizes.append(int((folder / name).read_text()))
     return min(sizes)
-
-
-def _limit_files(root: Path) -> Iterator[Path]:
-    """Where cgroup v2 and v1 keep the limits of this process's group, and of those above it."""
-    groups = {"": "/", "memory": "/"}  # by controller; v2 names none
-    with suppress(OSError, ValueError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            groups |= dict.fromkeys(controllers.split(","), path)
-    for controller, file in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
-        mount = root / "sys/fs/cgroup" / controller
-        parts = PurePosixPath(groups[controller]).parts[1:]
-        while parts and not os.path.isdir(mount.joinpath(*parts)):  # noqa: PTH112
-            parts = parts[1:]  # a container sees its own group as the top
-        yield from (mount.joinpath(*parts[:depth], file) for depth in range(len(parts) + 1))

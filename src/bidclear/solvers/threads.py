@@ -9,6 +9,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -32,10 +33,10 @@ def thread_count(threads: int | None) -> int:
 
 
 @functools.cache
-def _allowed_cores() -> int:
+def _allowed_cores(root: Path = Path("/")) -> int:
     """A container's limit on processor time, in cores. More threads would only be throttled."""
     least = sys.maxsize
-    for folder in control_groups("cpu"):
+    for folder in control_groups("cpu", root):
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # v2, and v1
             with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
                 words = [word for name in names for word in (folder / name).read_text().split()]

@@ -25,7 +25,7 @@ def write_workbook(sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path) ->
     """Write each stream of frames on a sheet of its title."""
     import xlsxwriter
 
-    tables = {title: _with_long_ids_as_text(_gathered(frames)) for title, frames in sheets.items()}
+    tables = {title: _as_cells(_gathered(frames)) for title, frames in sheets.items()}
     content = io.BytesIO()  # a zip file that meets a full disk complains again when it is freed
     with scratch_beside(draft) as scratch:
         options = {"constant_memory": True, "tmpdir": scratch, "nan_inf_to_errors": True}
@@ -55,9 +55,10 @@ def _gathered(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(parts, how="vertical_relaxed")
 
 
-def _with_long_ids_as_text(table: pl.DataFrame) -> pl.DataFrame:
-    """As numbers, two long ids would become one."""
-    return table.with_columns(
+def _as_cells(table: pl.DataFrame) -> pl.DataFrame:
+    """Long ids and times become text: two ids would be one number, and a sheet has no zones."""
+    times = pl.selectors.temporal().dt.to_string("iso")
+    return table.with_columns(times).with_columns(
         cells.cast(pl.String)
         for cells in table
         if (cells.dtype.is_numeric() if cells.name in _NAMES else cells.dtype.is_integer())

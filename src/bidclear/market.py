@@ -72,8 +72,8 @@ class Market:
             table: A Polars or pandas frame, a dict of columns, a list of dicts, or a list of
                 (bidder, item, value). The columns `bidder`, `item` and `value` are required.
                 `max_price` and `bidder_reserve_price` belong to the row; `outside_option`,
-                `bidder_scale` and `priority` to its bidder; `reserve_price` and `item_scale` to
-                its item. Bidders and items keep the order in which they first appear.
+                `bidder_scale` and `priority` to its bidder; `reserve_price`, `item_scale` and
+                `quantity` to its item. Bidders and items keep the order in which they first appear.
             exact: As for `Market`.
         """
         return market_of(from_terms(*read_bids(table), exact), cls)

@@ -25,8 +25,8 @@ PADDING = f" \t\n\r\x00\u00a0\u202f\u2009\u3000\u200b\ufeff{TRUE_NUMBER}"
 class Source:
     """A header, and the cells below it.
 
-    `batches(positions)` can be called once. It yields at least one frame, with the wanted
-    columns under their positions ("0", "3"), ROW, and PROBLEM where a row is malformed.
+    `batches(positions)` can be called once, except for a sheet. It yields at least one frame, with
+    the wanted columns under their positions ("0", "3"), ROW, and PROBLEM for a malformed row.
     """
 
     name: str

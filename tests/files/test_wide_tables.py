@@ -382,3 +382,14 @@ def test_an_item_or_bidder_may_have_a_known_name(tmp_path, capsys, text, flag):
     path = save(tmp_path, text)
     sold, _ = sales(capsys, path, *cure(question(capsys, path), flag))
     assert sold == {"Lot": ("Sponsor", 1), "Barn": ("Ben", 0)}
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+def test_the_first_bidder_may_have_no_bid(tmp_path, capsys, form):
+    rows = [["", *HEADER[1:]], ["Dee", "", "", ""], *BIDS]
+    path = save(tmp_path, csv(rows))
+    if form == "xlsx":
+        path = path.with_suffix(".xlsx")
+        frame = pl.DataFrame([list(map(str, row)) for row in rows], orient="row")
+        frame.write_excel(path, include_header=False)
+    assert sales(capsys, path)[0] == SALES

@@ -142,8 +142,10 @@ def _first_full_row(looks: Sequence[_Look]) -> _Look:
         if look.filled >= widest:
             return look
         # Only a header's corner may be empty, and only text or a gap follows a title.
-        following = looks[at + 1]
-        set_apart = following.index > look.index + 1 or not following.has_numbers
+        following = bids = looks[at + 1]
+        if look.filled == widest - 1 > 1:  # the first bidders may have a name and no bid
+            bids = next(below for below in looks[at + 1 :] if below.filled > 1)
+        set_apart = following.index > look.index + 1 or not bids.has_numbers
         if not set_apart and (look.filled > 1 or widest == 2):
             return look
     return looks[-1]

@@ -38,6 +38,7 @@ def run_console(block):
         assert doctest.OutputChecker().check_output(expected, output, FLAGS), f"{command}\n{output}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda x: x.name)
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

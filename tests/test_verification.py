@@ -93,6 +93,7 @@ def test_bad_input(assignment, prices, message):
         verify(MARKET, assignment, prices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 def test_every_small_outcome_is_judged_as_the_definitions_say(ties):
     rng, passed = random.Random(1), 0

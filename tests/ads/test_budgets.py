@@ -133,6 +133,7 @@ def test_a_day_ends_at_midnight_in_its_zone(day, hours):
         budgets.charge("ann", 1, time=start)
 
 
+@pytest.mark.slow
 def test_threads_never_overspend():
     budgets, billed = Budgets({"ann": 100}, pacing="none"), []
 

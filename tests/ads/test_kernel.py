@@ -92,6 +92,7 @@ def test_arrays_and_float32_as_it_prints(terms, kind):
     assert sold(auction(**arrays)) == on_fractions(printed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", MECHANISMS)
 @pytest.mark.parametrize("seed", range(2))
 def test_more_than_64_slots(mechanism, seed):
@@ -266,6 +267,7 @@ def test_batches_with_padding_or_nothing():
         auction_batch([1, 2], [1])
 
 
+@pytest.mark.slow
 def test_one_small_call_loads_all_that_later_ones_need():
     code = """
 import numpy as np

@@ -26,6 +26,7 @@ def audited(terms, ties="envy-free", **options):
     return bidclear.audit(bidclear.Market(**terms), ties=ties, engine="reference", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_best_gains_of_the_shared_cases(shared, engine):
     cases = [json.loads(x) for x in (shared / "cases/markets.jsonl").read_text().splitlines()]
@@ -59,6 +60,7 @@ def test_under_priority_the_loser_of_a_tie_gains_by_overstating_a_cap():
     assert audit.misreports[0].overstates_cap and "overstates" in str(audit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 def test_against_trying_every_report(ties):
     rng, wanted = random.Random(6), {True: 3, False: 1}
@@ -76,6 +78,7 @@ def test_against_trying_every_report(ties):
                 assert max(utilities) - truthful[i] == gains[i], terms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ties", "floors"), [("envy-free", False), ("priority", False), ("priority", True)]
 )
@@ -116,6 +119,7 @@ def all_paths(terms, route, weight=0):
                 yield from all_paths(terms, (*route, j, h), weight - v[i][j] + row[j])
 
 
+@pytest.mark.slow
 def test_general_position_against_listing_every_path():
     rng, answers = random.Random(8), []
     for _ in range(400):

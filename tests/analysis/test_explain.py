@@ -26,6 +26,7 @@ def floor_of(terms, i, j):
     return reserves[i][j] if isinstance(reserves[0], list) else reserves[j]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ties", "floors"), RULES)
 def test_a_bid_just_past_the_threshold_wins_and_one_just_short_does_not(ties, floors):
     rng = random.Random(1)
@@ -53,6 +54,7 @@ def test_solves_shared_between_bidders_change_no_threshold(ties):
             assert shared.thresholds(i) == bidclear.explain(outcome).thresholds(i)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ties", "floors"), RULES)
 def test_every_chain_holds_in_the_stated_terms(ties, floors):
     rng, reasons = random.Random(3), Counter()
@@ -87,6 +89,7 @@ def test_every_chain_holds_in_the_stated_terms(ties, floors):
     assert all(reasons[x] for x in ("cap", "value", "no rival", "long"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ties", "floors"), RULES)
 def test_every_loss_holds_in_the_stated_terms(ties, floors):
     rng, reasons = random.Random(4), set()
@@ -118,6 +121,7 @@ def test_every_loss_holds_in_the_stated_terms(ties, floors):
     assert len(reasons) == 7
 
 
+@pytest.mark.slow
 def test_without_caps_a_lost_tie_is_a_bid_exactly_at_its_threshold():
     rng, ties = random.Random(5), 0
     for _ in range(150):

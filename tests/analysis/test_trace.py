@@ -26,6 +26,7 @@ def test_infinitesimals_settle_a_tie_under_priority():
     assert "5 + ε" in str(rise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ties", "floors"), [("envy-free", False), ("priority", False), ("priority", True)]
 )

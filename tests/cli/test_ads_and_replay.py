@@ -107,6 +107,7 @@ def test_replay_writes_sales_and_prints_the_summary(capsys, tmp_path, ending):
     assert read[ending](target)["price"].to_list() == [9, 10.25, 3]
 
 
+@pytest.mark.slow
 def test_replay_reads_standard_input():
     command = [sys.executable, "-m", "bidclear", "replay", "-", "--format", "csv"]
     out = subprocess.check_output(command, input=LOG.read_text(), text=True)

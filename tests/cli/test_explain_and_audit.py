@@ -95,6 +95,7 @@ def test_report_replaces_no_other_file(capsys, tmp_path):
     assert (market.read_text(), notes.read_text()) == ("bidder,top\na,1\n", "kept")
 
 
+@pytest.mark.slow
 def test_tiny_files_never_load_numba(tmp_path):
     script = (
         "import contextlib, sys\nfrom bidclear.cli import main\n"

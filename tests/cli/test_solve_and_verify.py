@@ -237,6 +237,7 @@ def test_version(capsys):
     assert run(capsys, "--version") == (0, f"bidclear {bidclear.__version__}\n", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "heavy"), [(["--help"], "polars"), (["solve", SPONSORS], "numba")]
 )
@@ -248,6 +249,7 @@ def test_small_jobs_load_nothing_heavy(arguments, heavy):
     assert heavy not in modules
 
 
+@pytest.mark.slow
 def test_standard_input_and_an_ascii_terminal():
     done = subprocess.run(
         [*COMMAND, "solve", "-"],
@@ -259,6 +261,7 @@ def test_standard_input_and_an_ascii_terminal():
     assert b"Zo\\xeb" in done.stdout
 
 
+@pytest.mark.slow
 def test_a_file_on_standard_input_is_not_overwritten(tmp_path):
     path = save(tmp_path, MARKET)
     with path.open() as stdin:
@@ -266,6 +269,7 @@ def test_a_file_on_standard_input_is_not_overwritten(tmp_path):
     assert (done.returncode, path.read_text()) == (2, MARKET)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly():
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([*COMMAND, "solve", SPONSORS], **pipes) as process:
@@ -274,6 +278,7 @@ def test_a_closed_pipe_ends_quietly():
         assert beyond_reading(process.wait(), "", err) == (141, "", "")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 def test_ctrl_c_gives_status_130(tmp_path):
     os.mkfifo(tmp_path / "pipe")
@@ -301,6 +306,7 @@ def test_real_markets_clear_at_their_vcg_prices(capsys, shared, name, count):
     assert total == Fraction(expected["total_utility"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "json", "xlsx", "parquet"])
 def test_a_full_disk_gives_a_message_and_no_file(tmp_path, ending):
     resource = pytest.importorskip("resource")

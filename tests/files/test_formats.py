@@ -120,6 +120,7 @@ def test_choosing_a_sheet(tmp_path):
     assert "empty" in refusal(workbook(tmp_path, Blank=[]))
 
 
+@pytest.mark.slow
 def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_laid_out(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "far.xlsx") as book:
         sheet = book.add_worksheet()

@@ -57,6 +57,7 @@ def python(*arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
 
 
+@pytest.mark.slow
 def test_a_forked_worker_is_told_to_spawn(tmp_path):
     ran = python(save(tmp_path, WORKERS, "workers.py"), save(tmp_path, BIDS))
     forked, spawned = ran.stdout.splitlines()

@@ -234,6 +234,7 @@ def test_the_plan_follows_the_logs_traffic_unless_it_is_given(tmp_path):
         assert (result.hindsight, result.against_plan["plan"][11]) == (False, 2)
 
 
+@pytest.mark.slow
 def test_comparison_and_sweep_respect_budgets():
     log = two_bids([at * 300 for at in range(40)], quality=[0.5, 0.4])
     options = {"budgets": {"a": 5}, "traffic": TRAFFIC}

@@ -54,6 +54,7 @@ def amounts(rng):
     return lambda: f"{rng.choice([1, 1, 2]) * 10 ** (digits - 1) + rng.randrange(4)}e{power}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ties", "extras"),
     [

@@ -84,6 +84,7 @@ SMALL = [
 ]
 
 
+@pytest.mark.slow
 def test_small_files_read_together_as_each_does_alone(tmp_path, monkeypatch):
     paths = files(tmp_path, *(text.format(at) for at, text in enumerate(SMALL * 2)))
 

@@ -22,6 +22,7 @@ def small_batches(monkeypatch):
     monkeypatch.setattr(spool, "_ROWS_IN_MEMORY", 50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ties", "columns"),
     [
@@ -44,12 +45,14 @@ def test_replay_equals_a_loop_over_solve(ties, columns):
     assert result.spend["won"].sum() == len(sales)
 
 
+@pytest.mark.slow
 def test_large_auctions_stay_sparse(monkeypatch):
     monkeypatch.setattr(market_logs, "_MOST_PADDED", 20)
     log = market_log(2)
     assert sale_rows(replay(log).sales) == loop_over_solve(log, "envy-free")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("grouped", [True, False])
 @pytest.mark.parametrize("ending", ["csv", "csv.gz", "parquet", "jsonl"])
 def test_batches_order_and_format_change_nothing(request, tmp_path, monkeypatch, grouped, ending):
@@ -119,6 +122,7 @@ def one_by_one(log, **options):
     return sales
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mechanism", ["equilibrium", "gsp", "vcg", "first-price"])
 @pytest.mark.parametrize(
     "columns",

@@ -29,9 +29,9 @@ def test_progress_waits_for_the_clearing(scratch, monkeypatch, grouped):
     log = market_log(1, auctions=60)
     cleared, seen, clear = [], [], running._clear
 
-    def counting(plan, block, work):
+    def counting(plan, block, *more):
         cleared.append(block.height)
-        return clear(plan, block, work)
+        return clear(plan, block, *more)
 
     monkeypatch.setattr(running, "_clear", counting)
     replay(

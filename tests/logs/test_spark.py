@@ -14,6 +14,8 @@ from support.logs import ad_log, loop_over_solve, market_log, sale_rows
 
 import bidclear
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def spark(needs):

@@ -14,6 +14,7 @@ RATES = {"click_rates": [0.07, 0.03, 0.03]}
 FIGURES = ("auctions", "items", "sold", "fill_rate", "revenue", "welfare")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("log", "options"),
     [

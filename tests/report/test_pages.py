@@ -158,6 +158,7 @@ def browser(needs):
         yield driver.chromium.launch(executable_path=chromium, args=flags)
 
 
+@pytest.mark.slow
 def test_in_a_browser(tmp_path, browser):
     path, requests, errors = tmp_path / "report.html", [], []
     path.write_text(page(bidclear.Market(**EXAMPLE_3, **NAMES)), encoding="utf-8")
@@ -178,6 +179,7 @@ def test_in_a_browser(tmp_path, browser):
     assert (requests, errors) == ([path.as_uri()], [])
 
 
+@pytest.mark.slow
 def test_on_a_phone(browser):
     bidders = [f"International Sponsor Company {i}" for i in range(20)]
     market = bidclear.Market([[1000.5 + i, 2000] for i in range(20)], bidders=bidders)

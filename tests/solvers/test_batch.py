@@ -21,6 +21,7 @@ def assert_equals_solve(values, ties="envy-free", threads=None, **options):
         assert batch.rounded[b] == outcome.market.rounded
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 @pytest.mark.parametrize("unit", [1, 0.1, np.pi])
 def test_each_auction_gets_what_solve_gives(ties, unit):

@@ -44,6 +44,7 @@ STARTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 @pytest.mark.parametrize("start", STARTS)
 def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, ties):
@@ -57,6 +58,7 @@ def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, ties):
         assert np.array_equal(outcome.assignment, expected.assignment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 def test_the_sparse_start_is_exact(monkeypatch, ties):
     monkeypatch.setattr(compiled_engine, "FEW", 0)
@@ -73,6 +75,7 @@ def test_the_sparse_start_is_exact(monkeypatch, ties):
             assert summary(solve(market, ties=ties)) == summary(expected), terms
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", [(150, 150), (200, 130), (130, 200), (50, 900), (900, 70), (900, 9)]
 )
@@ -87,6 +90,7 @@ def test_routes_chosen_by_shape_match_the_plain_search(monkeypatch, shape, caps)
             assert_same(outcome, solve(market, ties=ties))
 
 
+@pytest.mark.slow
 def test_tall_markets_match_the_reference_engine():
     rng = np.random.default_rng(2)
     for k in (1, 7, 63, 64):

@@ -29,6 +29,7 @@ def test_the_reference_engine_loads_nothing_heavier_than_numpy():
     assert run_python(code) == "set()"
 
 
+@pytest.mark.slow
 def test_kernels_compile_where_no_cache_folder_is_writable():
     # Root can write anywhere, so make Numba's own test of each folder fail.
     code = (
@@ -53,7 +54,9 @@ def test_a_change_to_any_kernel_source_changes_the_cache_name(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_stops_the_kernel(monkeypatch):
+def test_ctrl_c_stops_the_kernel(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     values = np.outer(np.arange(1, 1501), np.arange(1, 1501))
     market = Market(values, max_prices=values.max(axis=1) // 2)
     run, ended = compiled_engine._run, threading.Event()
@@ -71,6 +74,7 @@ def test_ctrl_c_stops_the_kernel(monkeypatch):
     assert sold[0] < 1400  # left to finish, it sells all 1,500
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path):
     code = (
         "import bidclear as b, numpy as np\n"
@@ -94,6 +98,7 @@ def test_a_damaged_cache_is_compiled_again(tmp_path):
     assert run() == ["1/100000000000"]
 
 
+@pytest.mark.slow
 def test_without_the_compiler_the_reference_engine_runs():
     code = """
 import bidclear as b, numpy as np, polars as pl, warnings

@@ -17,6 +17,7 @@ def cases(path):
         yield case, bidclear.Market(case["values"], **{name: case[name] for name in ARGUMENTS})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["reference", "compiled"])
 @pytest.mark.parametrize("ties", ["envy-free", "priority"])
 def test_markets(shared, engine, ties):

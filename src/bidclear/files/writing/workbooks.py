@@ -1,6 +1,7 @@
 """Workbooks that people can pass on: number formats, fitted columns, and no digit of an id lost."""
 
 import io
+import traceback
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -37,6 +38,8 @@ def write_workbook(sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path) ->
                 _fill(sheet, table)
             workbook.close()
         except xlsxwriter.exceptions.FileCreateError as error:
+            # Free the library's zip file while it can still close, or it complains at exit.
+            traceback.clear_frames(error.args[0].__traceback__)
             raise error.args[0] from None
         finally:
             for sheet in workbook.worksheets():

@@ -116,7 +116,7 @@ def ad_forms() -> Iterator[Row | Fact]:
             name, ours = f"one ad auction, {n:,} × {k}, {form}", times["ours"]
             if _lists_to_arrays(some[0]):
                 name += f", less {duration(times['arrays'] / _CALLS)} for np.array"
-                ours -= times["arrays"]
+                ours = max(ours - times["arrays"], 0)  # we may read lists faster than NumPy
             yield Row(name, ours / _CALLS, "our plain call", times["plain"] / _CALLS, 3.0)
 
 

@@ -1,6 +1,7 @@
 import gzip
 from decimal import Decimal
 
+import numpy as np
 import polars as pl
 import pytest
 from support.logs import ad_log, by_name, loop_over_solve, market_log, sale_rows
@@ -8,6 +9,7 @@ from support.logs import ad_log, by_name, loop_over_solve, market_log, sale_rows
 from bidclear import InputError, ads, replay
 from bidclear.files.formats import records, sources
 from bidclear.logs import grouping, market_logs, running, spool
+from bidclear.logs.names import distinct_of
 
 RATES = [0.07, 0.03, 0.03]
 
@@ -266,3 +268,11 @@ def test_float32_keeps_its_meaning_beside_float64(tmp_path):
 def test_an_empty_name_in_a_frame_is_no_name():
     with pytest.raises(InputError, match="there is no bidder"):
         replay(pl.DataFrame({"auction": 1, "bidder": ["a", ""], "value": [1, 5]}))
+
+
+@pytest.mark.parametrize("count", [5, 2**13, 2**13 + 1, 70_000])
+def test_names_are_numbered_however_many_differ(count):
+    names = pl.Series(np.random.default_rng(0).permutation(100_000) % count)
+    distinct, positions = distinct_of(names)
+    assert distinct.to_list() == names.unique(maintain_order=True).to_list()
+    assert distinct.gather(positions).equals(names)

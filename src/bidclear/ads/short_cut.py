@@ -41,6 +41,7 @@ _FLOAT64, _FLOAT32, _BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype
 _NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = (term.floats for term in DEFAULTS[1:])
 _WHOLE = 1e12  # below this, reading an integer as a float changes nothing
 _IS_POSITION = {"profit": False, "position": True}
+_GOALS = np.array(list(_IS_POSITION))
 _POSITION_ONLY = ~PROFIT_ONLY
 
 
@@ -163,13 +164,11 @@ def _positions(given: Any, n: int, owners: Indices) -> Flags:
         if type(given) is str:
             return _POSITION_ONLY if _IS_POSITION[given] else PROFIT_ONLY
         if type(given) is np.ndarray and given.shape == (n,) and given.dtype.kind == "U":
-            firsts = first_of_equals(np.ascontiguousarray(given), _layout(n)[0], n)
-            other = firsts[firsts.argmax()]  # the first ad whose goal is not the first ad's
-            flags: Flags = firsts == other
-            if np.count_nonzero(firsts) != (np.count_nonzero(flags) if other else 0):
+            # The second letter tells them apart, and one comparison of bytes checks the rest.
+            texts = np.ascontiguousarray(given, np.result_type(given, _GOALS))
+            flags: Flags = texts.view(np.uint32)[1 :: texts.itemsize // 4] == ord("o")
+            if _GOALS.astype(texts.dtype).take(flags.view(np.uint8)).tobytes() != texts.tobytes():
                 raise NotPlainError
-            _, is_position = _IS_POSITION[given.item(0)], _IS_POSITION[given.item(other)]
-            flags = flags if is_position else ~flags
         elif type(given) in (list, tuple, np.ndarray) and len(given) == n:
             flags = np.frombuffer(bytes(map(_IS_POSITION.__getitem__, given)), _BOOL)
         else:

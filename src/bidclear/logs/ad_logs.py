@@ -98,9 +98,8 @@ class AdBlock:
         if self._turn is None:
             return self._cleared(survivors, clear_many(survivors.lineup, rules, 1))
         accounts = self._turn.accounts.of(survivors.advertisers)[survivors.ranks]
-        spending = self._turn.spending[scenario]
-        with spending.turn(self._turn.number):
-            charges = spending.clear(survivors.lineup, accounts, self._times, rules)
+        spending, block = self._turn.spending[scenario], self._turn.number
+        charges = spending.clear(block, survivors.lineup, accounts, self._times, rules)
         return self._cleared(survivors, charges)
 
     def _cleared(self, survivors: _Survivors, charges: Charges) -> Cleared:

@@ -139,6 +139,7 @@ def _in_order(
     """Each block's part. Only a few blocks are in memory at a time."""
     threads = thread_count(job.request.threads)
     threads = threads if job.request.threads else min(threads, _MOST_THREADS)
+    threads += turn is not None and threads > 1  # one of them is mostly waiting for its turn
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[_Part]] = deque()
 

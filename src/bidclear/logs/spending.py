@@ -80,18 +80,22 @@ class Spending:
                 self._next = max(self._next, block + 1)
                 self._turns.notify_all()
 
-    def clear(self, lineup: Lineup, accounts: Indices, times: Indices, rules: Rules) -> Charges:
-        """Clear auctions that are in order of time, a step of the day at a call."""
+    def clear(
+        self, block: int, lineup: Lineup, accounts: Indices, times: Indices, rules: Rules
+    ) -> Charges:
+        """Clear a block's auctions, which are in order of time, a step of the day at a call."""
         lineup = with_budgets(lineup, accounts, self._ledger.table)
         charges, steps = no_charges(lineup), times // STEP_MICROSECONDS
-        for first, last in pairwise(
-            [*np.flatnonzero(np.diff(steps, prepend=-_NEVER // 2)), steps.size]
-        ):
-            self._ledger.move_to(int(steps[first]))
-            clear_in_turn(lineup, rules, charges, int(first), int(last))
-            start, end = lineup.starts[first], lineup.starts[last]
-            short = start + np.flatnonzero(lineup.limits.entered[2, start:end] > PACED)
-            self._record(accounts[short], times[np.searchsorted(lineup.starts, short, "right") - 1])
+        cuts = [*np.flatnonzero(np.diff(steps, prepend=-_NEVER // 2)), steps.size]
+        charges.amounts[:] = lineup.limits.entered[:] = 0  # fresh memory is slow at its first use
+        with self.turn(block):
+            for first, last in pairwise(cuts):
+                self._ledger.move_to(int(steps[first]))
+                clear_in_turn(lineup, rules, charges, int(first), int(last))
+                start, end = lineup.starts[first], lineup.starts[last]
+                short = start + np.flatnonzero(lineup.limits.entered[2, start:end] > PACED)
+                auctions = first + np.searchsorted(lineup.starts[first:last], short, "right") - 1
+                self._record(accounts[short], times[auctions])
         return charges
 
     def _record(self, short_accounts: Indices, times: Indices) -> None:
@@ -108,7 +112,8 @@ class Spending:
             self._days.append(record)
         record = self._days[-1]
         np.minimum.at(record.ran_out, short_accounts, times)
-        record.spent[:] = (ledger.daily - ledger.table[:, LEFT : LEFT + 2]).sum(axis=1)
+        spent = ledger.daily - ledger.table[:, LEFT : LEFT + 2]
+        record.spent[:] = spent[:, 0] + spent[:, 1]
         record.multipliers[:] = ledger.table[:, MULTIPLIER]
         record.so_far[ledger.step - ledger.day.first_step] = record.spent.sum()
 

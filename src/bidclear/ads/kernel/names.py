@@ -11,6 +11,7 @@ from bidclear.model.amounts import Indices
 from bidclear.solvers.compiled.compiling import inlined, kernel, pointer
 
 _MIXERS = np.random.default_rng(0).integers(2**63, size=64, dtype=np.uint64) * 2 + 1
+_FIRST_ROOM = 2**13  # a long column has few names, as a rule, and a small table stays in the cache
 
 
 @inlined
@@ -42,21 +43,28 @@ def find_firsts(names: NDArray[Any], starts: Indices, table: Indices, firsts: In
     """
     width, distinct = names.shape[1], 0
     for group in range(starts.size - 1):
-        start, end, size = starts[group], starts[group + 1], 1
-        while size < 4 * (end - start):
-            size *= 2
-        for at in range(size):
-            table[at] = -1
-        mask = np.uint64(size - 1)
-        for row in range(start, end):
-            words = pointer(names, row * width)
-            place = _hash(words, width) & mask
-            while table[place] >= 0 and not _equal(
-                words, pointer(names, table[place] * width), width
-            ):
-                place = (place + np.uint64(1)) & mask
-            first = table[place] = row if table[place] < 0 else table[place]
-            firsts[row], distinct = first - start, distinct + (first == row)
+        start, end = starts[group], starts[group + 1]
+        found, room = -1, min(end - start, _FIRST_ROOM)
+        while found < 0:
+            size = 1
+            while size < 4 * room:
+                size *= 2
+            for at in range(size):
+                table[at] = -1
+            mask, found = np.uint64(size - 1), 0
+            for row in range(start, end):
+                words = pointer(names, row * width)
+                place = _hash(words, width) & mask
+                while table[place] >= 0 and not _equal(
+                    words, pointer(names, table[place] * width), width
+                ):
+                    place = (place + np.uint64(1)) & mask
+                first = table[place] = row if table[place] < 0 else table[place]
+                firsts[row], found = first - start, found + (first == row)
+                if found > room:
+                    found, room = -1, min(end - start, 8 * room)
+                    break
+        distinct += found
     return distinct
 
 

@@ -30,9 +30,11 @@ def read_times(cells: pl.Series, zone: ZoneInfo) -> Parsed:
     # The rows of an auction share their time, so each run of one is read once.
     runs = cells.rle().struct.unnest()
     read = _read(runs["value"], zone)
-    spread = np.repeat(np.arange(runs.height, dtype=np.uint32), runs["len"].to_numpy())
-    faults = read["fault"].gather(spread) if read["fault"].count() else None
-    return Parsed(read["time"].gather(spread), faults)
+    lengths, times, faults = runs["len"].to_numpy(), read["time"], read["fault"]
+    if not faults.count():
+        return Parsed(pl.Series(times.to_physical().to_numpy().repeat(lengths)).cast(_UTC), None)
+    spread = np.arange(runs.height).repeat(lengths)
+    return Parsed(times.gather(spread), faults.gather(spread))
 
 
 def _read(cells: pl.Series, zone: ZoneInfo) -> pl.DataFrame:

@@ -90,7 +90,12 @@ def _forms(n: int, k: int) -> dict[str, Callable[[Call], Call]]:
     return {
         "float32": lambda call: {name: call[name].astype(np.float32) for name in _PER_AD},
         "lists": lambda call: {name: call[name].tolist() for name in (*_PER_AD, "click_rates")},
-        "advertisers as an array of text": lambda call: {"advertisers": names(call)},
+        "advertisers as an array of text": lambda call: {
+            "advertisers": np.array(names(call).tolist())
+        },
+        "advertisers as an array padded to 32 characters": lambda call: {
+            "advertisers": names(call)
+        },
         "advertisers as a list of text": lambda call: {"advertisers": names(call).tolist()},
         "position goals": lambda _: {"goals": rng.choice(["profit", "position"], n)},
         "eligible": lambda _: {"eligible": rng.random((n, k)) < 0.9},

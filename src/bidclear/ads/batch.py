@@ -225,14 +225,14 @@ class _Stack:
         if "advertisers" not in self._cells or not b * n:
             return NO_INDICES
         names = self._spread("advertisers", (b, n)).ravel()
-        if names.dtype.kind not in "Uiu" or names.itemsize % 4:
+        if names.dtype.kind not in "Uiu":
             nameless = np.array([not is_name(name) for name in names.tolist()])
             self._refuse_any((nameless & (bids > -np.inf)).reshape(b, n))
             codes: dict[Any, int] = {}
             known = [codes.setdefault(name, len(codes)) for name in names[~nameless].tolist()]
             names = -1 - np.arange(b * n)
             names[~nameless] = known
-        return first_of_equals(np.ascontiguousarray(names), np.arange(b + 1) * n, n)
+        return first_of_equals(names, np.arange(b + 1) * n, n).rows
 
     def _positions(self, owners: Indices) -> Flags:
         b, n, _ = self.shape

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,9 @@ from bidclear.model.amounts import Floats, Indices, to_float
 from bidclear.solvers import TIES, compiler
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 from bidclear.solvers.threads import NEVER_STOP, in_chunks, interruptible
+
+if TYPE_CHECKING:
+    from bidclear.ads.kernel.names import Firsts
 
 # The rows of `Charges.amounts`.
 CPC, CLICKS, COST, VALUE = range(4)
@@ -181,14 +184,14 @@ def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     return np.arange(start, end) if lineup.k > PLACED_ITEMS else rows[:count]
 
 
-def first_of_equals(names: NDArray[Any], starts: Indices, n: int) -> Indices:
+def first_of_equals(names: NDArray[Any], starts: Indices, n: int) -> Firsts:
     """For each of a flat array's texts or integers, the first equal one among its auction's n."""
-    return _kernels().first_of_equals(names, starts, n)[0]
+    return _kernels().first_of_equals(names, starts, n)
 
 
 class _Kernels(NamedTuple):
     clear_auctions: Callable[..., int]
-    first_of_equals: Callable[..., tuple[Indices, int]]
+    first_of_equals: Callable[..., Firsts]
     scratch_sizes: Callable[[int, int], tuple[int, int]]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, make_dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, NoReturn
@@ -22,9 +22,11 @@ from bidclear.model.pairs import first_labels
 from bidclear.solvers import engine_for_size
 from bidclear.verification import Verdict, verify
 
-_SHOWN = (
-    "assignment", "winners", "cpc", "clicks", "cost", "revenue", "welfare", "mechanism", "ties",
+_FIELDS = (
+    "assignment", "winners", "cpc", "clicks", "cost", "revenue", "welfare", "sales", "mechanism",
+    "ties",
 )  # fmt: skip
+_SHOWN = tuple(name for name in _FIELDS if name != "sales")
 
 
 class Sale(NamedTuple):
@@ -47,6 +49,8 @@ class AdOutcome:
     _charges: Charges
     _given_names: Any  # `Names`, each ad's advertiser, or None
     _compiled = True  # whether `explain` may load the kernel
+    # The fields are worked out when first read, and `dataclasses.asdict` still finds them.
+    __dataclass_fields__ = vars(make_dataclass("AdOutcome", _FIELDS))["__dataclass_fields__"]
 
     def __init__(self, lineup: Lineup, rules: Rules, charges: Charges, names: Any) -> None:
         own = self.__dict__

@@ -143,9 +143,9 @@ def _floats(given: Any, shape: tuple[int, ...], term: int, narrow: list[int]) ->
 def _owners(given: Any, n: int) -> tuple[Any, Indices]:
     """A copy of the names, and each ad's advertiser by their first ad."""
     if type(given) is np.ndarray and given.shape == (n,):
-        if given.dtype.kind in "Uiu" and given.itemsize % 4 == 0:
-            names = given.copy()
-            return names, first_of_equals(names, _layout(n)[0], n)
+        if given.dtype.kind in "Uiu":
+            firsts = first_of_equals(given, _layout(n)[0], n)
+            return firsts.texts if firsts.texts.size else given.copy(), firsts.rows
         given = given.tolist()
     if type(given) not in (list, tuple) or len(given) != n:
         raise NotPlainError

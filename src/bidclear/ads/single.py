@@ -67,19 +67,15 @@ def auction(
         goals, advertisers, eligible, cpc_decimals,
     )  # fmt: skip
     try:
-        lineup, names = read_plain(given)
-        if budgets is None:
-            return AdOutcome(lineup, rules, clear_one(lineup, rules), names)
-        return _with_budgets(lineup, rules, names, budgets, time)
+        return _cleared(*read_plain(given), rules, budgets, time)
     except (NotPlainError, InvalidEntryError):
         pass
-    lineup, labels = read_arguments(given)
+    return _cleared(*read_arguments(given), rules, budgets, time)
+
+
+def _cleared(lineup: Lineup, names: Any, rules: Rules, budgets: Any, time: Any) -> AdOutcome:
     if budgets is None:
-        return AdOutcome(lineup, rules, clear_one(lineup, rules), labels)
-    return _with_budgets(lineup, rules, labels, budgets, time)
-
-
-def _with_budgets(lineup: Lineup, rules: Rules, names: Any, budgets: Any, time: Any) -> AdOutcome:
+        return AdOutcome(lineup, rules, clear_one(lineup, rules), names)
     owners = names.owners if isinstance(names, Names) else names
     owners = range(lineup.starts[1]) if owners is None else owners
     owners = owners.tolist() if isinstance(owners, np.ndarray) else owners

@@ -81,11 +81,11 @@ class AdBlock:
     def __init__(
         self, rows: pl.DataFrame, starts: Indices, slots: Slots, turn: Turn | None = None
     ) -> None:
-        self._auctions, self._starts = rows["auction"].gather(starts[:-1]), starts
+        self._auctions, self._starts = rows["auction"][starts[:-1]], starts
         self._slots, self._turn = slots, turn
         self._offered = np.full(starts.size - 1, len(slots.names))
         if "slots" in rows.columns:
-            counts = rows["slots"].gather(starts[:-1]).fill_null(len(slots.names))
+            counts = rows["slots"][starts[:-1]].fill_null(len(slots.names))
             self._offered = counts.cast(pl.Int64).to_numpy()
         self._times = auction_times(rows, starts) if turn else NO_INDICES
         self._rows = rows.drop("auction", TIME, GROUP, strict=False)
@@ -110,10 +110,10 @@ class AdBlock:
         amounts, winners = charges.by_row(rows.height), ranks[ads]
         sales = pl.DataFrame(
             {
-                "auction": self._auctions.gather(auctions),
-                "item": pl.Series(self._slots.names).gather(slots),
-                "bidder": advertisers.gather(winners),
-                **({"ad": rows["ad"].gather(ads)} if "ad" in rows.columns else {}),
+                "auction": self._auctions[auctions],
+                "item": pl.Series(self._slots.names)[slots],
+                "bidder": advertisers[winners],
+                **({"ad": rows["ad"][ads]} if "ad" in rows.columns else {}),
                 "price": significant(amounts[COST][ads]),
                 "value": significant(amounts[VALUE][ads]),
                 "cpc": amounts[CPC][ads],
@@ -169,7 +169,7 @@ class AdBlock:
             terms[FLOORS] = stated(Numbers(np.array([scenario.reserve])))
         terms[RATES] = rates or stated_column([rows[each.name] for each in rate_columns(k)], 0.0)
         if "reserve_price" in rows.columns and rows.height:
-            reserves = rows["reserve_price"].gather(np.minimum(starts[:-1], rows.height - 1))
+            reserves = rows["reserve_price"][np.minimum(starts[:-1], rows.height - 1)]
             terms[RESERVES] = stated_column([reserves] * k, 0.0)._replace(per_auction=True)
         positions, eligible = PROFIT_ONLY, eligibility(rows, names)
         if "goal" in rows.columns and rows.height:

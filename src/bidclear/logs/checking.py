@@ -90,4 +90,4 @@ def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str])
     from bidclear.ads.kernel.names import first_of_equals  # loads Numba
 
     hashes = rows[columns[0]].hash() if len(columns) == 1 else rows[list(columns)].hash_rows()
-    return first_of_equals(hashes.to_numpy(), starts, int(np.diff(starts).max(initial=0)))[1]
+    return first_of_equals(hashes.to_numpy(), starts, int(np.diff(starts).max(initial=0))).distinct

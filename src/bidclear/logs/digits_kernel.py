@@ -21,3 +21,15 @@ def split_digits(amounts: Floats, count: int, digits: Indices, decimals: Indices
         decade += size >= POWERS_OF_TEN[decade + 1]
         decimals[at] = shift = min(count - 1 - decade, MOST_DECIMALS)
         digits[at] = int(np.rint(amounts[at] * POWERS_OF_TEN[shift]))
+
+
+@kernel("const int[1], const int[1], const int[1], const int[1], int, int[3]")
+def add_digits(
+    digits: Indices, decimals: Indices, owners: Indices, kinds: Indices, bits: int, sums: Indices
+) -> None:
+    """Add to `sums[:, owner, kinds[decimals]]` a count, then the digits' high and low `bits`."""
+    for at in range(digits.size):
+        owner, kind = owners[at], kinds[decimals[at]]
+        sums[0, owner, kind] += 1
+        sums[1, owner, kind] += digits[at] >> bits
+        sums[2, owner, kind] += digits[at] & ((1 << bits) - 1)

@@ -1,4 +1,7 @@
-"""Number a column's names. Hashes do it several times faster than grouping the texts."""
+"""Number a column's names. Hashes do it several times faster than grouping the texts.
+
+Here and in the other steps for each block, `series[rows]` is far quicker than `series.gather`.
+"""
 
 import itertools
 
@@ -14,12 +17,12 @@ def distinct_of(names: pl.Series) -> tuple[pl.Series, Indices]:
 
     count = len(names)
     for seed in itertools.count():
-        firsts, _ = first_of_equals(names.hash(seed).to_numpy(), np.array([0, count]), count)
+        firsts = first_of_equals(names.hash(seed).to_numpy(), np.array([0, count]), count).rows
         rows = np.flatnonzero(firsts == np.arange(count))
         positions = np.empty(count, np.int64)
         positions[rows] = np.arange(rows.size)
-        distinct, positions = names.gather(rows), positions[firsts]
-        if distinct.gather(positions).equals(names):  # else two names share a hash
+        distinct, positions = names[rows], positions[firsts]
+        if distinct[positions].equals(names):  # else two names share a hash
             break
     return distinct, positions
 
@@ -34,7 +37,7 @@ def in_order(names: pl.Series) -> tuple[pl.Series, Indices]:
         order = distinct.arg_sort()
     ranks = np.empty(len(order), np.int64)
     ranks[order.to_numpy()] = np.arange(len(order))
-    return distinct.gather(order), ranks[positions]
+    return distinct[order], ranks[positions]
 
 
 def ranks_of(names: pl.Series) -> Indices:

@@ -111,7 +111,10 @@ def _first_turn(job: _Job) -> Turn | None:
     """Budgets with nothing spent, for each scenario."""
     if (terms := job.terms) is None:
         return None
-    spending = {each: Spending(terms, str(each.pacing)) for each in job.plan.scenarios}
+    spending = {
+        each: Spending(terms, str(each.pacing), each == job.plan.main)
+        for each in job.plan.scenarios
+    }
     return Turn(number=0, accounts=Accounts(terms.daily), spending=spending, zone=terms.zone)
 
 

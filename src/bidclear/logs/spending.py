@@ -15,12 +15,11 @@ from bidclear.ads.days import STEP_SECONDS, Day
 from bidclear.ads.lineup import LEFT, MULTIPLIER, PACED, Lineup, with_budgets
 from bidclear.ads.pacing import Ledger
 from bidclear.files.layouts.budgets import Daily, name_key
+from bidclear.logs.time_order import NEVER
 from bidclear.logs.totals import significant
 from bidclear.model.amounts import Floats, Indices
 
 STEP_MICROSECONDS = STEP_SECONDS * 10**6
-
-_NEVER = np.iinfo(np.int64).max
 
 
 class Terms(NamedTuple):
@@ -54,7 +53,7 @@ class Accounts:
 class _DayRecord(NamedTuple):
     day: Day
     spent: Floats  # by account
-    ran_out: Indices  # by account: the time, or `_NEVER`
+    ran_out: Indices  # by account: the time, or `NEVER`
     multipliers: Floats  # by account, at the day's last auction
     so_far: Floats  # by step: all accounts' spend; NaN for a step with no auction
 
@@ -62,7 +61,8 @@ class _DayRecord(NamedTuple):
 class Spending:
     """One scenario's budgets. Blocks are made ready on any thread, and take their turns here."""
 
-    def __init__(self, terms: Terms, pacing: str) -> None:
+    def __init__(self, terms: Terms, pacing: str, is_main: bool) -> None:
+        self._is_main = is_main
         self._ledger = Ledger(
             list(terms.daily.values()), pacing == "smooth", terms.zone, terms.traffic
         )
@@ -86,12 +86,14 @@ class Spending:
         """Clear a block's auctions, which are in order of time, a step of the day at a call."""
         lineup = with_budgets(lineup, accounts, self._ledger.table)
         charges, steps = no_charges(lineup), times // STEP_MICROSECONDS
-        cuts = [*np.flatnonzero(np.diff(steps, prepend=-_NEVER // 2)), steps.size]
+        cuts = [*np.flatnonzero(np.diff(steps, prepend=-NEVER // 2)), steps.size]
         charges.amounts[:] = lineup.limits.entered[:] = 0  # fresh memory is slow at its first use
         with self.turn(block):
             for first, last in pairwise(cuts):
                 self._ledger.move_to(int(steps[first]))
                 clear_in_turn(lineup, rules, charges, int(first), int(last))
+                if not self._is_main:
+                    continue
                 start, end = lineup.starts[first], lineup.starts[last]
                 short = start + np.flatnonzero(lineup.limits.entered[2, start:end] > PACED)
                 auctions = first + np.searchsorted(lineup.starts[first:last], short, "right") - 1
@@ -105,7 +107,7 @@ class Spending:
             record = _DayRecord(
                 day=ledger.day,
                 spent=np.zeros(count),
-                ran_out=np.full(count, _NEVER),
+                ran_out=np.full(count, NEVER),
                 multipliers=np.ones(count),
                 so_far=np.full(ledger.day.traffic.size, np.nan),
             )
@@ -132,7 +134,7 @@ class Spending:
                 "day": pl.Series([x.day.date for x in self._days for _ in seen], dtype=pl.Date),
                 "budget": joined(self._ledger.daily[:, 0] for _ in self._days),
                 "spend": significant(joined(each.spent for each in self._days)),
-                "ran_out": self._as_times(ran_out.cast(pl.Int64).replace(_NEVER, None)),
+                "ran_out": self._as_times(ran_out.cast(pl.Int64).replace(NEVER, None)),
                 "multiplier": joined(each.multipliers for each in self._days),
             }
         )

@@ -15,7 +15,7 @@ from bidclear.logs.names import ranks_of
 from bidclear.logs.spool import in_temporary_folder
 from bidclear.model.amounts import Indices
 
-_NEVER = np.iinfo(np.int64).max  # the time of an auction that has none, and so is invalid
+NEVER = np.iinfo(np.int64).max  # the time of an auction that has none, and so is invalid
 _PLACE = "place"
 
 
@@ -26,20 +26,20 @@ class DisorderError(Exception):
 def auction_times(block: pl.DataFrame, starts: Indices) -> Indices:
     """Each auction's earliest time, in microseconds."""
     times = block[TIME].to_physical()
-    times = times.fill_null(_NEVER) if times.has_nulls() else times
+    times = times.fill_null(NEVER) if times.has_nulls() else times
     return np.minimum.reduceat(times.to_numpy(), starts[:-1]) if block.height else starts[:0]
 
 
 def as_they_come(blocks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     """For a log that is in order of time. Auctions with equal times may come in any order."""
     held: list[pl.DataFrame] = []  # the latest auctions, which the next block may have to precede
-    given = -_NEVER
+    given = -NEVER
     for block in blocks:
         block, starts, times = _sorted(concat([*held, block]))
-        timed = times[times < _NEVER]
+        timed = times[times < NEVER]
         if timed.size and timed[0] <= given:
             raise DisorderError
-        first, last = np.searchsorted(times, [timed[-1] if timed.size else _NEVER, _NEVER])
+        first, last = np.searchsorted(times, [timed[-1] if timed.size else NEVER, NEVER])
         given = times[first - 1] if first else given
         held = [block[starts[first] : starts[last]]]
         yield from _in_plain_types(block[: starts[first]])
@@ -60,8 +60,8 @@ def sorted_on_disk(blocks: Iterable[pl.DataFrame], scratch: Path) -> Iterator[pl
     every = np.sort(np.concatenate([times for _, _, times in spills]))
     rows = sum(int(starts[-1]) for _, starts, _ in spills)
     count = max(grouping.BLOCK_ROWS * every.size // max(rows, 1), 1)
-    ends = np.unique([*every[count::count], _NEVER])
-    for after, until in pairwise([-_NEVER, *ends]):
+    ends = np.unique([*every[count::count], NEVER])
+    for after, until in pairwise([-NEVER, *ends]):
         parts: list[pl.DataFrame] = []
         for path, starts, times in spills:
             first, last = starts[np.searchsorted(times, [after, until], side="right")]
@@ -87,10 +87,9 @@ def _sorted(block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, Indices]:
 
 def _in_plain_types(block: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """As `in_plain_types`, with the auctions still in order."""
-    parts = in_plain_types(block, "auction")
+    parts = in_plain_types(block.with_row_index(_PLACE), "auction")
     if len(parts) > 1:
-        numbered = in_plain_types(block.with_row_index(_PLACE), "auction")
         run = pl.col(_PLACE) - pl.int_range(pl.len())
-        runs = [each for part in numbered for _, each in part.group_by(run.alias("run"))]
-        parts = [each.drop(_PLACE) for each in sorted(runs, key=lambda each: each[_PLACE][0])]
-    yield from parts
+        runs = [each for part in parts for _, each in part.group_by(run.alias("run"))]
+        parts = sorted(runs, key=lambda each: each[_PLACE][0])
+    return (each.drop(_PLACE) for each in parts)

@@ -64,18 +64,23 @@ class Tally:
 
     def __init__(self, names: pl.Series, owners: Indices, amounts: Floats) -> None:
         """`owners` gives each amount's position in `names`."""
+        from bidclear.logs.digits_kernel import add_digits  # loads Numba
+
         digits, decimals = _digits(amounts)
-        kinds = np.flatnonzero(np.bincount(decimals + MOST_DECIMALS)) - MOST_DECIMALS
-        place = np.zeros(2 * MOST_DECIMALS + 1, np.int64)
-        place[kinds] = np.arange(kinds.size)
-        cells = owners * kinds.size + place[decimals]
-        counts = np.bincount(cells)
-        found = np.flatnonzero(counts)
-        halves = digits >> _HALF_BITS, digits & (2**_HALF_BITS - 1)  # their sums are exact floats
-        high, low = (np.bincount(cells, half)[found].astype(np.int64) for half in halves)
+        is_used = np.zeros(2 * MOST_DECIMALS + 1, dtype=bool)
+        is_used[decimals] = True
+        kinds = np.flatnonzero(is_used)
+        sums = np.zeros((3, len(names), kinds.size), np.int64)
+        add_digits(
+            digits, decimals, np.ascontiguousarray(owners), is_used.cumsum() - 1, _HALF_BITS, sums
+        )
+        found = np.flatnonzero(sums[0])
         owner, kind = np.divmod(found, max(kinds.size, 1))
-        columns = {"name": names.gather(owner), "decimals": kinds[kind], "count": counts[found]}
-        self.parts = [pl.DataFrame(columns | {"high": high, "low": low})]
+        shifts = np.where(kinds > MOST_DECIMALS, kinds - is_used.size, kinds)
+        columns = dict(
+            zip(("count", "high", "low"), sums.reshape(3, -1).take(found, 1), strict=True)
+        )
+        self.parts = [pl.DataFrame({"name": names[owner], "decimals": shifts[kind]} | columns)]
 
     def add(self, other: "Tally", *, counts: bool = True) -> None:
         self.parts += (x if counts else x.with_columns(pl.col("count") * 0) for x in other.parts)

@@ -9,7 +9,7 @@ from bidclear.ads.kernel.ticks import amounts_of, clicks_of, reserve_of
 from bidclear.ads.kernel.wide import Wide, over, plus, split, times
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.rounding import POWERS_OF_TEN
-from bidclear.solvers.compiled.compiling import routine
+from bidclear.solvers.compiled.compiling import inlined, routine
 from bidclear.solvers.compiled.model import NOBODY, State
 
 _NOISE = 1e-27  # of a quotient of wide numbers
@@ -39,7 +39,7 @@ def _amount_at(
     return 0.0, 0.0
 
 
-@routine
+@inlined
 def charge(
     ads: Ads,
     survivors: Survivors,

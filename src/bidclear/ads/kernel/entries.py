@@ -93,7 +93,7 @@ def _to_digits(term: Term, ad: int) -> float:
     return float(digits / POWERS_OF_TEN[decimals])
 
 
-@routine
+@inlined
 def read_amounts(ads: Ads, survivors: Survivors, count: int, by_offer: bool) -> bool:
     """Fill in the amounts per click. Returns False if one is out of reach."""
     total, step = 0.0, POWERS_OF_TEN[-ads.decimals]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.ads.kernel.model import Table
-from bidclear.solvers.compiled.compiling import routine
+from bidclear.solvers.compiled.compiling import inlined, routine
 from bidclear.solvers.compiled.model import NOBODY, State
 
 
@@ -25,7 +25,7 @@ def fill_from_top(table: Table, n: int, k: int, state: State, pays_own: bool) ->
             state.assignment[winner] = j
 
 
-@routine
+@inlined
 def start_above_floors(table: Table, n: int, k: int, state: State, shift: int) -> bool:
     """Start the search at high prices, and return whether they put every floor out of play.
 
@@ -58,7 +58,7 @@ def start_above_floors(table: Table, n: int, k: int, state: State, shift: int) -
     return True
 
 
-@routine
+@inlined
 def fits_as_it_is(table: Table, n: int, k: int, state: State, shift: int) -> bool:
     """Whether exactly one matching fits the starting prices. If so, it is put in `state`.
 
@@ -111,7 +111,7 @@ def drop_floors(table: Table, pairs: int) -> None:
         table.floors[pair] = 0
 
 
-@routine
+@inlined
 def drop_infinitesimals(state: State, k: int, shift: int) -> None:
     for j in range(k):
         state.price[j] >>= shift

@@ -9,27 +9,43 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from bidclear.ads.kernel.model import TILE, Ads, Sieve, Term
 from bidclear.model.rounding import POWERS_OF_TEN
 from bidclear.solvers.compiled.compiling import inlined, routine
 
 SLACK = 1e-6  # more than the reading of a float32 can change a product
 _FEW = 8
+_LARGEST_BITS = 0x7FEFFFFFFFFFFFFF  # of the largest finite float
 _LEAST, _MOST = 1e-150, 1e150  # past these, a score times a rate could leave the floats' range
+
+
+@inlined
+def _bits(amount: float) -> int:
+    """Floats of zero or more sort as their bits do, and loops over those vectorise better."""
+    return int(np.float64(amount).view(np.int64))
+
+
+@inlined
+def _from_bits(bits: int) -> float:
+    return float(np.int64(bits).view(np.float64))
 
 
 @routine
 def all_valid(term: Term, rows: int, auctions: int, width: int, missing: float) -> bool:
     """Whether a term is `missing`, or finite and not negative, for so many rows and auctions."""
     count = rows * term.per_ad or auctions * term.per_auction or (width if term.per_slot else 1)
-    wrong = False
+    signs, wrong = 0, False
     for at in range(count):
+        signs |= _bits(term.floats[at]) | _LARGEST_BITS - _bits(term.floats[at])
+    for at in range(count if signs < 0 else 0):
         x = term.floats[at]
         wrong |= not ((x >= 0) & (x < math.inf) | (x == missing))
     return not wrong
 
 
-@routine
+@inlined
 def bound_scores(ads: Ads, sieve: Sieve) -> None:
     """`low` is 0 unless the offer is surely above its floor, and `high` -1 if it is surely not."""
     n, low, high, step = ads.n, sieve.low, sieve.high, POWERS_OF_TEN[-ads.decimals]
@@ -92,26 +108,44 @@ def _find_top_rates(ads: Ads, sieve: Sieve) -> None:
         top[at] = 0.0
     for first in range(0, size, width):
         for at in range(min(width, size - first)):
-            top[at] = max(top[at], rates[first + at])
+            top[at] = _from_bits(max(_bits(top[at]), _bits(rates[first + at])))
     for at in range(width - 1, k - 1, -1):
         top[at - k] = max(top[at - k], top[at])
 
 
 @inlined
+def _high_score(ads: Ads, sieve: Sieve, size: int) -> float:
+    """A score that at least `size` ads reach, and as a rule not many more."""
+    lowest, length = _LARGEST_BITS, ads.n // size
+    for part in range(size if length > _FEW else 0):
+        top = 0
+        for i in range(part * length, (part + 1) * length):
+            top = max(top, _bits(sieve.high[i]))
+        lowest = min(lowest, top)
+    return _from_bits(lowest)
+
+
+@inlined
 def _sift_slot_by_slot(ads: Ads, sieve: Sieve, size: int) -> int:
-    """Each slot has its own leaders."""
+    """Each slot has its own leaders. The highest scores go first, which spares most changes."""
     _find_top_rates(ads, sieve)
-    count, reserves, least = 0, ads.reserves, 0.0  # no lower score reaches any bar
-    for i in range(ads.n):
-        if sieve.high[i] >= least and _reaches_a_bar(ads, sieve, i):
-            sieve.rows[count], count, least = i, count + 1, math.inf
-            for j in range(ads.k):
-                offer = sieve.low[i] * _weight(ads, i, j)
-                reserve = reserves.floats[i * reserves.per_ad + j * reserves.per_slot]
-                if max(sieve.bars[j], reserve, _LEAST) < offer < math.inf:
-                    _admit(sieve, j, size, offer, ads.owners[i] if ads.has_owners else -1)
-                if sieve.top_rates[j]:
-                    least = min(least, sieve.bars[j] / sieve.top_rates[j])
+    reserves, high_score = ads.reserves, _high_score(ads, sieve, size)
+    count, least = 0, 0.0  # no lower score reaches any bar
+    for is_early in (True, False):
+        count, bar = 0, high_score if is_early else least
+        for i in range(ads.n):
+            if sieve.high[i] >= bar and _reaches_a_bar(ads, sieve, i):
+                sieve.rows[count], count = i, count + 1
+                if is_early or sieve.high[i] < high_score:
+                    least = math.inf
+                    for j in range(ads.k):
+                        offer = sieve.low[i] * _weight(ads, i, j)
+                        reserve = reserves.floats[i * reserves.per_ad + j * reserves.per_slot]
+                        if max(sieve.bars[j], reserve, _LEAST) < offer < math.inf:
+                            _admit(sieve, j, size, offer, ads.owners[i] if ads.has_owners else -1)
+                        if sieve.top_rates[j]:
+                            least = min(least, sieve.bars[j] / sieve.top_rates[j])
+                    bar = max(bar, least)
     kept = 0
     for at in range(count):
         sieve.rows[kept] = sieve.rows[at]

@@ -92,7 +92,7 @@ def _common_digits(factors: Floats, count: int, finest: int, least: float) -> fl
     return common
 
 
-@routine
+@inlined
 def choose_scale(ads: Ads, survivors: Survivors, count: int, shift: int) -> tuple[Wide, int]:
     """The ticks in one step per impression, and how well they hold the bids, caps and floors.
 
@@ -147,7 +147,7 @@ def _count(a: Wide, b: Wide, fit: int) -> int:
     return int(whole) + int(np.floor((high - whole) + (low + (1 - _ROUND_UP_FROM))))
 
 
-@routine
+@inlined
 def fill_table(
     ads: Ads, survivors: Survivors, count: int, scale: Wide, fit: int, shift: int, table: Table
 ) -> tuple[int, bool]:

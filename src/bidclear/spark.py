@@ -16,7 +16,7 @@ from bidclear.logs import checking
 from bidclear.logs.extras import Extras, check_header, read_keep
 from bidclear.logs.grouping import BLOCK_ROWS, as_they_come
 from bidclear.logs.plan import Plan, make_plan, read_slots
-from bidclear.logs.reading import Log
+from bidclear.logs.reading import Log, Part
 from bidclear.logs.totals import Cleared
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _run(
     # Columns go by position from here on: Spark would take a dot in a header for a path.
     header = [tidy_name(name) for name in frame.columns]
     frame = frame.toDF(*map(str, range(len(header))))
-    log = open_log([_source("the data frame", header, [])])
+    log = open_log([Part(_source("the data frame", header, []))])
     plan = make_plan(log, slots, options.repeats, mechanism, ties)
     frame = frame.select(*map(str, log.first.positions))
     no_rows = frame.limit(0).toArrow()
@@ -188,7 +188,7 @@ def _sample(frame: DataFrame, no_rows: pl.DataFrame, positions: Sequence[int]) -
 def _sales(
     plan: Plan,
     rows_of: RowsOf,
-    open_log: Callable[[Sequence[object]], Log],
+    open_log: Callable[[Sequence[Part]], Log],
     header: Sequence[str],
     schema: pa.Schema,
     sample: pl.DataFrame,
@@ -196,7 +196,7 @@ def _sales(
 ) -> Iterator[pa.Table]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FileNotice)  # the driver has given them
-        log = open_log([_source("its partition", header, _larger(batches, schema))])
+        log = open_log([Part(_source("its partition", header, _larger(batches, schema)))])
     log.first.learn(sample)
     for block in as_they_come(log.batches(), check=False):
         results, _, bad = plan.clear(block)

@@ -32,7 +32,7 @@ MAX_CPC = CAPS._replace(argument="max_cpc", column="max_cpc", per_pair=False)
 MIN_CPC = Field("min_cpc", "min_cpc", "bidder", 0.0, "zero or more", _NOT_NEGATIVE)
 FIELDS = (BIDS, MAX_CPC, MIN_CPC, QUALITY, RATES, RESERVES)  # in the order of a lineup's terms
 
-MOST_DECIMALS = 12
+USUAL_DECIMALS, MOST_DECIMALS = 6, 12
 
 
 class Arguments(NamedTuple):
@@ -47,7 +47,7 @@ class Arguments(NamedTuple):
     goals: Any = None
     advertisers: Any = None
     eligible: Any = None
-    cpc_decimals: Any = 6
+    cpc_decimals: Any = USUAL_DECIMALS
 
 
 class Names(NamedTuple):

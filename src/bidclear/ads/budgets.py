@@ -7,7 +7,7 @@ import itertools
 import threading
 from collections.abc import Hashable, Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from bidclear.model.rounding import DIGITS
 
 STATE_VERSION = 1
 
+_Money = TypeVar("_Money", Fraction, int)
 _ZERO = Fraction(0)
 _MOST_AMOUNT = 10**100
 
@@ -38,6 +39,11 @@ def read_amount(place: str, given: Any, cure: str = "") -> Fraction:
     if amount is None or not 0 <= amount < _MOST_AMOUNT:
         raise InputError(f"{place} is {given!r:.60}. Use a finite amount of zero or more.{cure}")
     return amount
+
+
+def billable(cost: _Money, daily: _Money, spent: _Money) -> _Money:
+    """As much of a cost as is left of the day's budget."""
+    return min(cost, max(daily, spent) - spent)
 
 
 def read_daily(daily: Any, argument: str) -> dict[Hashable, Fraction]:
@@ -110,7 +116,7 @@ class Budgets:
             spent = self._spent.setdefault(day, {})
             before = spent.get(advertiser, _ZERO)
             if advertiser in self._daily:
-                due = min(due, max(self._daily[advertiser] - before, _ZERO))
+                due = billable(due, self._daily[advertiser], before)
             spent[advertiser] = before + due
             self._write_left([advertiser])
             return due

@@ -30,7 +30,8 @@ from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import Floats, Indices, to_float
 from bidclear.solvers import TIES, compiler
 from bidclear.solvers.reference.choice import PLACED_ITEMS
-from bidclear.solvers.threads import NEVER_STOP, in_chunks, interruptible
+from bidclear.solvers.threads import in_chunks, interruptible
+from bidclear.solvers.time_limits import this_thread
 
 if TYPE_CHECKING:
     from bidclear.ads.kernel.names import Firsts
@@ -102,10 +103,28 @@ def clear_one(lineup: Lineup, rules: Rules, *, compiled: bool = True) -> Charges
     charges = Charges(winners, amounts, {})
     if not compiled:
         _bill(_exact(lineup, 0, np.arange(n), rules), 0, rules, lineup, charges)
-    elif _run_kernel(lineup, rules.code, True, False, 0, 1, n, NEVER_STOP, winners, amounts):
+    elif _run_kernel(lineup, rules.code, True, False, 0, 1, n, None, winners, amounts):
         rows = contenders(lineup.as_entered(), 0, 1)
         _bill(_exact(lineup, 0, rows, rules), 0, rules, lineup, charges)
     return charges
+
+
+def clear_by_kernel(lineup: Lineup, rules: Rules, stop: Indices) -> Charges | None:
+    """One auction of floats; None if it needs the exact engine, or was stopped."""
+    n = lineup.floats[BIDS].size
+    if not rules.priority and _floors_need_a_check(lineup, rules):
+        return None
+    winners, amounts = np.empty(lineup.k, np.int64), np.zeros(4 * n + 2)
+    if _run_kernel(lineup, rules.code, rules.priority, False, 0, 1, n, stop, winners, amounts):
+        return None
+    return Charges(winners, amounts, {})
+
+
+def most_exact_pairs(lineup: Lineup, rules: Rules) -> int:
+    """How many pairs of ad and slot one auction could send to the exact engine."""
+    if _floors_need_a_check(lineup, rules):
+        return lineup.floats[BIDS].size * lineup.k
+    return contenders(lineup, 0, 1).size * lineup.k
 
 
 def no_charges(lineup: Lineup) -> Charges:
@@ -114,14 +133,25 @@ def no_charges(lineup: Lineup) -> Charges:
 
 
 def clear_many(lineup: Lineup, rules: Rules, threads: int) -> Charges:
-    """Clear every auction, in chunks."""
-    _kernels()
-    charges, b, k = no_charges(lineup), lineup.starts.size - 1, lineup.k
-    if k:
-        work = int(lineup.starts[-1]) // max(b, 1) * max(k // 4, 1) + 10 * k * k
-        clear = functools.partial(_clear_chunk, lineup, rules, charges)
-        in_chunks(clear, b, max(_WORK_PER_CHUNK // work, 1), threads)
+    """Clear every auction."""
+    charges = no_charges(lineup)
+    clear_some(lineup, rules, charges, 0, lineup.starts.size - 1, threads)
     return charges
+
+
+def clear_some(
+    lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int, threads: int = 1
+) -> None:
+    """Clear these auctions, in chunks."""
+    _kernels()
+    if k := lineup.k:
+        ads = int(lineup.starts[last] - lineup.starts[first]) // max(last - first, 1)
+        size = max(_WORK_PER_CHUNK // (ads * max(k // 4, 1) + 10 * k * k), 1)
+
+        def clear(start: int, end: int) -> None:
+            _clear_chunk(lineup, rules, charges, first + start, first + end)
+
+        in_chunks(clear, last - first, size, threads)
 
 
 def clear_in_turn(lineup: Lineup, rules: Rules, charges: Charges, first: int, last: int) -> None:
@@ -140,7 +170,7 @@ def _clear_chunk(
 ) -> None:
     k, most, whole = lineup.k, _most_ads(lineup, first, last), dict[int, ExactAuction]()
 
-    def run(code: int, stop: Indices = NEVER_STOP) -> int:
+    def run(code: int, stop: Indices | None = None) -> int:
         return _run_kernel(
             lineup, code, rules.priority, spends, first, last, most,
             stop, charges.winners, charges.amounts,
@@ -177,9 +207,7 @@ def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     if _needs_exact_engine(lineup) or lineup.k == 0:
         return np.arange(start, end)
     rows, most = np.empty(end - start, np.int64), _most_ads(lineup, first, last)
-    count = _run_kernel(
-        lineup, SHORTLIST, True, False, first, last, most, NEVER_STOP, rows, np.zeros(0)
-    )
+    count = _run_kernel(lineup, SHORTLIST, True, False, first, last, most, None, rows, np.zeros(0))
     # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
     return np.arange(start, end) if lineup.k > PLACED_ITEMS else rows[:count]
 
@@ -224,7 +252,7 @@ def _run_kernel(
     first: int,
     last: int,
     most_ads: int,
-    stop: Indices,
+    stop: Indices | None,
     winners: Indices,
     amounts: Floats,
 ) -> int:
@@ -234,7 +262,8 @@ def _run_kernel(
     found = kernels.clear_auctions(
         starts, *floats, forms, low_bits, owners, positions, eligible, *limits,
         k, decimals, code, priority, spends, first, last, most_ads,
-        np.empty(integers, np.int64), np.empty(reals), stop, winners, amounts,
+        np.empty(integers, np.int64), np.empty(reals),
+        this_thread.stop if stop is None else stop, winners, amounts,
     )  # fmt: skip
     if found == INVALID:
         raise InvalidEntryError

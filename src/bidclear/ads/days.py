@@ -28,6 +28,11 @@ class Day(NamedTuple):
     def holds(self, step: int) -> bool:
         return 0 <= step - self.first_step < self.traffic.size
 
+    def share_before(self, time: float) -> float:
+        """The share of its traffic that comes before this time."""
+        passed = np.clip(time / STEP_SECONDS - self.first_step - np.arange(self.traffic.size), 0, 1)
+        return float(passed @ self.traffic / self.traffic.sum())
+
 
 def read_zone(timezone: Any) -> ZoneInfo:
     try:

@@ -156,8 +156,13 @@ def with_budgets(lineup: Lineup, accounts: Indices, ledger: Floats) -> Lineup:
 
 def wide(amount: Fraction) -> tuple[float, float]:
     """The nearest float, and what it misses by."""
-    nearest = float(amount)
-    return nearest, float(amount - Fraction(nearest))
+    return wide_ratio(*amount.as_integer_ratio())
+
+
+def wide_ratio(top: int, bottom: int) -> tuple[float, float]:
+    nearest = top / bottom
+    held, per = nearest.as_integer_ratio()
+    return nearest, (top * per - held * bottom) / (bottom * per)
 
 
 def stated(numbers: Numbers) -> Stated:

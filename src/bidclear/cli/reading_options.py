@@ -97,6 +97,8 @@ def _read_options(
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Typer reads options from a signature: put those above in the place of `reading`."""
     own, shared = inspect.signature(command), dict(inspect.signature(_read_options).parameters)
+    if "reading" not in own.parameters:
+        return command
     if command.__module__.rpartition(".")[2] in _WITHOUT_WIDE_TABLES:
         shared = {name: each for name, each in shared.items() if name not in _WIDE_OPTIONS}
 

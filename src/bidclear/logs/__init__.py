@@ -2,7 +2,8 @@
 
 Batches of rows (`reading`) become blocks of whole auctions (`grouping`, `checking`). A block of
 markets is padded into stacks for `solve_batch` (`market_logs`, `stacks`, `long_amounts`), and one
-of ads goes to the ad kernel (`ad_logs`). Then the sales are added up (`totals`).
+of ads goes to the ad kernel (`ad_logs`). Then the sales are added up (`totals`). The
+log of `bidclear serve` has its own first and middle step (`served_reading`, `served_logs`).
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -19,11 +20,11 @@ def replay(
     *,
     click_rates: Any = None,
     click_rate_columns: Any = None,
-    mechanism: str = "equilibrium",
+    mechanism: str | None = None,
     ties: str | None = None,
     compare: bool = False,
     reserve_sweep: Any = None,
-    cpc_decimals: int = 6,
+    cpc_decimals: int | None = None,
     budgets: Any = None,
     budget_column: str | None = None,
     pacing: str = "smooth",
@@ -49,12 +50,13 @@ def replay(
     name, and items go by name.
 
     Args:
-        log: A path, a glob, a list of those, or a Polars or pandas frame.
+        log: A path, a glob, a list of those, or a Polars or pandas frame. The folder that
+            `bidclear serve` logs to is replayed as it was served, but for the options given.
         click_rates: The slots' rates from the top down, for a log of ad auctions. Without them
             and without an item column, each auction sells one item.
         click_rate_columns: In their place, the headers of the columns that hold each ad's own
             rate for each slot, from the top down. Either can be a dict, by the slots' names.
-        mechanism: "equilibrium", "gsp", "vcg" or "first-price".
+        mechanism: "equilibrium", the default, "gsp", "vcg" or "first-price".
         ties: The default is "envy-free" for markets and "priority" for ads.
         compare: Fill `comparison` with every mechanism and tie rule that the log allows.
         reserve_sweep: Reserves to try in place of the log's own, for `sweep`. For ads, each is

@@ -11,14 +11,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from bidclear.ads.arguments import USUAL_DECIMALS
 from bidclear.ads.clearing import (
     CLICKS,
     COST,
     CPC,
     VALUE,
     Charges,
-    clear_many,
+    clear_some,
     contenders,
+    no_charges,
     rules_of,
 )
 from bidclear.ads.lineup import (
@@ -42,6 +44,7 @@ from bidclear.files.layouts.ad_columns import eligibility, rate_columns
 from bidclear.logs.ad_terms import stated_column
 from bidclear.logs.extras import GROUP, TIME, kept_columns
 from bidclear.logs.names import in_order, ranks_of
+from bidclear.logs.runs import Run
 from bidclear.logs.spending import Accounts, Spending, in_zone
 from bidclear.logs.stacks import Scenario, floats
 from bidclear.logs.time_order import auction_times
@@ -55,11 +58,11 @@ _PER_AD = ("bid", "max_cpc", "min_cpc", "quality")  # a lineup's first terms
 class Slots(NamedTuple):
     names: Sequence[Hashable]
     rates: Stated | None  # None where each row has its own
-    cpc_decimals: int
+    cpc_decimals: int | None  # None unless the caller chose
     are_named: bool  # or else they count from 0
 
 
-class _Survivors(NamedTuple):
+class Survivors(NamedTuple):
     """The rows that can matter, and their lineup, with advertisers in order of priority."""
 
     rows: pl.DataFrame
@@ -89,20 +92,31 @@ class AdBlock:
             self._offered = counts.cast(pl.Int64).to_numpy()
         self._times = auction_times(rows, starts) if turn else NO_INDICES
         self._rows = rows.drop("auction", TIME, GROUP, strict=False)
-        self._last: tuple[float | None, _Survivors] | None = None
+        self._last: tuple[float | None, Survivors] | None = None
 
     def clear(self, scenario: Scenario) -> Cleared:
         if self._last is None or self._last[0] != scenario.reserve:
             self._last = scenario.reserve, self._survivors(scenario)
-        survivors, rules = self._last[1], rules_of(scenario.mechanism, scenario.ties)
+        survivors, runs = self._last[1], self._runs(scenario)
         if self._turn is None:
-            return self._cleared(survivors, clear_many(survivors.lineup, rules, 1))
+            charges = no_charges(survivors.lineup)
+            for run in runs:
+                clear_some(run.of(survivors.lineup), run.rules, charges, run.first, run.last)
+            return self._cleared(survivors, charges)
         accounts = self._turn.accounts.of(survivors.advertisers)[survivors.ranks]
         spending, block = self._turn.spending[scenario], self._turn.number
-        charges = spending.clear(block, survivors.lineup, accounts, self._times, rules)
+        charges = spending.clear(block, survivors.lineup, accounts, self._times, runs)
         return self._cleared(survivors, charges)
 
-    def _cleared(self, survivors: _Survivors, charges: Charges) -> Cleared:
+    @property
+    def _decimals(self) -> int:
+        return USUAL_DECIMALS if self._slots.cpc_decimals is None else self._slots.cpc_decimals
+
+    def _runs(self, scenario: Scenario) -> list[Run]:
+        rules = rules_of(scenario.mechanism, scenario.ties)
+        return [Run(0, self._offered.size, rules, self._decimals)]
+
+    def _cleared(self, survivors: Survivors, charges: Charges) -> Cleared:
         rows, lineup, advertisers, ranks = survivors
         is_sold = charges.winners >= 0
         auctions, slots = np.nonzero(is_sold.reshape(self._offered.size, lineup.k))
@@ -138,7 +152,7 @@ class AdBlock:
             owners = (rows["advertiser"].hash().to_numpy() >> 1).astype(np.int64)
         return contenders(self._lineup(rows, self._starts, owners, scenario), 0, self._offered.size)
 
-    def _survivors(self, scenario: Scenario) -> _Survivors:
+    def _survivors(self, scenario: Scenario) -> Survivors:
         rows, kept = self._rows, self._contenders(scenario)
         starts = np.searchsorted(kept, self._starts)
         if "ad" in rows.columns:  # of an advertiser's equal ads, the first by name enters
@@ -155,22 +169,29 @@ class AdBlock:
         owners = ranks
         if "priority" in rows.columns:
             owners = ranks_of(rows["priority"]) * len(advertisers) + ranks
-        return _Survivors(rows, self._lineup(rows, starts, owners, scenario), advertisers, ranks)
+        return Survivors(rows, self._lineup(rows, starts, owners, scenario), advertisers, ranks)
+
+    def _per_slot(self, rows: pl.DataFrame, starts: Indices) -> dict[int, Stated]:
+        """The rates, and the reserves if there are any."""
+        k, rates = len(self._slots.names), self._slots.rates
+        terms = {RATES: rates or stated_column([rows[each.name] for each in rate_columns(k)], 0.0)}
+        if "reserve_price" in rows.columns and rows.height:
+            reserves = rows["reserve_price"][np.minimum(starts[:-1], rows.height - 1)]
+            terms[RESERVES] = stated_column([reserves] * k, 0.0)._replace(per_auction=True)
+        return terms
 
     def _lineup(
         self, rows: pl.DataFrame, starts: Indices, owners: Indices, scenario: Scenario
     ) -> Lineup:
-        names, rates = self._slots.names, self._slots.rates
+        names = self._slots.names
         k, terms = len(names), list(DEFAULTS)
         for at, name in enumerate(_PER_AD):
             if name in rows.columns:
                 terms[at] = stated_column([rows[name]], MISSING[at])
         if scenario.reserve is not None:
             terms[FLOORS] = stated(Numbers(np.array([scenario.reserve])))
-        terms[RATES] = rates or stated_column([rows[each.name] for each in rate_columns(k)], 0.0)
-        if "reserve_price" in rows.columns and rows.height:
-            reserves = rows["reserve_price"][np.minimum(starts[:-1], rows.height - 1)]
-            terms[RESERVES] = stated_column([reserves] * k, 0.0)._replace(per_auction=True)
+        for at, term in self._per_slot(rows, starts).items():
+            terms[at] = term
         positions, eligible = PROFIT_ONLY, eligibility(rows, names)
         if "goal" in rows.columns and rows.height:
             positions = (rows["goal"] == "position").fill_null(False).to_numpy()
@@ -180,7 +201,7 @@ class AdBlock:
         lineup = line_up(
             starts,
             k,
-            self._slots.cpc_decimals,
+            self._decimals,
             terms,
             owners=owners,
             positions=positions,

@@ -76,6 +76,7 @@ def refuse(invalid: pl.DataFrame, cure: str) -> None:
 
 def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
     """Invalid rows as text, so that every batch has the same types."""
+    invalid = invalid.drop(name for name, kind in invalid.schema.items() if kind == pl.List)
     return decimals_as_text(invalid).with_columns(pl.exclude(ROW).cast(pl.String))
 
 

@@ -22,6 +22,8 @@ from bidclear.logs.extras import Extras
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.market_logs import MarketBlock
 from bidclear.logs.reading import Log
+from bidclear.logs.served_logs import AS_SERVED, ServedBlock
+from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Cleared
 from bidclear.model.amounts import Numbers, to_float
@@ -39,6 +41,7 @@ class Plan(NamedTuple):
     capped: bool  # whether the log has caps
     extras: Extras
     period: str | None  # the split, if it is by day or hour
+    is_served: bool  # whether it is a log of `bidclear serve`
     main: Scenario
     compared: tuple[Scenario, ...] = ()
     swept: tuple[Scenario, ...] = ()
@@ -56,16 +59,20 @@ class Plan(NamedTuple):
             block, starts, self.slots is not None, self.repeats, self.repeats_cure
         )
         starts = starts if rows.height == block.height else auction_starts(rows)
-        auctions = (
-            AdBlock(rows, starts, self.slots, turn) if self.slots else MarketBlock(rows, starts)
-        )
+        auctions: AdBlock | MarketBlock
+        if self.slots is None:
+            auctions = MarketBlock(rows, starts)
+        elif self.is_served:
+            auctions = ServedBlock(rows, starts, self.slots.cpc_decimals, turn)
+        else:
+            auctions = AdBlock(rows, starts, self.slots, turn)
         breakdown = break_down(rows, starts, self.extras, self.period, halved=bool(self.swept))
         return map(auctions.clear, self.scenarios), breakdown, invalid
 
 
-def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int) -> Slots:
+def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int | None) -> Slots:
     """The slots of an ad log; without click rates, one that is always clicked."""
-    decimals = check_decimals(cpc_decimals)
+    decimals = None if cpc_decimals is None else check_decimals(cpc_decimals)
     if rate_headers is not None:
         if click_rates is not None:
             raise InputError(
@@ -77,7 +84,7 @@ def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int) -> Slots:
     return _slots(RATES.argument, given, stated(_read_list(RATES, given)), decimals)
 
 
-def _slots(argument: str, given: Any, rates: Stated | None, cpc_decimals: int) -> Slots:
+def _slots(argument: str, given: Any, rates: Stated | None, cpc_decimals: int | None) -> Slots:
     cells = unpack(argument, given)
     if cells.array.ndim != 1 or cells.array.size == 0:
         found = "empty" if cells.array.size == 0 else "not a flat list"
@@ -88,15 +95,18 @@ def _slots(argument: str, given: Any, rates: Stated | None, cpc_decimals: int) -
 
 
 def make_plan(
-    log: Log,
+    log: Log | ServedLog,
     slots: Slots,
     repeats: str | None,
-    mechanism: str,
+    mechanism: str | None,
     ties: str | None,
     compare: bool = False,
     reserve_sweep: Any = None,
     pacing: str | None = None,
 ) -> Plan:
+    is_served = isinstance(log, ServedLog)
+    is_as_served = is_served and mechanism is ties is None
+    mechanism = "equilibrium" if mechanism is None else mechanism
     check_choice("mechanism", mechanism, MECHANISMS)
     ties = ("priority" if log.is_ads else "envy-free") if ties is None else ties
     check_choice("ties", ties, TIES)
@@ -104,7 +114,7 @@ def make_plan(
     extras = [name for name in ("outside_option", *SCALES) if name in log.headers]
     main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority", pacing=pacing)
     reserves = [] if reserve_sweep is None else _read_sweep(reserve_sweep)
-    if main.ties != "priority" and (floors or (log.is_ads and reserves)):
+    if main.ties != "priority" and ((floors and not is_served) or (log.is_ads and reserves)):
         raise InputError(
             f"{log.name}: {floors[0] if floors else 'a floor per click'} gives each bidder a floor "
             'of their own, which the paper\'s rule lacks. Use ties="priority" (--ties priority).'
@@ -114,7 +124,9 @@ def make_plan(
             f"{log.name}: only the equilibrium takes the column {extras[0]}. "
             f"Use that mechanism, or leave the column out with --column {extras[0]}=."
         )
-    compared = []
+    if is_as_served:
+        main = main._replace(mechanism=AS_SERVED, ties=AS_SERVED)
+    compared = [main] if compare and is_as_served else []
     if compare:
         compared += [
             Scenario("equilibrium", rule) for rule in TIES if rule == "priority" or not floors
@@ -133,13 +145,14 @@ def make_plan(
         capped=capped,
         extras=log.extras,
         period=log.period,
+        is_served=is_served,
         main=main,
         compared=tuple(compared),
         swept=swept,
     )
 
 
-def _repeats_cure(log: Log) -> str:
+def _repeats_cure(log: Log | ServedLog) -> str:
     if log.is_ads:
         return repeats_cure(log.headers, log.unused)
     if "item" in log.headers or not log.unused:

@@ -9,12 +9,13 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, PROBLEM, ROW, Source
+from bidclear.files.formats.served import FILE_PATTERN
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.layouts.ad_columns import (
     ADS,
@@ -59,7 +60,7 @@ _TEXT = (pl.Categorical, pl.Enum, pl.Null)
 
 
 def expand(log: object) -> list[object]:
-    """The files that a path, a glob or a list of them names, or else the data frame itself."""
+    """The files that a path, a glob, a folder or a list of them names, or else the frame."""
     if isinstance(log, list | tuple) and all(isinstance(each, str | os.PathLike) for each in log):
         if not log:
             raise InputError("log: the list is empty. Name at least one file.")
@@ -70,7 +71,20 @@ def expand(log: object) -> list[object]:
         if not matches:
             raise InputError(f"{log}: no file matches. Check the pattern.")
         return list(matches)
+    if isinstance(log, str | os.PathLike) and Path(log).is_dir():
+        served = [file for file in sorted(Path(log).glob(FILE_PATTERN)) if file.stat().st_size]
+        if not served:
+            raise InputError(
+                f"{log}: this folder holds no log of `bidclear serve`. Name the files, "
+                f"as in {Path(log, '*.csv')}."
+            )
+        return list(served)
     return [log]
+
+
+class Part(NamedTuple):
+    source: object  # a path, a frame or a `Source`
+    name: str | None = None  # where that is not the path
 
 
 class MixedNamesError(Exception):
@@ -91,11 +105,10 @@ class Log:
 
     def __init__(
         self,
-        parts: Sequence[object],
+        parts: Sequence[Part],
         options: ReadOptions,
         slots: Sequence[Hashable] | None,
         rate_headers: Any = None,
-        scratch: Path | None = None,
         extras: Extras = NO_EXTRAS,
     ) -> None:
         options, self._time_header = without_time(options)
@@ -105,9 +118,7 @@ class Log:
             ad_schema = tuple(replace(x, guesses=()) if x is QUALITY else x for x in ad_schema)
         self._options, self._slots, self.extras = options, slots, extras
         self._known = known_keys((*ad_schema, *MARKET_LOG), options.columns)
-        self._parts = [
-            _kept(part, scratch and scratch / f"pipe{at}") for at, part in enumerate(parts)
-        ]
+        self._parts = parts
         source = self._open(0)
         self.is_ads = slots is not None or has_ad_columns(source.header, options)
         if extras.means_ads and not self.is_ads:
@@ -242,16 +253,14 @@ def _resumed(begun: list[pl.DataFrame], rest: Iterator[pl.DataFrame]) -> Iterato
     yield from rest
 
 
-def _kept(part: object, kept: Path | None) -> tuple[object, str | None]:
+def kept_part(part: object, kept: Path) -> Part:
     """A pipe is copied to a file, with its name: a log out of order is read twice."""
-    if kept is None or not isinstance(part, str | os.PathLike):
-        return part, None
-    if part != "-" and not Path(part).is_fifo():
-        return part, None
+    if not isinstance(part, str | os.PathLike) or (part != "-" and not Path(part).is_fifo()):
+        return Part(part)
     with (
         open(sys.stdin.fileno() if part == "-" else part, "rb", closefd=part != "-") as pipe,
         in_temporary_folder(),
         kept.open("wb") as file,
     ):
         shutil.copyfileobj(pipe, file)
-    return kept, "standard input" if part == "-" else str(part)
+    return Part(kept, "standard input" if part == "-" else str(part))

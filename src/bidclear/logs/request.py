@@ -14,6 +14,7 @@ from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
 from bidclear.logs.extras import Extras, check_header, read_keep
 from bidclear.logs.progress import Progress
 from bidclear.logs.reading import Log, MixedNamesError
+from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import Terms
 from bidclear.logs.survey import budgets_in, traffic_of
 
@@ -23,11 +24,11 @@ class Request(NamedTuple):
 
     click_rates: Any
     click_rate_columns: Any
-    mechanism: str
+    mechanism: str | None
     ties: str | None
     compare: bool
     reserve_sweep: Any
-    cpc_decimals: int
+    cpc_decimals: int | None
     budgets: Any
     budget_column: str | None
     pacing: str
@@ -67,7 +68,24 @@ class Request(NamedTuple):
             keep=read_keep(self.keep),
         )
 
-    def terms(self, log: Log, options: ReadOptions) -> Terms | None:
+    def check_for_served(self, name: str, options: ReadOptions) -> None:
+        given = {
+            option: getattr(self, option) is not None
+            for option in (
+                "click_rates",
+                "click_rate_columns",
+                "budget_column",
+                "multiplier_column",
+            )
+        }
+        for option, is_given in (given | {"column": bool(options.columns)}).items():
+            if is_given:
+                raise InputError(
+                    f"{name}: a log of `bidclear serve` states each auction's terms itself. "
+                    f"Drop --{option.replace('_', '-')}."
+                )
+
+    def terms(self, log: Log | ServedLog, options: ReadOptions) -> Terms | None:
         """The budgets, if any. Those in a column, and the traffic, take a pass over the log."""
         if not self.has_budgets:
             for header in [text for text in log.unused if key(text) == "dailybudget"][:1]:

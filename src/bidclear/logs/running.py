@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from bidclear.files.formats.served import ServedLogError
 from bidclear.files.layouts.ad_columns import note_clicks
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.logs import checking, time_order
@@ -17,9 +18,10 @@ from bidclear.logs.ad_logs import Turn
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.progress import Work
-from bidclear.logs.reading import Log, MixedNamesError, expand
+from bidclear.logs.reading import Log, MixedNamesError, expand, kept_part
 from bidclear.logs.request import Request
 from bidclear.logs.result import Finished, Replay, Rows
+from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import Accounts, Spending, Terms
 from bidclear.logs.spool import Spool, temporary_folder
 from bidclear.logs.stacks import Scenario
@@ -40,7 +42,7 @@ class _Part(NamedTuple):
 
 
 class _Job(NamedTuple):
-    log: Log
+    log: Log | ServedLog
     plan: Plan
     request: Request
     terms: Terms | None
@@ -49,13 +51,19 @@ class _Job(NamedTuple):
 
 def run(given: object, options: ReadOptions, request: Request) -> Finished:
     slots = read_slots(request.click_rates, request.click_rate_columns, request.cpc_decimals)
-    parts = expand(given)
-    inputs = tuple(part for part in parts if isinstance(part, str | os.PathLike))
+    sources = expand(given)
+    inputs = tuple(part for part in sources if isinstance(part, str | os.PathLike))
     tables = (request.budgets, request.traffic)
     extras = request.extras()
     with temporary_folder() as scratch:
         names = None if request.click_rates is request.click_rate_columns is None else slots.names
-        log = Log(parts, options, names, request.click_rate_columns, Path(scratch), extras)
+        parts = [kept_part(each, Path(scratch, f"pipe{at}")) for at, each in enumerate(sources)]
+        log: Log | ServedLog
+        try:
+            log = Log(parts, options, names, request.click_rate_columns, extras)
+        except ServedLogError:
+            log = ServedLog(parts, extras)
+            request.check_for_served(log.name, options)
         plan = make_plan(
             log,
             slots,

@@ -10,11 +10,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from bidclear.ads.clearing import Charges, Rules, clear_in_turn, no_charges
+from bidclear.ads.clearing import Charges, clear_in_turn, no_charges
 from bidclear.ads.days import STEP_SECONDS, Day
 from bidclear.ads.lineup import LEFT, MULTIPLIER, PACED, Lineup, with_budgets
 from bidclear.ads.pacing import Ledger
 from bidclear.files.layouts.budgets import Daily, name_key
+from bidclear.logs.runs import Run
 from bidclear.logs.time_order import NEVER
 from bidclear.logs.totals import significant
 from bidclear.model.amounts import Floats, Indices
@@ -81,17 +82,21 @@ class Spending:
                 self._turns.notify_all()
 
     def clear(
-        self, block: int, lineup: Lineup, accounts: Indices, times: Indices, rules: Rules
+        self, block: int, lineup: Lineup, accounts: Indices, times: Indices, runs: list[Run]
     ) -> Charges:
         """Clear a block's auctions, which are in order of time, a step of the day at a call."""
         lineup = with_budgets(lineup, accounts, self._ledger.table)
         charges, steps = no_charges(lineup), times // STEP_MICROSECONDS
-        cuts = [*np.flatnonzero(np.diff(steps, prepend=-NEVER // 2)), steps.size]
+        begun = {run.first: run for run in runs}
+        cuts = sorted({*(1 + np.flatnonzero(np.diff(steps))).tolist(), *begun, steps.size})
         charges.amounts[:] = lineup.limits.entered[:] = 0  # fresh memory is slow at its first use
         with self.turn(block):
+            run = None
             for first, last in pairwise(cuts):
+                run = begun.get(first, run)
+                assert run is not None
                 self._ledger.move_to(int(steps[first]))
-                clear_in_turn(lineup, rules, charges, int(first), int(last))
+                clear_in_turn(run.of(lineup), run.rules, charges, first, last)
                 if not self._is_main:
                     continue
                 start, end = lineup.starts[first], lineup.starts[last]

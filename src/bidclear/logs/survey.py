@@ -11,13 +11,14 @@ from bidclear.files.formats.cells import FILE, ROW
 from bidclear.files.layouts.budgets import Daily, one_budget_each
 from bidclear.logs.extras import TIME
 from bidclear.logs.reading import Log
+from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import STEP_MICROSECONDS
 from bidclear.model.amounts import Floats
 
 _STEPS_AN_HOUR = 12
 
 
-def traffic_of(log: Log) -> Floats:
+def traffic_of(log: Log | ServedLog) -> Floats:
     """The mean number of auctions in each hour of the week, over the hours that have any."""
     earliest = pl.col(TIME).to_physical().min()
     parts = [batch.group_by("auction").agg(earliest) for batch in log.batches()]

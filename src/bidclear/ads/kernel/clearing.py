@@ -140,7 +140,8 @@ def clear_auctions(
 ) -> int:
     """Clear auctions `first` to `last` of a `Lineup`, into the arrays of `Charges`.
 
-    Returns how many are marked `UNSETTLED`, or `INVALID` if a float is no amount.
+    Returns how many are marked `UNSETTLED`, or `INVALID` if a float is no amount. Once `stop`
+    is set, it may leave an auction undone, and then counts that one too.
     With `SHORTLIST` for a mechanism, it puts the survivors' rows in `winners`, and counts those.
     If it `spends`, each auction is charged to the ledger before the next, so it stops at the first
     that is unsettled.
@@ -180,7 +181,7 @@ def clear_auctions(
         if mechanism == ENTER:
             continue
         bound_scores(ads, sieve)
-        count = shortlist(ads, sieve)
+        count = shortlist(ads, sieve, state.stop)
         if mechanism == SHORTLIST:
             _give(pointer(winners, found), sieve.rows, count, row)
             found += count
@@ -190,6 +191,8 @@ def clear_auctions(
             pointer(amounts, 2 * rows + row), pointer(amounts, 3 * rows + row),
             pointer(amounts, 4 * rows + 2 * auction), sieve.low,
         )  # fmt: skip
+        if state.stop[0]:
+            return found + 1
         if count == 0:
             _mark(bill.winners, k, NOBODY + found - found)
             continue
@@ -207,7 +210,9 @@ def clear_auctions(
             shift = _bits_for_priority(survivors, count) if priority else found - found
             scale, fit = choose_scale(ads, survivors, count, shift)
             n, rounded = fill_table(ads, survivors, count, scale, fit, shift, table)
-            settled = not (rounded and amounts_nearly_tie(ads, survivors, count, scale, seen))
+            settled = not (
+                rounded and amounts_nearly_tie(ads, survivors, count, scale, seen, state.stop)
+            )
             if (mechanism == GSP) | (mechanism == FIRST_PRICE):
                 fill_from_top(table, n, k, state, mechanism == FIRST_PRICE)
             elif settled:
@@ -217,7 +222,7 @@ def clear_auctions(
                     add_position_goals(ads, survivors, n, table)
                 _least_prices(table, n, k, state, shift, priority)
                 if state.stop[0]:
-                    return found
+                    return found + 1
                 settled = not (rounded and prices_nearly_tie(table, n, k, state, shift))
                 settled &= not (k > PLACED_ITEMS and winners_can_swap(table, k, state, shift))
                 drop_infinitesimals(state, k, shift)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from bidclear.ads.kernel.model import Ads, Survivors, Table
 from bidclear.ads.kernel.ticks import SAME, amounts_of, has_reserves
 from bidclear.ads.kernel.wide import Wide
-from bidclear.model.amounts import Floats
+from bidclear.model.amounts import Floats, Indices
 from bidclear.solvers.compiled.compiling import inlined, routine
 from bidclear.solvers.compiled.model import State
 
@@ -34,7 +34,7 @@ def _any_near(highs: Floats, size: int, amount: Wide) -> bool:
 
 @routine
 def amounts_nearly_tie(
-    ads: Ads, survivors: Survivors, count: int, scale: Wide, seen: Floats
+    ads: Ads, survivors: Survivors, count: int, scale: Wide, seen: Floats, stop: Indices
 ) -> bool:
     """Whether two amounts for one slot are very close, and not equal."""
     first, last = 0, ads.k
@@ -50,7 +50,7 @@ def amounts_nearly_tie(
         for s in range(count):
             for amount in amounts_of(ads, survivors, s, j, scale):
                 if amount[0] > 0:
-                    if _any_near(seen, size, amount):
+                    if stop[0] or _any_near(seen, size, amount):
                         return True
                     seen[2 * size], seen[2 * size + 1], size = amount[0], amount[1], size + 1
     return False

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from bidclear.ads.kernel.model import TILE, Ads, Sieve, Term
+from bidclear.model.amounts import Indices
 from bidclear.model.rounding import POWERS_OF_TEN
 from bidclear.solvers.compiled.compiling import inlined, routine
 
@@ -199,7 +200,7 @@ def _strike_false_leaders(ads: Ads, sieve: Sieve, count: int, size: int, alike: 
 
 
 @routine
-def shortlist(ads: Ads, sieve: Sieve) -> int:
+def shortlist(ads: Ads, sieve: Sieve, stop: Indices) -> int:
     """Put the survivors' rows in `sieve.rows`, and return how many there are."""
     size, count = ads.k + 1, 0
     if ads.n <= size:
@@ -214,5 +215,7 @@ def shortlist(ads: Ads, sieve: Sieve) -> int:
             for at in range(lane * size, (lane + 1) * size):
                 sieve.leaders[at], sieve.leader_owners[at] = 0.0, -1
         count = _sift_by_score(ads, sieve, size) if alike else _sift_slot_by_slot(ads, sieve, size)
-        if not (ads.has_owners and _strike_false_leaders(ads, sieve, count, size, alike)):
+        if stop[0] or not (
+            ads.has_owners and _strike_false_leaders(ads, sieve, count, size, alike)
+        ):
             return count

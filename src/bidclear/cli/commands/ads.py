@@ -14,7 +14,7 @@ def command(
         str, typer.Argument(metavar="FILE", help="The ads, one a row; - for standard input.")
     ],
     click_rates: Annotated[str, ad_options.CLICK_RATES],
-    mechanism: ad_options.Mechanism = "equilibrium",
+    mechanism: Annotated[ad_options.MechanismName, ad_options.MECHANISM] = "equilibrium",
     compare: ad_options.Compare = False,
     explained: Annotated[
         bool,
@@ -33,7 +33,7 @@ def command(
             "--reserve-prices", metavar="LIST", help="A floor per impression: one, or one a slot."
         ),
     ] = None,
-    cpc_decimals: ad_options.CpcDecimals = 6,
+    cpc_decimals: Annotated[int, ad_options.CPC_DECIMALS] = 6,
     form: options.Format = None,
     output: options.Output = None,
     *,

@@ -13,7 +13,10 @@ from bidclear.files.options import ReadOptions
 def command(
     log: Annotated[
         list[str],
-        typer.Argument(metavar="LOG...", help="Files or globs, a bid a row; - for standard input."),
+        typer.Argument(
+            metavar="LOG...",
+            help="Files or globs, a bid a row; - for standard input; or the log folder of serve.",
+        ),
     ],
     click_rates: Annotated[str | None, ad_options.CLICK_RATES] = None,
     click_rate_columns: Annotated[
@@ -24,7 +27,7 @@ def command(
             help="In their place, the columns of each ad's own rates, as in ctr_top,ctr_side.",
         ),
     ] = None,
-    mechanism: ad_options.Mechanism = "equilibrium",
+    mechanism: Annotated[ad_options.MechanismName | None, ad_options.MECHANISM] = None,
     ties: Annotated[
         options.TieRule | None,
         typer.Option("--ties", help="The default is envy-free for markets, and priority for ads."),
@@ -38,7 +41,7 @@ def command(
             help="Reserves to try in place of the log's own: 0,1,2.5, or FROM:TO:STEP.",
         ),
     ] = None,
-    cpc_decimals: ad_options.CpcDecimals = 6,
+    cpc_decimals: Annotated[int | None, ad_options.CPC_DECIMALS] = None,
     budgets: replay_options.Budgets = None,
     budget_column: replay_options.BudgetColumn = None,
     pacing: replay_options.Pacing = "smooth",

@@ -8,7 +8,7 @@ import select
 import stat
 import sys
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -26,6 +26,7 @@ from bidclear.files.formats.json_lines import open_json_lines
 from bidclear.files.formats.json_text import load_json
 from bidclear.files.formats.parquet import open_parquet
 from bidclear.files.formats.records import open_frame, open_records
+from bidclear.files.formats.served import ServedLogError, is_served, read_lines
 from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions
 
@@ -81,6 +82,15 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
     return _open_text(file, as_utf8(name, whole, options.encoding), known)
 
 
+def open_served(
+    path: str | Path, name: str
+) -> tuple[Iterator[tuple[int, dict[str, Any]]], Callable[[], float | None]]:
+    """The numbered lines of a log of `bidclear serve`, and what tells how much has been read."""
+    file = _File(name, Path(path))
+    chunks = whole_lines(name, file.blocks(), limits.DOCUMENT_BYTES)
+    return read_lines(name, chunks), file.fraction_read
+
+
 def _sparing(source: Source, ignored: Sequence[str]) -> Source:
     """A wide table is read whole. If it cannot be, the columns under --ignore count as empty."""
     keys = {key(title) for entry in ignored for title in (entry, *entry.split(","))} - {""}
@@ -111,6 +121,11 @@ def _open_text(
     first = next(blocks)
     blocks = chain([first], blocks)
     start = first.lstrip()[:200]
+    if is_served(start):
+        raise ServedLogError(
+            f"{file.name}: this is a log of `bidclear serve`. Give it to `bidclear replay`, "
+            "with no other kind of file."
+        )
     ending = file.name.lower().removesuffix(".gz")
     is_lines = ending.endswith((".jsonl", ".ndjson"))
     looks_like_json = start[:1] in (b"{", b"[") and start[1:].lstrip()[:1] in _JSON_OPENINGS

@@ -1,0 +1,59 @@
+// A client for `bidclear serve`, for Node.js 18 or later. It needs no packages.
+//   BIDCLEAR_KEY=$(cat bidclear-data/serving.key) node examples/client.mjs http://127.0.0.1:8000
+import { setTimeout as sleep } from "node:timers/promises";
+import { pathToFileURL } from "node:url";
+
+export class Bidclear {
+  constructor(address, key) {
+    this.address = address;
+    this.key = key;
+  }
+
+  // The filled slots. A page should not wait for its ads, so a slow or absent service gives none.
+  async auction(request, milliseconds = 200) {
+    return (await this.#post("/v1/auctions", request, milliseconds))?.slots ?? [];
+  }
+
+  // A token is charged once however often it is sent, so try until there is an answer.
+  async clicks(tokens, attempts = 8) {
+    for (let attempt = 0; attempt < attempts; attempt++) {
+      const reply = await this.#post("/v1/clicks", { tokens }, 15_000);
+      if (reply) return reply.clicks;
+      await sleep(250 * 2 ** attempt);
+    }
+    throw new Error("bidclear does not answer. Keep the tokens, and send them within 24 hours.");
+  }
+
+  // The reply, or null if trying again could help. A mistake in the request is thrown.
+  async #post(path, body, milliseconds) {
+    let response, reply;
+    try {
+      response = await fetch(this.address + path, {
+        method: "POST",
+        headers: { authorization: `Bearer ${this.key}`, "content-type": "application/json" },
+        body: JSON.stringify(body),
+        signal: AbortSignal.timeout(milliseconds),
+      });
+      reply = await response.text();
+    } catch {
+      return null;
+    }
+    if (response.status >= 500) return null;
+    if (!response.ok) throw new Error(`bidclear refused the request: ${reply}`);
+    return JSON.parse(reply);
+  }
+}
+
+if (process.argv[1] && import.meta.url === pathToFileURL(process.argv[1]).href) {
+  const bidclear = new Bidclear(process.argv[2], process.env.BIDCLEAR_KEY);
+  const ads = [
+    { ad: "boots-1", advertiser: "alpine", bid: 2.4, quality: 0.03 },
+    { ad: "tent-4", advertiser: "summit", bid: 1.5, quality: 0.04 },
+  ];
+  const slots = await bidclear.auction({ click_rates: [1, 0.6], min_cpc: 0.1, ads }, 5000);
+  if (!slots.length) throw new Error("No ad was shown. Is the service running at that address?");
+  for (const { slot, ad, cpc } of slots) console.log(`slot ${slot}: ${ad} at ${cpc}`);
+  for (const click of await bidclear.clicks([slots[0].token, slots[0].token])) {
+    console.log(`${click.status}: ${click.charged}`);
+  }
+}

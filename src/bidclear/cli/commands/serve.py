@@ -1,0 +1,77 @@
+"""`bidclear serve`."""
+
+import importlib.util
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bidclear.errors import InputError
+
+_EXTRA = ("granian", "msgspec", "sqlalchemy", "cryptography", "prometheus_client")
+
+
+def _option(flag: str, metavar: str, text: str, **more: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, **more)
+
+
+def command(
+    port: Annotated[int, _option("--port", "N", "The port.", min=1, max=65535)] = 8000,
+    host: Annotated[
+        str, _option("--host", "ADDRESS", "Where to listen; 0.0.0.0 is every network.")
+    ] = "127.0.0.1",
+    workers: Annotated[
+        int, _option("--workers", "N", "Processes; up to one for each core.", min=1, max=256)
+    ] = 1,
+    data: Annotated[
+        str, _option("--data", "DIR", "The folder for the keys, and for SQLite.")
+    ] = "bidclear-data",
+    database: Annotated[
+        str | None,
+        _option(
+            "--database",
+            "URL",
+            "postgresql://USER:PASSWORD@HOST/NAME, in place of SQLite.",
+            envvar="BIDCLEAR_DATABASE",
+        ),
+    ] = None,
+    timezone: Annotated[
+        str | None,
+        _option("--timezone", "NAME", "The zone of the budgets' days. A new database has UTC."),
+    ] = None,
+    log: Annotated[
+        str | None, _option("--log", "DIR", "Write auctions there, for bidclear replay.")
+    ] = None,
+    log_share: Annotated[
+        float | None, _option("--log-share", "SHARE", "Log only this share, as in 0.01.")
+    ] = None,
+) -> None:
+    """Run ad auctions, bill clicks and pace budgets over HTTP.
+
+    \b
+    Example:
+      bidclear serve --timezone Europe/Vienna --log auctions
+
+    \b
+    Keys come from BIDCLEAR_KEY and BIDCLEAR_ADMIN_KEY, or else are made
+    in the data folder. /openapi.json describes the routes.
+    """
+    if not all(map(importlib.util.find_spec, _EXTRA)):
+        raise InputError('bidclear serve needs an extra. In a clone, run pip install ".[serve]".')
+    if log_share is not None and not (log and 0 < log_share <= 1):
+        raise InputError("--log-share: give a number above 0 and at most 1, beside --log DIR.")
+    from bidclear.cli.views.serve import print_welcome
+    from bidclear.service.server import serve
+    from bidclear.service.settings import Settings
+
+    settings = Settings(
+        host=host,
+        port=port,
+        workers=workers,
+        data=Path(data),
+        database=database,
+        timezone=timezone,
+        log=None if log is None else Path(log),
+        log_share=log_share or 1.0,
+    )
+    serve(settings, lambda: print_welcome(settings))

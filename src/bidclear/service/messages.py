@@ -1,0 +1,191 @@
+"""The bodies of requests and replies. They check what comes in, and OpenAPI is made from them.
+
+Each field's description is also the cure that an error about it gives.
+"""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from bidclear.service import limits
+
+
+def _is(description: str) -> Meta:
+    return Meta(description=description)
+
+
+Amount = Annotated[float, Meta(ge=0, le=limits.AMOUNT)]
+Cap = Annotated[float, Meta(ge=0)]
+Factor = Annotated[float, Meta(ge=0, le=1e12)]
+Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
+Money = Annotated[Decimal, Meta(extra_json_schema={"type": "number"})]
+_SLOTS = Meta(min_length=1, max_length=limits.SLOTS)
+Rates = Annotated[list[Factor], _SLOTS]
+Reserves = Amount | Annotated[list[Amount], _SLOTS]
+Goal = Literal["profit", "position"]
+Pacing = Literal["smooth", "none"]
+
+_TEXT = f"as text of 1 to {limits.NAME_LENGTH} characters."
+_FOR_ALL = "For the ads that state none, "
+
+
+class Ad(Struct, forbid_unknown_fields=True, gc=False):
+    """A candidate. Whatever it leaves out, it takes from its auction."""
+
+    ad: Annotated[Name, _is(f"The ad's own name, {_TEXT}")]
+    advertiser: Annotated[Name, _is(f"Who pays, {_TEXT}")]
+    bid: Annotated[Amount | None, _is("A click's value: a number from 0 to 1e30, or null.")]
+    quality: Annotated[Factor | None, _is("A factor on the click rates, from 0 to 1e12.")] = None
+    max_cpc: Annotated[Cap | None, _is("The most to pay for a click: 0 or more.")] = None
+    min_cpc: Annotated[Amount | None, _is("The least to pay for a click: 0 to 1e30.")] = None
+    goal: Annotated[Goal | None, _is('"profit" or "position", one for each advertiser.')] = None
+    click_rates: Annotated[Rates | None, _is("A number from 0 to 1e12 for each slot.")] = None
+    reserve_prices: Annotated[
+        Reserves | None, _is("The least price per impression: a number, or one for each slot.")
+    ] = None
+    eligible: Annotated[
+        Annotated[list[bool], _SLOTS] | None, _is("True or false for each slot.")
+    ] = None
+
+
+class Auction(Struct, forbid_unknown_fields=True):
+    """The slots on offer, and the candidates for them."""
+
+    click_rates: Annotated[
+        Rates, _is(f"A number from 0 to 1e12 for each of 1 to {limits.SLOTS} slots, from the top.")
+    ]
+    ads: Annotated[
+        list[Ad],
+        Meta(max_length=limits.ADS),
+        _is(f"A list of at most {limits.ADS:,} ads. Of equal advertisers, the earlier wins."),
+    ]
+    quality: Annotated[Factor | None, _is(_FOR_ALL + "a factor from 0 to 1e12.")] = None
+    max_cpc: Annotated[Cap | None, _is(_FOR_ALL + "the most to pay: 0 or more.")] = None
+    min_cpc: Annotated[Amount | None, _is(_FOR_ALL + "the least to pay: 0 to 1e30.")] = None
+    goal: Annotated[Goal | None, _is(_FOR_ALL + '"profit" or "position".')] = None
+    reserve_prices: Annotated[
+        Reserves | None, _is("The least price per impression: a number, or one for each slot.")
+    ] = None
+    mechanism: Annotated[
+        Literal["equilibrium", "gsp", "vcg", "first-price"],
+        _is('"equilibrium", "gsp", "vcg" or "first-price".'),
+    ] = "equilibrium"
+    ties: Annotated[Literal["priority", "envy-free"], _is('"priority" or "envy-free".')] = (
+        "priority"
+    )
+    cpc_decimals: Annotated[
+        int,
+        Meta(ge=0, le=limits.CPC_DECIMALS),
+        _is(f"The decimals of a cost per click: a whole number from 0 to {limits.CPC_DECIMALS}."),
+    ] = limits.CPC_DECIMALS
+    explain: Annotated[
+        bool | list[Name],
+        _is(f"True, or a list of the ads to explain: at most {limits.EXPLAINED_ADS} either way."),
+    ] = False
+
+
+class Slot(Struct, gc=False):
+    slot: Annotated[int, _is("From 1, at the top.")]
+    ad: str
+    advertiser: str
+    cpc: float
+    token: Annotated[str, _is("Send it to /v1/clicks if the ad is clicked.")]
+
+
+class Explanation(Struct):
+    """Why an ad was shown or not. It names no rival."""
+
+    ad: str
+    advertiser: str
+    slot: int | None
+    reason: str
+    loss_code: Annotated[int, _is("As in OpenRTB.")]
+    min_to_win: Money | None
+    message: str
+
+
+class Sold(Struct, omit_defaults=True):
+    auction: str
+    slots: Annotated[list[Slot], _is("The filled slots.")]
+    explanations: list[Explanation] | None = None
+
+
+class Tokens(Struct, forbid_unknown_fields=True):
+    tokens: Annotated[
+        list[str],
+        Meta(max_length=limits.TOKENS),
+        _is(f"A list of at most {limits.TOKENS:,} tokens, each as its auction gave it."),
+    ]
+
+
+class Click(Struct):
+    status: Literal["charged", "repeat", "expired", "invalid"]
+    charged: Annotated[Money, _is("What this request added to the advertiser's bill.")]
+
+
+class Clicks(Struct):
+    clicks: Annotated[list[Click], _is("One for each token, in order.")]
+
+
+class NewBudget(Struct, forbid_unknown_fields=True):
+    daily: Annotated[
+        float,
+        Meta(ge=0, le=limits.DAILY),
+        _is("The most to pay in a day: a number from 0 to 1e12. For no limit, delete the budget."),
+    ]
+    pacing: Annotated[Pacing, _is('"smooth" or "none".')] = "smooth"
+
+
+class Budget(Struct):
+    advertiser: str
+    daily: Money
+    pacing: Pacing
+    spent: Annotated[Money, _is("Today.")]
+    remaining: Money
+    multiplier: Annotated[float, _is("The present factor on their bids.")]
+
+
+class SpendQuery(Struct, forbid_unknown_fields=True):
+    day: Annotated[dt.date | None, _is("A day such as 2026-03-10. The default is today.")] = None
+    after: Annotated[str, _is("The `next` of the page before.")] = ""
+    limit: Annotated[
+        Annotated[int, Meta(ge=1, le=limits.PAGE_ROWS)] | None,
+        _is(f"From 1 to {limits.PAGE_ROWS:,} rows. The default is 1,000, and for CSV all."),
+    ] = None
+    format: Annotated[Literal["json", "csv"] | None, _is("json or csv.")] = None
+
+
+class Spent(Struct):
+    advertiser: str
+    clicks: int
+    charged: Money
+    unbilled: Annotated[Money, _is("The cost of clicks past the budget.")]
+
+
+class Spend(Struct):
+    day: dt.date
+    advertisers: list[Spent]
+    next: Annotated[str | None, _is("Pass it as `after` for the next page. Null on the last.")]
+
+
+class Health(Struct):
+    status: Literal["ok"]
+    budgets: Annotated[Literal["fresh", "stale"], _is("Stale after a minute with no database.")]
+
+
+class Fault(Struct):
+    code: str
+    message: Annotated[str, _is("What is wrong, and the cure.")]
+    field: Annotated[str | None, _is("Its place, as in ads[2].bid.")]
+
+
+class Failure(Struct):
+    error: Fault
+
+
+def money(millionths: int) -> Decimal:
+    """Exact, and with no trailing zeros."""
+    units, rest = divmod(millionths, limits.PER_UNIT)
+    return Decimal(f"{units}.{rest:06}".rstrip("0").rstrip("."))

@@ -1,0 +1,120 @@
+"""Start an instance: check all that can be wrong, compile once, then run the workers."""
+
+import functools
+import logging
+import os
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from granian.constants import Interfaces
+from granian.log import LogLevels
+from granian.server import Server
+
+from bidclear import ads
+from bidclear.errors import InputError
+from bidclear.service import limits
+from bidclear.service.database import Database, DatabaseError, read_url
+from bidclear.service.keys import Keys
+from bidclear.service.metrics import Board
+from bidclear.service.schema import open_schema
+from bidclear.service.settings import Settings
+from bidclear.solvers import compiler
+
+_FINISHING_SECONDS = 30  # for open requests after SIGTERM
+_RETRY_SECONDS = 1.0
+
+_logger = logging.getLogger("bidclear")
+
+
+def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    if not compiler.is_on():
+        raise InputError("The service needs the compiled kernel. Unset NUMBA_DISABLE_JIT.")
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    address = _free_address(settings)
+    settings.data.mkdir(0o700, parents=True, exist_ok=True)
+    keys = Keys(settings.data)
+    if keys.are_short:
+        _logger.warning("A key is short enough to guess. Use 16 random characters or more.")
+    if settings.log is not None:
+        settings.log.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=settings.log).close()
+    _check_database(settings)
+    ads.auction([1.0], [1.0])  # so that workers need not each compile it
+    board = Board(settings.workers)
+    server = Server(
+        "bidclear",
+        address=address,
+        port=settings.port,
+        interface=Interfaces.RSGI,
+        workers=settings.workers,
+        websockets=False,
+        backpressure=limits.CONNECTIONS,
+        log_level=LogLevels.error,
+        respawn_failed_workers=True,
+        respawn_interval=0,
+        workers_kill_timeout=_FINISHING_SECONDS,
+    )
+    watcher = threading.Thread(
+        target=_announce, args=(board, address, settings.port, when_ready), daemon=True
+    )
+    watcher.start()
+    server.serve(target_loader=functools.partial(_app, settings, keys, board), wrap_loader=False)
+
+
+def _free_address(settings: Settings) -> str:
+    """Granian would share a port with another instance, and its database might be another."""
+    try:
+        family, *_, address = socket.getaddrinfo(settings.host, settings.port)[0]
+        socket.create_server((address[0], settings.port), family=family).close()
+    except (OSError, UnicodeError) as error:
+        number = getattr(error, "errno", None) or 0
+        why = os.strerror(number) if number > 0 else "the host is unknown"
+        raise InputError(
+            f"Cannot listen on {settings.host}, port {settings.port}: {why.lower()}. "
+            "Choose another with --host or --port."
+        ) from None
+    return str(address[0])
+
+
+def _check_database(settings: Settings) -> None:
+    database = Database(read_url(settings.database, settings.data))
+    try:
+        open_schema(database, settings.timezone)
+    except DatabaseError as error:
+        raise InputError(
+            f"{database.name} cannot be opened: {error}. Check --database and --data, and that "
+            "the database is running and can be written."
+        ) from None
+    finally:
+        database.close()
+
+
+def _announce(board: Board, address: str, port: int, when_ready: Callable[[], None]) -> None:
+    while True:
+        time.sleep(0.05)
+        if board.is_complete:
+            try:
+                socket.create_connection((address, port), 1).close()
+            except OSError:
+                continue
+            return when_ready()
+
+
+def _app(settings: Settings, keys: Keys, board: Board) -> Any:
+    """In a worker. One that replaces another may have to wait for the database."""
+    from bidclear.service.app import App  # loads Polars, which a fork must not inherit
+    from bidclear.service.worker import Worker
+
+    parent = os.getppid()
+    while os.getppid() == parent:
+        try:
+            return App(Worker(settings, board), keys)
+        except DatabaseError as error:
+            _logger.warning(f"A worker waits for the database, which said: {error}")
+            time.sleep(_RETRY_SECONDS)
+    raise SystemExit

@@ -1,0 +1,57 @@
+"""A sale as a token that can pass through a shopper's browser, unread and unchanged.
+
+AES-SIV needs no nonce, so one key serves any number of workers and tokens. The amounts have a fixed
+width, so a token's length says nothing of its price.
+"""
+
+import base64
+import struct
+from typing import NamedTuple
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESSIV
+
+SECRET_BYTES = 64
+
+_VERSION = 1
+_NUMBERS = struct.Struct("<B16sBqdi")
+_LONGEST = 4096  # characters; the longest names give about half as many
+
+
+class Sale(NamedTuple):
+    auction: bytes
+    slot: int
+    cpc: int  # millionths
+    time: float
+    day: int  # the ordinal of the auction's date
+    advertiser: str
+    ad: str
+
+
+class Cipher:
+    def __init__(self, secret: bytes) -> None:
+        self._cipher = AESSIV(secret)
+
+    def seal(
+        self, auction: bytes, slot: int, cpc: int, time: float, day: int, advertiser: str, ad: str
+    ) -> str:
+        """The token for the fields of a `Sale`."""
+        numbers = _NUMBERS.pack(_VERSION, auction, slot, cpc, time, day)
+        return _as_text(self._cipher.encrypt(numbers + f"{advertiser}\n{ad}".encode(), None))
+
+    def open(self, token: str) -> Sale | None:
+        """None unless it is, letter for letter, a token that this secret sealed."""
+        try:
+            sealed = base64.urlsafe_b64decode(token[:_LONGEST] + "==")
+            if _as_text(sealed) != token:
+                return None
+            plain = self._cipher.decrypt(sealed, None)
+        except (ValueError, InvalidTag):
+            return None
+        _, auction, slot, cpc, time, day = _NUMBERS.unpack_from(plain)
+        advertiser, ad = plain[_NUMBERS.size :].decode().split("\n")
+        return Sale(auction, slot, cpc, time, day, advertiser, ad)
+
+
+def _as_text(sealed: bytes) -> str:
+    return base64.urlsafe_b64encode(sealed).rstrip(b"=").decode()

@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import ad_auctions, chart, large_markets, logs, pacing, small_markets
+from benchmarks import ad_auctions, chart, large_markets, logs, pacing, service, small_markets
 from benchmarks.timing import Fact, Row, duration
 
 GROUPS = {
@@ -29,6 +29,9 @@ GROUPS = {
         logs.replay_memory,
         logs.replay_with_budgets,
         pacing.pacing,
+        service.service,
+        service.service_clicks,
+        service.service_memory,
     )
 }
 PACKAGES = ("numpy", "numba", "polars", "scipy", "lapx", "lapjv", "ortools")

@@ -173,5 +173,5 @@ def test_a_day_keeps_to_its_plan_across_midnight(tmp_path):
         multipliers = [service.budget(name)["multiplier"] for name in daily]
     shares, plan = np.array(spent), np.arange(1, 289)[:, None] / 288
     assert shares.max() <= 1 and min(multipliers) < 0.9
-    assert shares[71].min() > 0.94 and shares[-1].min() > 0.94
+    assert shares[72].max() < 0.06 < shares[71].min() and shares[-1].min() > 0.94
     assert np.abs(shares[72:] - plan).max() < 0.06

@@ -193,7 +193,15 @@ def test_the_page_in_chromium(tmp_path, needs):
         page.on("dialog", faults.append)
         page.goto(service.address)
         assert page.locator("dd").all_inner_texts() == ["2", "50.0%", "1", "2.5", "0"]
-        assert page.locator("td").all_inner_texts() == [HOSTILE, "", "2.5", "5", "10", "0", "1.000"]
+        assert page.locator("td").all_inner_texts() == [
+            HOSTILE,
+            "",
+            "2.5",
+            "5.00",
+            "10",
+            "0",
+            "1.000",
+        ]
         bar, spent, plan = (
             page.locator(f".progress {x}").bounding_box() for x in ("div", "b", "i")
         )

@@ -20,7 +20,6 @@ Amount = Annotated[float, Meta(ge=0, le=limits.AMOUNT)]
 Cap = Annotated[float, Meta(ge=0)]
 Factor = Annotated[float, Meta(ge=0, le=1e12)]
 Name = Annotated[str, Meta(min_length=1, max_length=limits.NAME_LENGTH)]
-Money = Annotated[Decimal, Meta(extra_json_schema={"type": "number"})]
 _SLOTS = Meta(min_length=1, max_length=limits.SLOTS)
 Rates = Annotated[list[Factor], _SLOTS]
 Reserves = Amount | Annotated[list[Amount], _SLOTS]
@@ -102,7 +101,7 @@ class Explanation(Struct):
     slot: int | None
     reason: str
     loss_code: Annotated[int, _is("As in OpenRTB.")]
-    min_to_win: Money | None
+    min_to_win: Decimal | None
     message: str
 
 
@@ -122,7 +121,7 @@ class Tokens(Struct, forbid_unknown_fields=True):
 
 class Click(Struct):
     status: Literal["charged", "repeat", "expired", "invalid"]
-    charged: Annotated[Money, _is("What this request added to the advertiser's bill.")]
+    charged: Annotated[Decimal, _is("What this request added to the advertiser's bill.")]
 
 
 class Clicks(Struct):
@@ -140,10 +139,10 @@ class NewBudget(Struct, forbid_unknown_fields=True):
 
 class Budget(Struct):
     advertiser: str
-    daily: Money
+    daily: Decimal
     pacing: Pacing
-    spent: Annotated[Money, _is("Today.")]
-    remaining: Money
+    spent: Annotated[Decimal, _is("Today.")]
+    remaining: Decimal
     multiplier: Annotated[float, _is("The present factor on their bids.")]
 
 
@@ -160,8 +159,8 @@ class SpendQuery(Struct, forbid_unknown_fields=True):
 class Spent(Struct):
     advertiser: str
     clicks: int
-    charged: Money
-    unbilled: Annotated[Money, _is("The cost of clicks past the budget.")]
+    charged: Decimal
+    unbilled: Annotated[Decimal, _is("The cost of clicks past the budget.")]
 
 
 class Spend(Struct):

@@ -102,4 +102,6 @@ def check_advertiser(name: str, field: str) -> None:
         raise invalid(field, f"the name is too long. Use at most {limits.NAME_LENGTH} characters.")
     if not name:
         raise invalid(field, "the name is missing. Put it at the end of the path.")
+    if "\N{REPLACEMENT CHARACTER}" in name:  # what the server makes of any bytes it cannot read
+        raise invalid(field, "the name is not UTF-8. Write ë as %C3%AB, for example.")
     check_names([name], lambda _: field)

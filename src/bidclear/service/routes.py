@@ -80,7 +80,7 @@ def _document() -> dict[str, Any]:
     found, components = msgspec.json.schema_components(
         kinds, ref_template="#/components/schemas/{name}"
     )
-    schemas = dict(zip(kinds, found, strict=True))
+    schemas, components = dict(zip(kinds, found, strict=True)), _with_numbers(components)
     paths: dict[str, dict[str, Any]] = {}
     for route in ROUTES:
         operation = _operation(route, schemas)
@@ -97,6 +97,17 @@ def _document() -> dict[str, Any]:
             "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
         },
     }
+
+
+def _with_numbers(schema: Any) -> Any:
+    """msgspec describes a `Decimal` as text, but the app sends money as numbers."""
+    if isinstance(schema, list):
+        return list(map(_with_numbers, schema))
+    if not isinstance(schema, dict):
+        return schema
+    if schema.get("format") == "decimal":
+        return schema | {"type": "number"}
+    return {name: _with_numbers(part) for name, part in schema.items()}
 
 
 def _operation(route: Route, schemas: dict[Any, Any]) -> dict[str, Any]:

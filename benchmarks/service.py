@@ -1,0 +1,147 @@
+"""`bidclear serve` with one worker, under load from wrk on loopback. Linux only."""
+
+import contextlib
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
+
+from benchmarks import bare_service
+from benchmarks.ad_auctions import FLOOR, calls
+from benchmarks.timing import Fact, Row, agree, duration
+from bidclear.service.messages import Auction
+
+_ADS, _SLOTS, _ADVERTISERS = 100, 5, 1_000
+_CONNECTIONS, _ROUNDS, _SECONDS = 16, 5, 3
+_AUCTIONS, _CLICKS = "/v1/auctions", "/v1/clicks"
+
+
+class Load(NamedTuple):
+    requests: int
+    each: float  # seconds of the server's time
+    median: float
+    slow: float  # the 99th percentile
+
+
+def _load(url: str, bodies: Path, seconds: int = _SECONDS, connections: int = _CONNECTIONS) -> Load:
+    if shutil.which("wrk") is None:
+        raise SystemExit("The service's benchmarks need wrk. Install it, as with apt-get.")
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}", f"-HAuthorization: Bearer {KEY}"]
+    command += ["-s", str(Path(__file__).with_name("load.lua")), url, "--", str(bodies)]
+    last_line = subprocess.check_output(command, text=True).splitlines()[-1]
+    requests, failed, total, median, slow = map(float, last_line.split())
+    if failed:
+        raise SystemExit(f"{url}: {failed:.0f} requests failed")
+    return Load(int(requests), total / 1e6 / requests, median / 1e6, slow / 1e6)
+
+
+def _auctions() -> list[dict[str, Any]]:
+    rng = np.random.default_rng(_ADS)
+
+    def ads(call: dict[str, Any]) -> list[dict[str, Any]]:
+        owners = rng.choice(_ADVERTISERS, _ADS, replace=False).tolist()
+        amounts = (call[name].tolist() for name in ("bids", "max_cpc", "quality"))
+        return [
+            {"ad": f"ad-{x}", "advertiser": f"shop-{x}", "bid": b, "max_cpc": c, "quality": q}
+            for x, b, c, q in zip(owners, *amounts, strict=True)
+        ]
+
+    return [
+        {"click_rates": call["click_rates"].tolist(), "min_cpc": FLOOR, "ads": ads(call)}
+        for call in calls(_ADS, _SLOTS)
+    ]
+
+
+def _lines(path: Path, bodies: Iterable[Any]) -> Path:
+    path.write_text("".join(json.dumps(body) + "\n" for body in bodies))
+    return path
+
+
+@contextlib.contextmanager
+def _serving(*options: str) -> Iterator[Any]:
+    """Half of the advertisers have a budget."""
+    with tempfile.TemporaryDirectory() as folder, Service(Path(folder), *options) as running:
+        for at in range(0, _ADVERTISERS, 2):
+            running.budget(f"shop-{at}", 10**6)
+        time.sleep(2)  # until the worker has read them
+        yield running
+
+
+@contextlib.contextmanager
+def _bare() -> Iterator[str]:
+    port = str(free_port())
+    command = [sys.executable, "-m", "granian", "--interface", "rsgi", "--no-ws", "--port", port]
+    with subprocess.Popen(
+        [*command, f"{bare_service.__name__}:app"], stdout=subprocess.PIPE
+    ) as bare:
+        try:
+            if not any(b"Started worker" in line for line in bare.stdout or ()):
+                raise SystemExit("the bare handler did not start")
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            bare.terminate()
+            bare.communicate()
+
+
+def service() -> Iterator[Row | Fact]:
+    auctions, name = _auctions(), f"served auctions, {_ADS} × {_SLOTS}, with budgets"
+    with _serving() as ours, _bare() as bare:
+        for auction in auctions:
+            served = ours.ok("POST", _AUCTIONS, auction | {"mechanism": "gsp"})["slots"]
+            by_sorting = bare_service.gsp(msgspec.convert(auction, Auction))
+            agree("GSP", *(sum(float(x["cpc"]) for x in xs) for xs in (served, by_sorting)), 1e-4)
+        bodies = _lines(ours.folder / "bodies", auctions)
+        urls = ours.address + _AUCTIONS, bare + _AUCTIONS
+        rounds = [[_load(url, bodies) for url in urls] for _ in range(_ROUNDS)]
+        own, peer = (statistics.median_low(x) for x in zip(*rounds, strict=True))
+        alone = _load(urls[0], bodies, connections=1)
+    yield Row(f"{name}, each", own.each, "a bare handler", peer.each, round(1 / 0.6, 2))
+    yield Fact(f"{name}: a second", f"{1 / own.each:,.0f}; the bare handler {1 / peer.each:,.0f}")
+    for count, load in ((_CONNECTIONS, own), (1, alone)):
+        times = f"{duration(load.median)} and {duration(load.slow)}"
+        yield Fact(f"{name}: 50th and 99th percentiles, {count} at once", times)
+
+
+def service_clicks() -> Iterator[Row | Fact]:
+    yield Fact("clicks a second, SQLite", _clicks())
+    if postgresql_programs():
+        with PostgreSQL() as cluster:
+            yield Fact("clicks a second, PostgreSQL", _clicks("--database", cluster.url()))
+
+
+def _clicks(*options: str) -> str:
+    """Each click is new, and is a request of its own."""
+    with _serving(*options) as ours:
+        sold = (ours.ok("POST", _AUCTIONS, auction)["slots"] for auction in _auctions() * 20)
+        clicks = ({"tokens": [slot["token"]]} for slots in sold for slot in slots)
+        load = _load(ours.address + _CLICKS, _lines(ours.folder / "bodies", clicks))
+        if ours.metric('clicks_total{status="charged"}') < load.requests:
+            raise SystemExit("some clicks were not charged")
+    return f"{1 / load.each:,.0f}; 99th percentile {duration(load.slow)}"
+
+
+def service_memory() -> Iterator[Row | Fact]:
+    with _serving("--log", "log", "--log-share", "0.01") as ours:
+        bodies, sent = _lines(ours.folder / "bodies", _auctions()), 0
+        for count in (100_000, 500_000, 1_000_000):
+            while sent < count:
+                sent += _load(ours.address + _AUCTIONS, bodies).requests
+            size = _megabytes(ours.process.pid)
+            yield Fact(f"a worker's memory after {sent:,} auctions", f"{size:.0f} MB", "flat")
+
+
+def _megabytes(parent: int) -> float:
+    """Of the largest child, which is the worker."""
+    children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
+    states = (Path(f"/proc/{child}/status").read_text() for child in children)
+    return max(int(state.split("VmRSS:")[1].split()[0]) for state in states) * 1024 / 1e6

@@ -1,6 +1,7 @@
 """The least that an ad service could do on the same server: decode the body, and sort for GSP."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import msgspec
@@ -25,7 +26,7 @@ def gsp(auction: Auction) -> list[dict[str, Any]]:
             "advertiser": ad.advertiser,
             "cpc": max(score(below) / (ad.quality or math.inf), floor),
         }
-        for slot, (ad, below) in enumerate(zip(top, top[1:], strict=False), 1)
+        for slot, (ad, below) in enumerate(pairwise(top), 1)
     ]
 
 

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
 
 from benchmarks import bare_service
 from benchmarks.ad_auctions import FLOOR, calls
 from benchmarks.timing import Fact, Row, agree, duration
 from bidclear.service.messages import Auction
+from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
 
 _ADS, _SLOTS, _ADVERTISERS = 100, 5, 1_000
 _CONNECTIONS, _ROUNDS, _SECONDS = 16, 5, 3
@@ -49,11 +49,11 @@ def _auctions() -> list[dict[str, Any]]:
     rng = np.random.default_rng(_ADS)
 
     def ads(call: dict[str, Any]) -> list[dict[str, Any]]:
-        owners = rng.choice(_ADVERTISERS, _ADS, replace=False).tolist()
+        owners = rng.integers(_ADVERTISERS, size=_ADS).tolist()
         amounts = (call[name].tolist() for name in ("bids", "max_cpc", "quality"))
         return [
-            {"ad": f"ad-{x}", "advertiser": f"shop-{x}", "bid": b, "max_cpc": c, "quality": q}
-            for x, b, c, q in zip(owners, *amounts, strict=True)
+            {"ad": f"ad-{x}-{at}", "advertiser": f"shop-{x}", "bid": b, "max_cpc": c, "quality": q}
+            for at, (x, b, c, q) in enumerate(zip(owners, *amounts, strict=True))
         ]
 
     return [
@@ -96,7 +96,8 @@ def _bare() -> Iterator[str]:
 def service() -> Iterator[Row | Fact]:
     auctions, name = _auctions(), f"served auctions, {_ADS} × {_SLOTS}, with budgets"
     with _serving() as ours, _bare() as bare:
-        for auction in auctions:
+        for drawn in auctions:  # the bare handler would show two ads of one advertiser
+            auction = drawn | {"ads": list({ad["advertiser"]: ad for ad in drawn["ads"]}.values())}
             served = ours.ok("POST", _AUCTIONS, auction | {"mechanism": "gsp"})["slots"]
             by_sorting = bare_service.gsp(msgspec.convert(auction, Auction))
             agree("GSP", *(sum(float(x["cpc"]) for x in xs) for xs in (served, by_sorting)), 1e-4)

@@ -10,6 +10,7 @@ import functools
 import itertools
 import operator
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from bidclear.ads.lineup import (
     RATES,
     RESERVES,
     Flags,
+    Limits,
     Lineup,
 )
 from bidclear.model.amounts import Floats, Indices
@@ -38,7 +40,8 @@ from bidclear.model.pairs import NO_INDICES
 from bidclear.solvers import compiler
 
 _FLOAT64, _FLOAT32, _BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype(bool)
-_NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = (term.floats for term in DEFAULTS[1:])
+_UNSTATED = tuple(term.floats for term in DEFAULTS)
+_, _NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = _UNSTATED
 _WHOLE = 1e12  # below this, reading an integer as a float changes nothing
 _IS_POSITION = {"profit": False, "position": True}
 _GOALS = np.array(list(_IS_POSITION))
@@ -82,6 +85,36 @@ def read_plain(given: Arguments) -> tuple[Lineup, Any]:
         owners, positions, flags, NO_LIMITS,
     )  # fmt: skip
     return tuple.__new__(Lineup, fields), names  # by name, this alone would add a twentieth
+
+
+def read_checked(given: Arguments, k: int, owners: Indices, limits: Limits) -> Lineup:
+    """As `read_plain`, where a schema has vouched for lists of floats and None, in their shapes."""
+    n, goals, eligible = owners.size, given.goals, given.eligible
+    starts, forms = _layout(n)
+    fields = (
+        starts, k, given.cpc_decimals, tuple(map(_packed, given, range(len(MISSING)))), forms,
+        NO_INDICES, ONLY_FLOATS, owners,
+        PROFIT_ONLY if goals is None else _positions(goals, n, owners),
+        ALL_ELIGIBLE if eligible is None else _eligible(eligible, (n, k)), limits,
+    )  # fmt: skip
+    return tuple.__new__(Lineup, fields)
+
+
+@functools.lru_cache(maxsize=4096)
+def _packer(count: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{count}d").pack
+
+
+def _packed(given: Any, term: int) -> Floats:
+    if given is None:
+        return _UNSTATED[term]
+    if type(given) is float:
+        return np.array((given,))
+    try:
+        return np.frombuffer(_packer(len(given))(*given))
+    except struct.error:  # a table, or some are missing
+        entries = itertools.chain.from_iterable(given) if type(given[0]) is list else given
+        return _packed([MISSING[term] if x is None else x for x in entries], term)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -137,7 +170,7 @@ def _floats(given: Any, shape: tuple[int, ...], term: int, narrow: list[int]) ->
             raise NotPlainError
         missing = MISSING[term]
         entries = [missing if x is None else x for x in entries]
-    return np.frombuffer(struct.pack(f"{len(entries)}d", *entries))
+    return np.frombuffer(_packer(len(entries))(*entries))
 
 
 def _owners(given: Any, n: int) -> tuple[Any, Indices]:

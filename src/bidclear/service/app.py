@@ -19,7 +19,7 @@ from bidclear.service.refusals import RefusalError, read_body, read_query
 from bidclear.service.routes import BUDGETS, JSON, ROUTES, Route
 from bidclear.service.worker import Worker
 
-_SWITCH_SECONDS = 0.0002  # the longest that another thread keeps an auction waiting, each time
+_SWITCH_SECONDS = 0.001  # the longest that another thread keeps an auction waiting, each time
 _AS_JSON = [("content-type", JSON)]
 _OF_TEXT = [("cache-control", "no-store"), ("x-content-type-options", "nosniff")]
 _OF_STATUS = {
@@ -35,7 +35,6 @@ class App:
     def __init__(self, worker: Worker, keys: Keys) -> None:
         self._worker, self._keys = worker, keys
         self._encode = msgspec.json.Encoder(decimal_format="number").encode
-        self._decoders = {x.body: msgspec.json.Decoder(x.body) for x in ROUTES if x.body}
         self._routes: dict[str, dict[str, Route]] = {}
         for route in ROUTES:
             self._routes.setdefault(route.path.partition("{")[0], {})[route.method] = route
@@ -51,9 +50,11 @@ class App:
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
         status, headers = 200, _AS_JSON
-        path = BUDGETS if scope.path.startswith(BUDGETS) else scope.path
+        path, advertiser = scope.path, ""
+        if path.startswith(BUDGETS):
+            path, advertiser = BUDGETS, path.removeprefix(BUDGETS)
         try:
-            reply = await self._reply(self._routes.get(path), scope, protocol)
+            reply = await self._reply(self._routes.get(path), advertiser, scope, protocol)
         except RefusalError as refusal:
             status, reply = refusal.status, messages.Failure(refusal.fault)
             headers = headers + _OF_STATUS.get(status, [])
@@ -71,24 +72,26 @@ class App:
         else:
             protocol.response_bytes(status, headers, self._encode(reply))
 
-    async def _reply(self, methods: dict[str, Route] | None, scope: Any, protocol: Any) -> Any:
+    async def _reply(
+        self, methods: dict[str, Route] | None, advertiser: str, scope: Any, protocol: Any
+    ) -> Any:
         if methods is None:
             raise RefusalError(404, "no_route", "There is no such route. See /openapi.json.")
-        if (route := methods.get("GET" if scope.method == "HEAD" else scope.method)) is None:
+        method = scope.method
+        if (route := methods.get("GET" if method == "HEAD" else method)) is None:
             raise RefusalError(405, "wrong_method", f"Use {' or '.join(methods)} here.")
         headers, message, accept = scope.headers, None, ""
         if route.access:
-            self._check_key(route, _header(headers, "authorization"))
+            self._check_key(route, headers.get("authorization") or "")
         if route.body:
-            length = int(_header(headers, "content-length") or -1)
+            length = int(headers.get("content-length") or -1)
             is_known = 0 <= length <= limits.BODY_BYTES
             body = await (protocol() if is_known else _bounded(protocol, length))
-            message = read_body(self._decoders[route.body], body)
+            message = read_body(route.body, body)
         elif route.query:
             message = read_query(route.query, scope.query_string)
-            accept = _header(headers, "accept")
-        call = Call(self._worker, message, scope.path[len(BUDGETS) :], accept)
-        return await route.handler(call)
+            accept = headers.get("accept") or ""
+        return await route.handler(Call(self._worker, message, advertiser, accept))
 
     def _check_key(self, route: Route, authorization: str) -> None:
         access = self._keys.access(authorization, route.method == "GET")
@@ -101,10 +104,6 @@ class App:
         if access < route.access:
             message = "The serving key runs only auctions and clicks. Use the admin key."
             raise RefusalError(403, "wrong_key", message, "Authorization")
-
-
-def _header(headers: Any, name: str) -> str:
-    return headers.get(name) or ""
 
 
 async def _bounded(protocol: Any, stated_length: int) -> bytes:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-import os
+import random
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
@@ -23,7 +23,6 @@ from bidclear.ads.clearing import (
 from bidclear.ads.days import STEP_SECONDS, local_time
 from bidclear.ads.lineup import LEDGER_COLUMNS, Lineup, with_budgets
 from bidclear.ads.result import AdOutcome
-from bidclear.ads.short_cut import read_plain
 from bidclear.errors import InputError
 from bidclear.model.amounts import show
 from bidclear.service import limits, messages
@@ -54,17 +53,18 @@ class Auctioneer:
         self._hard = Lane(
             1, limits.HARD_WAITING, 3 * limits.HARD_SECONDS, "Too many hard auctions are waiting."
         )
+        self._random = random.Random()  # ids need only differ: it is the token that is secret
         self._hourly: dict[tuple[dt.date, int], Counts] = {}
         self._step, self._local = -1, local_time(0, zone)
         self._auctions = self._slots = self._filled = 0  # since they were put in `_hourly`
 
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
-        terms, rules = read_terms(request), rules_of(request.mechanism, request.ties)
         if self.snapshot.is_stale(now):
             self.snapshot = self.snapshot.spent()
-        lineup, charges, explanations = None, None, list[messages.Explanation]()
-        if terms.ads:
-            lineup = self._lineup(terms)
+        terms, lineup = read_terms(request, self.snapshot)
+        rules, charges = rules_of(request.mechanism, request.ties), None
+        explanations: _Explanations = []
+        if lineup is not None:
             charges = None if terms.explained else _at_once(lineup, rules)
             if charges is None:
                 lineup, charges, explanations = await self._aside(lineup, rules, terms)
@@ -72,7 +72,7 @@ class Auctioneer:
             self._file_counts()
             self._step, self._local = step, local_time(step, self._zone)
         # Beginning with the time keeps new clicks together in the database's index.
-        auction = int(now * 1000).to_bytes(6) + os.urandom(10)
+        auction = int(now * 1000).to_bytes(6) + self._random.randbytes(10)
         slots = [] if charges is None else self._slots_of(auction, now, terms, charges)
         self._auctions += 1
         self._slots += terms.k
@@ -95,13 +95,6 @@ class Auctioneer:
             self._hourly[hour] = self._hourly.get(hour, Counts()).plus(counts)
             self._auctions = self._slots = self._filled = 0
 
-    def _lineup(self, terms: Terms) -> Lineup:
-        lineup, snapshot = read_plain(terms.arguments)[0], self.snapshot
-        if not snapshot.accounts:
-            return lineup
-        accounts = snapshot.accounts_of(terms.arguments.advertisers)
-        return with_budgets(lineup, accounts, snapshot.table)
-
     async def _aside(
         self, lineup: Lineup, rules: Rules, terms: Terms
     ) -> tuple[Lineup, Charges, _Explanations]:
@@ -120,10 +113,11 @@ class Auctioneer:
         self, auction: bytes, now: float, terms: Terms, charges: Charges
     ) -> list[messages.Slot]:
         slots, day, seal = [], self._local.toordinal(), self._cipher.seal
+        ads, advertisers, cpc_of = terms.ads, terms.arguments.advertisers, charges.amounts.item
         for slot, row in enumerate(charges.winners.tolist(), 1):
             if row >= 0:
-                ad, advertiser = terms.ads[row], terms.arguments.advertisers[row]
-                if (cpc := charges.amounts.item(row)) > limits.CPC:
+                ad, advertiser = ads[row], advertisers[row]
+                if (cpc := cpc_of(row)) > limits.CPC:
                     raise invalid(
                         f"ads[{row}].bid",
                         f"this ad would pay {cpc:g} a click, and the most that can be billed is "

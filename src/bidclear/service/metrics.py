@@ -39,6 +39,9 @@ _CELLS = [
 ]
 _PLACES = {cell: place for place, cell in enumerate(_CELLS)}
 _FIRST_BUCKET = _PLACES["seconds", _SECONDS[0]]
+_SUM_OF_SECONDS, _AUCTIONS, _OFFERED, _FILLED = (
+    _PLACES[name, None] for name in ("seconds", "auctions", "slots_offered", "slots_filled")
+)
 _ROWS_PER_WORKER = 32  # one that replaces another takes the next row, round and round
 _GONE_SECONDS = 30
 
@@ -73,11 +76,12 @@ class Meter:
         self._own[_PLACES[name, None]] = value
 
     def add_auction(self, offered: int, filled: int, seconds: float) -> None:
-        self._own[_FIRST_BUCKET + bisect.bisect_left(_SECONDS, seconds)] += 1
-        self.add("seconds", None, seconds)
-        self.add("auctions")
-        self.add("slots_offered", None, offered)
-        self.add("slots_filled", None, filled)
+        own = self._own
+        own[_FIRST_BUCKET + bisect.bisect_left(_SECONDS, seconds)] += 1
+        own[_SUM_OF_SECONDS] += seconds
+        own[_AUCTIONS] += 1
+        own[_OFFERED] += offered
+        own[_FILLED] += filled
 
     def text(self, now: float, budgets_age: float) -> bytes:
         registry = CollectorRegistry()

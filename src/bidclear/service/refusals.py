@@ -1,6 +1,7 @@
 """Read a request into its type, or say which field is wrong, and the cure."""
 
 import difflib
+import functools
 import json
 import re
 import unicodedata
@@ -21,6 +22,8 @@ _PLACED = re.compile(r"(.*) - at `\$\.?([\w.\[\]]*)`", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _IN_JSON = {"`float`": "a number", "`int`": "a whole number", "`str`": "text", "`": ""}
 
+_read_plain_auction = msgspec.json.Decoder(messages.PlainAuction).decode
+
 
 class RefusalError(Exception):
     def __init__(self, status: int, code: str, message: str, field: str | None = None) -> None:
@@ -35,13 +38,23 @@ def unavailable(why: str) -> RefusalError:
     return RefusalError(503, "unavailable", f"{why} Send the same request again in a moment.")
 
 
-def read_body(decoder: msgspec.json.Decoder[Message], body: bytes) -> Message:
+@functools.cache
+def _decoder(kind: type[Message]) -> Callable[[bytes], Message]:
+    return msgspec.json.Decoder(kind).decode
+
+
+def read_body(kind: type[Message], body: bytes) -> Message:
     try:
-        return decoder.decode(body)
+        if kind is messages.Auction:
+            try:
+                return _read_plain_auction(body)  # type: ignore[return-value]
+            except msgspec.ValidationError:
+                pass
+        return _decoder(kind)(body)
     except msgspec.ValidationError as error:
-        raise _explained(decoder.type, error) from None
+        raise _explained(kind, error) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        _name_any_nan(decoder.type, body)
+        _name_any_nan(kind, body)
         why = str(error).removeprefix("JSON is malformed: ")[:100]
         message = f"The body is not JSON in UTF-8 ({why}). Send one JSON object."
         raise RefusalError(400, "not_json", message) from None

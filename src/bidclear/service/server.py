@@ -16,7 +16,7 @@ from granian.server import Server
 
 from bidclear import ads
 from bidclear.errors import InputError
-from bidclear.service import limits
+from bidclear.service import limits, names_kernel
 from bidclear.service.database import Database, DatabaseError, read_url
 from bidclear.service.keys import Keys
 from bidclear.service.metrics import Board
@@ -44,7 +44,8 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
         settings.log.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=settings.log).close()
     _check_database(settings)
-    ads.auction([1.0], [1.0])  # so that workers need not each compile it
+    ads.auction([1.0], [1.0])  # so that workers need not each compile these
+    names_kernel.load()
     board = Board(settings.workers)
     server = Server(
         "bidclear",

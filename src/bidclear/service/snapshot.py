@@ -1,22 +1,20 @@
 """A worker's copy of the budgets, as the kernel takes them, so that auctions need no database."""
 
-import itertools
-import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bidclear.ads.lineup import EXPECTED, LEDGER_COLUMNS, LEFT, wide_ratio
-from bidclear.model.amounts import Floats, Indices
+from bidclear.model.amounts import Floats
 from bidclear.service import limits
 from bidclear.service.ledger import Standing
-
-_NO_BUDGET = itertools.repeat(-1)
+from bidclear.service.names_kernel import Directory
 
 
 class Snapshot(NamedTuple):
     accounts: dict[str, int]  # each advertiser's row of the table
+    directory: Directory  # the same, for the kernel
     table: Floats  # only its expected costs change
     time: float
 
@@ -24,7 +22,8 @@ class Snapshot(NamedTuple):
     def of(cls, standings: Sequence[Standing], time: float) -> "Snapshot":
         rows = [(*wide_ratio(x.left, limits.PER_UNIT), x.multiplier, 0.0) for x in standings]
         accounts = {each.advertiser: account for account, each in enumerate(standings)}
-        return cls(accounts, np.array(rows, np.float64).reshape(-1, LEDGER_COLUMNS), time)
+        table = np.array(rows, np.float64).reshape(-1, LEDGER_COLUMNS)
+        return cls(accounts, Directory.of(list(accounts)), table, time)
 
     def is_stale(self, now: float) -> bool:
         return now - self.time > limits.STALE_SECONDS
@@ -36,10 +35,6 @@ class Snapshot(NamedTuple):
         table = self.table.copy()
         table[:, LEFT : LEFT + 2] = 0
         return self._replace(table=table)
-
-    def accounts_of(self, advertisers: Sequence[str]) -> Indices:
-        found = map(self.accounts.get, advertisers, _NO_BUDGET)
-        return np.frombuffer(struct.pack(f"{len(advertisers)}q", *found), np.int64)
 
     def add_cost(self, advertiser: str, cost: float) -> None:
         if (account := self.accounts.get(advertiser)) is not None:

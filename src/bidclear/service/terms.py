@@ -1,14 +1,18 @@
-"""Turn a request for an auction into the arguments of `ads.auction`."""
+"""Turn a request for an auction into the arguments of `ads.auction`, and their lineup."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from msgspec.structs import astuple
+import numpy as np
 
 from bidclear.ads.arguments import Arguments
+from bidclear.ads.lineup import NO_LIMITS, Limits, Lineup
+from bidclear.ads.short_cut import read_checked
 from bidclear.service import limits
-from bidclear.service.messages import Auction
+from bidclear.service.messages import Auction, PlainAuction
+from bidclear.service.names_kernel import REPEATED, UNUSUAL
 from bidclear.service.refusals import check_names, invalid
+from bidclear.service.snapshot import Snapshot
 
 
 class Terms(NamedTuple):
@@ -18,7 +22,7 @@ class Terms(NamedTuple):
     explained: Sequence[str]
 
 
-def read_terms(request: Auction) -> Terms:
+def read_terms(request: Auction, snapshot: Snapshot) -> tuple[Terms, Lineup | None]:
     """Check what the types cannot: names, repeats, and a list's length against the slots."""
     n, k = len(request.ads), len(request.click_rates)
     if n * k > limits.PAIRS:
@@ -30,38 +34,52 @@ def read_terms(request: Auction) -> Terms:
     if isinstance(request.reserve_prices, list) and len(request.reserve_prices) != k:
         raise _not_one_each("reserve_prices", request.reserve_prices, k)
     if not n:
-        return Terms((), Arguments((), click_rates=request.click_rates), k, _explained(request, ()))
-    ads, owners, bids, quality, caps, floors, goals, rates, reserves, eligible = zip(
-        *map(astuple, request.ads), strict=False
-    )
-    check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
-    if len(set(ads)) < n:
+        arguments = Arguments((), click_rates=request.click_rates)
+        return Terms((), arguments, k, _explained(request, ())), None
+    ads, owners = [x.ad for x in request.ads], [x.advertiser for x in request.ads]
+    found, firsts, accounts = snapshot.directory.match(ads, owners)
+    if found & UNUSUAL:
+        check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
+    if found & REPEATED:
         _refuse_repeat(ads)
-    unstated = (None,) * n
-    arguments = Arguments(
-        bids,
-        request.max_cpc if caps == unstated else _filled(caps, request.max_cpc),
-        request.min_cpc if floors == unstated else _filled(floors, request.min_cpc),
-        request.quality if quality == unstated else _filled(quality, request.quality),
-        request.click_rates
-        if rates == unstated
-        else _table("click_rates", rates, request.click_rates, k),
-        request.reserve_prices
-        if reserves == unstated
-        else _table("reserve_prices", reserves, request.reserve_prices or 0.0, k),
-        request.goal if goals == unstated else _goals(goals, owners, request.goal or "profit"),
-        owners,
-        None if eligible == unstated else _table("eligible", eligible, True, k),
-        request.cpc_decimals,
-    )  # by position: names would cost a fiftieth of the request
-    return Terms(ads, arguments, k, _explained(request, ads) if request.explain else ())
+    arguments = _arguments(request, owners, k)
+    terms = Terms(ads, arguments, k, _explained(request, ads) if request.explain else ())
+    budgets = Limits(accounts, snapshot.table, np.empty((3, n))) if snapshot.accounts else NO_LIMITS
+    return terms, read_checked(arguments, k, firsts, budgets)
 
 
-def _filled(own: Sequence[float | None], shared: float | None) -> Sequence[float | None]:
+def _arguments(request: Auction, owners: list[str], k: int) -> Arguments:
+    """Each term as the auction states it, or with an entry for each ad if any ad has its own."""
+    ads, rates, reserves = request.ads, request.click_rates, request.reserve_prices
+    usual = Arguments(
+        [x.bid for x in ads],
+        _filled([x.max_cpc for x in ads], request.max_cpc),
+        request.min_cpc,
+        _filled([x.quality for x in ads], request.quality),
+        rates, reserves, request.goal, owners, None, request.cpc_decimals,
+    )  # fmt: skip
+    if type(request) is PlainAuction:
+        return usual
+    goals = [x.goal for x in ads]
+    return usual._replace(
+        min_cpc=_filled([x.min_cpc for x in ads], request.min_cpc),
+        click_rates=_table("click_rates", [x.click_rates for x in ads], rates, k) or rates,
+        reserve_prices=_table("reserve_prices", [x.reserve_prices for x in ads], reserves or 0.0, k)
+        or reserves,
+        goals=_goals(goals, owners, request.goal or "profit") if any(goals) else request.goal,
+        eligible=_table("eligible", [x.eligible for x in ads], True, k),
+    )
+
+
+def _filled(own: list[float | None], shared: float | None) -> list[float | None] | float | None:
+    if own[0] is None and own.count(None) == len(own):
+        return shared
     return own if shared is None else [shared if each is None else each for each in own]
 
 
-def _table(name: str, own: Sequence[Any], shared: Any, k: int) -> list[list[Any]]:
+def _table(name: str, own: Sequence[Any], shared: Any, k: int) -> list[list[Any]] | None:
+    if own.count(None) == len(own):
+        return None
     rows = [shared if row is None else row for row in own]
     for at, row in enumerate(rows):
         if isinstance(row, list) and len(row) != k:

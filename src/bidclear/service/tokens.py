@@ -5,6 +5,7 @@ width, so a token's length says nothing of its price.
 """
 
 import base64
+import binascii
 import struct
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ SECRET_BYTES = 64
 
 _VERSION = 1
 _NUMBERS = struct.Struct("<B16sBqdi")
+_FOR_URLS = bytes.maketrans(b"+/", b"-_")
 _LONGEST = 4096  # characters; the longest names give about half as many
 
 
@@ -54,4 +56,4 @@ class Cipher:
 
 
 def _as_text(sealed: bytes) -> str:
-    return base64.urlsafe_b64encode(sealed).rstrip(b"=").decode()
+    return binascii.b2a_base64(sealed).translate(_FOR_URLS, b"=\n").decode()

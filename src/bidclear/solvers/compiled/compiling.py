@@ -33,11 +33,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # which would cost more than a small auction does.
 _OPTIONS = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-_SCALARS = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean, "word": numba.uint32}
+_SCALARS = {
+    "int": numba.int64,
+    "float": numba.float64,
+    "bool": numba.boolean,
+    "word": numba.uint32,
+    "byte": numba.uint8,
+}
 # Whatever a kernel calls, or takes a constant from.
 _KERNEL_SOURCES = (
     "solvers/compiled/*.py", "solvers/reference/choice.py", "model/grid.py", "model/rounding.py",
-    "ads/kernel/*.py", "ads/lineup.py", "logs/*_kernel.py",
+    "ads/kernel/*.py", "ads/lineup.py", "*/*_kernel.py",
 )  # fmt: skip
 IS_OFF: bool = bool(numba.config.DISABLE_JIT)
 _COMPILING = threading.Lock()

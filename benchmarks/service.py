@@ -2,8 +2,8 @@
 
 import contextlib
 import json
+import os
 import shutil
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -22,7 +22,7 @@ from bidclear.service.messages import Auction
 from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
 
 _ADS, _SLOTS, _ADVERTISERS = 100, 5, 1_000
-_CONNECTIONS, _ROUNDS, _SECONDS = 16, 5, 3
+_CONNECTIONS, _ROUNDS, _SECONDS = 16, 15, 1
 _AUCTIONS, _CLICKS = "/v1/auctions", "/v1/clicks"
 
 
@@ -93,24 +93,42 @@ def _bare() -> Iterator[str]:
             bare.communicate()
 
 
+@contextlib.contextmanager
+def _on(cores: set[int]) -> Iterator[None]:
+    """Processes that start meanwhile stay on these cores."""
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
+
+
 def service() -> Iterator[Row | Fact]:
-    auctions, name = _auctions(), f"served auctions, {_ADS} × {_SLOTS}, with budgets"
-    with _serving() as ours, _bare() as bare:
+    cores, name = os.sched_getaffinity(0), f"served auctions, {_ADS} × {_SLOTS}, with budgets"
+    yield from _beside_bare(f"{name}, a core each for server and wrk", {min(cores)}, {max(cores)})
+    yield from _beside_bare(f"{name}, cores shared with wrk", cores, cores)
+
+
+def _beside_bare(name: str, servers: set[int], load: set[int]) -> Iterator[Row | Fact]:
+    auctions = _auctions()
+    with _on(servers), _serving() as ours, _bare() as bare, _on(load):
         for drawn in auctions:  # the bare handler would show two ads of one advertiser
             auction = drawn | {"ads": list({ad["advertiser"]: ad for ad in drawn["ads"]}.values())}
             served = ours.ok("POST", _AUCTIONS, auction | {"mechanism": "gsp"})["slots"]
             by_sorting = bare_service.gsp(msgspec.convert(auction, Auction))
-            agree("GSP", *(sum(float(x["cpc"]) for x in xs) for xs in (served, by_sorting)), 1e-4)
+            cpcs, sorted_cpcs = ([float(x["cpc"]) for x in each] for each in (served, by_sorting))
+            agree("GSP", sum(cpcs), sum(sorted_cpcs), 1e-4)
         bodies = _lines(ours.folder / "bodies", auctions)
         urls = ours.address + _AUCTIONS, bare + _AUCTIONS
         rounds = [[_load(url, bodies) for url in urls] for _ in range(_ROUNDS)]
-        own, peer = (statistics.median_low(x) for x in zip(*rounds, strict=True))
-        alone = _load(urls[0], bodies, connections=1)
+        own, peer = (sorted(x)[_ROUNDS // 2] for x in zip(*rounds, strict=True))
+        alone = _load(urls[0], bodies, 3, connections=1)
     yield Row(f"{name}, each", own.each, "a bare handler", peer.each, round(1 / 0.6, 2))
     yield Fact(f"{name}: a second", f"{1 / own.each:,.0f}; the bare handler {1 / peer.each:,.0f}")
-    for count, load in ((_CONNECTIONS, own), (1, alone)):
-        times = f"{duration(load.median)} and {duration(load.slow)}"
-        yield Fact(f"{name}: 50th and 99th percentiles, {count} at once", times)
+    for count, times in ((_CONNECTIONS, own), (1, alone)):
+        measured = f"{duration(times.median)} and {duration(times.slow)}"
+        yield Fact(f"{name}: 50th and 99th percentiles, {count} at once", measured)
 
 
 def service_clicks() -> Iterator[Row | Fact]:
@@ -125,7 +143,7 @@ def _clicks(*options: str) -> str:
     with _serving(*options) as ours:
         sold = (ours.ok("POST", _AUCTIONS, auction)["slots"] for auction in _auctions() * 20)
         clicks = ({"tokens": [slot["token"]]} for slots in sold for slot in slots)
-        load = _load(ours.address + _CLICKS, _lines(ours.folder / "bodies", clicks))
+        load = _load(ours.address + _CLICKS, _lines(ours.folder / "bodies", clicks), 3)
         if ours.metric('clicks_total{status="charged"}') < load.requests:
             raise SystemExit("some clicks were not charged")
     return f"{1 / load.each:,.0f}; 99th percentile {duration(load.slow)}"
@@ -136,7 +154,7 @@ def service_memory() -> Iterator[Row | Fact]:
         bodies, sent = _lines(ours.folder / "bodies", _auctions()), 0
         for count in (100_000, 500_000, 1_000_000):
             while sent < count:
-                sent += _load(ours.address + _AUCTIONS, bodies).requests
+                sent += _load(ours.address + _AUCTIONS, bodies, 3).requests
             size = _megabytes(ours.process.pid)
             yield Fact(f"a worker's memory after {sent:,} auctions", f"{size:.0f} MB", "flat")
 

@@ -95,15 +95,16 @@ class App:
 
     def _check_key(self, route: Route, authorization: str) -> None:
         access = self._keys.access(authorization, route.method == "GET")
+        if access >= route.access:
+            return
         if access == Access.NONE:
             message = (
                 f"This needs the {route.access.name.lower()} key. "
                 "Send it in the header Authorization, as Bearer KEY."
             )
             raise RefusalError(401, "no_key", message, "Authorization")
-        if access < route.access:
-            message = "The serving key runs only auctions and clicks. Use the admin key."
-            raise RefusalError(403, "wrong_key", message, "Authorization")
+        message = "The serving key runs only auctions and clicks. Use the admin key."
+        raise RefusalError(403, "wrong_key", message, "Authorization")
 
 
 async def _bounded(protocol: Any, stated_length: int) -> bytes:

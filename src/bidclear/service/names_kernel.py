@@ -6,15 +6,16 @@ come as lines of UTF-8, and a table holds their numbers, each at or after the pl
 
 from __future__ import annotations
 
+import functools
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.model.amounts import Indices
-from bidclear.solvers.compiled.compiling import inlined, kernel, pointer, routine
+from bidclear.solvers.compiled.compiling import inlined, kernel, loaded, pointer, routine
 
 Text = NDArray[np.uint8]
 
@@ -115,6 +116,17 @@ def _table_size(count: int) -> int:
     return 4 << count.bit_length()
 
 
+@functools.lru_cache(maxsize=64)
+def _scratch(n: int) -> Indices:
+    """Only a worker's own thread matches names, so its calls can share this."""
+    return np.empty(4 * n + 1 + _table_size(n), np.int64)
+
+
+@functools.cache
+def _matcher() -> Callable[..., int]:
+    return loaded(_match)
+
+
 class Directory(NamedTuple):
     """The advertisers who have a budget."""
 
@@ -132,9 +144,8 @@ class Directory(NamedTuple):
     def match(self, ads: list[str], owners: list[str]) -> tuple[int, Indices, Indices]:
         """What was found; each ad's advertiser by their first ad; and their number here, or -1."""
         n = len(ads)
-        scratch = np.empty(4 * n + 1 + _table_size(n), np.int64)
-        firsts, accounts = np.empty(n, np.int64), np.empty(n, np.int64)
-        found = _match(_lines(ads + owners), _MIXER, *self, scratch, firsts, accounts)
+        firsts, accounts, scratch = np.empty(n, np.int64), np.empty(n, np.int64), _scratch(n)
+        found = _matcher()(_lines(ads + owners), _MIXER, *self, scratch, firsts, accounts)
         return found, firsts, accounts
 
 

@@ -39,15 +39,15 @@ def unavailable(why: str) -> RefusalError:
 
 
 @functools.cache
-def _decoder(kind: type[Message]) -> Callable[[bytes], Message]:
+def _decoder(kind: Any) -> Callable[[bytes], Any]:
     return msgspec.json.Decoder(kind).decode
 
 
-def read_body(kind: type[Message], body: bytes) -> Message:
+def read_body(kind: Any, body: bytes) -> Any:
     try:
         if kind is messages.Auction:
             try:
-                return _read_plain_auction(body)  # type: ignore[return-value]
+                return _read_plain_auction(body)
             except msgspec.ValidationError:
                 pass
         return _decoder(kind)(body)

@@ -3,6 +3,14 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 
+// JSON.stringify would send it as null, and a quality of null counts as 1.
+function refuseNaN(field, value) {
+  if (typeof value === "number" && !Number.isFinite(value)) {
+    throw new RangeError(`${field} is ${value}. Give a finite number, or leave the field out.`);
+  }
+  return value;
+}
+
 export class Bidclear {
   constructor(address, key) {
     this.address = address;
@@ -16,22 +24,31 @@ export class Bidclear {
 
   // A token is charged once however often it is sent, so try until there is an answer.
   async clicks(tokens, attempts = 8) {
+    const clicks = [];
+    for (let at = 0; at < tokens.length; at += 1000) {
+      clicks.push(...(await this.#someClicks(tokens.slice(at, at + 1000), attempts)));
+    }
+    return clicks;
+  }
+
+  async #someClicks(tokens, attempts) {
     for (let attempt = 0; attempt < attempts; attempt++) {
+      if (attempt) await sleep(250 * 2 ** attempt);
       const reply = await this.#post("/v1/clicks", { tokens }, 15_000);
       if (reply) return reply.clicks;
-      await sleep(250 * 2 ** attempt);
     }
     throw new Error("bidclear does not answer. Keep the tokens, and send them within 24 hours.");
   }
 
   // The reply, or null if trying again could help. A mistake in the request is thrown.
   async #post(path, body, milliseconds) {
+    const text = JSON.stringify(body, refuseNaN);
     let response, reply;
     try {
       response = await fetch(this.address + path, {
         method: "POST",
         headers: { authorization: `Bearer ${this.key}`, "content-type": "application/json" },
-        body: JSON.stringify(body),
+        body: text,
         signal: AbortSignal.timeout(milliseconds),
       });
       reply = await response.text();

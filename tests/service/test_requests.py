@@ -1,11 +1,13 @@
 """Keys, bad input, the schema, the page, and starting up."""
 
 import base64
+import contextlib
 import csv
 import json
 import os
 import re
 import shutil
+import sqlite3
 import stat
 import subprocess
 import sys
@@ -113,6 +115,14 @@ def test_names_in_any_script_are_served(service):
         ("PUT", "/v1/budgets/a", {"daily": 1, "pacing": "fast"}, 422, "pacing"),
         ("PUT", "/v1/budgets/", {"daily": 1}, 422, "advertiser"),
         ("PUT", "/v1/budgets/a%00", {"daily": 1}, 422, "advertiser"),
+        ("PUT", "/v1/budgets/a/", {"daily": 1}, 422, "advertiser"),
+        (
+            "POST",
+            "/v1/auctions",
+            {"click_rates": [1], "ads": [ad("a/", 1)]},
+            422,
+            "ads[0].advertiser",
+        ),
         ("PUT", "/v1/budgets/%FF", {"daily": 1}, 422, "advertiser"),
         ("PUT", "/v1/budgets/" + "a" * 201, {"daily": 1}, 422, "advertiser"),
         ("GET", "/v1/spend?day=10.3.2026", None, 422, "day"),
@@ -224,6 +234,32 @@ def test_the_javascript_client(service, needs):
     assert (
         done.stdout == "slot 1: boots-1 at 0.88\nslot 2: tent-4 at 0.1\ncharged: 0.88\nrepeat: 0\n"
     )
+
+
+def test_the_javascript_client_refuses_nan_and_splits_a_backlog(service, needs):
+    needs(shutil.which("node"), "Node.js is not installed")
+    script = f"""
+        const {{ Bidclear }} = await import("{(ROOT / "examples" / "client.mjs").as_uri()}");
+        const client = new Bidclear("{service.address}", "{KEY}");
+        console.log((await client.clicks(Array(1001).fill("x"))).length);
+        await client.auction({{ ads: [{{ quality: NaN }}] }}).catch((x) => console.log(x.message));
+    """
+    printed = subprocess.check_output(["node", "--input-type=module", "-e", script], text=True)
+    assert printed.startswith("1001\nquality is NaN.")
+
+
+def test_a_budget_is_never_rounded_up(service):
+    assert str(service.budget("thrifty", 0.9999999999999)["daily"]) == "0.999999"
+    assert str(service.budget("thrifty", 1234567.891234)["daily"]) == "1234567.891234"
+
+
+def test_after_a_clean_stop_one_file_holds_the_bills(tmp_path):
+    with Service(tmp_path) as service:
+        service.clicks(service.token("alpine", 2))
+        service.stop()
+    shutil.copy(tmp_path / "bidclear-data" / "ledger.sqlite", tmp_path / "copy")
+    with contextlib.closing(sqlite3.connect(tmp_path / "copy")) as copy:
+        assert copy.execute("SELECT charged FROM bidclear_spend").fetchall() == [(2_000_000,)]
 
 
 def test_keys_are_made_once_kept_private_and_replaced_without_voiding_tokens(tmp_path, needs):

@@ -99,7 +99,7 @@ class App:
             return
         if access == Access.NONE:
             message = (
-                f"This needs the {route.access.name.lower()} key. "
+                f"The key is missing or wrong. This needs the {route.access.name.lower()} key. "
                 "Send it in the header Authorization, as Bearer KEY."
             )
             raise RefusalError(401, "no_key", message, "Authorization")

@@ -91,6 +91,7 @@ class AuctionLog:
 
     def _append(self, name: str, lines: bytes) -> None:
         """All the lines or none, so that a file never has half of one in its middle."""
+        self._folder.mkdir(parents=True, exist_ok=True)
         if shutil.disk_usage(self._folder).free < _SPARE_BYTES + len(lines):
             raise OSError(errno.ENOSPC, "its disk is nearly full")
         with (self._folder / name).open("ab", buffering=0) as file:

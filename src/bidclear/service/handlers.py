@@ -1,5 +1,6 @@
 """What each route does, once its request has been read."""
 
+import asyncio
 import datetime as dt
 import functools
 import math
@@ -9,13 +10,13 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from bidclear.ads.budgets import read_amount
 from bidclear.ads.days import STEP_SECONDS
 from bidclear.files.writing.frames import csv_text
 from bidclear.report.today_page import BudgetToday, Today, today_page
 from bidclear.service import ledger, limits, messages, traffic
 from bidclear.service.messages import money
 from bidclear.service.refusals import RefusalError, check_advertiser, invalid, unavailable
+from bidclear.service.tokens import Sale
 from bidclear.service.worker import Worker
 
 CSV, HTML, METRICS = "text/csv", "text/html", "text/plain"
@@ -51,19 +52,30 @@ async def post_clicks(call: Call) -> messages.Clicks:
     sales = [worker.cipher.open(token) for token in call.message.tokens]
     clicks = [messages.Click("invalid" if x is None else "expired", _NOTHING) for x in sales]
     live = {at: x for at, x in enumerate(sales) if x and now - x.time <= limits.TOKEN_SECONDS}
-    charge = functools.partial(ledger.charge, worker.database, list(live.values()), now)
+    for status in (click.status for at, click in enumerate(clicks) if at not in live):
+        worker.meter.add("clicks", status)
+    loop, clicked = asyncio.get_running_loop(), list(live.values())
+
+    def charge() -> list[int | None]:
+        charges = ledger.charge(worker.database, clicked, now)
+        loop.call_soon_threadsafe(_count_clicks, worker, clicked, charges)  # even after a 503
+        return charges
+
     for at, due in zip(live, await worker.at_database(charge) if live else (), strict=True):
         clicks[at] = messages.Click("repeat" if due is None else "charged", money(due or 0))
-        if due is not None:
-            worker.meter.add("charged", None, due / limits.PER_UNIT)
-            worker.meter.add("unbilled", None, (live[at].cpc - due) / limits.PER_UNIT)
-    for click in clicks:
-        worker.meter.add("clicks", click.status)
     return messages.Clicks(clicks)
 
 
+def _count_clicks(worker: Worker, sales: list[Sale], charges: list[int | None]) -> None:
+    for sale, due in zip(sales, charges, strict=True):
+        worker.meter.add("clicks", "repeat" if due is None else "charged")
+        if due is not None:
+            worker.meter.add("charged", None, due / limits.PER_UNIT)
+            worker.meter.add("unbilled", None, (sale.cpc - due) / limits.PER_UNIT)
+
+
 async def put_budget(call: Call) -> messages.Budget:
-    daily = math.floor(read_amount("daily", call.message.daily) * limits.PER_UNIT)
+    daily = math.floor(Fraction(repr(call.message.daily)) * limits.PER_UNIT)
     return await _budget(call, ledger.set_budget, daily, call.message.pacing)
 
 

@@ -22,7 +22,7 @@ Text = NDArray[np.uint8]
 # What was found, as bits: a name that needs a closer look, and two ads of one name.
 UNUSUAL, REPEATED = 1, 2
 
-_NEWLINE, _SPACE, _DASH, _TILDE = b"\n -~"
+_NEWLINE, _SPACE, _DASH, _SLASH, _TILDE = b"\n -/~"
 _MIXER = secrets.randbits(62) * 2 + 1  # secret, so that nobody can choose names that collide
 
 
@@ -37,7 +37,7 @@ def _split(text: Text, size: int, count: int, mixer: int, starts: Indices, codes
             is_unusual |= (letter < _SPACE) | (letter > _TILDE)
         elif line < count:
             first, last = text[starts[line]], text[max(at - 1, 0)]
-            is_unusual |= (first == _SPACE) | (last == _SPACE) | (first == _DASH)
+            is_unusual |= (first == _SPACE) | (last == _SPACE) | (first == _DASH) | (last == _SLASH)
             codes[line], starts[line + 1] = (code ^ code >> 32) * mixer >> 32, at + 1
             line, code = line + 1, 0
         else:

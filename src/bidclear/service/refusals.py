@@ -20,7 +20,14 @@ Message = TypeVar("Message")
 _NAMED = re.compile(r"Object (contains unknown|missing required) field `(.*)`", re.DOTALL)
 _PLACED = re.compile(r"(.*) - at `\$\.?([\w.\[\]]*)`", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
-_IN_JSON = {"`float`": "a number", "`int`": "a whole number", "`str`": "text", "`": ""}
+_IN_JSON = {
+    "`float`": "a number",
+    "`int`": "a whole number",
+    "`str`": "text",
+    "`": "",
+    "float |": "a number |",
+    " | ": " or ",
+}
 
 _read_plain_auction = msgspec.json.Decoder(messages.PlainAuction).decode
 
@@ -115,6 +122,14 @@ def check_advertiser(name: str, field: str) -> None:
         raise invalid(field, f"the name is too long. Use at most {limits.NAME_LENGTH} characters.")
     if not name:
         raise invalid(field, "the name is missing. Put it at the end of the path.")
-    if "\N{REPLACEMENT CHARACTER}" in name:  # what the server makes of any bytes it cannot read
-        raise invalid(field, "the name is not UTF-8. Write ë as %C3%AB, for example.")
     check_names([name], lambda _: field)
+    check_fits_a_path([name], lambda _: field)
+
+
+def check_fits_a_path(advertisers: Sequence[str], field_of: Callable[[int], str]) -> None:
+    """A slip in a budget's path must not leave the advertiser who was meant without a limit."""
+    for at, name in enumerate(advertisers):
+        if name.endswith("/"):
+            raise invalid(field_of(at), "an advertiser's name cannot end with a slash. Drop it.")
+        if "\N{REPLACEMENT CHARACTER}" in name:  # what becomes of bytes that cannot be read
+            raise invalid(field_of(at), "the name is garbled. Use UTF-8, as in %C3%AB for ë.")

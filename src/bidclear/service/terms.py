@@ -11,7 +11,7 @@ from bidclear.ads.short_cut import read_checked
 from bidclear.service import limits
 from bidclear.service.messages import Auction, PlainAuction
 from bidclear.service.names_kernel import REPEATED, UNUSUAL
-from bidclear.service.refusals import check_names, invalid
+from bidclear.service.refusals import check_fits_a_path, check_names, invalid
 from bidclear.service.snapshot import Snapshot
 
 
@@ -40,6 +40,7 @@ def read_terms(request: Auction, snapshot: Snapshot) -> tuple[Terms, Lineup | No
     found, firsts, accounts = snapshot.directory.match(ads, owners)
     if found & UNUSUAL:
         check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
+        check_fits_a_path(owners, lambda at: f"ads[{at}].advertiser")
     if found & REPEATED:
         _refuse_repeat(ads)
     arguments = _arguments(request, owners, k)

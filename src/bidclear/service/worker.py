@@ -49,7 +49,8 @@ class Worker:
             LEDGER_THREADS, limits.DATABASE_WAITING, limits.DATABASE_SECONDS, _NO_DATABASE
         )
         self._unreported: dict[tuple[dt.date, int], Counts] = {}
-        self._parent, self._is_cut_off, self.closing = os.getppid(), False, asyncio.Event()
+        self._parent, self.closing = os.getppid(), asyncio.Event()
+        self._failed_at: float | None = None
 
     def today(self) -> dt.date:
         return dt.datetime.fromtimestamp(self.clock(), self.zone).date()
@@ -78,6 +79,7 @@ class Worker:
             except Exception:  # whatever it is, the budgets must not go stale for good
                 _logger.exception("The budgets could not be read.")
         self.meter.mark("alive", 0)
+        self.database.close()  # SQLite then moves its journal into its one file
 
     async def _refresh(self) -> None:
         auctioneer, now = self.auctioneer, self.clock()
@@ -92,12 +94,13 @@ class Worker:
         for advertiser, cost in auctioneer.snapshot.take_costs().items():
             fresh.add_cost(advertiser, cost)
         auctioneer.snapshot = fresh
-        if self._is_cut_off:
-            self._is_cut_off = False
+        # Reading can work while writing fails, so one success proves little.
+        if self._failed_at is not None and now - self._failed_at > limits.DATABASE_SECONDS:
+            self._failed_at = None
             _logger.warning("The database answers again.")
 
     def _note_failure(self, error: DatabaseError) -> None:
         self.meter.add("database_errors")
-        if not self._is_cut_off:
-            self._is_cut_off = True
+        if self._failed_at is None:
             _logger.warning(f"{_NO_DATABASE} Auctions go on, and clicks get 503. It said: {error}")
+        self._failed_at = self.clock()

@@ -7,7 +7,16 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import ad_auctions, chart, large_markets, logs, pacing, service, small_markets
+from benchmarks import (
+    ad_auctions,
+    chart,
+    curves,
+    large_markets,
+    logs,
+    pacing,
+    service,
+    small_markets,
+)
 from benchmarks.timing import Fact, Row, duration
 
 GROUPS = {
@@ -23,6 +32,7 @@ GROUPS = {
         large_markets.sparse,
         large_markets.other_shapes,
         large_markets.growth,
+        curves.curves,
         small_markets.analysis,
         small_markets.first_calls,
         logs.replay,

@@ -9,6 +9,7 @@ from typing import Any
 from bidclear.errors import InputError
 from bidclear.model.arguments import OPTIONS, read_option, read_values
 from bidclear.model.bid_tables import read_bids
+from bidclear.model.kink_rows import read_kinks
 from bidclear.model.tick_market import TickMarket, from_floats, from_terms
 
 
@@ -26,6 +27,9 @@ class Market:
         reserve_prices: A number, (k,), or (n, k) for a floor per bidder and item.
         outside_options: A bidder's utility without an item: a number or (n,).
         bidder_scales, item_scales: (n,) and (k,), for the utility `value - c[i] * c[j] * price`.
+        slopes: A number, (n,) or (n, k), for the utility `value - slope * price`.
+        kinks: Rows of `bidder`, `item` (None for all), `price`, `slope` (None keeps it) and `fee`.
+            From that price on, utility drops by the fee and falls at the new slope.
         priority: (n,) ranks that break ties, lowest first. The default is row order.
         bidders, items: Names for the rows and columns, or the order of labelled ones.
         exact: Take each float as the decimal that it prints as, and never round.
@@ -45,24 +49,28 @@ class Market:
         outside_options: Any = None,
         bidder_scales: Any = None,
         item_scales: Any = None,
+        slopes: Any = None,
+        kinks: Any = None,
         priority: Any = None,
         bidders: Any = None,
         items: Any = None,
         exact: bool = False,
     ) -> None:
         plain = bidder_scales is item_scales is priority is bidders is items is None
-        plain &= exact is False
+        plain &= exact is False and slopes is kinks is None
         if plain and (ticks := from_floats(values, outside_options, max_prices, reserve_prices)):
             self._ticks: TickMarket = ticks
             return
         pairs, worth = read_values(values, bidders, items)
-        given = (max_prices, reserve_prices, outside_options, bidder_scales, item_scales, priority)
+        scales = bidder_scales, item_scales
+        given = (max_prices, reserve_prices, outside_options, *scales, priority, slopes)
         options = {
             field: read_option(field, option, pairs)
             for field, option in zip(OPTIONS, given, strict=True)
             if option is not None
         }
-        self._ticks = from_terms(pairs, worth, options, exact)
+        rows = None if kinks is None else read_kinks(kinks, pairs)
+        self._ticks = from_terms(pairs, worth, options, exact, rows)
 
     @classmethod
     def from_bids(cls, table: Any, *, exact: bool = False) -> Market:
@@ -71,9 +79,10 @@ class Market:
         Args:
             table: A Polars or pandas frame, a dict of columns, a list of dicts, or a list of
                 (bidder, item, value). The columns `bidder`, `item` and `value` are required.
-                `max_price` and `bidder_reserve_price` belong to the row; `outside_option`,
-                `bidder_scale` and `priority` to its bidder; `reserve_price`, `item_scale` and
-                `quantity` to its item. Bidders and items keep the order in which they first appear.
+                `max_price`, `bidder_reserve_price`, `slope`, `soft_budget`, `overspend_slope`
+                and `overspend_fee` belong to the row; `outside_option`, `bidder_scale` and
+                `priority` to its bidder; `reserve_price`, `item_scale` and `quantity` to its
+                item. Bidders and items keep the order in which they first appear.
             exact: As for `Market`.
         """
         return market_of(from_terms(*read_bids(table), exact), cls)
@@ -95,8 +104,11 @@ class Market:
 
     @property
     def tick(self) -> Fraction:
-        """The amount of which all others are whole multiples, once scales are removed."""
-        return self._ticks.tick
+        """The amount of which all others are whole multiples, once scales are removed.
+
+        With slopes or kinks, neither those nor an outcome's amounts need be.
+        """
+        return self._ticks.grid.made_whole().tick
 
     @property
     def rounded(self) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Floats, Indices, read_only, show, to_float
-from bidclear.model.solution import ExactAmounts, Solution
+from bidclear.model.solution import ExactAmounts, Progress, Solution
 from bidclear.model.wording import counted
 from bidclear.solvers import clear
 from bidclear.verification import Verdict, verify
@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 _NOTEBOOK_ROWS = 20
 
 
-def solve(market: Market, *, ties: str = "envy-free", engine: str = "auto") -> Outcome:
+def solve(
+    market: Market,
+    *,
+    ties: str = "envy-free",
+    engine: str = "auto",
+    progress: Progress | None = None,
+) -> Outcome:
     """Find the feasible, envy-free, bidder-optimal outcome.
 
     Args:
@@ -31,8 +37,10 @@ def solve(market: Market, *, ties: str = "envy-free", engine: str = "auto") -> O
             bidder earlier in priority wins a tie.
         engine: "compiled", "reference" (plain Python, any size of number), or "auto", which is
             the compiled one wherever 64 bits hold the work. Both give the same outcome.
+        progress: Called as `progress(done, total)`, in bidders, where a solve can be long: with
+            slopes, kinks, or very many different scales.
     """
-    return Outcome(market, clear(ticks_of(market), ties, engine))
+    return Outcome(market, clear(ticks_of(market), ties, engine, progress))
 
 
 class Outcome:
@@ -156,10 +164,10 @@ class Outcome:
         )
         rows = []
         for j in np.argsort(winners < 0, kind="stable")[:_NOTEBOOK_ROWS].tolist():
-            i, price = int(winners[j]), show(int(prices[j]) * ticks.tick / ticks.item_scale(j))
+            i, price = int(winners[j]), show(prices.item(j) * ticks.tick / ticks.item_scale(j))
             cells = [ticks.items[j], "–", price, "–"]
             if i >= 0:
-                utility = int(utilities[i]) * ticks.tick * ticks.bidder_scale(i)
+                utility = utilities.item(i) * ticks.tick * ticks.bidder_scale(i)
                 cells[1::2] = ticks.bidders[i], show(utility)
             rows.append("".join(f"<td>{html.escape(str(cell))}</td>" for cell in cells))
         if more := winners.size - len(rows):

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from support.files import read
 
 import bidclear
 
@@ -42,6 +43,21 @@ def test_floors(shared, engine):
         assert outcome.verify().violations == (), case
         count += 1
     assert count == 200
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ties", ["envy-free", "priority"])
+def test_curves(shared, ties, tmp_path):
+    lines = (shared / "cases/curves.jsonl").read_text().splitlines()
+    assert len(lines) == 340
+    for line in lines:
+        case = json.loads(line)
+        expected = {rule: case.pop(rule) for rule in ("envy-free", "priority")}[ties]
+        (path := tmp_path / "market.json").write_text(json.dumps(case | {"version": 2}))
+        outcome = bidclear.solve(read(path)[0], ties=ties)
+        assert list(outcome.exact.prices) == list(map(Fraction, expected["prices"])), case
+        assert list(outcome.exact.utilities) == list(map(Fraction, expected["utilities"])), case
+        assert outcome.verify().violations == (), case
 
 
 def test_assignment_optima(shared):

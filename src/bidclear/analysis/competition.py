@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import functools
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.analysis.what_if_markets import without_bidders
 from bidclear.model.amounts import Indices, Integers
+from bidclear.model.curves import Curve
+from bidclear.model.infinitesimals import Exact, exact
 from bidclear.model.solution import Clearing
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
@@ -20,8 +23,8 @@ Mask = NDArray[np.bool_]
 class Competition:
     """The bids above zero, bidder by bidder, and the rule and engine that settle them.
 
-    A bid's `limit` is the most that its bidder would ever pay: the cap, or the value less the
-    outside option. Its `floor` is the reserve price that holds for this bidder.
+    A bid's `most` is the price at which it is no better than the outside option, and its `limit`
+    is that or the cap. Its `floor` is the reserve price that holds for this bidder.
     """
 
     def __init__(self, market: TickMarket, ties: str, engine: str) -> None:
@@ -32,7 +35,13 @@ class Competition:
         self.value = grid.values[pairs]
         self.cap = grid.caps[pairs if grid.pair_caps else self.bidder]
         self.floor = grid.reserves[pairs if grid.floors else self.item]
-        self.limit = np.minimum(self.value - grid.outside[self.bidder], self.cap)
+        self.curves: list[Curve] | None = None
+        self.most = self.value - grid.outside[self.bidder]
+        if market.curves is not None:
+            places = (each.tolist() for each in (self.bidder, self.item, pairs))
+            self.curves = list(map(market.curves.of, *places))
+            self.most = np.array(list(map(Curve.price_at, self.curves, self.most.tolist())), object)
+        self.limit = np.minimum(self.most, self.cap)
         self._starts = np.searchsorted(self.bidder, np.arange(market.shape[0] + 1))
 
     def of_bidder(self, bidder: int) -> range:
@@ -55,17 +64,48 @@ class Competition:
         """Whether the tie rule lets a bidder with this cap pay this price."""
         return np.asarray(price <= cap if self.ties == "priority" else price < cap)
 
+    def left(self, bids: Any, prices: Any, *, before_fee: bool = False) -> Any:
+        """What one bid or an array of them leaves at these prices, whatever the caps."""
+        if (curves := self.curves) is None:
+            return self.value[bids] - prices
+        if np.ndim(bids) == 0:
+            return self.value.item(bids) - curves[bids].cost(exact(prices), before_fee=before_fee)
+        each = zip(bids.tolist(), prices.tolist(), strict=True)
+        return np.array([self.left(*pair, before_fee=before_fee) for pair in each], object)
+
+    def left_at_best(self, bids: Any, prices: Any) -> Any:
+        """As `left`. Under priority, a bidder may be spared a fee that begins at the price."""
+        return self.left(bids, prices, before_fee=self.ties == "priority")
+
+    @functools.cached_property
+    def every(self) -> Indices:
+        return np.arange(self.value.size)
+
+    @functools.cached_property
+    def at_floor(self) -> Integers:
+        """What each bid leaves at its floor, at best."""
+        return self.left_at_best(self.every, self.floor)  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def in_play(self) -> Mask:
+        """The bids whose bidders could and would pay their floor."""
+        outside = self.market.grid.outside[self.bidder]
+        return np.asarray((self.at_floor >= outside) & self.affords(self.cap, self.floor))
+
+    def fee_at(self, bid: int, price: Exact) -> Exact:
+        return 0 if self.curves is None else self.curves[bid].fee_at(exact(price))
+
     def clear(self, variant: TickMarket) -> Clearing:
         return clear(variant, self.ties, self.engine).clearing
 
-    def price(self, item: int, ticks: int) -> Fraction:
+    def price(self, item: int, ticks: Exact) -> Fraction:
         """Ticks as a price of this item, in the caller's units."""
-        amount, scales = self.market.tick * int(ticks), self.market.item_scales
+        amount, scales = Fraction(self.market.tick * exact(ticks)), self.market.item_scales
         return amount / scales[item] if scales else amount
 
-    def worth(self, bidder: int, ticks: int) -> Fraction:
+    def worth(self, bidder: int, ticks: Exact) -> Fraction:
         """Ticks as a value or utility of this bidder, in the caller's units."""
-        amount, scales = self.market.tick * int(ticks), self.market.bidder_scales
+        amount, scales = Fraction(self.market.tick * exact(ticks)), self.market.bidder_scales
         return amount * scales[bidder] if scales else amount
 
     def contenders(self, variant: TickMarket, prices: Integers) -> Mask:

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.model.amounts import Integers
+from bidclear.model.curves import ONE
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import compressed_pairs
 from bidclear.model.rounding import NO_BID
 from bidclear.model.tick_market import TickMarket
@@ -29,7 +31,7 @@ def withholding(market: TickMarket, item: int) -> TickMarket:
 
 
 def bidding_alone(
-    market: TickMarket, bidder: int, item: int, value: int, cap: int | None
+    market: TickMarket, bidder: int, item: int, value: Exact, cap: Exact | None
 ) -> TickMarket:
     """The market in which a bidder reports `value` ticks for one item, and bids for no other."""
     market = _storing(_with_room(market, value), bidder, item)
@@ -43,7 +45,7 @@ def bidding_alone(
     return _derive(market, values=values, caps=caps)
 
 
-def _with_room(market: TickMarket, top: int) -> TickMarket:
+def _with_room(market: TickMarket, top: Exact) -> TickMarket:
     """The same market on a grid that reaches `top`. What lay beyond the grid still does."""
     grid = market.grid
     if top <= grid.top:
@@ -68,12 +70,16 @@ def _storing(market: TickMarket, bidder: int, item: int) -> TickMarket:
         caps=np.insert(grid.caps, at, grid.top + 1) if grid.pair_caps else grid.caps,
         reserves=np.insert(grid.reserves, at, 0) if grid.floors else grid.reserves,
     )
+    if (curves := market.curves) is not None and curves.pair_slopes:
+        wider = wider._replace(
+            curves=curves._replace(slopes=np.insert(curves.slopes, at, np.array(ONE)))
+        )
     starts = pairs.starts + (np.arange(pairs.starts.size) > bidder)
     columns = np.insert(pairs.columns, at, item)
     return wider._replace(pairs=compressed_pairs(pairs.bidders, pairs.items, starts, columns))
 
 
-def _with(ticks: Integers, where: Any, amount: int) -> Integers:
+def _with(ticks: Integers, where: Any, amount: Exact) -> Integers:
     changed = ticks.copy()
     changed[where] = amount
     return changed

@@ -10,6 +10,7 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, PROBLEM, ROW
 from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM
+from bidclear.files.layouts.soft_budgets import with_overspend_problems
 from bidclear.files.options import quoted
 from bidclear.files.tables.columns import located, with_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
@@ -43,6 +44,8 @@ def settle(
     if distinct(keys[1:]) < rows.height:
         highest = bid_ranking(rows, *(("bid", "max_cpc") if is_ads else ("value", "max_price")))
         rows = one_row(name, rows, keys, repeats, highest=highest, cure=cure)
+
+    rows = rows if is_ads else with_overspend_problems(name, rows)
 
     if rows[PROBLEM].null_count() == rows.height:
         return _cells(rows), block.clear()

@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.mechanisms import Amounts, Flags
-from bidclear.files.layouts.market_columns import ONLY_ITEM, SCALES
+from bidclear.errors import InputError
+from bidclear.files.layouts.market_columns import COST_TERMS, ONLY_ITEM
+from bidclear.files.options import quoted
 from bidclear.logs.extras import kept_columns
 from bidclear.logs.long_amounts import LongAmounts, long_amounts
 from bidclear.logs.names import distinct_of
@@ -69,9 +71,9 @@ class MarketBlock:
             in_ticks=money.long.in_ticks.copy(),
             rounded=money.long.rounded.copy(),
         )
-        has_scales = any(name in self._rows.columns for name in SCALES)
+        has_costs = any(name in self._rows.columns for name in COST_TERMS)
         for auctions, n, k in stacks(self._bidders.counts, self._items.counts):
-            if scenario.mechanism == "equilibrium" and (has_scales or n * k > _MOST_PADDED):
+            if scenario.mechanism == "equilibrium" and (has_costs or n * k > _MOST_PADDED):
                 for auction in auctions:
                     self._clear_alone(auction, money, scenario.ties, results)
                 continue
@@ -105,7 +107,7 @@ class MarketBlock:
         rows = rows[np.argsort(self._items.of_row[rows], kind="stable")]
         bidders, items = self._bidders.of_row[rows], self._items.of_row[rows]
         table: dict[str, Any] = {
-            name: self._rows[name][rows] for name in SCALES if name in self._rows
+            name: self._rows[name][rows] for name in COST_TERMS if name in self._rows
         }
         table |= _one_floor(
             {name: column[rows] for name, column in money.floats.items()}
@@ -114,7 +116,13 @@ class MarketBlock:
                 name: _cells(column[rows], _EMPTY[name]) for name, column in money.columns.items()
             }
         )
-        market = Market.from_bids(table | {"bidder": bidders, "item": items, "priority": bidders})
+        table |= {"bidder": bidders, "item": items, "priority": bidders}
+        try:
+            market = Market.from_bids(table)
+        except InputError as error:  # terms that do not go together
+            raise InputError(
+                f"auction {quoted(self._rows['auction'][int(rows[0])])}: {error}"
+            ) from None
         outcome = solve(market, ties=ties)
         holders = np.append(market.bidders, -1)[outcome.winners]  # type: ignore[arg-type]
         wins = holders[items - items[0]] == bidders

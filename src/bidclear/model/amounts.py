@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Integral, Rational
@@ -17,12 +17,17 @@ from bidclear.errors import InputError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
-Integers = NDArray[Any]  # int64, or Python integers where 64 bits are too few
+Integers = NDArray[Any]  # int64, or Python integers; fractions too, past `COMMON_BITS`
 Array = TypeVar("Array", bound=NDArray[Any])
 Place = Callable[[int], str]  # names the cell at a flat index
 
 _LARGEST_EXPONENT = 4000  # Decimal("1e999999999") would take hours to expand
 _INT64_ROOM = 2**62
+WHOLE_FLOATS = 2**53  # below this, a float holds every integer
+
+# A longer common denominator would cost more time and memory than fractions do. It grows with
+# every unlike one, and every amount with it.
+COMMON_BITS = 2048
 
 
 class Numbers(NamedTuple):
@@ -61,7 +66,7 @@ class Numbers(NamedTuple):
         """The entry at a flat index, a float as it prints; None if it is infinite."""
         if self.floats is not None and (number := float(self.floats.flat[index])):
             return Fraction(repr(number)) if math.isfinite(number) else None
-        return Fraction(0 if self.units is None else int(self.units.flat[index]), self.denominator)
+        return Fraction(0 if self.units is None else self.units.item(index), self.denominator)
 
     def signs(self) -> Floats:
         """Numbers with each entry's sign, and its infinities and NaNs."""
@@ -75,17 +80,25 @@ class Numbers(NamedTuple):
         """All entries as floats, if rounding to 12 digits cannot change an exact one."""
         if self.units is None:
             return self.floats
-        if self.denominator != 1 or magnitude(self.units) >= 10**12:
+        if self.denominator != 1 or magnitude(self.units) >= 10**12 or has_fractions(self.units):
             return None
         whole = self.units.astype(np.float64)
         return whole if self.floats is None else whole + self.floats
 
     def argsort(self) -> Indices:
         """The order along the last axis, by exact size and then by position."""
-        keys = self.floats if self.units is None else self.as_exact().units
+        keys = self.floats if self.units is None else self.without_floats().units
         return np.argsort(np.asarray(keys), kind="stable")
 
     def as_exact(self, digits: int | None = None) -> Numbers:
+        """As `without_floats`, in whole units however long their denominator."""
+        floats, units, denominator = exact = self.without_floats(digits)
+        if units is None or not has_fractions(units):
+            return exact
+        whole, common = made_whole(units.ravel().tolist(), math.inf)
+        return Numbers(floats, whole.reshape(self.shape), denominator * common)
+
+    def without_floats(self, digits: int | None = None) -> Numbers:
         """Each finite float as the decimal that it prints as, or with `digits` significant ones."""
         if self.floats is None:
             return self
@@ -175,10 +188,32 @@ def _as_printed(narrow: NDArray[Any]) -> Floats:
     return wide.reshape(narrow.shape)
 
 
-def over_one_denominator(ratios: list[tuple[int, int]]) -> tuple[Integers, int]:
-    """Numerators and least common denominator of (numerator, denominator) pairs."""
-    common = math.lcm(*{denominator for _, denominator in ratios})
+def common_denominator(denominators: Iterable[int], most_bits: float = COMMON_BITS) -> int | None:
+    """The least one, or None if it is so many bits longer than the longest of them."""
+    common, distinct = 1, set(denominators)
+    most_bits += max(distinct, default=1).bit_length()
+    for denominator in distinct:
+        if (common := math.lcm(common, denominator)).bit_length() > most_bits:
+            return None
+    return common
+
+
+def over_one_denominator(
+    ratios: list[tuple[int, int]], most_bits: float = COMMON_BITS
+) -> tuple[Integers, int]:
+    """Numerators and their least common denominator; or, if that is too long, fractions and 1."""
+    if (common := common_denominator((bottom for _, bottom in ratios), most_bits)) is None:
+        return np.array([Fraction(*ratio) for ratio in ratios], dtype=object), 1
     return integers([top * (common // bottom) for top, bottom in ratios]), common
+
+
+def made_whole(amounts: Iterable[Any], most_bits: float = COMMON_BITS) -> tuple[Integers, int]:
+    """`over_one_denominator` for integers and fractions."""
+    return over_one_denominator([amount.as_integer_ratio() for amount in amounts], most_bits)
+
+
+def has_fractions(units: Integers) -> bool:
+    return units.dtype == object and Fraction in map(type, units.flat)
 
 
 def integers(whole: list[int]) -> Integers:
@@ -197,7 +232,9 @@ def multiply(whole: Integers, factor: Integers | int) -> Integers:
     if isinstance(factor, int) and factor == 1:
         return whole
     factors = integers([factor]) if isinstance(factor, int) else factor
-    fits = max(magnitude(whole), 1) * max(magnitude(factors), 1) < _INT64_ROOM
+    fits = not (has_fractions(whole) or has_fractions(factors)) and (
+        max(magnitude(whole), 1) * max(magnitude(factors), 1) < _INT64_ROOM
+    )
     kind = np.int64 if fits else object
     product: Integers = whole.astype(kind, copy=False) * factors.astype(kind, copy=False)
     return product

@@ -49,8 +49,17 @@ BIDDER_SCALES = Field("bidder_scales", "bidder_scale", "bidder", 1.0, "above zer
 ITEM_SCALES = BIDDER_SCALES._replace(argument="item_scales", column="item_scale", axis="item")
 PRIORITY = Field("priority", "priority", "bidder", math.nan, "any",
                  "Give every bidder a finite rank; the lowest goes first.")
+SLOPES = Field("slopes", "slope", "bidder", 1.0, "above zero",
+               "Use a finite number above zero; 1 means that a price costs just that.", True)
+SOFT_BUDGET = Field("soft_budget", "soft_budget", "bidder", math.inf, "zero or more",
+                    "Use a number of zero or more, or None for no soft budget.", True)
+OVERSPEND_SLOPE = Field("overspend_slope", "overspend_slope", "bidder", math.inf, "above zero",
+                        "Use a finite number above zero, or None to keep the slope.", True)
+OVERSPEND_FEE = Field("overspend_fee", "overspend_fee", "bidder", 0.0, "zero or more",
+                      "Use a finite number of zero or more; 0 means no fee.", True)
 # fmt: on
-OPTIONS = (CAPS, RESERVES, OUTSIDE, BIDDER_SCALES, ITEM_SCALES, PRIORITY)
+OPTIONS = (CAPS, RESERVES, OUTSIDE, BIDDER_SCALES, ITEM_SCALES, PRIORITY, SLOPES)
+TABLE_OPTIONS = (*OPTIONS, SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)  # one kink, as columns
 
 
 class Term(NamedTuple):
@@ -80,7 +89,7 @@ def check(field: Field, numbers: Numbers, place: Place) -> None:
     good = np.isfinite(signs)
     if field.allowed != "any":
         good &= signs > 0 if field.allowed == "above zero" else signs >= 0
-    good |= signs == field.missing
+    good |= signs == field.missing if math.isinf(field.missing) else False
     if not good.all():
         index = int(np.argmin(good.ravel()))
         amount = numbers.at(index)

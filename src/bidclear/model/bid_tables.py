@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices, Numbers
-from bidclear.model.arguments import CAPS, OPTIONS, RESERVES, VALUES, Field, Term, check
+from bidclear.model.arguments import (
+    OVERSPEND_FEE,
+    OVERSPEND_SLOPE,
+    RESERVES,
+    SLOPES,
+    SOFT_BUDGET,
+    TABLE_OPTIONS,
+    VALUES,
+    Field,
+    Term,
+    check,
+)
 from bidclear.model.copies import copy_counts, make_copies
-from bidclear.model.pairs import Labels, Pairs, read_labels, sort_pairs
-from bidclear.model.unpacking import column_cells, library_of
+from bidclear.model.pairs import Labels, Pairs, sort_pairs
+from bidclear.model.unpacking import column_cells, library_of, table_columns
 
 _REQUIRED = ("bidder", "item", "value")
 _FLOORS = "bidder_reserve_price"
@@ -23,7 +34,7 @@ _QUANTITY = Field(
 # Other columns are ignored, but to ignore one of these would change prices unnoticed.
 _OTHER_NAMES = dict.fromkeys(("budget", "cap", "max_cpc", "maximum_price", "limit"), "max_price")
 _OTHER_NAMES |= dict.fromkeys(("reserve", "floor", "min_price", "min_bid"), "reserve_price")
-_KNOWN = (*_REQUIRED, *(field.column for field in OPTIONS), _FLOORS)
+_KNOWN = (*_REQUIRED, *(field.column for field in TABLE_OPTIONS), _FLOORS)
 
 
 def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
@@ -50,17 +61,17 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
         return numbers, filled
 
     options: dict[Field, Term] = {}
-    for field in (*OPTIONS, _QUANTITY):
+    for field in (*TABLE_OPTIONS, _QUANTITY):
         if field.column not in columns:
             continue
         numbers, filled = read(field, field.column)
         owners, labels = (rows, bidders) if field.axis == "bidder" else (slots, items)
-        if field is CAPS:
-            filled = np.arange(rows.size)  # an empty cell is no cap on that pair
+        if of_row := field.per_pair and field is not RESERVES:
+            filled = np.arange(rows.size)  # an empty cell is no cap on that pair, and so on
         speaker, clash = _speakers(numbers, owners, filled, len(labels))
         if clash is None:
             options[field] = Term(field, field.axis, numbers.take(speaker))
-        elif field is CAPS:
+        elif of_row:
             options[field] = Term(field, "pair", numbers.take(order))
         else:
             other = f", or name the column {_FLOORS!r}" if field is RESERVES else ""
@@ -69,6 +80,18 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
                 f"{field.column!r}: {field.axis} {labels[owners[clash]]!r} has two different "
                 f"amounts. Give each {field.axis} one{other}."
             )
+    has_budget = np.zeros(rows.size, dtype=bool)
+    if SOFT_BUDGET in options:
+        has_budget[read(SOFT_BUDGET, SOFT_BUDGET.column)[1]] = True
+    for field in (OVERSPEND_SLOPE, OVERSPEND_FEE):
+        if field in options:
+            numbers, filled = read(field, field.column)
+            for row in filled[~has_budget[filled]]:
+                if numbers.at(row) not in (None, int(field is OVERSPEND_SLOPE)):
+                    raise InputError(
+                        f"table, row {row} (from 0) has an {field.column} but no soft_budget. "
+                        "Give the price from which it applies, or empty the cell."
+                    )
     if _FLOORS in columns:
         if RESERVES in options:
             raise InputError(
@@ -127,27 +150,19 @@ def _speakers(
 
 
 def _columns(table: Any) -> dict[str, Any]:
-    if hasattr(table, "collect") and library_of(table) == "polars":
-        table = table.collect()
-    if library_of(table) in ("pandas", "polars") and hasattr(table, "columns"):
-        columns = {name: table[name] for name in read_labels("table.columns", table.columns)}
-    elif isinstance(table, Mapping):
-        columns = dict(table)
-    elif isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
-        names = dict.fromkeys(name for row in table for name in row) or _REQUIRED
-        columns = {name: [row.get(name) for row in table] for name in names}
-    elif isinstance(table, Sequence) and all(
-        isinstance(row, tuple | list) and len(row) == len(_REQUIRED) for row in table
-    ):
-        columns = dict(zip(_REQUIRED, zip(*table, strict=True), strict=True))
-    else:
+    if (columns := table_columns("table", table, _REQUIRED)) is None:
         raise InputError(
             "table is not a table of bids. Pass a Polars or pandas frame, a dict of columns, "
             "a list of dicts, or a list of (bidder, item, value) rows."
         )
+    for name in [name for name in columns if str(name).lower() in (SLOPES.column, SLOPES.argument)]:
+        if _holds_words(columns[name]):  # as of a plot of land
+            del columns[name]
     for name in columns:
         spelling = str(name).lower().replace(" ", "_")
         meant = difflib.get_close_matches(_OTHER_NAMES.get(spelling, spelling), _KNOWN, 1, 0.8)
+        if meant == [SLOPES.column] and spelling not in (SLOPES.column, SLOPES.argument):
+            continue  # too many words are like it, such as scope
         if meant and meant[0] not in columns:
             raise InputError(
                 f"table has a column {name!r}. Rename it {meant[0]!r} if that is meant, or drop it."
@@ -161,6 +176,11 @@ def _columns(table: Any) -> dict[str, Any]:
         if not is_column or len(column) != len(known["bidder"]):
             raise InputError(f"table, column {name!r}: give a list with one entry for each bid.")
     return known
+
+
+def _holds_words(column: Any) -> bool:
+    cells = [cell for cell in column if isinstance(cell, str)] if hasattr(column, "__len__") else []
+    return bool(cells) and not any(character.isdigit() for cell in cells for character in cell)
 
 
 def _is_plain(column: Any) -> bool:

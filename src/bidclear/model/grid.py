@@ -19,14 +19,19 @@ from numpy.typing import NDArray
 from bidclear.errors import RoundingWarning
 from bidclear.model import rounding
 from bidclear.model.amounts import (
+    COMMON_BITS,
+    WHOLE_FLOATS,
     Floats,
     Indices,
     Integers,
     Numbers,
+    common_denominator,
+    has_fractions,
+    made_whole,
     multiply,
-    over_one_denominator,
 )
 from bidclear.model.arguments import CAPS, OUTSIDE, RESERVES, Field, Term, check
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import Pairs
 from bidclear.model.rounding import NO_BID
 
@@ -42,7 +47,8 @@ class Grid(NamedTuple):
     """Flat arrays of ticks. They hold int64 if `fits`, and Python integers otherwise.
 
     A negative value is stored as `NO_BID`. A cap or reserve above `top` cannot matter and is
-    stored as `top + 1`, as is no cap.
+    stored as `top + 1`, as is no cap. Where no tick of a useful size makes all amounts whole, they
+    are fractions.
     """
 
     values: Integers  # for each pair
@@ -51,9 +57,10 @@ class Grid(NamedTuple):
     reserves: Integers  # for each pair if `floors`, else for each item
     pair_caps: bool
     floors: bool
-    top: int  # the largest value or outside option
+    top: Exact  # the largest value or outside option, or the price that some slope turns it into
     tick: Fraction
     findings: int  # bits of `rounding`
+    is_whole: bool = True
 
     @property
     def amounts(self) -> tuple[Integers, Integers, Integers, Integers]:
@@ -61,7 +68,24 @@ class Grid(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return self.top + 2 <= ROOM
+        return self.is_whole and self.top + 2 <= ROOM
+
+    def made_whole(self, most_bits: float = math.inf) -> Grid:
+        """The same market in whole ticks, unless their denominator would be too long."""
+        if self.is_whole:
+            return self
+        every = (amount.denominator for ticks in self.amounts for amount in ticks.tolist())
+        if (common := common_denominator(every, most_bits)) is None:
+            return self
+        top = int(self.top * common)
+        values, outside, caps, reserves = (
+            np.array([min(max(int(x * common), NO_BID), top + 1) for x in ticks.tolist()], object)
+            for ticks in self.amounts
+        )
+        return self._replace(
+            values=values, outside=outside, caps=caps, reserves=reserves,
+            top=top, tick=self.tick / common, is_whole=True,
+        ).coarsened()  # fmt: skip
 
     def coarsened(self) -> Grid:
         """The same market on the largest tick that holds it, for when range is short."""
@@ -70,7 +94,7 @@ class Grid(NamedTuple):
         parts = (
             int(np.gcd.reduce(a[on], initial=0)) for a, on in zip(arrays, on_grid, strict=True)
         )
-        step = math.gcd(*parts) or 1
+        step = math.gcd(*parts, self.top) or 1
         top = self.top // step
         kind = np.int64 if top + 2 <= ROOM else object
         values, outside, caps, reserves = (
@@ -120,12 +144,13 @@ def build_grid(
     bidder_scales: Scales,
     item_scales: Scales,
     exact: bool,
+    least_slope: Fraction | None = None,
 ) -> Grid:
     """Check a market's terms, round its floats unless `exact`, and put all on one tick."""
     stated = [options.get(field) for field in (OUTSIDE, CAPS, RESERVES)]
     given = [term for term in (values, *stated) if term is not None]
     grid = None
-    if not (exact or bidder_scales or item_scales):
+    if not (exact or bidder_scales or item_scales or least_slope):
         grid = _try_floats(pairs, values, stated)
     if grid is None:
         for term in given:
@@ -138,8 +163,8 @@ def build_grid(
         )
         terms = [values, *(t or default for t, default in zip(stated, defaults, strict=True))]
         if exact:
-            terms = [term._replace(numbers=term.numbers.as_exact()) for term in terms]
-        grid = _exact_grid(pairs, terms, bidder_scales, item_scales)
+            terms = [term._replace(numbers=term.numbers.without_floats()) for term in terms]
+        grid = _exact_grid(pairs, terms, bidder_scales, item_scales, least_slope or Fraction(1))
     if grid.findings & rounding.VANISHED:
         _warn_of_vanished(pairs, grid, given)
     return grid
@@ -190,11 +215,11 @@ class _Exact(NamedTuple):
     denominator: int
 
     def times(self, factors: Sequence[Fraction], which: Indices) -> _Exact:
-        units, denominator = over_one_denominator([x.as_integer_ratio() for x in factors])
+        units, denominator = made_whole(factors)
         return _Exact(multiply(self.units, units[which]), self.denominator * denominator)
 
     def largest(self) -> Fraction:
-        return Fraction(int(self.units.max(initial=0)), self.denominator)
+        return Fraction(self.units.max(initial=0, keepdims=True).item(), self.denominator)
 
     def over(self, denominator: int) -> Integers:
         return multiply(self.units, denominator // self.denominator)
@@ -227,13 +252,33 @@ def _round(numbers: Numbers, skip: NDArray[np.bool_], largest: Fraction) -> tupl
         return _Exact(whole, denominator), 0
     decimals = min(decimals_for(largest), 600)  # finer than any float
     tick = decimal_tick(decimals)
-    exact = floats * 10.0 ** min(decimals, 300) * 10.0 ** max(decimals - 300, 0)
+    with np.errstate(over="ignore"):
+        exact = floats * 10.0 ** min(decimals, 300) * 10.0 ** max(decimals - 300, 0)
+    vast = exact >= WHOLE_FLOATS  # a fee, or a price under a tiny slope
+    exact[vast] = 0
     ticks = np.rint(exact)
     findings = rounding.ROUNDED * (abs(exact - ticks) > rounding.NOISE * (largest // tick)).any()
-    findings |= rounding.VANISHED * ((floats > 0) & (ticks == 0)).any()
+    findings |= rounding.VANISHED * ((floats > 0) & (ticks == 0) & ~vast).any()
+    counts: Integers = ticks.astype(np.int64)
+    if vast.any():
+        counts = counts.astype(object)
+        counts[vast] = [round(Fraction(repr(x)) / tick) for x in floats[vast].tolist()]
     common = math.lcm(denominator, tick.denominator)
-    rounded = multiply(ticks.astype(np.int64), tick.numerator * common // tick.denominator)
+    rounded = multiply(counts, tick.numerator * common // tick.denominator)
     return _Exact(rounded + multiply(whole, common // denominator), common), int(findings)
+
+
+def largest_amount(values: Term, outside: Term | None) -> Fraction:
+    """The one of which floats keep 12 digits."""
+    return max(_largest(term.numbers) for term in (values, outside) if term is not None)
+
+
+def rounded_amounts(numbers: Numbers, largest: Fraction, tick: Fraction) -> tuple[list[Exact], int]:
+    """More of a market's money, rounded as the rest is, and what that found. It is in ticks."""
+    (units, denominator), findings = _round(numbers, np.zeros(numbers.shape, dtype=bool), largest)
+    per_unit = 1 / (tick * denominator)
+    factor = per_unit.numerator if per_unit.denominator == 1 else per_unit
+    return [each * factor for each in units.tolist()], findings
 
 
 def _floats_above(
@@ -247,11 +292,15 @@ def _floats_above(
 
 
 def _exact_grid(
-    pairs: Pairs, terms: list[Term], bidder_scales: Scales, item_scales: Scales
+    pairs: Pairs,
+    terms: list[Term],
+    bidder_scales: Scales,
+    item_scales: Scales,
+    least_slope: Fraction,
 ) -> Grid:
     n, k = len(pairs.bidders), len(pairs.items)
     values, outside, caps, reserves = terms
-    largest = max(_largest(values.numbers), _largest(outside.numbers))
+    largest = largest_amount(values, outside)
     no_bid = values.numbers.signs() < 0
     worth, findings = _round(values.numbers, no_bid, largest)
     fallback, found = _round(outside.numbers, np.zeros(n, dtype=bool), largest)
@@ -261,6 +310,8 @@ def _exact_grid(
         worth = worth.times(inverses, pairs.coordinates()[0])
         fallback = fallback.times(inverses, np.arange(n))
     top = max(worth.largest(), fallback.largest())
+    if least_slope < 1:  # prices can pass every value
+        top = Fraction(math.ceil(top / least_slope * worth.denominator), worth.denominator)
 
     if item_scales and caps.axis == "bidder":
         caps = Term(CAPS, "pair", caps.numbers.take(pairs.coordinates()[0]))
@@ -277,14 +328,15 @@ def _exact_grid(
             largest = _largest(Numbers(term.numbers.floats), beyond) if beyond.size else largest
         price, found = _round(term.numbers, beyond, largest)
         price = price.times(item_scales, items) if item_scales else price
-        beyond |= price.units > math.floor(top * price.denominator)
+        beyond |= price.units > _in_units(top * price.denominator, has_fractions(price.units))
         finite = np.isfinite(term.numbers.signs())
         findings |= found | rounding.BEYOND * bool((beyond & finite).any())
         prices.append((_Exact(np.where(beyond, 0, price.units), price.denominator), beyond))
 
     common = math.lcm(worth.denominator, fallback.denominator, *(p.denominator for p, _ in prices))
-    top_ticks = int(top * common)
-    kind = np.int64 if top_ticks + 2 <= ROOM else object
+    is_whole = not any(has_fractions(x.units) for x in (worth, fallback, *(p for p, _ in prices)))
+    top_ticks = _in_units(top * common, not is_whole)
+    kind = np.int64 if is_whole and top_ticks + 2 <= ROOM else object
     ticks = [np.array(amounts.over(common), dtype=kind) for amounts in (worth, fallback)]
     ticks[0][no_bid] = NO_BID
     for price, beyond in prices:
@@ -300,5 +352,13 @@ def _exact_grid(
         top=top_ticks,
         tick=Fraction(1, common),
         findings=findings,
+        is_whole=is_whole,
     )
+    if not is_whole:  # the unlike denominators may have cancelled
+        return grid.made_whole(COMMON_BITS)
     return grid if grid.fits else grid.coarsened()
+
+
+def _in_units(limit: Fraction, among_fractions: bool) -> Exact:
+    """A limit that whole amounts can be compared with quickly."""
+    return limit if among_fractions else math.floor(limit)

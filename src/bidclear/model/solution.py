@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.model.amounts import Floats, Indices, Integers, to_float
+from bidclear.model.amounts import WHOLE_FLOATS, Floats, Indices, Integers, to_float
 from bidclear.model.grid import Scales
 from bidclear.model.tick_market import TickMarket
 
-_WHOLE_FLOATS = 2**53  # below this, a float holds every integer
+Progress = Callable[[int, int], object]  # told how much is done, and of how much
 
 
 class Clearing(NamedTuple):
-    """An engine's answer, in ticks of the market's grid."""
+    """An engine's answer, in ticks of the market's grid. With curves they need not be whole."""
 
     assignment: Indices
     winners: Indices
@@ -59,7 +60,12 @@ class Solution(NamedTuple):
 
     def welfare(self) -> Fraction:
         assignment, _, prices, utilities = self.clearing
-        values = utilities + np.append(prices, 0)[assignment]
+        if self.market.curves is None:
+            values = utilities + np.append(prices, 0)[assignment]
+        else:
+            grid, winners = self.market.grid, np.flatnonzero(assignment >= 0)
+            values = grid.outside.copy()
+            values[winners] = grid.values[self.market.pairs.find(winners, assignment[winners])]
         return self._total(values, self.market.bidder_scales, 1)
 
     def unsold_by_tie(self) -> NDArray[np.bool_]:
@@ -69,13 +75,23 @@ class Solution(NamedTuple):
             return np.zeros(winners.size, dtype=bool)
         tied = (winners < 0) & (prices > grid.reserves)
         at_reserve = (winners < 0) & (prices == grid.reserves)
-        if at_reserve.any() and (grid.caps <= grid.top).any():
+        curves = self.market.curves
+        if at_reserve.any() and (curves is not None or (grid.caps <= grid.top).any()):
             bids = np.flatnonzero(grid.values > 0)
+            bids = bids[at_reserve[pairs.item_of(bids)]]
             bidders, items = pairs.bidder_of(bids), pairs.item_of(bids)
-            at_cap = grid.caps[bids if grid.pair_caps else bidders] == prices[items]
-            gain = grid.values[bids] - prices[items] - utilities[bidders]
-            wanted = at_cap & ((gain > 0) | ((gain == 0) & (assignment[bidders] < 0)))
-            tied[items[wanted & at_reserve[items]]] = True
+            stops, costs = (
+                grid.caps[bids if grid.pair_caps else bidders] == prices[items],
+                prices[items],
+            )
+            if curves is not None:
+                places = zip(bidders.tolist(), items.tolist(), bids.tolist(), strict=True)
+                for at, (i, j, pair) in enumerate(places):
+                    curve, cap = curves.of(i, j, pair), grid.caps[pair if grid.pair_caps else i]
+                    stops[at] |= prices[j] < cap and curve.fee_at(prices[j]) > 0
+                    costs[at] = curve.cost(prices[j], before_fee=True)
+            gain = grid.values[bids] - costs - utilities[bidders]
+            tied[items[stops & ((gain > 0) | ((gain == 0) & (assignment[bidders] < 0)))]] = True
         return tied
 
     def _fractions(self, ticks: Integers, scales: Scales, power: int) -> tuple[Fraction, ...]:
@@ -89,7 +105,8 @@ class Solution(NamedTuple):
     def _floats(self, ticks: Integers, scales: Scales, power: int) -> Floats:
         grid = self.market.grid
         top, bottom = grid.tick.as_integer_ratio()
-        if scales is None and top == 1 and grid.top < _WHOLE_FLOATS and bottom < _WHOLE_FLOATS:
+        is_small = ticks.dtype != object and max(grid.top, bottom) < WHOLE_FLOATS
+        if scales is None and top == 1 and is_small:
             return ticks / float(bottom)  # both are exact, so this rounds once
         amounts = self._fractions(ticks, scales, power)
         return np.array([to_float(amount) for amount in amounts], dtype=np.float64)

@@ -15,14 +15,20 @@ from bidclear.model.arguments import (
     BIDDER_SCALES,
     CAPS,
     ITEM_SCALES,
+    OUTSIDE,
     PRIORITY,
     RESERVES,
+    SLOPES,
     Field,
     Term,
     check,
 )
-from bidclear.model.grid import NO_FLOATS, Grid, Scales, build_grid, grid_of_floats
+from bidclear.model.curves import PLAIN, Curve, Curves
+from bidclear.model.factors import read_factors
+from bidclear.model.grid import NO_FLOATS, Grid, Scales, build_grid, grid_of_floats, largest_amount
+from bidclear.model.kink_rows import KinkRows, soft_budget_rows
 from bidclear.model.pairs import Labels, Pairs
+from bidclear.model.stated_curves import build_curves, read_slopes, refuse_beside_curves
 
 _FLOAT64 = np.dtype(np.float64)
 _ONE = Fraction(1)
@@ -46,6 +52,7 @@ class TickMarket(NamedTuple):
     order: Indices | None = None  # the bidders by priority; None for row order
     bidder_scales: Scales = None
     item_scales: Scales = None
+    curves: Curves | None = None
 
     @property
     def bidders(self) -> Labels:
@@ -73,12 +80,15 @@ class TickMarket(NamedTuple):
     def item_scale(self, item: int) -> Fraction:
         return self.item_scales[item] if self.item_scales else _ONE
 
+    def curve(self, bidder: int, item: int, pair: int | None) -> Curve:
+        return PLAIN if self.curves is None else self.curves.of(bidder, item, pair)
+
     def ranks(self) -> Indices:
         """Each bidder's place in the order of priority, from 0."""
         return np.arange(self.shape[0]) if self.order is None else np.argsort(self.order)
 
     def outside_option(self, bidder: int) -> Fraction:
-        return int(self.grid.outside[bidder]) * self.tick * self.bidder_scale(bidder)
+        return Fraction(self.grid.outside.item(bidder) * self.tick * self.bidder_scale(bidder))
 
     def offer(self, bidder: int, item: int) -> Offer:
         grid, pair = self.grid, self.pairs.number(bidder, item)
@@ -89,32 +99,44 @@ class TickMarket(NamedTuple):
             if at is None:
                 return None
             if ticks[at] <= grid.top:
-                return int(ticks[at]) * grid.tick / self.item_scale(item)
+                return Fraction(ticks.item(at) * grid.tick / self.item_scale(item))
             stated = self.beyond.get(field)
             at = None if stated is None else index[stated.axis]
             return None if stated is None or at is None else stated.numbers.at(at)
 
         value = None
         if pair is not None and grid.values[pair] >= 0:
-            value = int(grid.values[pair]) * grid.tick * self.bidder_scale(bidder)
+            value = grid.values.item(pair) * grid.tick * self.bidder_scale(bidder)
         reserve = price(RESERVES, grid.reserves, grid.floors) or Fraction(0)
         return Offer(item, value, price(CAPS, grid.caps, grid.pair_caps), reserve)
 
 
 def from_terms(
-    pairs: Pairs, values: Term, options: dict[Field, Term], exact: bool = False
+    pairs: Pairs,
+    values: Term,
+    options: dict[Field, Term],
+    exact: bool = False,
+    kinks: KinkRows | None = None,
 ) -> TickMarket:
     """Check a market's terms, and round its floats unless `exact`."""
     if not isinstance(exact, bool | np.bool_):
         raise InputError(f"exact: {exact!r} is not an option. Use True or False.")
-    for field in (BIDDER_SCALES, ITEM_SCALES, PRIORITY):
+    for field in (BIDDER_SCALES, ITEM_SCALES, PRIORITY, SLOPES):
         if term := options.get(field):
             check(field, term.numbers, term.place(pairs))
     bidder_scales, bidders_rounded = _read_scales(options.get(BIDDER_SCALES), exact)
     item_scales, items_rounded = _read_scales(options.get(ITEM_SCALES), exact)
-    grid = build_grid(pairs, values, options, bidder_scales, item_scales, exact)
-    if bidders_rounded or items_rounded:
-        grid = grid._replace(findings=grid.findings | rounding.ROUNDED)
+    kinks = kinks or soft_budget_rows(pairs, options)
+    slopes = read_slopes(options.get(SLOPES), kinks, len(pairs.bidders), exact)
+    least_slope = None if slopes is None else slopes.least
+    grid = build_grid(pairs, values, options, bidder_scales, item_scales, exact, least_slope)
+    curves, findings = None, rounding.ROUNDED * (bidders_rounded or items_rounded)
+    if slopes is not None:
+        refuse_beside_curves(bool(bidder_scales or item_scales), grid.floors)
+        largest = None if exact else largest_amount(values, options.get(OUTSIDE))
+        curves, findings = build_curves(pairs, slopes, kinks, grid.tick, largest)
+    if findings:
+        grid = grid._replace(findings=grid.findings | findings)
     beyond = {
         field: term._replace(numbers=term.numbers.apply(np.copy))
         for field, term in options.items()
@@ -127,6 +149,7 @@ def from_terms(
         order=options[PRIORITY].numbers.argsort() if PRIORITY in options else None,
         bidder_scales=bidder_scales,
         item_scales=item_scales,
+        curves=curves,
     )
 
 
@@ -161,11 +184,9 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
 
 
 def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:
-    """Scales as fractions, each float to 12 digits of its own, and whether that changed one."""
     if scales is None:
         return None, False
-    numbers = scales.numbers.as_exact(None if exact else rounding.DIGITS)
-    read = [numbers.at(index) or _ONE for index in range(numbers.shape[0])]
-    floats = () if scales.numbers.floats is None else enumerate(scales.numbers.floats.tolist())
-    rounded = any(x and abs(float(read[index]) / x - 1) > rounding.NOISE for index, x in floats)
-    return (None if all(scale == 1 for scale in read) else tuple(read)), rounded
+    read = read_factors(scales.numbers, exact)
+    return (
+        None if all(x == 1 for x in read.distinct) else tuple(read.entries.tolist())
+    ), read.is_rounded

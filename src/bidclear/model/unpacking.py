@@ -66,6 +66,24 @@ def column_cells(argument: str, column: Any) -> Cells:
     return unpack(argument, column)
 
 
+def table_columns(argument: str, table: Any, order: Sequence[str]) -> dict[Any, Any] | None:
+    """A table's columns by name, or None if it is no table. Bare rows have the columns `order`."""
+    if hasattr(table, "collect") and library_of(table) == "polars":
+        table = table.collect()
+    if library_of(table) in ("pandas", "polars") and hasattr(table, "columns"):
+        return {name: table[name] for name in read_labels(f"{argument}.columns", table.columns)}
+    if isinstance(table, Mapping):
+        return dict(table)
+    if not isinstance(table, Sequence):
+        return None
+    if all(isinstance(row, Mapping) for row in table):
+        names = dict.fromkeys(name for row in table for name in row) or order
+        return {name: [row.get(name) for row in table] for name in names}
+    if all(isinstance(row, tuple | list) and len(row) == len(order) for row in table):
+        return dict(zip(order, zip(*table, strict=True), strict=True))
+    return None
+
+
 def _counts_rows(index: Any) -> bool:
     return type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import NamedTuple
 
 from markupsafe import Markup
@@ -10,6 +11,7 @@ from markupsafe import Markup
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import Names
 from bidclear.analysis.trace.moments import Moment
+from bidclear.model.curves import Curve
 from bidclear.model.figures import Show
 from bidclear.report.pages import render
 from bidclear.solvers.reference.search import DUMMY
@@ -54,6 +56,7 @@ def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int], show: S
         label = show(offer.value) + ("" if offer.cap is None else f", cap {show(offer.cap)}")
         style = "matched" if at.won[bid] else "rival" if bid in pressing else "bid"
         tooltip = f"{names.bidder(i)} values {names.item(j)} at {label}"
+        tooltip += "" if bids.curves is None else _curve_text(bids.curves[bid], market.tick, show)
         edges.append(_Edge(i, j, style, label if every_label or style != "bid" else "", tooltip))
     left = {
         i: _Node(names.bidder(i), show(bids.worth(i, at.utilities[i])), _lit(at.assignment[i] >= 0))
@@ -61,6 +64,15 @@ def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int], show: S
     }
     right = {j: _Node(names.item(j), show(at.price(j)), _lit(at.winners[j] >= 0)) for j in items}
     return Drawing(_draw("The market and its outcome", left, right, edges), every_bid)
+
+
+def _curve_text(curve: Curve, tick: Fraction, show: Show) -> str:
+    parts = [] if curve.slope == 1 else [f"slope {show(curve.slope)}"]
+    for price, slope, fee in curve.kinks:
+        changes = [f"slope {show(slope)}"] if slope else []
+        changes += [f"a fee of {show(fee * tick)}"] if fee else []
+        parts += [f"from {show(price * tick)}, {' and '.join(changes)}"] if changes else []
+    return "".join(f"; {part}" for part in parts)
 
 
 def draw_step(moment: Moment) -> Markup:

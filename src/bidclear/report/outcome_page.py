@@ -14,12 +14,13 @@ from bidclear.analysis.audit.general_position import PATH_LIMIT, position_text
 from bidclear.analysis.audit.incentives import Audit, Auditor, misreport_text, summary_of
 from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
-from bidclear.analysis.explain.explanation import Accounts, Progress
+from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.analysis.trace.recording import TraceStep, trace
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
 from bidclear.model.figures import Figures, Show
+from bidclear.model.solution import Progress
 from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.drawings import draw_outcome
@@ -87,6 +88,7 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
             position=position_text(audit.general_position),
             unaudited=audit.exact_gains.count(None),
             steps=None if steps is None else [shown_step(step, show) for step in steps],
+            has_curves=at.market.curves is not None,
             step_limits=(_DRAWN_BIDDERS, _DRAWN_ITEMS, _STEPS),
             tabled_pairs=TABLED_PAIRS,
         )
@@ -113,8 +115,9 @@ def _solves_allowed(outcome: Outcome, engine: str) -> int:
     n, k = market.shape
     # Long alternating paths make square markets dearer than their size, and so does plain Python.
     size = market.pairs.size * (1 + min(n, k) // 25) + n + k
-    slow = engine == "reference" or not market.grid.fits
-    return max(_SOLVED_PAIRS // (size * (200 if slow else 1) + _SOLVE_OVERHEAD), 5)
+    slowness = 200 if engine == "reference" or not market.grid.fits else 1
+    slowness = slowness if market.curves is None else 600
+    return max(_SOLVED_PAIRS // (size * slowness + _SOLVE_OVERHEAD), 5)
 
 
 def _audit(outcome: Outcome, engine: str, solves: int, progress: Progress | None) -> Audit:
@@ -175,6 +178,7 @@ def _charts(
 
     kinds = Counter(at.supports[j].kind if j in at.supports else "floor tie" for j in sold)
     labels = {"cap": "a rival's cap", "value": "a rival's value", "chain": "a chain of rivals"}
+    labels["fee"] = "a rival's fee"
     causes = Counter({labels.get(kind, kind): number for kind, number in kinds.items()})
     causes["unsold"] = len(dearest) - len(sold)
     fates = accounts.bidders.reasons()
@@ -185,9 +189,9 @@ def _charts(
 
 
 def _steps(outcome: Outcome) -> tuple[TraceStep, ...] | None:
-    """The method's steps, or None if there would be too many."""
+    """The method's steps, or None if there would be too many or it is not the paper's."""
     n, k = outcome.market.shape
-    if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
+    if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS or ticks_of(outcome.market).curves is not None:
         return None
     steps = trace(outcome.market, ties=outcome.ties).steps
     return steps if len(steps) <= _STEPS else None

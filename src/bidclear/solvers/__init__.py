@@ -10,9 +10,10 @@ from typing import Literal
 from bidclear.errors import InputError, check_choice
 from bidclear.model import rounding
 from bidclear.model.grid import ROOM, Grid
-from bidclear.model.solution import Clearing, Solution
+from bidclear.model.solution import Clearing, Progress, Solution
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import compiler
+from bidclear.solvers.curved import engine as curved_engine
 from bidclear.solvers.reference import engine as reference_engine
 from bidclear.solvers.reference.choice import PLACED_ITEMS
 
@@ -42,12 +43,14 @@ def check_floors(floors: bool, ties: str) -> None:
         )
 
 
-def clear(market: TickMarket, ties: str, engine: str) -> Solution:
+def clear(market: TickMarket, ties: str, engine: str, progress: Progress | None = None) -> Solution:
     """Clear a market, with the options of `solve`."""
     check_rule(market, ties)
     if engine != "auto":
         check_choice("engine", engine, ENGINES)
-    if engine != "reference":
+    if market.curves is not None and engine == "compiled":
+        raise InputError('engine: the compiled engine takes no slopes or kinks. Use engine="auto".')
+    if engine != "reference" and market.curves is None:
         if (clearing := _clear_compiled(market, ties)) is not None:
             return Solution(market, ties, "compiled", clearing)
         if engine == "compiled" and not compiler.is_on():
@@ -59,6 +62,8 @@ def clear(market: TickMarket, ties: str, engine: str) -> Solution:
                 "engine: this market's amounts need more than the compiled engine's 64 bits. "
                 'Use engine="auto", or state the amounts and scales with fewer digits.'
             )
+    if market.curves is not None or not (market.grid.is_whole or market.grid.floors):
+        return Solution(market, ties, "reference", curved_engine.clear(market, ties, progress))
     return Solution(market, ties, "reference", reference_engine.clear(market, ties))
 
 

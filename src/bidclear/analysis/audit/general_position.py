@@ -105,6 +105,9 @@ class _End(NamedTuple):
 
 def search_paths(market: TickMarket, limit: int) -> GeneralPosition:
     """Weigh up to `limit` paths, and stop at the first two that tie."""
+    if market.curves is not None:
+        message = "General position is not decided: the paper's test takes no slopes or kinks."
+        return GeneralPosition("not decided", (), message)
     graph, weighed = _Graph(market), 0
     seen: dict[int, dict[Weight, tuple[Route, _End]]] = {}
     for route, weight in graph.routes() if graph.has_caps else ():
@@ -190,10 +193,10 @@ class _Graph:
 
     def _ends(self, bidder: int) -> list[_End]:
         grid, market = self.grid, self.market
-        ends = [_End("outside option", None, -int(grid.outside[bidder]))]
+        ends = [_End("outside option", None, -grid.outside.item(bidder))]
         for item, value, pair in self.row(bidder):
-            cap: Weight | None = int(grid.caps[pair if grid.pair_caps else bidder])
-            reserve: Weight = int(grid.reserves[pair if grid.floors else item])
+            cap: Weight | None = grid.caps.item(pair if grid.pair_caps else bidder)
+            reserve: Weight = grid.reserves.item(pair if grid.floors else item)
             assert cap is not None
             if max(cap, reserve) > grid.top:
                 offer, tick = market.offer(bidder, item), market.tick / market.item_scale(item)

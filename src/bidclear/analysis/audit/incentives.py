@@ -15,14 +15,14 @@ import numpy as np
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT, GeneralPosition, search_paths
 from bidclear.analysis.competition import Competition, Mask
-from bidclear.analysis.explain.explanation import Progress
 from bidclear.analysis.names import Names, name_of
 from bidclear.analysis.what_if_markets import bidding_alone, without_bidders
 from bidclear.errors import InputError
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Floats, read_only, show, to_float
 from bidclear.model.figures import Show
-from bidclear.model.solution import Solution
+from bidclear.model.infinitesimals import Exact
+from bidclear.model.solution import Progress, Solution
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import counted, sentence
 from bidclear.solvers import clear
@@ -142,11 +142,12 @@ class Auditor:
         self._bids = bids = Competition(solution.market, solution.ties, engine)
         grid = solution.market.grid
         self._hopeful = bids.affords(bids.cap, bids.floor) & (
-            bids.value - bids.floor > self._truth.utilities[bids.bidder]
+            bids.at_floor > self._truth.utilities[bids.bidder]
         )
         self.suspects = np.zeros(solution.market.shape[0], dtype=bool)
-        # Without caps the prices are VCG prices, and truthful. A cap above the value is no cap.
-        if grid.floors or (bids.cap <= bids.value).any():
+        # Where no utility jumps, least prices are truthful. A cap above the value is no cap.
+        curves, at_cap = solution.market.curves, bids.left(bids.every, bids.cap, before_fee=True)
+        if grid.floors or (at_cap >= 0).any() or (curves is not None and curves.has_fees):
             self.suspects[bids.bidder[self._hopeful]] = True
         if self.suspects.any() and not grid.floors:
             self.suspects &= bids.contenders(solution.market, self._truth.prices)
@@ -172,18 +173,17 @@ class Auditor:
         )
 
     def _best_lie(self, bidder: int) -> Misreport | None:
-        utility, best = int(self._truth.utilities[bidder]), None
+        utility, best = self._truth.utilities.item(bidder), None
         for at_most, bid in self._prospects(bidder):
             if at_most <= utility:
                 break
-            price = self._price_alone(bid, None)
-            if price is not None and self._bids.affords(self._bids.cap[bid], price):
-                left = int(self._bids.value[bid]) - price
-                if left > utility:
-                    utility, best = left, (bid, price)
+            if (sale := self._alone(bid, None)) is not None:
+                price, left = sale
+                if left > utility and self._bids.affords(self._bids.cap[bid], price):
+                    utility, best = left, (bid, price, left)
         return None if best is None else self._misreport(*best)
 
-    def _prospects(self, bidder: int) -> Iterator[tuple[int, int]]:
+    def _prospects(self, bidder: int) -> Iterator[tuple[Exact, int]]:
         """Bounds on what each of a bidder's bids could leave them, from the highest down."""
         bids, row = self._bids, self._bids.of_bidder(bidder)
         own = row.start + np.flatnonzero(self._hopeful[row.start : row.stop])
@@ -193,23 +193,26 @@ class Auditor:
             absent = bids.clear(without_bidders(self._market, bidder)).prices
             lowest = np.maximum(lowest, absent[bids.item[own]])
         within = bids.affords(bids.cap[own], lowest)
-        bounds = zip((bids.value[own] - lowest)[within].tolist(), own[within].tolist(), strict=True)
+        bounds = zip(
+            bids.left_at_best(own, lowest)[within].tolist(), own[within].tolist(), strict=True
+        )
         return iter(sorted(bounds, key=lambda prospect: -prospect[0]))
 
-    def _price_alone(self, bid: int, cap: int | None) -> int | None:
-        """Solve with the true value for this item alone: the price, or None if it is not won."""
+    def _alone(self, bid: int, cap: Exact | None) -> tuple[Exact, Exact] | None:
+        """Solve with the true value for this item alone: the price and utility, if it is won."""
         bids = self._bids
         bidder, item = int(bids.bidder[bid]), int(bids.item[bid])
-        lie = bids.clear(bidding_alone(self._market, bidder, item, int(bids.value[bid]), cap))
-        return int(lie.prices[item]) if lie.assignment[bidder] == item else None
+        lie = bids.clear(bidding_alone(self._market, bidder, item, bids.value.item(bid), cap))
+        is_won = lie.assignment[bidder] == item
+        return (lie.prices.item(item), lie.utilities.item(bidder)) if is_won else None
 
-    def _misreport(self, bid: int, ticks: int) -> Misreport:
+    def _misreport(self, bid: int, ticks: Exact, left: Exact) -> Misreport:
         bids, market = self._bids, self._market
         bidder, item = int(bids.bidder[bid]), int(bids.item[bid])
         value, price = bids.worth(bidder, bids.value[bid]), bids.price(item, ticks)
-        utility = bids.worth(bidder, bids.value[bid] - ticks)
+        utility = bids.worth(bidder, left)
         truthful = bids.worth(bidder, self._truth.utilities[bidder])
-        overstates = bool(bids.cap[bid] == ticks) and self._price_alone(bid, ticks) != ticks
+        overstates = bool(bids.cap[bid] == ticks) and self._alone(bid, ticks) != (ticks, left)
         lie = Misreport(
             bidder=market.bidders[bidder],
             item=market.items[item],

@@ -25,12 +25,13 @@ class BidderSentences:
 
     def won(self, bidder: int, item: int) -> list[str]:
         at, names, show = self._at, self._names, self._show
-        value = self._bids.worth(bidder, at.utilities[bidder] + at.prices[item])
+        value = self._market.offer(bidder, item).value
+        assert value is not None
         utility = self._bids.worth(bidder, at.utilities[bidder])
-        purchase = (
-            f"{names.bidder(bidder)} gets {names.item(item)} at {show(at.price(item))}, and values "
-            f"it at {show(value)}, which leaves {show(utility)}"
-        )
+        purchase = f"{names.bidder(bidder)} gets {names.item(item)} at {show(at.price(item))}, "
+        if self._market.curves is not None and value - utility != at.price(item):
+            purchase += f"which costs them {show(value - utility)}, "
+        purchase += f"and values it at {show(value)}, which leaves {show(utility)}"
         row = self._bids.of_bidder(bidder)
         others = row.start + np.flatnonzero(~at.won[row.start : row.stop])
         if not others.size:
@@ -105,19 +106,19 @@ class BidderSentences:
         name = self._names.item(item)
         less = f"less than their outside option of {show(self._market.outside_option(bidder))}"
         even, ticks = "", at.faced[bid]
-        if bids.limit[bid] < bids.floor[bid]:
+        if bids.at_floor[bid] < at.outside[bidder]:
             even, ticks = "even ", bids.floor[bid]
         elif self._private:
             return f"{name} at its price would leave them {less}"
-        price, left = bids.price(item, ticks), bids.worth(bidder, bids.value[bid] - ticks)
+        price, left = bids.price(item, ticks), bids.worth(bidder, bids.left(bid, ticks))
         return f"{name} {even}at {show(price)} would leave them {show(left)}, {less}"
 
     def _outbid(self, bid: int) -> str:
         at, bids = self._at, self._bids
-        bidder, item = at.parties(bid)
+        item = at.parties(bid)[1]
         if at.faced[bid] > at.prices[item]:
             return f"{self._sale(bid)}, and {self._value(bid)} only just meets their floor"
-        capped = bids.cap[bid] < bids.value[bid] - at.outside[bidder]
+        capped = bids.cap[bid] < bids.most[bid]
         limit = self._cap(bid) if capped else self._value(bid)
         text = f"{self._sale(bid)}, so {limit} was not enough"
         if bids.limit[bid] == at.prices[item] and not self._private:  # which looks like a tie
@@ -125,8 +126,9 @@ class BidderSentences:
         return text
 
     def _below_floor(self, bid: int) -> str:
-        if self._bids.value[bid] < self._bids.floor[bid]:
-            return f"{self._value(bid)} is below {self._floor(bid)}"
+        if self._bids.at_floor[bid] < 0:
+            verb = "is below" if self._bids.most[bid] < self._bids.floor[bid] else "stops short of"
+            return f"{self._value(bid)} {verb} {self._floor(bid)}"
         return f"{self._cap(bid)} {self._misses_floor(bid)}"
 
     def _misses_floor(self, bid: int) -> str:
@@ -144,8 +146,11 @@ class BidderSentences:
 
     def _value(self, bid: int) -> str:
         """The most that a bidder would pay, if they had no cap."""
-        bidder, item = self._at.parties(bid)
-        most = self._bids.price(item, max(self._bids.value[bid] - self._at.outside[bidder], 0))
+        bids, (bidder, item) = self._bids, self._at.parties(bid)
+        most = bids.price(item, max(bids.most[bid], 0))
+        if fee := bids.fee_at(bid, bids.most[bid]):
+            fee = self._show(bids.worth(bidder, fee))
+            return f"the {self._show(most)} they would pay before a fee of {fee}"
         if most == self._offer(bid).value:
             return f"their value of {self._show(most)}"
         return f"the {self._show(most)} they would pay"

@@ -116,11 +116,10 @@ class BidderAccounts:
     def _places(self) -> NDArray[np.int8]:
         """For each bid, its place in `_FATES` if its bidder gets nothing."""
         at, bids = self._at, self._bids
-        allowed = (bids.value >= bids.floor) & bids.affords(bids.cap, bids.floor)
-        in_play = allowed & (bids.limit >= bids.floor)
+        allowed, in_play = (bids.at_floor >= 0) & bids.affords(bids.cap, bids.floor), bids.in_play
         reaches_a_floor = np.isin(bids.bidder, bids.bidder[in_play])
         at_limit = (bids.limit == at.faced) & (at.faced == at.prices[bids.item])
-        worth_it = (bids.value > at.faced) & bids.affords(bids.cap, at.faced)
+        worth_it = (at.envy + at.utilities[bids.bidder] > 0) & bids.affords(bids.cap, at.faced)
         happened = [
             in_play & at_limit & np.isin(bids.item, list(at.tied)),
             reaches_a_floor & (at.envy > 0),

@@ -17,7 +17,7 @@ from bidclear.model.solution import Solution
 class Support(NamedTuple):
     """What keeps one item's price from being lower."""
 
-    kind: str  # "reserve", "no rival", "floor", "cap", "value", or "chain" for another price
+    kind: str  # "reserve", "no rival", "floor", "cap", "fee", "value", or "chain" for a price
     bid: int | None  # the rival's bid; None where the price needs no rival
 
 
@@ -34,7 +34,7 @@ class BidsAtPrices:
         self.won = self.assignment[bids.bidder] == bids.item
         self.faced = np.maximum(price, bids.floor)
         # How much better off the bidder would be with this item, if the cap did not count.
-        self.envy = bids.value - self.faced - self.utilities[bids.bidder]
+        self.envy = bids.left(bids.every, self.faced) - self.utilities[bids.bidder]
 
     def price(self, item: int) -> Fraction:
         return self.bids.price(item, self.prices[item])
@@ -51,7 +51,7 @@ class BidsAtPrices:
         """The losing bids whose bidders would want the item at any lower price."""
         bids = self.bids
         price = self.prices[bids.item]
-        wanted = bids.value - price >= self.utilities[bids.bidder]
+        wanted = bids.left(bids.every, price, before_fee=True) >= self.utilities[bids.bidder]
         pressing = wanted & (price <= bids.cap) & ~self.won
         if self.market.grid.floors:
             pressing &= (bids.floor < price) | ((bids.floor == price) & (self.envy > 0))
@@ -74,6 +74,8 @@ class BidsAtPrices:
             rival, item = self.parties(bid)
             if bids.cap[bid] == self.prices[item]:
                 found.setdefault(item, Support("cap", bid))
+            elif bids.fee_at(bid, self.prices[item]):
+                found.setdefault(item, Support("fee", bid))
             elif assignment[rival] < 0:
                 found.setdefault(item, Support("value", bid))
             else:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 from bidclear.analysis.explain.bidders import BidderAccount, BidderAccounts
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
@@ -14,9 +14,8 @@ from bidclear.errors import InputError
 from bidclear.market import ticks_of
 from bidclear.model.amounts import show
 from bidclear.model.figures import Show
+from bidclear.model.solution import Progress
 from bidclear.outcome import Outcome, solution_of
-
-Progress = Callable[[int, int], object]  # told how much is done, and of how much
 
 
 class Accounts:

@@ -6,6 +6,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, Support
 from bidclear.model.figures import Show
 from bidclear.model.wording import counted, listing, sentence
@@ -30,7 +32,7 @@ class ItemAccount:
     Attributes:
         item, winner: Labels. The winner of an unsold item is None.
         price: The exact price.
-        reason: For a sold item, where its chain ends: "reserve", "floor", "no rival", "cap",
+        reason: For a sold item, where its chain ends: "reserve", "floor", "no rival", "cap", "fee",
             "value" or "floor tie". For an unsold one: "no bids", "below reserve",
             "not wanted" or "tie".
         chain: The rival for this item, then the rival for the item that the first one holds,
@@ -126,6 +128,9 @@ class ItemAccounts:
         name = self._names.bidder(rival)
         if support.kind == "cap":
             return f"the cap of {name}, who would take it at any lower price"
+        if support.kind == "fee":
+            fee = self._bids.worth(rival, self._bids.fee_at(support.bid, self._at.prices[item]))
+            return f"where a fee of {self._show(fee)} stops {name}, who would take it for any less"
         value = self._bids.worth(rival, self._bids.value[support.bid])
         if value == self._at.price(item):
             return f"the value of {name}, who would take it at any lower price"
@@ -141,6 +146,13 @@ class ItemAccounts:
         if at.unsold_by_tie[item]:
             capped = column[(bids.cap[column] == at.prices[item]) & (at.envy[column] >= 0)]
             who = listing([self._names.bidder(bidder) for bidder in bids.bidder[capped]])
+            rivals = np.intersect1d(column, at.pressing)
+            if charged := [bids.bidder[x] for x in rivals if bids.fee_at(x, at.prices[item])]:
+                whose = listing(list(map(self._names.bidder, charged)))
+                return "tie", (
+                    f"all demand for it ends at once at {self._price(item)}, where a fee stops "
+                    f"{whose}. The priority rule settles such ties"
+                )
             cause = f", the cap of {who}" if who else ", through caps reached on other items"
             return "tie", (
                 f"all demand for it ends at once at {self._price(item)}{cause}. Nobody may pay "
@@ -150,8 +162,7 @@ class ItemAccounts:
         if not self._market.grid.floors:
             reserve = self._market.offer(int(bids.bidder[column[0]]), item).reserve
             floor = f"its reserve price of {self._show(reserve)}" if reserve else "a price of 0"
-        willing = bids.limit[column] >= bids.floor[column]
-        if (willing & bids.affords(bids.cap[column], bids.floor[column])).any():
+        if bids.in_play[column].any():
             return "not wanted", f"all who would pay {floor} do at least as well with another item"
         return "below reserve", f"nobody would or could pay {floor}"
 

@@ -8,6 +8,7 @@ That form needs no huge number, and one solve serves all bidders who move no pri
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,6 +17,7 @@ from bidclear.analysis.competition import Mask
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.what_if_markets import bidding_alone, withholding, without_bidders
 from bidclear.model.figures import Show
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.wording import sentence
 
 
@@ -27,7 +29,8 @@ class Threshold:
         item: The item's label.
         price: The lowest price at which any report gets the bidder this item.
         value: A report of more than this, for this item alone and with no cap, wins it at
-            `price`, and a report of less does not. It includes scales and the outside option.
+            `price`, and a report of less does not. It includes the outside option, and what
+            scales, slopes and kinks make of the price.
         message: The same as a sentence.
     """
 
@@ -47,7 +50,7 @@ class Thresholds:
         self._at, self._bids = at, at.bids
         self._prices: dict[tuple[int, int], Fraction] = {}
         self._asked: set[int] = set()
-        self._shared: dict[int, tuple[int, Mask]] = {}
+        self._shared: dict[int, tuple[Exact, Mask]] = {}
 
     def price(self, bidder: int, item: int) -> Fraction:
         if (bidder, item) not in self._prices:
@@ -57,8 +60,8 @@ class Thresholds:
 
     def of(self, bidder: int, item: int, show: Show) -> Threshold:
         at, market, price = self._at, self._at.market, self.price(bidder, item)
-        scale = market.bidder_scale(bidder) * market.item_scale(item)
-        value, cap = market.outside_option(bidder) + scale * price, market.offer(bidder, item).cap
+        value = market.outside_option(bidder) + self._cost(bidder, item, price)
+        cap = market.offer(bidder, item).cap
         report = f"value above {show(value)} for it alone"
         report += " and no cap" if cap is not None and cap <= price else ""
         who, what = at.names.bidder(bidder), at.names.item(item)
@@ -68,7 +71,21 @@ class Thresholds:
             text = f"{who} could have had {what} at {show(price)}, with a {report}"
         return Threshold(market.items[item], price, value, sentence(text))
 
-    def _rivalry(self, bidder: int, item: int) -> int:
+    def _cost(self, bidder: int, item: int, price: Fraction) -> Fraction:
+        market, ticks = self._at.market, price / self._at.market.tick
+        if market.curves is None:
+            return market.bidder_scale(bidder) * market.item_scale(item) * price
+        curve = market.curve(bidder, item, market.pairs.number(bidder, item))
+        cost, fee = curve.cost(ticks), curve.fee_at(ticks)
+        if fee and self._at.ties == "priority" and ticks > market.grid.top:
+            cost -= fee  # the price is a reserve, and the fee begins just above it
+        elif fee and self._at.ties == "priority":  # only the bid itself tells who wins that tie
+            huge = math.ceil(cost) + market.grid.outside.item(bidder) + 1
+            alone = self._bids.clear(bidding_alone(market, bidder, item, huge, None))
+            cost = huge - alone.utilities[bidder]
+        return Fraction(cost * market.tick)
+
+    def _rivalry(self, bidder: int, item: int) -> Exact:
         """The ticks to which rivals drive the price. The reserve may be higher still."""
         bids, market = self._bids, self._bids.market
         grid, column = market.grid, bids.of_item(item)
@@ -77,16 +94,16 @@ class Thresholds:
             return 0
         if grid.floors:
             # At exact ties between floors only the bid itself tells what would happen.
-            huge = grid.top + int(grid.outside[bidder]) + 1
-            return int(bids.clear(bidding_alone(market, bidder, item, huge, None)).prices[item])
+            huge = grid.top + grid.outside.item(bidder) + 1
+            return bids.clear(bidding_alone(market, bidder, item, huge, None)).prices.item(item)
 
         withheld = withholding(market, item)
         if item in self._asked:  # sharing takes two solves, so it starts with the second bidder
             if item not in self._shared:
                 prices = bids.clear(withheld).prices
-                self._shared[item] = int(prices[item]), bids.contenders(withheld, prices)
+                self._shared[item] = prices.item(item), bids.contenders(withheld, prices)
             price, contenders = self._shared[item]
             if not contenders[bidder]:
                 return price
         self._asked.add(item)
-        return int(bids.clear(without_bidders(withheld, bidder)).prices[item])
+        return bids.clear(without_bidders(withheld, bidder)).prices.item(item)

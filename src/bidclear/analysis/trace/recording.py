@@ -112,12 +112,18 @@ def trace(market: Market, *, ties: str = "envy-free") -> Trace:
     """Solve a market of up to 1,000 bidders and items in all, and keep every step."""
     ticks = ticks_of(market)
     check_rule(ticks, ties)
+    if ticks.curves is not None:
+        raise InputError(
+            "market has slopes or kinks, and a trace shows the paper's method, which takes none. "
+            "Use explain to see what sets each price."
+        )
     n, k = market.shape
     if n + k > LARGEST_TRACE:
         raise InputError(
             f"market has {counted(n, 'bidder')} and {counted(k, 'item')}, and a trace can hold "
             f"{LARGEST_TRACE:,} in all. Trace a part of it, or use explain."
         )
+    ticks = ticks._replace(grid=ticks.grid.made_whole())
     unit, moments = reference_engine.subdivisions(ticks, ties), list[Moment]()
 
     def record(step: Step) -> None:

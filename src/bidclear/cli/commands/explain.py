@@ -63,7 +63,7 @@ def command(
     market = load_market(file, reading, _FOR_ADS)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
-        outcome = solve(market, ties=ties, engine=engine_for_many(market))
+        outcome = solve(market, ties=ties, engine=engine_for_many(market), progress=update)
         bids_only = bids_only or destination.form == "table"
         view = ExplanationView(outcome, named, bids_only=bids_only, private=private)
         view.find_thresholds(update)

@@ -3,6 +3,7 @@
 from bidclear.cli import options, solve_extras
 from bidclear.cli.destination import Destination
 from bidclear.cli.engines import engine_for
+from bidclear.cli.terminal import progress
 from bidclear.cli.views.outcome import note_ties, outcome_text
 from bidclear.cli.views.trace import trace_document, trace_text
 from bidclear.files.options import ReadOptions
@@ -39,7 +40,11 @@ def command(
     solve_extras.check_extras(traced, report, destination, file)
     market = load_market(file, reading)
     steps = trace(market, ties=ties) if traced else None
-    outcome = steps.outcome if steps else solve(market, ties=ties, engine=engine_for(market))
+    with progress("Solving") as update:
+        engine = engine_for(market)
+        outcome = (
+            steps.outcome if steps else solve(market, ties=ties, engine=engine, progress=update)
+        )
     if report is not None:
         solve_extras.write_report(outcome, report, file)
     destination.send(

@@ -8,13 +8,14 @@ from typing import Any
 import polars as pl
 
 from bidclear.analysis.explain.bidders import BidderAccount
-from bidclear.analysis.explain.explanation import Accounts, Progress
+from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.cli.terminal import noting_rounding, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
 from bidclear.model.amounts import show
 from bidclear.model.figures import Figures, Show
+from bidclear.model.solution import Progress
 from bidclear.outcome import Outcome
 
 _MOST_THRESHOLDS = 2_000  # for all bidders together; named ones always get theirs

@@ -4,6 +4,7 @@ from itertools import compress
 
 from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
 from bidclear.files.options import listed
+from bidclear.market import ticks_of
 from bidclear.model.figures import Figures
 from bidclear.outcome import Outcome
 
@@ -43,7 +44,9 @@ def note_ties(outcome: Outcome) -> None:
     """Point to the other rule where a tie at a cap left items unsold."""
     tied = list(compress(outcome.market.items, outcome.unsold_by_tie))
     if tied:
+        curves = ticks_of(outcome.market).curves
+        limit = "cap or fee" if curves is not None and curves.has_fees else "cap"
         notice(
-            f"a tie at a bidder's cap left {listed(tied)} unsold. "
+            f"a tie at a bidder's {limit} left {listed(tied)} unsold. "
             "--ties priority lets bidders pay their cap, and settles such ties."
         )

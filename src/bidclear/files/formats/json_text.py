@@ -64,13 +64,13 @@ def check_depth(name: str, text: bytes) -> None:
         )
 
 
-def check_version(name: str, document: Mapping[str, Any]) -> None:
+def check_version(name: str, document: Mapping[str, Any], newest: int = VERSION) -> None:
     """Refuse a market or an outcome in a format that this release does not know."""
-    version = document.get("version", VERSION)
-    if isinstance(version, bool) or version not in (VERSION, str(VERSION)):
+    version, known = document.get("version", VERSION), range(1, newest + 1)
+    if isinstance(version, bool) or version not in (*known, *map(str, known)):
         raise InputError(
             f"{name}: this is version {quoted(version)} of the format, and this bidclear reads "
-            f"version {VERSION}. Upgrade bidclear."
+            f"{'up to ' * (newest > 1)}version {newest}. Upgrade bidclear."
         )
 
 

@@ -23,15 +23,23 @@ def fitted_market(
 
     The keys of `terms` are `Market`'s arguments or the columns of a table of bids.
     """
-    unscaled = {key: term for key, term in terms.items() if not key.startswith(SCALES)}
+    unscaled = {
+        key: term
+        for key, term in terms.items()
+        if not key.startswith((*SCALES, "slope", "overspend_slope", "kinks"))
+    }
     try:
         market = None if _too_fine(terms.get("value")) else build(dict(terms))
         if market is not None and not ticks_of(market).grid.fits and not terms.get("exact"):
-            # Fractions that come from scales are the model's own, and stay exact.
+            # Fractions that come from scales and slopes are the model's own, and stay exact.
             by_scales = len(unscaled) < len(terms) and ticks_of(build(unscaled)).grid.fits
             market = market if by_scales else None
         if market is None:
             rounded = {key: _floats(term) for key, term in unscaled.items() if _is_money(key)}
+            if isinstance(kinks := terms.get("kinks"), list):
+                rounded["kinks"] = [
+                    x | _floats({key: x[key] for key in {"price", "fee"} & {*x}}) for x in kinks
+                ]
             market = build({**terms, **rounded})
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -69,7 +77,10 @@ def _too_fine(values: object) -> bool:
 
 
 def _is_money(key: str) -> bool:
-    return key.startswith(("value", "outside_option")) or "_price" in key
+    return (
+        key.startswith(("value", "outside_option", "soft_budget", "overspend_fee"))
+        or "_price" in key
+    )
 
 
 def _floats(term: Any) -> Any:

@@ -28,16 +28,18 @@ _AMOUNTS = (
 )
 _LABELS = ("bidders", "items")
 _KEYS = (*_AMOUNTS, *_LABELS, "exact", "version")
+_CURVE_KEYS, _WITH_CURVES = ("slopes", "kinks"), 2  # and the version that has them
 
 
 def json_market(document: Document, options: ReadOptions) -> Market:
     name, content = document.name, dict(document.content)
-    check_version(name, content)
+    check_version(name, content, _WITH_CURVES)
     flags = {"--column": options.columns, "--items": options.items}
     flags |= {"--ignore": options.ignore, "--keep": options.keep}
     if given := [flag for flag, stated in flags.items() if stated]:
         raise InputError(f"{name}: a JSON market has no columns. Drop {listing(given)}.")
-    unused = [each for each in content if each not in _KEYS]
+    curves = _curve_keys(name, content)
+    unused = [each for each in content if each not in (*_KEYS, *curves)]
     # Saved answers may sit beside a market, one of them under the rule's name.
     if isinstance(answer := content.get("priority"), dict) and any(
         isinstance(member, list) for member in answer.values()
@@ -59,7 +61,44 @@ def json_market(document: Document, options: ReadOptions) -> Market:
         terms[each] = _amounts(f"{name}: {each}", content.get(each), options.missing)
     for each in _LABELS:
         terms[each] = _labels(f"{name}: {each}", content.get(each))
+    if "slopes" in curves:
+        terms["slopes"] = _amounts(f"{name}: slopes", content["slopes"], options.missing)
+    if "kinks" in curves and content["kinks"] is not None:
+        terms["kinks"] = _kinks(f"{name}: kinks", content["kinks"], options.missing)
     return fitted_market(name, lambda given: Market(**given), terms)
+
+
+def _curve_keys(name: str, content: dict[str, Any]) -> list[str]:
+    """Those that count. Version 1 has none."""
+    given, cure = [each for each in _CURVE_KEYS if each in content], f'"version": {_WITH_CURVES}'
+    if content.get("version") in (1, "1"):
+        if given:
+            notify(name, f"version 1 has no {listing(given)}. To use them, write {cure}.")
+        return []
+    if given and "version" not in content:
+        notify(name, f"add {cure}, or an older bidclear would ignore the {listing(given)}.")
+    if "version" in content:
+        for each in content.keys() - {*_KEYS, *_CURVE_KEYS}:
+            if key(each).removesuffix("s") in ("slope", "kink", "softbudget"):
+                raise InputError(
+                    f'{name}: the key {quoted(each)} is unknown. Use "slopes" or "kinks".'
+                )
+    return given
+
+
+def _kinks(place: str, given: object, missing: tuple[str, ...]) -> list[dict[str, Any]]:
+    if not isinstance(given, list) or not all(isinstance(kink, dict) for kink in given):
+        raise InputError(f'{place}: write a list, as in [{{"bidder": 0, "price": 5, "fee": 1}}].')
+
+    def cell(where: str, column: str, stated: object) -> Any:
+        if column in ("price", "slope", "fee"):
+            return _amounts(where, stated, missing)
+        return tidy_name(str(stated)) if isinstance(stated, str | Decimal) else stated
+
+    return [
+        {column: cell(f"{place}[{at}].{column}", column, x) for column, x in kink.items()}
+        for at, kink in enumerate(given)
+    ]
 
 
 def _refuse_misspelling(name: str, given: str, content: dict[str, Any]) -> None:

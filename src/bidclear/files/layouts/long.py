@@ -13,6 +13,7 @@ from bidclear.files.layouts.description import describe, meanings
 from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
 from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, ONE_MARKET, ONLY_ITEM
 from bidclear.files.layouts.sheet import no_bids
+from bidclear.files.layouts.soft_budgets import note_idle_budgets, with_overspend_problems
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
@@ -21,6 +22,7 @@ from bidclear.files.tables.table import Table
 from bidclear.market import Market
 from bidclear.model.copies import copy_counts
 
+_OF_ROW = {"max_price": "no cap", "slope": "a slope of 1", "soft_budget": "no soft budget"}
 _UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
@@ -63,13 +65,16 @@ def _market(table: Table, repeats: str | None) -> Market:
         bids = _with_quantities(name, bids, table.headers["quantity"])
     highest = bid_ranking(bids, "value", "max_price")
     bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
+    bids = refuse_problems(with_overspend_problems(name, bids))
+    note_idle_budgets(name, bids)
     floors = ("bidder_reserve_price", "reserve_price")
     if all(floor in table.headers for floor in floors):  # a bidder must meet both
         bids = bids.with_columns(pl.max_horizontal(floors)).drop("reserve_price")
     if "priority" in table.headers:
         bids = ranked(name, bids)
-    if "max_price" in table.headers:
-        _note_partial_caps(name, bids)
+    for term, meaning in _OF_ROW.items():
+        if term in table.headers:
+            _note_partial(name, bids, term, meaning)
     for noun in ("bidder", "item"):
         _note_twins(name, noun, bids[noun])
     return fitted_market(name, Market.from_bids, bids.drop(ROW).to_dict())
@@ -111,15 +116,15 @@ def _note_twins(name: str, noun: str, names: pl.Series) -> None:
         notify(name, f"{listed(twins)} count as different {noun}s. If not meant, use one spelling.")
 
 
-def _note_partial_caps(name: str, bids: pl.DataFrame) -> None:
+def _note_partial(name: str, bids: pl.DataFrame, term: str, meaning: str) -> None:
     """People often write a budget on a bidder's first row only, and mean it for all."""
-    cap = pl.col("max_price")
-    if bids["max_price"].has_nulls():
-        uncapped = cap.is_null() & pl.col("value").is_not_null()
-        rows = bids.filter(uncapped & cap.is_not_null().any().over("bidder"))
+    cell = pl.col(term)
+    if bids[term].has_nulls():
+        is_empty = cell.is_null() & pl.col("value").is_not_null()
+        rows = bids.filter(is_empty & cell.is_not_null().any().over("bidder"))
         if rows.height:
             notify(
                 name,
-                f"row {rows[ROW][0]} has no max_price, though bidder {quoted(rows['bidder'][0])} "
-                "has one elsewhere. An empty cell means no cap on that item.",
+                f"row {rows[ROW][0]} has no {term}, though bidder {quoted(rows['bidder'][0])} "
+                f"has one elsewhere. An empty cell means {meaning} on that item.",
             )

@@ -55,6 +55,10 @@ BIDDER_RESERVE_PRICE = Column(
 OUTSIDE_OPTION = Column("outside_option", "amount", ("outside options",), sign="not negative")
 BIDDER_SCALE = Column("bidder_scale", "number", ("bidder scales",), sign="positive")
 ITEM_SCALE = Column("item_scale", "number", ("item scales",), sign="positive")
+SLOPE = Column("slope", "number", ("slopes",), sign="positive", is_like_other_words=True)
+SOFT_BUDGET = Column("soft_budget", "cap", ("soft budgets",), sign="not negative")
+OVERSPEND_SLOPE = Column("overspend_slope", "number", sign="positive")
+OVERSPEND_FEE = Column("overspend_fee", "amount", sign="not negative")
 PRIORITY = Column("priority", "number")
 QUANTITY = Column(
     "quantity", "number", _names("quantities, qty, quantity available, qty available")
@@ -65,9 +69,13 @@ SCALES = (BIDDER_SCALE.name, ITEM_SCALE.name)
 
 OF_BIDDER = (OUTSIDE_OPTION, BIDDER_SCALE, PRIORITY)
 OF_ITEM = (RESERVE_PRICE, ITEM_SCALE)
-MARKET = (BIDDER, ITEM, VALUE, MAX_PRICE, *OF_ITEM, BIDDER_RESERVE_PRICE, *OF_BIDDER)
+CURVES = (SLOPE, SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)
+MARKET = (BIDDER, ITEM, VALUE, MAX_PRICE, *OF_ITEM, BIDDER_RESERVE_PRICE, *OF_BIDDER, *CURVES)
 ONE_MARKET = (*MARKET, QUANTITY)  # an auction in a log has no copies
 
+# Only the equilibrium takes these, and a log that has any is cleared one auction at a time.
+COST_TERMS = (*SCALES, *(column.name for column in CURVES))
+
 # In a wide table, these lie beside the items and among the bidders.
-BESIDE_ITEMS = (MAX_PRICE, *OF_BIDDER)
+BESIDE_ITEMS = (MAX_PRICE, *OF_BIDDER, *CURVES)
 AMONG_BIDDERS = (*OF_ITEM, QUANTITY)

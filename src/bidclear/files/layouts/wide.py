@@ -17,6 +17,7 @@ from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
 from bidclear.files.layouts.lookalikes.by_amounts import Lines, real_lines
 from bidclear.files.layouts.market_columns import AMONG_BIDDERS, BESIDE_ITEMS, QUANTITY, VALUE
 from bidclear.files.layouts.sheet import no_bids
+from bidclear.files.layouts.soft_budgets import note_idle_budgets, with_overspend_problems
 from bidclear.files.layouts.wide_names import holds_text
 from bidclear.files.layouts.wide_roles import Roles, split_mapping
 from bidclear.files.options import ReadOptions, notify, quoted
@@ -24,7 +25,7 @@ from bidclear.files.tables.columns import ColumnReader, Parsed, refuse_problems
 from bidclear.files.tables.repeats import one_row
 from bidclear.files.tables.schemas import Column, refuse_misspelling
 from bidclear.market import Market, market_of
-from bidclear.model.arguments import OPTIONS, VALUES, Term, read_option
+from bidclear.model.arguments import TABLE_OPTIONS, VALUES, Term, read_option
 from bidclear.model.copies import copy_counts, make_copies
 from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.tick_market import from_terms
@@ -59,6 +60,8 @@ class _WideTable:
             rows, bids = self._without_repeats(rows, bids)
         if "priority" in rows.columns:
             rows = ranked(self._name, rows, self._sheet.row_word)
+        rows = refuse_problems(with_overspend_problems(self._name, rows))
+        note_idle_budgets(self._name, rows, self._sheet.row_word)
         items: Labels = tuple(self._titles())
         if QUANTITY.name in terms:
             items, bids, terms = self._with_copies(bids, terms, term_rows)
@@ -274,7 +277,7 @@ def _dense_market(pairs: Pairs, terms: dict[str, Any]) -> Market:
     values = column_cells(VALUES.argument, terms["value"]).read(VALUES.missing, place)
     options = {
         field: read_option(field, terms[field.column], pairs)
-        for field in OPTIONS
+        for field in TABLE_OPTIONS
         if field.column in terms
     }
     return market_of(from_terms(pairs, Term(VALUES, "pair", values), options))

@@ -1,5 +1,6 @@
 """Settle what a wide table's rows and columns are, before any amount is read."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,11 +14,17 @@ from bidclear.files.layouts.lookalikes import identifiers
 from bidclear.files.layouts.lookalikes.doubts import is_skipped
 from bidclear.files.layouts.lookalikes.labels import words, worth_a_look
 from bidclear.files.layouts.lookalikes.terms import TermJudge
-from bidclear.files.layouts.market_columns import AMONG_BIDDERS, BESIDE_ITEMS, MARKET, ONE_MARKET
+from bidclear.files.layouts.market_columns import (
+    AMONG_BIDDERS,
+    BESIDE_ITEMS,
+    MARKET,
+    ONE_MARKET,
+    SLOPE,
+)
 from bidclear.files.layouts.sheet import Sheet, no_bids, read_sheet
 from bidclear.files.layouts.wide_columns import WideColumns, refuse_missing_header, sort_columns
 from bidclear.files.layouts.wide_names import guess_names
-from bidclear.files.options import ReadOptions
+from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import ColumnReader
 from bidclear.files.tables.schemas import known_keys, match_columns
 from bidclear.files.tables.totals import STARTS_AS_TOTAL
@@ -52,6 +59,8 @@ def find_roles(
     if sheet.is_turned:
         beside = known_keys(BESIDE_ITEMS)
         mapped = {name: text for name, text in mapped.items() if key(name) in beside}
+    if SLOPE.name not in settled:  # it could be an item
+        mapped[SLOPE.name] = ""
     schema = BESIDE_ITEMS if sheet.is_turned else MARKET
     found = match_columns(sheet.header_place, choices.unknown(sheet.header), schema, mapped)
     side = {each: at for each in BESIDE_ITEMS if (at := found.get(each.name)) is not None}
@@ -70,12 +79,27 @@ def find_roles(
     present = {*(each.name for each in side), *terms.drop_nulls()}
     judge = TermJudge(present=present, settled=settled, is_turned=sheet.is_turned)
     columns = sort_columns(sheet, reader, choices, judge, names, side)
+    if SLOPE.name not in settled:
+        _note_slopes([sheet.header[at] for at in columns.items], sheet, choices)
     is_labelled = sheet.is_turned or "bidder" in settled or choices.items
     if source.header_row is not None and not is_labelled:
         refuse_missing_header(sheet, columns, labels.filter(terms.is_null()))
     return Roles(
         sheet=sheet, columns=columns, labels=labels, terms=terms, choices=choices, judge=judge
     )
+
+
+def _note_slopes(items: list[str], sheet: Sheet, choices: Choices) -> None:
+    for title in items:
+        if (
+            "slope" in title.lower()
+            and key(title) in known_keys([SLOPE])
+            and title not in choices.kept | choices.items
+        ):
+            flag = shlex.quote(f"slope={title}")
+            notify(
+                sheet.name, f"{quoted(title)} is an item. If it is the slope, add --column {flag}."
+            )
 
 
 def _oriented(

@@ -10,7 +10,7 @@ from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_names, trimmed
 from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
-from bidclear.files.options import ReadOptions
+from bidclear.files.options import ReadOptions, notify
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.numbers import Amounts, Cells, NumberReader
 from bidclear.files.tables.schemas import Column
@@ -55,6 +55,7 @@ class ColumnReader:
 
     def parse(self, columns: Sequence[tuple[Column, pl.Series, str | None]]) -> list[Parsed]:
         """Parse and check cleaned cells, each given with its column and its header's unit."""
+        columns = [(column, self._unless_words(column, x), unit) for column, x, unit in columns]
         texts = {
             at: Cells(column.name if column.kind == "number" else "", _text(column, cells), unit)
             for at, (column, cells, unit) in enumerate(columns)
@@ -67,6 +68,14 @@ class ColumnReader:
         return [
             _checked(column, cells, amounts[at]) for at, (column, cells, _) in enumerate(columns)
         ]
+
+    def _unless_words(self, column: Column, cells: pl.Series) -> pl.Series:
+        """A slope that is "steep" or "flat" is that of a plot of land."""
+        is_text = column.is_like_other_words and cells.dtype == pl.String and cells.count() > 0
+        if not is_text or cells.str.contains(r"\d").any():
+            return cells
+        notify(self._source.name, f"the column {column.name} has no numbers, and is not used.")
+        return cells.clear(len(cells))
 
     def currency_faults(self, cells: pl.Series) -> pl.Series | None:
         """The cells of a column of currencies that are not the file's one currency."""

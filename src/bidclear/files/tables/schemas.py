@@ -35,6 +35,7 @@ class Column:
     sign: Literal["any", "not negative", "positive"] = "any"
     # Headers that count where no other does, the likeliest first. The user is told.
     guesses: tuple[str, ...] = ()
+    is_like_other_words: bool = False  # so a near miss, as "scope" for "slope", is no slip
 
 
 Schema = Sequence[Column]
@@ -89,7 +90,7 @@ def misspelling(
     texts: Iterable[str], columns: Schema, *, shortest: int = 4
 ) -> tuple[str, str] | None:
     """The first text that nearly names a column, or adds an unknown unit to it; and that name."""
-    names = known_keys(columns)
+    names = known_keys([column for column in columns if not column.is_like_other_words])
     spellings = [
         (known, set(known), 2 if len(known) >= 12 else 1)
         for known in names

@@ -10,8 +10,9 @@ covers both.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from bidclear.model.infinitesimals import Exact
 from bidclear.solvers.reference.search import DUMMY, Problem, feasible_first_choices, utility
 
 PLACED_ITEMS = 64  # the largest market in which step 3 applies
@@ -24,21 +25,29 @@ def choose_matching(problem: Problem, p: Sequence[int], outside: Sequence[int]) 
     wants = {
         i: [j for j in feasible_first_choices(problem, p, i) if j != DUMMY] for i in problem.order
     }
-    wanted_by: dict[int, list[int]] = {}
-    for i, items in wants.items():
-        for j in items:
-            wanted_by.setdefault(j, []).append(i)
 
     def need(i: int) -> int:
         u_i = utility(problem, p, i)
         return (u_i > problem.outside[i]) + (u_i > outside[i])
 
-    by_margin = sorted(wanted_by, key=lambda j: (problem.r[j] - p[j], -p[j], j))
+    return choose_among(wants, need, p, problem.r)
+
+
+def choose_among(
+    wants: Graph, need: Callable[[int], int], p: Sequence[Exact], r: Sequence[Exact]
+) -> dict[int, int]:
+    """`wants` has each bidder's feasible first choices, and lists the bidders by priority."""
+    wanted_by: dict[int, list[int]] = {}
+    for i, items in wants.items():
+        for j in items:
+            wanted_by.setdefault(j, []).append(i)
+
+    by_margin = sorted(wanted_by, key=lambda j: (r[j] - p[j], -p[j], j))
     sold = set(_greedy(wanted_by, by_margin).values())
-    by_need = sorted((i for i in problem.order if wants[i]), key=need, reverse=True)
+    by_need = sorted((i for i in wants if wants[i]), key=need, reverse=True)
     winning = set(_greedy(wants, by_need).values())
 
-    winners = [i for i in problem.order if i in winning]
+    winners = [i for i in wants if i in winning]
     options = {i: [j for j in wants[i] if j in sold] for i in winners}
     holder = _greedy(options, winners)
     if len(p) <= PLACED_ITEMS:

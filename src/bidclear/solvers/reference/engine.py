@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bidclear.model.infinitesimals import epsilon, real
 from bidclear.model.solution import Clearing
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers.reference.choice import choose_matching
@@ -13,7 +14,7 @@ from bidclear.solvers.reference.search import Problem, Watcher, modified_hungari
 
 def subdivisions(market: TickMarket, ties: str) -> int:
     """How many of the method's units make one tick. Under priority, a unit is an infinitesimal."""
-    return market.shape[0] + 1 if ties == "priority" else 1
+    return market.shape[0] + 1 if ties == "priority" and market.grid.is_whole else 1
 
 
 def clear(market: TickMarket, ties: str, watch: Watcher | None = None) -> Clearing:
@@ -35,9 +36,9 @@ def clear(market: TickMarket, ties: str, watch: Watcher | None = None) -> Cleari
             for j, value in row.items():
                 if winners[j] < 0 and value - floors[i][j] > u[i]:
                     p[j] = max(p[j], min(value - u[i], problem.m[i][j]))
-    # Dropping the infinitesimals lowers prices, and so raises utilities, to whole ticks.
-    prices = np.array([price // unit for price in p], dtype=grid.values.dtype)
-    utilities = np.array([-(-utility // unit) for utility in u], dtype=grid.values.dtype)
+    if grid.is_whole:  # dropping the infinitesimals lowers prices, and so raises utilities
+        p, u = [price // unit for price in p], [-(-utility // unit) for utility in u]
+    prices, utilities = (np.array([*map(real, x)], dtype=grid.values.dtype) for x in (p, u))
     return Clearing(assignment, winners, prices, utilities)
 
 
@@ -49,6 +50,8 @@ def _problem(market: TickMarket, ties: str) -> tuple[Problem, list[dict[int, int
     m: list[dict[int, int]] = [{} for _ in range(n)]
     floors: list[dict[int, int]] = [{} for _ in range(n)]
     bumps = (n - ranks).tolist() if ties == "priority" else [0] * n
+    if ties == "priority" and not grid.is_whole:
+        bumps = list(map(epsilon, ranks.tolist()))
     values, caps, reserves = grid.values.tolist(), grid.caps.tolist(), grid.reserves.tolist()
     outside = grid.outside.tolist()
     rows, columns = market.pairs.coordinates()

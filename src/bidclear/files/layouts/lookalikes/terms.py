@@ -22,6 +22,7 @@ from bidclear.files.layouts.market_columns import (
     PRIORITY,
     QUANTITY,
     RESERVE_PRICE,
+    SLOPE,
     VALUE,
 )
 from bidclear.files.tables.schemas import Column, known_keys
@@ -61,7 +62,7 @@ _TERMS = (
 )
 WORDS = frozenset().union(*(term.words for term in _TERMS))
 
-_EXACT = known_keys([column for column in ONE_MARKET if column is not BIDDER])
+_EXACT = known_keys([column for column in ONE_MARKET if column not in (BIDDER, SLOPE)])
 _OWN = {"item": BESIDE_ITEMS, "bidder": AMONG_BIDDERS}
 _ALSO_NAMES = (["max"], ["min"], ["ask"], ["start"], ["outside"], ["opening"])
 _LIKE_A_CAP = re.compile(r"(?i)^max(imum)?[\W_]|budget|^limit\b|[\W_]limit\b\W*($|\(|per\b)")

@@ -1,0 +1,35 @@
+"""The columns of a kink, which make sense only together."""
+
+import polars as pl
+
+from bidclear.files.formats.cells import ROW
+from bidclear.files.layouts.market_columns import OVERSPEND_FEE, OVERSPEND_SLOPE, SOFT_BUDGET
+from bidclear.files.options import notify
+from bidclear.files.tables.columns import located, with_problems
+
+_NO_CHANGE = {OVERSPEND_SLOPE.name: 1, OVERSPEND_FEE.name: 0}
+
+
+def with_overspend_problems(name: str | pl.Expr, rows: pl.DataFrame) -> pl.DataFrame:
+    """Mark the rows that say what overspending costs, but not where it begins."""
+    is_missing = pl.col(SOFT_BUDGET.name).is_null() if SOFT_BUDGET.name in rows.columns else True
+    for column, no_change in _NO_CHANGE.items():
+        if column in rows.columns:
+            fault = (
+                f"there is an {column} but no soft_budget. Give the price from which it applies, "
+                "or empty the cell."
+            )
+            faults = pl.when((pl.col(column) != no_change) & is_missing).then(pl.lit(fault))
+            rows = with_problems(rows, located(name, None, faults))
+    return rows
+
+
+def note_idle_budgets(name: str, rows: pl.DataFrame, line: str = "row") -> None:
+    if SOFT_BUDGET.name in rows.columns:
+        unstated = [pl.col(column).is_null() for column in _NO_CHANGE if column in rows.columns]
+        if (idle := rows.filter(pl.col(SOFT_BUDGET.name).is_not_null(), *unstated)).height:
+            notify(
+                name,
+                f"the soft_budget in {line} {idle[ROW][0]} has no effect, since it has neither an "
+                "overspend_slope nor an overspend_fee. For a hard cap, use max_price.",
+            )

@@ -1,0 +1,214 @@
+"""Every bidder's utilities as straight pieces, worked out exactly when they are asked for.
+
+Floats serve only to rule pieces out. Each bound on them is widened by far more than rounding can
+lose, so what they rule out is out, and all that is left is decided exactly.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidclear.model.amounts import Floats, Indices
+from bidclear.model.curves import ONE, Kink
+from bidclear.model.infinitesimals import Exact, epsilon, real
+from bidclear.model.tick_market import TickMarket
+from bidclear.solvers.reference.search import DUMMY
+
+_SLACK = 1e-12  # of an amount: a thousand times what the few operations on it can lose
+_TINY = 1e-150  # of the largest amount: far above where floats lose digits
+_TAME = 1e70  # slopes and rates between this and its inverse keep every product in range
+
+
+class Piece(NamedTuple):
+    """From the price `start` to just below `end`, utility is `intercept - slope * price`."""
+
+    bidder: int
+    item: int
+    start: Exact
+    end: Exact
+    intercept: Exact
+    slope: Fraction
+
+
+def _straight_parts(
+    value: Any, cap: Any, slope: Any, kinks: Sequence[tuple[Any, Any, Any]]
+) -> Iterator[tuple[Any, Any, Any, Any]]:
+    """The start, end, intercept and slope of each, in exact numbers or in floats."""
+    start, intercept = 0, value
+    for price, new_slope, fee in kinks:
+        yield start, min(price, cap), intercept, slope
+        new_slope = new_slope or slope
+        start, intercept, slope = price, intercept - fee + (new_slope - slope) * price, new_slope
+    yield start, cap, intercept, slope
+
+
+class Pieces:
+    """Pieces are numbered bidder by bidder. A bidder's first is going without, the item `DUMMY`.
+
+    Attributes:
+        p: The prices, and a zero for `DUMMY`. Change them with `set_price`.
+    """
+
+    def __init__(self, market: TickMarket, ties: str) -> None:
+        k = market.shape[1]
+        self._market, self._unit = market, market.grid.top + 1
+        self._per_unit = self._unit.as_integer_ratio()
+        self._ranks = market.ranks().tolist() if ties == "priority" else None
+        self.exact = functools.cache(self._exact)
+        self._fill_floats()
+        self.p: list[Exact] = [0] * (k + 1)
+        self._p = np.zeros(k + 1)
+
+    def set_price(self, item: int, price: Exact) -> None:
+        self.p[item], self._p[item] = price, self._float(price)
+
+    def _float(self, amount: Exact) -> float:
+        top, bottom = real(amount).as_integer_ratio()
+        return top * self._per_unit[1] / (bottom * self._per_unit[0])  # type: ignore[no-any-return]
+
+    def _exact(self, index: int) -> Piece:
+        market, grid = self._market, self._market.grid
+        i, j, pair, nth = self._origins[index]
+        if j == DUMMY:
+            return Piece(i, j, 0, self._unit, grid.outside.item(i), ONE)
+        lift = 0 if self._ranks is None else epsilon(self._ranks[i])
+        cap = grid.caps.item(pair if grid.pair_caps else i) + lift
+        parts = _straight_parts(grid.values.item(pair), cap, *market.curve(i, j, pair).lifted(lift))
+        return Piece(i, j, *next(itertools.islice(parts, nth, None)))
+
+    def _fill_floats(self) -> None:
+        market, grid, rows = self._market, self._market.grid, list[tuple[float, ...]]()
+        values, caps, outside = (self._floats(x) for x in (grid.values, grid.caps, grid.outside))
+        bids = np.flatnonzero(grid.values > 0)
+        pairs, items = bids.tolist(), market.pairs.item_of(bids).tolist()
+        firsts = np.searchsorted(market.pairs.bidder_of(bids), np.arange(len(outside) + 1)).tolist()
+        self._origins, self._starts = list[tuple[int, int, int, int]](), [0]
+        for i, outside_option in enumerate(outside):
+            rows.append((0.0, math.inf, outside_option, 1.0, outside_option))
+            self._origins.append((i, DUMMY, 0, 0))
+            stated: Sequence[Kink] = ()
+            kinks: list[tuple[float, float | None, float]] = []
+            for at in range(firsts[i], firsts[i + 1]):
+                pair, j = pairs[at], items[at]
+                curve, size = market.curve(i, j, pair), values[pair]
+                if curve.kinks is not stated:  # a bidder's items often share them
+                    stated, kinks = curve.kinks, list(map(self._kink_in_floats, curve.kinks))
+                cap, slope = caps[pair if grid.pair_caps else i], _tamed(curve.slope)
+                for nth, part in enumerate(_straight_parts(values[pair], cap, slope, kinks)):
+                    start, end, intercept, new_slope = part
+                    size += abs(intercept) + (slope + new_slope) * start  # bounds all its terms
+                    rows.append((start, end, intercept, slope := new_slope, size))
+                    self._origins.append((i, j, pair, nth))
+            self._starts.append(len(rows))
+        numbers = np.arange(len(rows))
+        self._spans = [numbers[first:last] for first, last in itertools.pairwise(self._starts)]
+        start, end, intercept, slope, size = _columns(rows, np.float64, 5)
+        self._bidders, self._items, _, nths = _columns(self._origins, np.int64, 4)
+        self._slope, self._is_tame = slope, not np.isnan(slope).any()
+        error = _SLACK * size + _TINY
+        self._low, self._high = intercept - error, intercept + error
+        self._early_start, self._early_end = _below(start), _below(end)
+        self._late_start, self._late_end = np.where(nths > 0, _above(start), 0), _above(end)
+
+    def _floats(self, amounts: Any) -> list[float]:
+        if amounts.dtype != object:
+            return (amounts / float(self._unit)).tolist()  # type: ignore[no-any-return]
+        return list(map(self._float, amounts.tolist()))
+
+    def _kink_in_floats(self, kink: Kink) -> tuple[float, float | None, float]:
+        """Past the grid's top, neither a price nor a fee leaves anything worth having."""
+        price, fee = (self._float(min(amount, 2 * self._unit)) for amount in (kink.price, kink.fee))
+        return price, kink.slope and _tamed(kink.slope), fee  # type: ignore[return-value]
+
+    def strongest_first(self) -> list[int]:
+        """The bidders, roughly by the most that they would pay. The order saves only time."""
+        most = np.fmin(self._high / self._slope, self._late_end)
+        most[(self._items == DUMMY) | (most < self._early_start)] = 0
+        return np.argsort(-np.fmax.reduceat(most, self._starts[:-1])).tolist() if most.size else []
+
+    def likely_best(self, bidder: int) -> Sequence[int]:
+        """Pieces among which are all that give this bidder their highest utility."""
+        first, last = self._starts[bidder : bidder + 2]
+        if not self._is_tame:
+            return range(first, last)
+        own = slice(first, last)
+        p = self._p[self._items[own]]
+        cost = self._slope[own] * p
+        is_sure = (self._late_start[own] <= p) & (p < self._early_end[own])
+        least = max((self._low[own] - cost)[is_sure].tolist())
+        may_be = (self._early_start[own] <= p) & (p <= self._late_end[own])
+        may_be &= self._high[own] - cost >= least
+        return [first + at for at in may_be.nonzero()[0].tolist()]
+
+    def earliest_events(
+        self,
+        u: Mapping[int, Exact],
+        losses: Mapping[int, Fraction],
+        d: Mapping[int, Fraction],
+        tight: Sequence[int],
+    ) -> tuple[Indices, Floats]:
+        """These bidders' pieces, and for each a time before which it causes no event.
+
+        In a unit of time each price rises by `d`, and each utility `u` falls by `losses`. The event
+        of a `tight` piece is its end, and that of any other is to become tight.
+        """
+        spans = [self._spans[i] for i in u]
+        at, counts = np.concatenate(spans), list(map(len, spans))
+        falls, rates = [_tamed(losses[i]) * (1 + _SLACK) for i in u], np.zeros(self._p.size)
+        rates[list(d)] = rises = list(map(_tamed, d.values()))
+        if not self._is_tame or math.isnan(sum(falls) + sum(rises)):
+            return at, np.zeros(at.size)
+        utilities = [self._float(u[i]) * (1 - _SLACK) for i in u]
+        utility, loss = np.array([utilities, falls]).repeat(counts, axis=1)
+        items, slope = self._items[at], self._slope[at]
+        p, rate = self._p[items], rates[items]
+        gap = utility - self._high[at] + slope * p
+        closing = loss - slope * rate
+        is_tight = np.zeros(self._items.size, dtype=bool)
+        is_tight[tight] = True
+        with np.errstate(all="ignore"):
+            times = np.fmax(np.maximum(gap, 0) / closing, (self._early_start[at] - p) / rate)
+            times[(closing <= 0) | (p > self._late_end[at])] = math.inf
+            return at, np.where(is_tight[at], (self._early_end[at] - p) / rate, times)
+
+    def surely_after(self, time: Exact) -> float:
+        """A bound from `earliest_events` above this is later than `time`."""
+        try:
+            return self._float(time) * (1 + 1e-9) + _TINY
+        except OverflowError:
+            return math.inf
+
+    def tempting(self, items: Sequence[int], u: Sequence[Exact]) -> list[int]:
+        """Pieces for these items, among which are all that give more than `u` at some price."""
+        utility = np.array(list(map(self._float, u)))[self._bidders] * (1 - _SLACK)
+        is_out = self._high - self._slope * self._early_start < utility
+        return np.flatnonzero(np.isin(self._items, items) & ~is_out).tolist()
+
+
+def _columns(rows: Sequence[tuple[Any, ...]], kind: type, width: int) -> Any:
+    return np.fromiter(itertools.chain.from_iterable(rows), kind).reshape(-1, width).T.copy()
+
+
+def _tamed(factor: Fraction) -> float:
+    """NaN where floats could not be trusted with it."""
+    try:
+        near = operator.truediv(*factor.as_integer_ratio())
+    except OverflowError:
+        return math.nan
+    return near if 1 / _TAME < near < _TAME else math.nan
+
+
+def _below(amounts: Floats) -> Floats:
+    return amounts * (1 - _SLACK) - _TINY
+
+
+def _above(amounts: Floats) -> Floats:
+    return amounts * (1 + _SLACK) + _TINY

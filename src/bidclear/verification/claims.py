@@ -1,0 +1,135 @@
+"""An outcome beside its market: where it is not feasible, and where a plain one has envy."""
+
+from __future__ import annotations
+
+import abc
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from bidclear.model.amounts import Indices, Integers, integers, multiply, show
+from bidclear.model.infinitesimals import Exact
+from bidclear.model.tick_market import TickMarket
+from bidclear.solvers import clear
+from bidclear.verification.verdict import Violation
+
+
+class Claim(abc.ABC):
+    def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
+        self.market, self.assignment, self.prices, self.ties = market, assignment, prices, ties
+        self.winners = np.flatnonzero(assignment >= 0)
+
+    @abc.abstractmethod
+    def utility(self, bidder: int) -> Fraction: ...
+
+    @abc.abstractmethod
+    def envy(self) -> Iterator[Violation]: ...
+
+    @abc.abstractmethod
+    def shortfalls(self, engine: str) -> Iterator[Violation]:
+        """Of an outcome that is feasible and free of envy."""
+
+    def _violation(
+        self, kind: str, i: int | None, j: int | None, amount: Fraction, text: str
+    ) -> Violation:
+        bidder = None if i is None else self.market.bidders[i]
+        item = None if j is None else self.market.items[j]
+        subject = f"Item {item!r}" if i is None else f"Bidder {bidder!r}"
+        return Violation(kind, bidder, item, amount, f"{subject} {text}.")
+
+    def infeasibilities(self) -> Iterator[Violation]:
+        market, holder = self.market, dict[int, int]()
+        for j, price in enumerate(self.prices):
+            if price < 0:
+                yield self._violation("negative price", None, j, -price, f"costs {show(price)}")
+        for i in self.winners.tolist():
+            j = int(self.assignment[i])
+            price, offer = self.prices[j], market.offer(i, j)
+            found = []
+            if holder.setdefault(j, i) != i:
+                found.append(("sold twice", price, f"but so does {market.bidders[holder[j]]!r}"))
+            if price < offer.reserve:
+                text = f"below the reserve price of {show(offer.reserve)}"
+                found.append(("below reserve", offer.reserve - price, text))
+            if offer.cap is not None and price > offer.cap:
+                found.append(
+                    ("over cap", price - offer.cap, f"over their cap of {show(offer.cap)}")
+                )
+            elif price == offer.cap and self.ties == "envy-free":
+                text = "exactly their cap, which only the priority rule allows"
+                found.append(("over cap", Fraction(0), text))
+            if offer.value is None:
+                found.append(("no bid", price, "but has no bid of zero or more for it"))
+            elif (loss := market.outside_option(i) - self.utility(i)) > 0:
+                text = f"and would be {show(loss)} better off without it"
+                found.append(("below outside option", loss, text))
+            for kind, amount, text in found:
+                purchase = f"gets item {market.items[j]!r} at {show(price)}, {text}"
+                yield self._violation(kind, i, j, amount, purchase)
+
+    def _envy(self, i: int, j: int, gain: Fraction, price: Fraction) -> Violation:
+        text = f"would gain {show(gain)} by taking item {self.market.items[j]!r} at {show(price)}"
+        return self._violation("envy", i, j, gain, text)
+
+    def _shortfall(self, i: int, due: Fraction) -> Violation:
+        has, item = self.utility(i), int(self.assignment[i]) if self.assignment[i] >= 0 else None
+        text = f"has utility {show(has)}, and {show(due)} in the bidder-optimal outcome"
+        return self._violation("not optimal", i, item, due - has, text)
+
+
+class PlainClaim(Claim):
+    """Its amounts are `unit`s, with the scales removed. They are whole if the market's are."""
+
+    def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
+        super().__init__(market, assignment, prices, ties)
+        grid = market.grid
+        ticks = [price * market.item_scale(j) / grid.tick for j, price in enumerate(prices)]
+        self.parts, self.p = 1, np.array(ticks, dtype=object)
+        if grid.is_whole:
+            self.parts = math.lcm(*(amount.denominator for amount in ticks))
+            whole = [int(amount * self.parts) for amount in ticks]
+            is_long = any(abs(x) > 2**61 for x in whole)
+            self.p = np.array(whole, dtype=object) if is_long else integers(whole)
+        self.unit = grid.tick / self.parts
+
+        items = assignment[self.winners]
+        pairs = market.pairs.find(self.winners, items)
+        values = np.maximum(np.append(grid.values, 0)[pairs], 0)
+        self.u = self._units(grid.outside).astype(object)
+        self.u[self.winners] = self._units(values) - self.p[items]
+        self.u = multiply(self.u, np.ones(1, np.int64))  # back to int64 where it fits
+
+    def _units(self, ticks: Integers) -> Integers:
+        return multiply(ticks, self.parts)
+
+    def _worth(self, bidder: int, units: Exact) -> Fraction:
+        return Fraction(units * self.unit * self.market.bidder_scale(bidder))
+
+    def utility(self, bidder: int) -> Fraction:
+        return self._worth(bidder, self.u.item(bidder))
+
+    def envy(self) -> Iterator[Violation]:
+        market, grid = self.market, self.market.grid
+        bids = np.flatnonzero(grid.values >= 0)
+        bidders, items = market.pairs.bidder_of(bids), market.pairs.item_of(bids)
+        caps = self._units(grid.caps[bids if grid.pair_caps else bidders])
+        faced = self.p[items]
+        within_cap = faced < caps
+        if grid.floors:
+            floors = self._units(grid.reserves[bids])
+            within_cap &= floors <= caps
+            faced = np.maximum(faced, floors)
+        offered = self._units(grid.values[bids]) - faced
+        # One who overpays would prefer every bad deal too; only real gains are worth listing.
+        envied = within_cap & (offered > self.u[bidders]) & (offered >= 0)
+        for at in np.flatnonzero(envied & (self.assignment[bidders] != items)):
+            i, j = int(bidders[at]), int(items[at])
+            gain = self._worth(i, offered.item(at) - self.u.item(i))
+            yield self._envy(i, j, gain, faced.item(at) * self.unit / market.item_scale(j))
+
+    def shortfalls(self, engine: str) -> Iterator[Violation]:
+        best = self._units(clear(self.market, self.ties, engine).clearing.utilities)
+        for i in np.flatnonzero(best != self.u).tolist():
+            yield self._shortfall(i, self._worth(i, best.item(i)))

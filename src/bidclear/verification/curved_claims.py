@@ -1,0 +1,95 @@
+"""Judge an outcome of a market with slopes or kinks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from bidclear.model.amounts import Indices, show
+from bidclear.model.infinitesimals import Exact, real
+from bidclear.model.tick_market import TickMarket
+from bidclear.solvers import clear
+from bidclear.verification.claims import Claim
+from bidclear.verification.least_prices import Chains, bids_of
+from bidclear.verification.verdict import Violation
+
+
+class CurvedClaim(Claim):
+    """Under priority, a fee at exactly the price may spare the winner, and may stop a rival."""
+
+    def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
+        super().__init__(market, assignment, prices, ties)
+        self._bids, self._p = bids_of(market), [price / market.tick for price in prices]
+        self._u = market.grid.outside.tolist()
+        for i in self.winners.tolist():
+            j = int(assignment[i])
+            pair = market.pairs.number(i, j)
+            value = 0 if pair is None else max(market.grid.values.item(pair), 0)
+            cost = market.curve(i, j, pair).cost(self._p[j], before_fee=ties == "priority")
+            self._u[i] = value - cost
+
+    def utility(self, bidder: int) -> Fraction:
+        return Fraction(self._u[bidder] * self.market.tick)
+
+    def envy(self) -> Iterator[Violation]:
+        for bid in self._bids:
+            i, j = bid.bidder, bid.item
+            if self.assignment[i] != j and self._p[j] < bid.cap:
+                offered = bid.leaves(self._p[j])
+                if offered > self._u[i] and offered >= 0:
+                    yield self._envy(
+                        i, j, (offered - self._u[i]) * self.market.tick, self.prices[j]
+                    )
+
+    def shortfalls(self, engine: str) -> Iterator[Violation]:
+        """By the chains. Only a tie at a cap or fee that they cannot settle takes a solve."""
+        chains = Chains(self.market, self._bids, self.assignment, self._p, self._p)
+        loose = chains.loose(self._p)
+        if loose and (self.ties == "priority" or not chains.meet_a_jump(loose, self._p)):
+            yield from self._not_held_up(loose)
+        elif loose or (self.ties == "priority" and not chains.follow_priority(self._p)):
+            yield from self._unlike_the_solve(engine)
+
+    def _not_held_up(self, loose: set[int]) -> Iterator[Violation]:
+        held = {j: self.market.grid.reserves.item(j) for j in loose}
+        for bid in self._bids:
+            if bid.item in loose and self.assignment[bid.bidder] not in loose:
+                held[bid.item] = max(held[bid.item], bid.gains_until(self._u[bid.bidder]))
+        for j in sorted(loose):
+            price, level = self.prices[j], min(held[j] * self.market.tick, self.prices[j])
+            text = f"costs {show(price)}, but no chain of rivals holds it above {show(level)}"
+            yield self._violation("not optimal", None, j, price - level, text)
+
+    def _unlike_the_solve(self, engine: str) -> Iterator[Violation]:
+        market, (best, _, prices, utilities) = (
+            self.market,
+            clear(self.market, self.ties, engine).clearing,
+        )
+        for i, due in enumerate(utilities.tolist()):
+            j = int(self.assignment[i])
+            # At its own price, either side of a fee can be the due one.
+            is_same_sale = j == best[i] and (j < 0 or self._p[j] == prices[j])
+            fee = market.curve(i, j, market.pairs.number(i, j)).fee_at(self._p[j]) if j >= 0 else 0
+            if not is_same_sale and due not in (
+                self._u[i],
+                self._u[i] - fee * (self.ties == "priority"),
+            ):
+                yield self._shortfall(i, due * market.tick)
+
+
+def nearest_held_up(
+    market: TickMarket, assignment: Indices, p: Sequence[Exact], margins: Sequence[Exact], ties: str
+) -> list[Exact | None]:
+    """For each price in ticks, the one within its margin that a chain holds up, if there is one."""
+    sold, reserves = set(assignment.tolist()), market.grid.reserves.tolist()
+    high = [price + margin for price, margin in zip(p, margins, strict=True)]
+    ends = [r if j in sold and r <= high[j] else 0 for j, r in enumerate(reserves)]
+    low = [max(price - margin, end) for price, margin, end in zip(p, margins, ends, strict=True)]
+    chains = Chains(market, bids_of(market), assignment, low, high)
+    if ties == "priority":
+        chains.lift()
+    found = chains.held_up(low) or low
+    return [
+        real(price) if price > start or start == end <= top else None
+        for price, start, end, top in zip(found, low, ends, high, strict=True)
+    ]

@@ -158,7 +158,7 @@ def test_json_numbers_are_exact_where_they_fit_or_the_file_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ('{"version": 2, "values": [[1]]}', "Upgrade"),
+        ('{"version": 3, "values": [[1]]}', "Upgrade"),
         ('{"values": [[1]], "max_price": [1]}', "'max_prices'"),
         ('{"values": [[1]], "budgets": [1]}', "'max_prices'"),
         ('{"values": [[1]], "reserve_pirces": 1}', "'reserve_prices'"),

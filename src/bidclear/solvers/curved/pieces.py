@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bidclear.model.amounts import Floats, Indices
+from bidclear.model.amounts import Floats, Indices, Integers
 from bidclear.model.curves import ONE, Kink
 from bidclear.model.infinitesimals import Exact, epsilon, real
 from bidclear.model.tick_market import TickMarket
@@ -25,6 +25,7 @@ from bidclear.solvers.reference.search import DUMMY
 _SLACK = 1e-12  # of an amount: a thousand times what the few operations on it can lose
 _TINY = 1e-150  # of the largest amount: far above where floats lose digits
 _TAME = 1e70  # slopes and rates between this and its inverse keep every product in range
+_NO_KINK = (math.inf, 0.0, 0.0)  # after a bid's last one
 
 
 class Piece(NamedTuple):
@@ -38,16 +39,9 @@ class Piece(NamedTuple):
     slope: Fraction
 
 
-def _straight_parts(
-    value: Any, cap: Any, slope: Any, kinks: Sequence[tuple[Any, Any, Any]]
-) -> Iterator[tuple[Any, Any, Any, Any]]:
-    """The start, end, intercept and slope of each, in exact numbers or in floats."""
-    start, intercept = 0, value
-    for price, new_slope, fee in kinks:
-        yield start, min(price, cap), intercept, slope
-        new_slope = new_slope or slope
-        start, intercept, slope = price, intercept - fee + (new_slope - slope) * price, new_slope
-    yield start, cap, intercept, slope
+def _past_kink(intercept: Any, slope: Any, price: Any, new_slope: Any, fee: Any) -> Any:
+    """The next piece's intercept, in exact numbers or in arrays of floats."""
+    return intercept - fee + price * (new_slope - slope)
 
 
 class Pieces:
@@ -75,58 +69,84 @@ class Pieces:
         return top * self._per_unit[1] / (bottom * self._per_unit[0])  # type: ignore[no-any-return]
 
     def _exact(self, index: int) -> Piece:
-        market, grid = self._market, self._market.grid
-        i, j, pair, nth = self._origins[index]
+        grid, (i, j, pair, nth) = self._market.grid, self._origins[:, index].tolist()
         if j == DUMMY:
             return Piece(i, j, 0, self._unit, grid.outside.item(i), ONE)
+        slope, kinks = self._market.curve(i, j, pair)
+        end = grid.caps.item(pair if grid.pair_caps else i)
+        end = min(end, kinks[nth].price) if nth < len(kinks) else end
         lift = 0 if self._ranks is None else epsilon(self._ranks[i])
-        cap = grid.caps.item(pair if grid.pair_caps else i) + lift
-        parts = _straight_parts(grid.values.item(pair), cap, *market.curve(i, j, pair).lifted(lift))
-        return Piece(i, j, *next(itertools.islice(parts, nth, None)))
+        end = end + lift if end <= grid.top else end
+        start, intercept = 0, grid.values.item(pair)
+        for price, new_slope, fee in kinks[:nth]:
+            start, before, slope = price + lift, slope, new_slope or slope
+            intercept = _past_kink(intercept, before, start, slope, fee)
+        return Piece(i, j, start, end, intercept, slope)
+
+    def _layers(self) -> Iterator[tuple[tuple[Any, ...], tuple[Any, ...]]]:
+        """Going without, then all bids' first pieces, their second ones, and so on.
+
+        Each has a bidder, item, pair and place; and a start, end, intercept, slope and size, which
+        bounds every term that went into the intercept.
+        """
+        market, grid, everyone = self._market, self._market.grid, np.arange(self._market.shape[0])
+        outside = self._floats(grid.outside)
+        yield (everyone, DUMMY, -1, 0), (0.0, math.inf, outside, 1.0, outside)
+        pair = np.flatnonzero(grid.values > 0)
+        i, j = market.pairs.bidder_of(pair), market.pairs.item_of(pair)
+        cap = self._floats(grid.caps)[pair if grid.pair_caps else i]
+        intercept = size = self._floats(grid.values[pair])
+        start, slope, at, kinks = np.zeros(pair.size), np.ones(pair.size), 0 * pair, [_NO_KINK]
+        if (curves := market.curves) is not None:
+            slope = np.array(list(map(_tamed, curves.slopes)))[pair if curves.pair_slopes else i]
+            first = {}
+            for owner, own in curves.kinks.items():
+                first[owner] = len(kinks)
+                kinks += [*map(self._kink_in_floats, own), _NO_KINK]
+            owners = zip(i.tolist(), j.tolist(), strict=True)
+            at += [first.get(owner) or first.get((owner[0], None), 0) for owner in owners] or 0
+        table = np.array(kinks).T
+        for nth in itertools.count():
+            price, new_slope, fee = table[:, at]
+            yield (i, j, pair, nth), (start, np.minimum(price, cap), intercept, slope, size)
+            if not (more := np.flatnonzero(price < math.inf)).size:
+                return
+            i, j, pair, at = i[more], j[more], pair[more], at[more] + 1
+            start, cap = price[more], cap[more]
+            before, slope = slope[more], np.where(new_slope == 0, slope, new_slope)[more]
+            intercept = _past_kink(intercept[more], before, start, slope, fee[more])
+            size = size[more] + abs(intercept) + (before + slope) * start
 
     def _fill_floats(self) -> None:
-        market, grid, rows = self._market, self._market.grid, list[tuple[float, ...]]()
-        values, caps, outside = (self._floats(x) for x in (grid.values, grid.caps, grid.outside))
-        bids = np.flatnonzero(grid.values > 0)
-        pairs, items = bids.tolist(), market.pairs.item_of(bids).tolist()
-        firsts = np.searchsorted(market.pairs.bidder_of(bids), np.arange(len(outside) + 1)).tolist()
-        self._origins, self._starts = list[tuple[int, int, int, int]](), [0]
-        for i, outside_option in enumerate(outside):
-            rows.append((0.0, math.inf, outside_option, 1.0, outside_option))
-            self._origins.append((i, DUMMY, 0, 0))
-            stated: Sequence[Kink] = ()
-            kinks: list[tuple[float, float | None, float]] = []
-            for at in range(firsts[i], firsts[i + 1]):
-                pair, j = pairs[at], items[at]
-                curve, size = market.curve(i, j, pair), values[pair]
-                if curve.kinks is not stated:  # a bidder's items often share them
-                    stated, kinks = curve.kinks, list(map(self._kink_in_floats, curve.kinks))
-                cap, slope = caps[pair if grid.pair_caps else i], _tamed(curve.slope)
-                for nth, part in enumerate(_straight_parts(values[pair], cap, slope, kinks)):
-                    start, end, intercept, new_slope = part
-                    size += abs(intercept) + (slope + new_slope) * start  # bounds all its terms
-                    rows.append((start, end, intercept, slope := new_slope, size))
-                    self._origins.append((i, j, pair, nth))
-            self._starts.append(len(rows))
-        numbers = np.arange(len(rows))
+        layers = list(self._layers())
+        bounds = list(itertools.accumulate((len(layer[0][0]) for layer in layers), initial=0))
+        origins, floats = np.empty((4, bounds[-1]), np.int64), np.empty((5, bounds[-1]))
+        for (first, last), layer in zip(itertools.pairwise(bounds), layers, strict=True):
+            for row, entries in zip((*origins, *floats), itertools.chain(*layer), strict=True):
+                row[first:last] = entries
+        order, numbers = np.lexsort(origins[[2, 0]]), np.arange(bounds[-1])
+        self._origins, (start, end, intercept, slope, size) = (
+            origins.take(order, 1),
+            floats.take(order, 1),
+        )
+        self._bidders, self._items, _, nths = self._origins
+        self._starts = np.searchsorted(self._bidders, np.arange(bounds[1] + 1)).tolist()
         self._spans = [numbers[first:last] for first, last in itertools.pairwise(self._starts)]
-        start, end, intercept, slope, size = _columns(rows, np.float64, 5)
-        self._bidders, self._items, _, nths = _columns(self._origins, np.int64, 4)
         self._slope, self._is_tame = slope, not np.isnan(slope).any()
         error = _SLACK * size + _TINY
         self._low, self._high = intercept - error, intercept + error
         self._early_start, self._early_end = _below(start), _below(end)
         self._late_start, self._late_end = np.where(nths > 0, _above(start), 0), _above(end)
 
-    def _floats(self, amounts: Any) -> list[float]:
+    def _floats(self, amounts: Integers) -> Floats:
         if amounts.dtype != object:
-            return (amounts / float(self._unit)).tolist()  # type: ignore[no-any-return]
-        return list(map(self._float, amounts.tolist()))
+            return amounts / float(self._unit)
+        return np.array(list(map(self._float, amounts.tolist())))
 
-    def _kink_in_floats(self, kink: Kink) -> tuple[float, float | None, float]:
+    def _kink_in_floats(self, kink: Kink) -> tuple[float, float, float]:
         """Past the grid's top, neither a price nor a fee leaves anything worth having."""
         price, fee = (self._float(min(amount, 2 * self._unit)) for amount in (kink.price, kink.fee))
-        return price, kink.slope and _tamed(kink.slope), fee  # type: ignore[return-value]
+        return price, _tamed(kink.slope) if kink.slope else 0.0, fee
 
     def strongest_first(self) -> list[int]:
         """The bidders, roughly by the most that they would pay. The order saves only time."""
@@ -191,10 +211,6 @@ class Pieces:
         utility = np.array(list(map(self._float, u)))[self._bidders] * (1 - _SLACK)
         is_out = self._high - self._slope * self._early_start < utility
         return np.flatnonzero(np.isin(self._items, items) & ~is_out).tolist()
-
-
-def _columns(rows: Sequence[tuple[Any, ...]], kind: type, width: int) -> Any:
-    return np.fromiter(itertools.chain.from_iterable(rows), kind).reshape(-1, width).T.copy()
 
 
 def _tamed(factor: Fraction) -> float:

@@ -30,6 +30,7 @@ GROUPS = {
         large_markets.tall,
         large_markets.square,
         large_markets.sparse,
+        large_markets.floors,
         large_markets.other_shapes,
         large_markets.growth,
         curves.curves,

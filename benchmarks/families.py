@@ -53,3 +53,9 @@ def sparse_values(n: int, k: int, bids: int, seed: int = 0) -> Any:
 def sparse_caps(worth: Any) -> Floats:
     highest: Floats = worth.max(axis=1).toarray().ravel()
     return highest * cap_shares(highest.shape)
+
+
+def sparse_click_caps(worth: Any) -> Any:
+    limits = worth.copy()
+    limits.data *= np.repeat(cap_shares(worth.shape[:1]), np.diff(worth.indptr))
+    return limits

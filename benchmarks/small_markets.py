@@ -20,26 +20,30 @@ def batch() -> Iterator[Row | Fact]:
     count = 50_000
     values = families.values("noisy positions", (count, 30, 5))
     caps, rivals = families.caps(values), peers.batch(values)
+    click_caps = families.click_caps(values)
     solve = functools.partial(bidclear.solve_batch, values, threads=1)
     ours: dict[str, Work] = {
         "plain": solve,
         "caps": lambda: solve(max_prices=caps, ties="priority"),
+        "pairs": lambda: solve(max_prices=click_caps, ties="priority"),
     }
 
     for rival in rivals.values():
         rows, columns = np.array(rival()).T
         agree("batch", solve().welfare.sum(), values[np.arange(count), rows, columns].sum())
-    revenue = ours["caps"]().revenue
-    for b in range(0, count, 250):
-        market = bidclear.Market(values[b], max_prices=caps[b])
-        exact = bidclear.solve(market, ties="priority", engine="reference")
-        agree("batch with caps", revenue[b], exact.revenue, 0)
+    for case, limits in (("caps", caps), ("pairs", click_caps)):
+        revenue = ours[case]().revenue
+        for b in range(0, count, 250):
+            market = bidclear.Market(values[b], max_prices=limits[b])
+            exact = bidclear.solve(market, ties="priority", engine="reference")
+            agree("batch with caps", revenue[b], exact.revenue, 0)
 
     times = in_turn(ours | rivals)
     peer = min(rivals, key=times.__getitem__)
     name, theirs = "batch of 30 × 5, noisy positions", times[peer] / count
     yield Row(f"{name}, each", times["plain"] / count, peer, theirs, 1.0)
     yield Row(f"{name}, caps, priority", times["caps"] / count, peer, theirs, 1.5)
+    yield Row(f"{name}, caps per pair, priority", times["pairs"] / count, peer, theirs, 1.0)
     times = in_turn({"one": solve, "two": lambda: solve(threads=2)})
     yield Fact("batch on two threads", f"{times['one'] / times['two']:.2f} times one", "≥ 1.7")
 

@@ -2,6 +2,7 @@
 
 import random
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -9,10 +10,14 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from support.markets import TIES, as_bids, random_terms, summary
 
-from bidclear import Market, solve
+from bidclear import InputError, Market, solve
 from bidclear.market import ticks_of
+from bidclear.model import rounding
 from bidclear.solvers.compiled import engine as compiled_engine
-from bidclear.solvers.compiled import head_starts as fast_starts
+from bidclear.solvers.compiled import floor_lists, guesses, head_starts
+from bidclear.solvers.compiled.bounds import bounds_from_below
+
+CASES = 150
 
 
 def assert_same(outcome, expected):
@@ -37,10 +42,29 @@ def random_market(rng, n, k, caps):
     )
 
 
+def from_bounds(book, top, work, sequence):
+    work.start_at(bounds_from_below(book, work.stop))
+    return book
+
+
+def from_sample(book, top, work, sequence):
+    bounds = bounds_from_below(book, work.stop)
+    return book if guesses.guess_from_sample(book, work, bounds, sequence) else None
+
+
+def from_first_choices(book, top, work, sequence):
+    head_starts.start_from_first_choices(book, work, sequence)
+    return book
+
+
 STARTS = {
-    "one-item shortlists": lambda book, top, work: fast_starts.start_from_shortlists(book, work, 1),
-    "shortlists": lambda book, top, work: fast_starts.start_from_shortlists(book, work, 4),
-    "auction": fast_starts.start_from_auction,
+    "one-item lists": lambda book, _, work, __: head_starts.start_from_shortlists(book, work, 1),
+    "shortlists": lambda book, _, work, __: head_starts.start_from_shortlists(book, work, 4),
+    "auction": lambda book, top, work, _: head_starts.start_from_auction(book, top, work) or book,
+    "guessed lists": lambda book, top, work, _: guesses.guess_from_shortlists(book, work, top),
+    "bounds": from_bounds,
+    "sample": from_sample,
+    "first choices": from_first_choices,
 }
 
 
@@ -48,22 +72,70 @@ STARTS = {
 @pytest.mark.parametrize("ties", TIES)
 @pytest.mark.parametrize("start", STARTS)
 def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, ties):
+    rng, taken = np.random.default_rng(1), []
     monkeypatch.setattr(compiled_engine, "FEW", 0)
-    monkeypatch.setattr(compiled_engine, "make_start", lambda *a: STARTS[start](*a) or True)
-    rng = np.random.default_rng(1)
-    for _ in range(150):
-        market = random_market(rng, *rng.integers(2, 20, 2), caps=start != "auction")
+    monkeypatch.setattr(guesses, "SHORTLIST", 3)
+    monkeypatch.setattr(guesses, "_MOST_ENVIOUS", 1)
+    monkeypatch.setattr(
+        compiled_engine, "make_start", lambda *a: taken.append(STARTS[start](*a)) or taken[-1]
+    )
+    for _ in range(CASES):
+        market = random_market(rng, *rng.integers(3, 20, 2), caps=start != "auction")
         outcome, expected = solve(market, ties=ties), solve(market, ties=ties, engine="reference")
         assert_same(outcome, expected)
         assert np.array_equal(outcome.assignment, expected.assignment)
+    assert sum(each is not None for each in taken) > CASES / 4
+
+
+@pytest.mark.slow
+def test_floors_on_shortlists_are_exact(monkeypatch):
+    rng, sufficed, on_lists = np.random.default_rng(5), [], floor_lists.clear_on_shortlists
+    monkeypatch.setattr(compiled_engine, "FEW", 0)
+    monkeypatch.setattr(compiled_engine, "suits_shortlists", lambda _: True)
+    monkeypatch.setattr(floor_lists, "_LENGTH", 2)
+    monkeypatch.setattr(floor_lists, "_MOST_LISTED", 1)
+    monkeypatch.setattr(
+        compiled_engine,
+        "clear_on_shortlists",
+        lambda *a: sufficed.append(on_lists(*a)) or sufficed[-1],
+    )
+    for _ in range(CASES):
+        (n, k), top = rng.integers(2, 16, 2), rng.choice([4, 30, 10**6])
+        market = Market(
+            rng.integers(-1, top, (n, k)),
+            max_prices=rng.integers(0, 2 * top, (n, k) if rng.random() < 0.5 else n),
+            reserve_prices=rng.integers(0, top, (n, k)) // rng.integers(1, 4),
+            outside_options=rng.integers(0, top, n) * rng.integers(0, 2) // 3,
+            priority=rng.permutation(n),
+        )
+        expected = solve(market, ties="priority", engine="reference")
+        assert summary(solve(market, ties="priority")) == summary(expected)
+    assert sum(sufficed) > CASES / 4
+
+
+def test_rounding_in_blocks_is_rounding_at_once(monkeypatch):
+    rng = np.random.default_rng(6)
+    monkeypatch.setattr(rounding, "_BLOCK", 7)
+    for _ in range(CASES):
+        values = rng.lognormal(0, rng.choice([0.1, 2, 12]), (10, 5)).round(rng.choice([2, 14, 30]))
+        values[rng.random(values.shape) < 0.2] = -np.inf
+        terms = {"max_prices": rng.lognormal(0, 3, 10).round(2), "outside_options": np.ones(10) / 8}
+        with warnings.catch_warnings(action="ignore"):
+            at_once = ticks_of(Market(values, **terms)).grid
+            with monkeypatch.context() as patch:
+                patch.setattr(rounding, "MANY", 0)
+                assert all(map(np.array_equal, ticks_of(Market(values, **terms)).grid, at_once))
+                values[rng.integers(10), 0] = rng.choice([np.nan, -np.nan, np.inf])
+                with pytest.raises(InputError, match="values"):
+                    Market(values, **terms)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 def test_the_sparse_start_is_exact(monkeypatch, ties):
     monkeypatch.setattr(compiled_engine, "FEW", 0)
-    monkeypatch.setattr(fast_starts, "FEWEST_BIDDERS", 0)
-    monkeypatch.setattr(fast_starts, "FEWEST_ITEMS", 0)
+    monkeypatch.setattr(head_starts, "FEWEST_BIDDERS", 0)
+    monkeypatch.setattr(head_starts, "FEWEST_ITEMS", 0)
     rng = random.Random(1)
     for _ in range(300):
         terms = random_terms(
@@ -77,7 +149,8 @@ def test_the_sparse_start_is_exact(monkeypatch, ties):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "shape", [(150, 150), (200, 130), (130, 200), (50, 900), (900, 70), (900, 9)]
+    "shape",
+    [(150, 150), (200, 130), (130, 200), (50, 900), (900, 70), (900, 9), (300, 280), (700, 260)],
 )
 @pytest.mark.parametrize("caps", [False, True])
 def test_routes_chosen_by_shape_match_the_plain_search(monkeypatch, shape, caps):
@@ -86,7 +159,7 @@ def test_routes_chosen_by_shape_match_the_plain_search(monkeypatch, shape, caps)
         market = random_market(rng, *shape, caps)
         outcome = solve(market, ties=ties)
         with monkeypatch.context() as patch:
-            patch.setattr(compiled_engine, "make_start", lambda *_: False)
+            patch.setattr(compiled_engine, "make_start", lambda *_: None)
             assert_same(outcome, solve(market, ties=ties))
 
 

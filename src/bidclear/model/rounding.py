@@ -64,15 +64,15 @@ def round_market(
     top = np.rint(largest * scale * rescale)
     noise = top * NOISE
 
-    invalid = rounded = vanished = beyond = False
+    # Whole-number findings vectorise at full width, where booleans would not.
+    findings = 0
     for e in range(values.size):
         value = values[e]
         exact = value * scale * rescale if value > 0 else 0.0
         ticks = np.rint(exact)
         value_ticks[e] = np.int64(ticks) if value >= 0 else NO_BID
-        invalid |= value != value
-        rounded |= abs(exact - ticks) > noise
-        vanished |= (value > 0) & (ticks == 0)
+        findings |= INVALID * (value != value) | ROUNDED * (abs(exact - ticks) > noise)
+        findings |= VANISHED * ((value > 0) & (ticks == 0))
 
     for amounts, target, default, limit in (
         (outside, outside_ticks, 0.0, _LARGEST_FLOAT),
@@ -88,11 +88,10 @@ def round_market(
             exact = top + 1 if (amount > 0) & (amount / 2 > largest) else min(exact, top + 1)
             ticks = np.rint(exact)
             target[e] = np.int64(ticks)
-            invalid |= not (amount >= 0) & (amount <= limit)
-            rounded |= abs(exact - ticks) > noise
-            vanished |= (amount > 0) & (ticks == 0)
-            beyond |= (ticks > top) & (amount < math.inf)
-    findings = INVALID * invalid + ROUNDED * rounded + VANISHED * vanished + BEYOND * beyond
+            findings |= INVALID * (not (amount >= 0) & (amount <= limit))
+            findings |= ROUNDED * (abs(exact - ticks) > noise)
+            findings |= VANISHED * ((amount > 0) & (ticks == 0))
+            findings |= BEYOND * ((ticks > top) & (amount < math.inf))
     return int(findings), decimals, int(top)
 
 
@@ -101,3 +100,35 @@ Rounder = Callable[..., tuple[int, int, int]]
 # The `round_market` to use for so many amounts. The model knows of no compiler, so `solvers` puts
 # a function here that gives the compiled one wherever that pays.
 rounder_for: Callable[[int], Rounder] = lambda size: round_market  # noqa: E731
+
+
+MANY = 2**21  # values, which no longer stay in the cache from one pass to the next
+_BLOCK = 2**15
+
+
+def round_in_blocks(
+    values: Floats, outside: Floats, caps: Floats, reserves: Floats, *ticks: Indices
+) -> tuple[int, int, int]:
+    """`round_market` in one pass through memory, where it would take two.
+
+    Each block is rounded beside the largest amount so far. It is rounded again if that mattered.
+    """
+    rounder, none, spare = rounder_for(values.size), np.zeros(0), np.zeros(1, np.int64)
+    largest = np.array([max(values[::1009].max(), outside.max(initial=0))])
+
+    def block(at: int) -> tuple[int, int, int]:
+        own = slice(at, at + _BLOCK)
+        return rounder(values[own], largest, none, none, ticks[0][own], spare, spare, spare)
+
+    found, scale = {}, (0, -1)
+    for at in range(0, values.size, _BLOCK):
+        found[at] = block(at)
+        if found[at][0] & INVALID:
+            return INVALID, 0, 0
+        if found[at][1:] != scale:
+            largest[0], scale = max(largest[0], values[at : at + _BLOCK].max()), found[at][1:]
+    findings, decimals, top = rounder(largest, outside, caps, reserves, spare, *ticks[1:])
+    for at, (own, its_decimals, its_top) in found.items():
+        is_unsure = own & ROUNDED and not findings & ROUNDED and its_top != top
+        findings |= block(at)[0] if its_decimals != decimals or is_unsure else own
+    return findings, decimals, top

@@ -10,7 +10,8 @@ from bidclear.model.amounts import Indices
 from bidclear.model.grid import Grid
 from bidclear.model.solution import Clearing
 from bidclear.model.tick_market import TickMarket
-from bidclear.solvers.compiled.head_starts import make_start
+from bidclear.solvers.compiled.floor_lists import clear_on_shortlists
+from bidclear.solvers.compiled.head_starts import make_start, suits_shortlists
 from bidclear.solvers.compiled.model import Book
 from bidclear.solvers.compiled.order import FEW
 from bidclear.solvers.compiled.stages import ALL, FINISH, ORDER, START
@@ -46,10 +47,13 @@ def _run(book: Book, grid: Grid, stop: Indices) -> Clearing:
         work.run(book, ALL, floors=grid.floors)
         return work.clearing()
     sequence = _strongest_first(book, work, grid.floors)
-    if grid.floors or not make_start(book, grid.top, work):
-        work.run(book, START | FINISH, sequence, grid.floors)
+    if grid.floors:
+        if not (suits_shortlists(book) and clear_on_shortlists(book, work, sequence)):
+            work.run(book, START | FINISH, sequence, floors=True)
+    elif (rest := make_start(book, grid.top, work, sequence)) is None:
+        work.run(book, START | FINISH, sequence)
     elif not stop[0]:
-        work.run(book, FINISH, sequence[work.state.assignment[sequence] < 0])
+        work.run(rest, FINISH, sequence[work.state.assignment[sequence] < 0])
     return work.clearing()
 
 

@@ -9,7 +9,16 @@ from __future__ import annotations
 from bidclear.model.amounts import Indices
 from bidclear.model.rounding import NO_BID
 from bidclear.solvers.compiled.compiling import inlined, routine
-from bidclear.solvers.compiled.model import INFINITE, NOBODY, Book, State, item_of, row_of
+from bidclear.solvers.compiled.model import (
+    INFINITE,
+    NOBODY,
+    Book,
+    State,
+    bump_of,
+    cap_of,
+    item_of,
+    row_of,
+)
 
 
 @inlined
@@ -34,22 +43,25 @@ def find_lowest_floors(book: Book, lowest: Indices) -> None:
 
 @routine
 def open_pairs(book: Book, opened: Book, state: State) -> None:
-    """Begin a round at the present prices, with nobody placed."""
-    price = state.price
-    for j in range(book.k):
-        state.holder[j] = NOBODY
+    """Begin a round at the present prices. Whoever still holds a first choice keeps it."""
+    price, shift = state.price, book.shift & 63
     for i in range(book.n):
-        state.assignment[i] = NOBODY
         first, last = row_of(book, i)
-        fallback = book.outside[i]
+        fallback, best, own, bump = book.outside[i], -1, first, bump_of(book, i)
         for pair in range(first, last):
-            opened.values[pair] = NO_BID
-            if meets_floor(book, i, pair):
-                if book.reserves[pair] << book.shift <= price[item_of(book, pair, first)]:
-                    opened.values[pair] = book.values[pair]
-                else:
-                    fallback = max(fallback, book.values[pair] - book.reserves[pair])
-        opened.outside[i] = fallback
+            j, value, floor = item_of(book, pair, first), book.values[pair], book.reserves[pair]
+            meets, is_open = meets_floor(book, i, pair), floor << shift <= price[j]
+            opened.values[pair] = value if meets & is_open else NO_BID
+            fallback = max(fallback, value - floor if meets & (not is_open) else 0)
+            cap = (book.caps[pair if book.pair_caps else i] << shift) + bump
+            offer = (value << shift) - price[j] if meets & is_open & (price[j] < cap) else -1
+            best, own = max(best, offer), max(own, pair if j == state.assignment[i] else 0)
+        opened.outside[i], held = fallback, state.assignment[i]
+        if held >= 0:
+            value, cap = book.values[own] << shift, cap_of(book, i, own)
+            state.held_value[held], state.held_cap[held] = value, cap
+            if value - price[held] < max(best, fallback << shift) or price[held] >= cap:
+                state.holder[held], state.assignment[i] = NOBODY, NOBODY
 
 
 @routine

@@ -10,52 +10,83 @@ import numpy as np
 
 from bidclear.model.amounts import Indices
 from bidclear.model.grid import ROOM
+from bidclear.solvers.compiled.bounds import bounds_from_below, by_appeal
+from bidclear.solvers.compiled.guesses import guess_from_sample, guess_from_shortlists
 from bidclear.solvers.compiled.model import NOBODY, Book, flat_book
+from bidclear.solvers.compiled.shortlists import SHORTLIST, shortlisted
 from bidclear.solvers.compiled.stages import START
 from bidclear.solvers.compiled.start_kernels import (
     bid_for_items,
-    draw_shortlists,
     lower_prices,
     raise_contested,
+    take_first_choices,
 )
 from bidclear.solvers.compiled.workspace import Workspace
 
-SHORTLIST = 16  # items; in a random square market almost everyone ends on one of their best 16
 FEWEST_BIDDERS = 48  # below this, a start costs more than the searches that it saves
 FEWEST_ITEMS = 128
 
+_TALLEST = 8  # bidders for each item; past this, most fail one pass over their row anyway
+_FEWEST_FOR_BOUNDS = 256  # items
 
-def make_start(book: Book, top: int, work: Workspace) -> bool:
-    """Take the head start that suits the market. Returns False if none does."""
+
+def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book | None:
+    """Take the head start that suits the market, if any. Returns the market to finish on."""
     n, k = book.n, book.k
     if n < FEWEST_BIDDERS or k < FEWEST_ITEMS:
-        return False
+        return None
     if book.sparse:
         start_from_contests(book, work)
-        return True
-    if n > 2 * k:
-        return False
-    capped = bool((book.caps <= top).any())
-    if not _bidders_agree(book):
-        if capped and n > k:  # prices will climb far past what shortlists cover
-            return False
-        start_from_shortlists(book, work, SHORTLIST)
-    elif n * n <= 4 * k:
-        start_from_shortlists(book, work, n + 1)  # n rivals cannot take all of these
-    elif k <= 2 * n and 16 * top < ROOM and not capped:
+        return book
+    if n > _TALLEST * k:
+        return None
+    if _ties_abound(book):
+        start_from_first_choices(book, work, sequence)
+        return book
+    if not bidders_agree(book):
+        if n > k:
+            return guess_from_shortlists(book, work, top)
+        return start_from_shortlists(book, work, SHORTLIST)
+    if n * n <= 4 * k:
+        return start_from_shortlists(book, work, n + 1)  # n rivals cannot take all of these
+    if k > 2 * n:
+        return None
+    if n <= 2 * k and 16 * top < ROOM and book.caps.min() > top:
         start_from_auction(book, top, work)
+    elif k >= _FEWEST_FOR_BOUNDS:
+        start_from_bounds(book, work, sequence)
     else:
+        return None
+    return book
+
+
+def suits_shortlists(book: Book) -> bool:
+    """Whether nearly every bidder should end on one of the items that they like best at first."""
+    is_large = not book.sparse and book.n >= FEWEST_BIDDERS and book.k >= 2 * FEWEST_ITEMS
+    return is_large and 8 * book.n <= 9 * book.k and not bidders_agree(book)
+
+
+def _ties_abound(book: Book) -> bool:
+    """Whether bidders have more first choices than a shortlist holds, and enough to go round."""
+    if not book.n <= book.k <= 8 * book.n:
         return False
-    return True
+    offers = book.values.reshape(book.n, book.k)[:: book.n // 2] - book.reserves
+    firsts = (offers == offers.max(axis=1, keepdims=True)).sum(axis=1)
+    return bool(firsts.min() > max(4 * SHORTLIST, book.n // 2))
 
 
-def _bidders_agree(book: Book) -> bool:
+def bidders_agree(book: Book) -> bool:
     """Whether bidders rank the items alike, as for ad slots. Then every search is a long one."""
     values = book.values.reshape(book.n, book.k)
     sample = values[:: book.n // 32, :: max(book.k // 512, 1)][:32].astype(np.float64)
-    sample -= book.reserves[:: max(book.k // 512, 1)]
+    sample -= book.reserves[: book.k : max(book.k // 512, 1)] * (book.reserves.size == book.k)
     first, second = (half - half.mean() for half in (sample[::2].sum(0), sample[1::2].sum(0)))
     return bool((first * second).sum() > 0.5 * np.sqrt((first**2).sum() * (second**2).sum()))
+
+
+def start_from_first_choices(book: Book, work: Workspace, sequence: Indices) -> None:
+    work.start_at(book.reserves << book.shift)
+    take_first_choices(*flat_book(book), sequence, work.bidders, work.items, work.stop)
 
 
 def start_from_contests(book: Book, work: Workspace) -> None:
@@ -67,27 +98,36 @@ def start_from_contests(book: Book, work: Workspace) -> None:
     state.assignment[:], state.holder[:] = NOBODY, NOBODY
 
 
-def start_from_shortlists(book: Book, work: Workspace, length: int) -> None:
-    """Clear the sparse market of each bidder's best items.
+def start_from_shortlists(book: Book, work: Workspace, length: int) -> Book:
+    """Clear the sparse market of each bidder's best items, and return it if that is enough.
 
     The most that a bidder's other items offer becomes their outside option. That flatters them,
     since those prices will rise, and better outside options only lower the least prices.
     """
-    n, k = book.n, book.k
-    starts, bound = np.empty(n + 1, np.int64), np.empty(n, np.int64)
-    columns, values = np.empty((2, n * (min(4 * length, k) + 2)), np.int64)
-    groups = length + length // 2
-    lanes = np.empty(groups * (max(192 // groups, 1) + 1), np.int64)
-    rows = book.values.reshape(n, k)
-    draw_shortlists(rows, book.reserves, starts, columns, values, bound, lanes, groups, length)
-    caps = book.caps
-    if book.pair_caps:
-        caps = caps[np.repeat(np.arange(n) * k, np.diff(starts)) + columns[: starts[n]]]
-    outside = np.maximum(bound, book.outside)
-    listed = book._replace(
-        values=values, outside=outside, caps=caps, starts=starts, columns=columns, sparse=True
-    )
-    work.run(listed, START, np.argsort(-bound, kind="stable"))
+    listed, bound = shortlisted(book, length)
+    state, flattered = work.state, np.maximum(bound, book.outside)
+    work.run(listed._replace(outside=flattered), START, np.argsort(-bound, kind="stable"))
+    held = state.assignment
+    if (held < 0).any() or book.reserves.any():  # an unsold item's price then hangs on every bid
+        return book
+    is_enough = (state.held_value[held] - state.price[held] > bound << book.shift).all()
+    return listed if is_enough else book
+
+
+def start_from_bounds(book: Book, work: Workspace, sequence: Indices) -> None:
+    """From the lower bounds where those are tight, and otherwise from a guess above them."""
+    bounds = bounds_from_below(book, work.stop)
+    if _are_final(book, bounds, sequence) or not guess_from_sample(book, work, bounds, sequence):
+        work.start_at(bounds)
+
+
+def _are_final(book: Book, bounds: Indices, sequence: Indices) -> bool:
+    """Whether they seem to be: at lower prices, far more bidders would share a first choice."""
+    rows = sequence[: book.k : max(book.k // 64, 1)]
+    offers = (book.values.reshape(book.n, -1)[rows] << book.shift) - bounds
+    offers *= bounds >> book.shift <= book.caps.reshape(book.n, -1)[rows]
+    places = np.argsort(by_appeal(book))[offers.argmax(axis=1)]
+    return bool(np.median(places) > 0.4 * min(book.n, book.k))
 
 
 def start_from_auction(book: Book, top: int, work: Workspace) -> None:

@@ -44,7 +44,7 @@ def _offer(book: Book, price: int, pair: int, cap: int, bump: int) -> int:
 
 
 @inlined
-def _best_offer(book: Book, price: Indices, bidder: int) -> int:
+def best_offer(book: Book, price: Indices, bidder: int) -> int:
     """The bidder's highest utility from a real item; negative if none is worth having."""
     first, last = row_of(book, bidder)
     cap = 0 if book.pair_caps else cap_of(book, bidder, first)
@@ -194,15 +194,15 @@ def _search(book: Book, state: State, root: int, best: int, waiting: int) -> int
 
 @routine
 def place_bidders(book: Book, state: State, count: int) -> None:
-    """Place the first `count` bidders of the sequence: all those without an item."""
+    """Place those of the sequence's first `count` bidders who have no item."""
     if book.sparse:
         for j in range(book.k):
             state.distance[j], state.heap_slot[j] = INFINITE, NOBODY
     for index in range(count):
         # Not the literal 0, for which Numba would compile `_search` a second time.
         bidder, waiting = state.sequence[index], count - count
-        while True:
-            best = _best_offer(book, state.price, bidder)
+        while state.assignment[bidder] < 0:
+            best = best_offer(book, state.price, bidder)
             outside = book.outside[bidder] << (book.shift & 63)
             state.in_play[bidder] = best >= outside
             if best > outside:

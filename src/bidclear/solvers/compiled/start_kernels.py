@@ -1,4 +1,4 @@
-"""Kernels of the fast starts for large markets. `fast_starts` says when each is used."""
+"""Kernels of the head starts for large markets. `head_starts` says when each is used."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from bidclear.model.amounts import Indices
 from bidclear.solvers.compiled.compiling import inlined, kernel, pointer, prefetch, trailing_zeros
-from bidclear.solvers.compiled.model import NOBODY, book_of, cap_of
+from bidclear.solvers.compiled.model import NOBODY, Book, State, book_of, cap_of, state_of
+from bidclear.solvers.compiled.search import best_offer
 
 _LOWEST = -(2**62)
 _MOST_SWEEPS = 64
@@ -72,6 +73,77 @@ def draw_shortlists(
                 reached &= reached - 1
         bound[i] = cut_off - 1 if count < limit else best  # a full list may lack some
     starts[n] = count
+
+
+@kernel("int[1], " * 8 + "bool, int, int[1], int[1], int[1]")
+def best_offers(
+    values: Indices,
+    outside: Indices,
+    caps: Indices,
+    reserves: Indices,
+    starts: Indices,
+    columns: Indices,
+    order: Indices,
+    ranks: Indices,
+    pair_caps: bool | None,
+    shift: int,
+    price: Indices,
+    bidders: Indices,
+    offers: Indices,
+) -> None:
+    """The highest utility from a real item, for these bidders of a dense market."""
+    book = book_of(
+        outside.size, price.size, values, outside, caps, reserves,
+        starts, columns, order, ranks, pair_caps, shift, None,
+    )  # fmt: skip
+    for at in range(bidders.size):
+        offers[at] = best_offer(book, pointer(price, 0), bidders[at])
+
+
+@kernel("int[1], " * 8 + "bool, int, int[1], int[2], int[2], int[1]")
+def take_first_choices(
+    values: Indices,
+    outside: Indices,
+    caps: Indices,
+    reserves: Indices,
+    starts: Indices,
+    columns: Indices,
+    order: Indices,
+    ranks: Indices,
+    pair_caps: bool | None,
+    shift: int,
+    sequence: Indices,
+    bidders: Indices,
+    items: Indices,
+    stop: Indices,
+) -> None:
+    """Give each bidder of a dense market their earliest free first choice, until one has none."""
+    book = book_of(
+        outside.size, reserves.size, values, outside, caps, reserves,
+        starts, columns, order, ranks, pair_caps, shift, None,
+    )  # fmt: skip
+    _take_first_choices(book, state_of(bidders, book.n, items, book.k, stop), pointer(sequence, 0))
+
+
+@inlined
+def _take_first_choices(book: Book, state: State, sequence: Indices) -> None:
+    first_free = 0
+    for at in range(book.n):
+        i, j = sequence[at], first_free
+        best = best_offer(book, state.price, i)
+        if best <= book.outside[i] << book.shift:
+            continue
+        while j < book.k:
+            value, cap = book.values[i * book.k + j] << book.shift, cap_of(book, i, i * book.k + j)
+            if state.holder[j] < 0 and value - state.price[j] == best and state.price[j] < cap:
+                state.holder[j], state.assignment[i], state.in_play[i] = i, j, 1
+                state.held_value[j], state.held_cap[j] = value, cap
+                break
+            j += 1
+        if j == book.k:
+            return
+        while first_free < book.k and state.holder[first_free] >= 0:
+            first_free += 1
 
 
 @kernel("int[2], int[1], int[1], int[1], int, int, int[1]")

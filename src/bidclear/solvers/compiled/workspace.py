@@ -7,7 +7,7 @@ import numpy as np
 from bidclear.model.amounts import Indices
 from bidclear.model.pairs import NO_INDICES
 from bidclear.model.solution import Clearing
-from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS, Book, State, flat_book
+from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS, NOBODY, Book, State, flat_book
 from bidclear.solvers.compiled.stages import clear_market, clear_market_with_floors
 
 
@@ -24,6 +24,11 @@ class Workspace:
     @property
     def state(self) -> State:
         return State(*self.bidders, *self.items, self.stop)  # type: ignore[call-arg]
+
+    def start_at(self, prices: Indices) -> None:
+        """Prices in units, and nobody placed."""
+        state = self.state
+        state.price[:], state.assignment[:], state.holder[:] = prices, NOBODY, NOBODY
 
     def run(
         self, book: Book, stages: int, sequence: Indices | None = None, floors: bool = False

@@ -1,0 +1,42 @@
+"""Lower bounds on the least prices, for markets in which bidders rank the items alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bidclear.model.amounts import Indices
+from bidclear.solvers.compiled.model import Book
+
+_BLOCK = 32  # items, whose columns are gathered together
+
+
+def by_appeal(book: Book) -> Indices:
+    """The items, from the best down, by a sample of the bidders."""
+    sample = book.values.reshape(book.n, book.k)[:: max(book.n // 128, 1)]
+    return np.argsort(book.reserves - sample.mean(axis=0), kind="stable")
+
+
+def bounds_from_below(book: Book, stop: Indices) -> Indices:
+    """Prices in units, from the worst item up. For ad slots they are nearly always the final ones.
+
+    Of any m + 1 bidders, one gets none of the m best items. So the m-th costs at least what that
+    bidder would pay to move up to it from the worse ones, even with those at their bounds.
+    """
+    n, shift, items = book.n, book.shift, by_appeal(book)
+    values, caps = book.values.reshape(n, -1), book.caps.reshape(n, -1)
+    bumps = (n - book.ranks) * (shift > 0)
+    prices, lower_down = book.reserves << shift, book.outside << shift
+    for last in range(book.k, 0, -_BLOCK):
+        block = items[max(last - _BLOCK, 0) : last][::-1]
+        worths = np.left_shift(values[:, block].T, shift, order="C")
+        limits = np.left_shift((caps[:, block] if book.pair_caps else caps).T, shift, order="C")
+        limits = np.broadcast_to(limits + bumps, worths.shape)
+        for m, j, worth, cap in zip(range(last, 0, -1), block, worths, limits, strict=False):
+            if m < n:
+                would_pay = np.minimum(worth - lower_down, cap)
+                would_pay.partition(n - m - 1)
+                prices[j] = max(prices[j], would_pay[n - m - 1])
+            np.maximum(lower_down, (worth - prices[j]) * (prices[j] < cap), out=lower_down)
+        if stop[0]:
+            break
+    return prices

@@ -43,12 +43,12 @@ def random_market(rng, n, k, caps):
 
 
 def from_bounds(book, top, work, sequence):
-    work.start_at(bounds_from_below(book, work.stop))
+    work.start_at(bounds_from_below(book, sequence, work.stop))
     return book
 
 
 def from_sample(book, top, work, sequence):
-    bounds = bounds_from_below(book, work.stop)
+    bounds = bounds_from_below(book, sequence, work.stop)
     return book if guesses.guess_from_sample(book, work, bounds, sequence) else None
 
 
@@ -150,7 +150,7 @@ def test_the_sparse_start_is_exact(monkeypatch, ties):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
-    [(150, 150), (200, 130), (130, 200), (50, 900), (900, 70), (900, 9), (300, 280), (700, 260)],
+    [(150, 150), (200, 130), (130, 200), (50, 900), (900, 70), (900, 9), (600, 520), (700, 260)],
 )
 @pytest.mark.parametrize("caps", [False, True])
 def test_routes_chosen_by_shape_match_the_plain_search(monkeypatch, shape, caps):

@@ -16,16 +16,19 @@ def by_appeal(book: Book) -> Indices:
     return np.argsort(book.reserves - sample.mean(axis=0), kind="stable")
 
 
-def bounds_from_below(book: Book, stop: Indices) -> Indices:
+def bounds_from_below(book: Book, sequence: Indices, stop: Indices) -> Indices:
     """Prices in units, from the worst item up. For ad slots they are nearly always the final ones.
 
     Of any m + 1 bidders, one gets none of the m best items. So the m-th costs at least what that
-    bidder would pay to move up to it from the worse ones, even with those at their bounds.
+    bidder would pay to move up to it from the worse ones, even with those at their bounds. It is
+    enough to ask the strongest bidders, who come first in the `sequence`.
     """
-    n, shift, items = book.n, book.shift, by_appeal(book)
-    values, caps = book.values.reshape(n, -1), book.caps.reshape(n, -1)
-    bumps = (n - book.ranks) * (shift > 0)
-    prices, lower_down = book.reserves << shift, book.outside << shift
+    asked, shift, items = np.sort(sequence[: 2 * book.k]), book.shift, by_appeal(book)
+    values, caps, n = book.values.reshape(book.n, -1), book.caps.reshape(book.n, -1), asked.size
+    if n < book.n:
+        values, caps = values[asked], caps[asked]
+    bumps = (book.n - book.ranks[asked]) * (shift > 0)
+    prices, lower_down = book.reserves << shift, book.outside[asked] << shift
     for last in range(book.k, 0, -_BLOCK):
         block = items[max(last - _BLOCK, 0) : last][::-1]
         worths = np.left_shift(values[:, block].T, shift, order="C")

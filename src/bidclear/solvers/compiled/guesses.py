@@ -84,6 +84,8 @@ def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
     for _ in range(_TRIES):
         work.start_at(reserves)
         work.run(listed, 0, sequence)
+        if ((state.holder < 0) & (state.price > reserves)).any():  # a tie, which no chain survives
+            break
         utility, least_rise = _utilities(book, state), (state.price - reserves).min()
         unsure = np.flatnonzero((bound << book.shift) - least_rise >= utility)
         best_offers(*flat_book(book), state.price, unsure, offers)
@@ -95,6 +97,11 @@ def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
                 break
             may_tie = (offers[: unsure.size] == utility[unsure]).any()
             return book if may_tie or (state.holder < 0).any() else listed
+        if not book.pair_caps:  # a cap among the prices leaves only the cheaper items
+            caps = book.caps << book.shift
+            among = np.flatnonzero((caps > state.price.min()) & (caps < state.price.max()))
+            if 2 * among.size < _MOST_ENVIOUS * book.n:
+                envious = np.union1d(envious, among)
         if envious.size > _MOST_ENVIOUS * book.n:
             break
         listed = only(book, with_whole_rows(book, pairs_of(listed), envious))

@@ -27,7 +27,7 @@ FEWEST_BIDDERS = 48  # below this, a start costs more than the searches that it 
 FEWEST_ITEMS = 128
 
 _TALLEST = 8  # bidders for each item; past this, most fail one pass over their row anyway
-_FEWEST_FOR_BOUNDS = 256  # items
+_FEWEST_FOR_GUESSES = 512  # items
 
 
 def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book | None:
@@ -43,18 +43,25 @@ def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book
     if _ties_abound(book):
         start_from_first_choices(book, work, sequence)
         return book
-    if not bidders_agree(book):
-        if n > k:
-            return guess_from_shortlists(book, work, top)
-        return start_from_shortlists(book, work, SHORTLIST)
+    is_capped = bool(book.caps[: book.k].min() <= top or book.caps.min() <= top)
+    if not _bidders_agree(book):
+        if n <= k:
+            return start_from_shortlists(book, work, SHORTLIST)
+        # A bidder with one cap wants whatever is cheap, so their list takes several tries.
+        is_worth_it = book.pair_caps or not is_capped or k >= _FEWEST_FOR_GUESSES
+        return guess_from_shortlists(book, work, top) if is_worth_it else None
     if n * n <= 4 * k:
         return start_from_shortlists(book, work, n + 1)  # n rivals cannot take all of these
     if k > 2 * n:
         return None
-    if n <= 2 * k and 16 * top < ROOM and book.caps.min() > top:
+    if n <= 2 * k and 16 * top < ROOM and not is_capped:
         start_from_auction(book, top, work)
-    elif k >= _FEWEST_FOR_BOUNDS:
-        start_from_bounds(book, work, sequence)
+    elif is_capped and _agree_on_neighbours(book):
+        work.start_at(bounds_from_below(book, sequence, work.stop))
+    elif k >= _FEWEST_FOR_GUESSES and n <= 3 * k:
+        bounds = bounds_from_below(book, sequence, work.stop)
+        if not guess_from_sample(book, work, bounds, sequence):
+            work.start_at(bounds)
     else:
         return None
     return book
@@ -63,25 +70,31 @@ def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book
 def suits_shortlists(book: Book) -> bool:
     """Whether nearly every bidder should end on one of the items that they like best at first."""
     is_large = not book.sparse and book.n >= FEWEST_BIDDERS and book.k >= 2 * FEWEST_ITEMS
-    return is_large and 8 * book.n <= 9 * book.k and not bidders_agree(book)
+    return is_large and 8 * book.n <= 9 * book.k and not _bidders_agree(book)
 
 
 def _ties_abound(book: Book) -> bool:
     """Whether bidders have more first choices than a shortlist holds, and enough to go round."""
-    if not book.n <= book.k <= 8 * book.n:
+    if book.k > 8 * book.n:
         return False
     offers = book.values.reshape(book.n, book.k)[:: book.n // 2] - book.reserves
     firsts = (offers == offers.max(axis=1, keepdims=True)).sum(axis=1)
-    return bool(firsts.min() > max(4 * SHORTLIST, book.n // 2))
+    return bool(firsts.min() > max(4 * SHORTLIST, min(book.n, book.k) // 2))
 
 
-def bidders_agree(book: Book) -> bool:
+def _bidders_agree(book: Book) -> bool:
     """Whether bidders rank the items alike, as for ad slots. Then every search is a long one."""
     values = book.values.reshape(book.n, book.k)
     sample = values[:: book.n // 32, :: max(book.k // 512, 1)][:32].astype(np.float64)
     sample -= book.reserves[: book.k : max(book.k // 512, 1)] * (book.reserves.size == book.k)
     first, second = (half - half.mean() for half in (sample[::2].sum(0), sample[1::2].sum(0)))
     return bool((first * second).sum() > 0.5 * np.sqrt((first**2).sum() * (second**2).sum()))
+
+
+def _agree_on_neighbours(book: Book) -> bool:
+    """Whether they rank even neighbouring items alike. Then the bounds from below are tight."""
+    sample = book.values.reshape(book.n, book.k)[:: book.n // 16, by_appeal(book)]
+    return bool((np.diff(sample) > 0).mean() < 0.1)
 
 
 def start_from_first_choices(book: Book, work: Workspace, sequence: Indices) -> None:
@@ -112,22 +125,6 @@ def start_from_shortlists(book: Book, work: Workspace, length: int) -> Book:
         return book
     is_enough = (state.held_value[held] - state.price[held] > bound << book.shift).all()
     return listed if is_enough else book
-
-
-def start_from_bounds(book: Book, work: Workspace, sequence: Indices) -> None:
-    """From the lower bounds where those are tight, and otherwise from a guess above them."""
-    bounds = bounds_from_below(book, work.stop)
-    if _are_final(book, bounds, sequence) or not guess_from_sample(book, work, bounds, sequence):
-        work.start_at(bounds)
-
-
-def _are_final(book: Book, bounds: Indices, sequence: Indices) -> bool:
-    """Whether they seem to be: at lower prices, far more bidders would share a first choice."""
-    rows = sequence[: book.k : max(book.k // 64, 1)]
-    offers = (book.values.reshape(book.n, -1)[rows] << book.shift) - bounds
-    offers *= bounds >> book.shift <= book.caps.reshape(book.n, -1)[rows]
-    places = np.argsort(by_appeal(book))[offers.argmax(axis=1)]
-    return bool(np.median(places) > 0.4 * min(book.n, book.k))
 
 
 def start_from_auction(book: Book, top: int, work: Workspace) -> None:

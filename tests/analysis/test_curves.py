@@ -3,6 +3,7 @@
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from support.curves import Definition, random_curves, real
 from support.false_reports import bidding_alone
@@ -53,6 +54,23 @@ def test_no_report_gains_more_than_the_audit_says(ties):
                 left = truth.utility(i, j, price + LITTLE**2 * (ties == "priority"))
                 assert left <= real([honest[i] + found.exact_gains[i]])[0], terms
     assert liars or ties == "priority"
+
+
+@RULES
+@pytest.mark.filterwarnings("error")
+def test_long_fractions_overflow_nothing(ties):
+    rng = np.random.default_rng(3)
+    for _ in range(CASES // 2):
+        market = Market(
+            rng.integers(1, 2000, (4, 3)),
+            slopes=rng.uniform(0.5, 2, (4, 3)),
+            max_prices=rng.integers(1, 2000, 4),
+            outside_options=rng.integers(0, 50, 4),
+            reserve_prices=rng.integers(0, 500, 3),
+        )
+        outcome = solve(market, ties=ties)
+        assert outcome.verify() and str(explain(outcome)) and explain(outcome).thresholds(0)
+        assert min(audit(market, ties=ties).exact_gains) >= 0
 
 
 def test_a_fee_is_named_where_it_sets_a_price():

@@ -67,7 +67,9 @@ def test_version_1_has_no_curves_and_no_version_gets_advice(tmp_path):
     assert "Upgrade" in refusal(save(tmp_path, json.dumps(DOCUMENT | {"version": 3}), "new.json"))
 
 
-@pytest.mark.parametrize("column", ["scope,1,2", "slope,steep,flat", "soft_budget,1,2"])
+@pytest.mark.parametrize(
+    "column", ["scope,1,2", "slope,steep,flat", "soft_budget,1,2", "soft_budget,yes,no"]
+)
 def test_columns_that_say_nothing_of_costs_change_nothing(tmp_path, column):
     name, *cells = column.split(",")
     path = save(tmp_path, f"bidder,item,value,{name}\na,x,5,{cells[0]}\nb,x,4,{cells[1]}\n")
@@ -90,6 +92,13 @@ def test_a_bad_cell_names_its_row(tmp_path, old, new, message):
         Market.from_bids(pl.read_csv(path))
     log = pl.read_csv(path).with_columns(auction=1)
     assert bidclear.replay(log, skip_invalid=True).skipped == 1
+
+
+def test_likely_slips_get_a_notice(tmp_path):
+    assert "write 1.25" in read(save(tmp_path, LONG.replace("1.5", "0.25")))[1]
+    log = pl.read_csv(save(tmp_path, LONG)).select("bidder", "item", "value", "soft_budget")
+    with pytest.warns(UserWarning, match="soft_budget has no effect"):
+        assert bidclear.replay(log.with_columns(auction=1), mechanism="gsp").sold == 2
 
 
 def test_other_mechanisms_refuse_a_log_with_slopes(tmp_path):

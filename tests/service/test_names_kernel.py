@@ -1,6 +1,6 @@
 import random
 
-from bidclear.service.names_kernel import REPEATED, UNUSUAL, Directory
+from bidclear.service.names_kernel import REPEATED, UNUSUAL, Directory, as_lines
 from bidclear.service.refusals import RefusalError, check_names
 
 
@@ -23,7 +23,7 @@ def test_names_match_as_in_a_dict_and_no_bad_one_passes_unseen():
         n = rng.choice([1, 2, 5, 60])
         ads, owners = names(n), names(n)
         known = [x for x in dict.fromkeys(names(rng.choice([0, 3, 99]))) if not is_refused([x])]
-        found, firsts, accounts = Directory.of(known).match(ads, owners)
+        found, firsts, accounts = Directory.of(known).match(as_lines(ads + owners), n)
         if is_refused(ads + owners):
             refused += 1
             assert found & UNUSUAL

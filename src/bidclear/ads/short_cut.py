@@ -88,7 +88,7 @@ def read_plain(given: Arguments) -> tuple[Lineup, Any]:
 
 
 def read_checked(given: Arguments, k: int, owners: Indices, limits: Limits) -> Lineup:
-    """As `read_plain`, where a schema has vouched for lists of floats and None, in their shapes."""
+    """As `read_plain`, where a schema has vouched for floats and None, in their shapes."""
     n, goals, eligible = owners.size, given.goals, given.eligible
     starts, forms = _layout(n)
     fields = (
@@ -108,6 +108,8 @@ def _packer(count: int) -> Callable[..., bytes]:
 def _packed(given: Any, term: int) -> Floats:
     if given is None:
         return _UNSTATED[term]
+    if type(given) is np.ndarray:
+        return given
     if type(given) is float:
         return np.array((given,))
     try:

@@ -69,7 +69,7 @@ class Competition:
         if (curves := self.curves) is None:
             return self.value[bids] - prices
         if np.ndim(bids) == 0:
-            return self.value.item(bids) - curves[bids].cost(exact(prices), before_fee=before_fee)
+            return self.value.item(bids) - curves[bids].cost(prices, before_fee=before_fee)
         each = zip(bids.tolist(), prices.tolist(), strict=True)
         return np.array([self.left(*pair, before_fee=before_fee) for pair in each], object)
 
@@ -93,7 +93,7 @@ class Competition:
         return np.asarray((self.at_floor >= outside) & self.affords(self.cap, self.floor))
 
     def fee_at(self, bid: int, price: Exact) -> Exact:
-        return 0 if self.curves is None else self.curves[bid].fee_at(exact(price))
+        return 0 if self.curves is None else self.curves[bid].fee_at(price)
 
     def clear(self, variant: TickMarket) -> Clearing:
         return clear(variant, self.ties, self.engine).clearing

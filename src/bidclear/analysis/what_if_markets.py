@@ -50,7 +50,7 @@ def _with_room(market: TickMarket, top: Exact) -> TickMarket:
     grid = market.grid
     if top <= grid.top:
         return market
-    kind = np.int64 if grid._replace(top=top).fits else object
+    kind = np.int64 if grid._replace(top=top).fits and market.curves is None else object
     values, outside, caps, reserves = (ticks.astype(kind) for ticks in grid.amounts)
     for prices in (caps, reserves):
         prices[prices > grid.top] = top + 1

@@ -9,7 +9,7 @@ import polars as pl
 
 from bidclear.ads.mechanisms import Amounts, Flags
 from bidclear.errors import InputError
-from bidclear.files.layouts.market_columns import COST_TERMS, ONLY_ITEM
+from bidclear.files.layouts.market_columns import ONLY_ITEM, cost_terms
 from bidclear.files.options import quoted
 from bidclear.logs.extras import kept_columns
 from bidclear.logs.long_amounts import LongAmounts, long_amounts
@@ -71,7 +71,7 @@ class MarketBlock:
             in_ticks=money.long.in_ticks.copy(),
             rounded=money.long.rounded.copy(),
         )
-        has_costs = any(name in self._rows.columns for name in COST_TERMS)
+        has_costs = bool(cost_terms(self._rows.columns))
         for auctions, n, k in stacks(self._bidders.counts, self._items.counts):
             if scenario.mechanism == "equilibrium" and (has_costs or n * k > _MOST_PADDED):
                 for auction in auctions:
@@ -107,7 +107,7 @@ class MarketBlock:
         rows = rows[np.argsort(self._items.of_row[rows], kind="stable")]
         bidders, items = self._bidders.of_row[rows], self._items.of_row[rows]
         table: dict[str, Any] = {
-            name: self._rows[name][rows] for name in COST_TERMS if name in self._rows
+            name: self._rows[name][rows] for name in cost_terms(self._rows.columns)
         }
         table |= _one_floor(
             {name: column[rows] for name, column in money.floats.items()}

@@ -12,7 +12,9 @@ from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.layouts.ad_columns import repeats_cure
-from bidclear.files.layouts.market_columns import COST_TERMS
+from bidclear.files.layouts.market_columns import cost_terms
+from bidclear.files.layouts.soft_budgets import NO_EFFECT
+from bidclear.files.options import notify
 from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
 from bidclear.logs.ad_logs import AdBlock, Slots, Turn
@@ -111,7 +113,9 @@ def make_plan(
     ties = ("priority" if log.is_ads else "envy-free") if ties is None else ties
     check_choice("ties", ties, TIES)
     floors = [name for name in ("min_cpc", "bidder_reserve_price") if name in log.headers]
-    extras = [name for name in ("outside_option", *COST_TERMS) if name in log.headers]
+    extras = ["outside_option"] * ("outside_option" in log.headers) + cost_terms(log.headers)
+    if "soft_budget" in log.headers and not {"overspend_slope", "overspend_fee"} & {*log.headers}:
+        notify(log.name, f"the column soft_budget {NO_EFFECT}")
     main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority", pacing=pacing)
     reserves = [] if reserve_sweep is None else _read_sweep(reserve_sweep)
     if main.ties != "priority" and ((floors and not is_served) or (log.is_ads and reserves)):

@@ -34,6 +34,7 @@ _QUANTITY = Field(
 # Other columns are ignored, but to ignore one of these would change prices unnoticed.
 _OTHER_NAMES = dict.fromkeys(("budget", "cap", "max_cpc", "maximum_price", "limit"), "max_price")
 _OTHER_NAMES |= dict.fromkeys(("reserve", "floor", "min_price", "min_bid"), "reserve_price")
+_MAY_BE_WORDS = (SLOPES.column, SLOPES.argument, SOFT_BUDGET.column)
 _KNOWN = (*_REQUIRED, *(field.column for field in TABLE_OPTIONS), _FLOORS)
 
 
@@ -155,7 +156,7 @@ def _columns(table: Any) -> dict[str, Any]:
             "table is not a table of bids. Pass a Polars or pandas frame, a dict of columns, "
             "a list of dicts, or a list of (bidder, item, value) rows."
         )
-    for name in [name for name in columns if str(name).lower() in (SLOPES.column, SLOPES.argument)]:
+    for name in [name for name in columns if str(name).lower() in _MAY_BE_WORDS]:
         if _holds_words(columns[name]):  # as of a plot of land
             del columns[name]
     for name in columns:

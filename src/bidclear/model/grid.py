@@ -44,7 +44,7 @@ NO_FLOATS: Floats = np.zeros(0)
 
 
 class Grid(NamedTuple):
-    """Flat arrays of ticks. They hold int64 if `fits`, and Python integers otherwise.
+    """Flat arrays of ticks. They hold int64 if `fits` and there are no curves, else Python numbers.
 
     A negative value is stored as `NO_BID`. A cap or reserve above `top` cannot matter and is
     stored as `top + 1`, as is no cap. Where no tick of a useful size makes all amounts whole, they
@@ -69,6 +69,11 @@ class Grid(NamedTuple):
     @property
     def fits(self) -> bool:
         return self.is_whole and self.top + 2 <= ROOM
+
+    def in_python_integers(self) -> Grid:
+        """For work beside fractions, where NumPy's integers would overflow."""
+        values, outside, caps, reserves = (ticks.astype(object) for ticks in self.amounts)
+        return self._replace(values=values, outside=outside, caps=caps, reserves=reserves)
 
     def made_whole(self, most_bits: float = math.inf) -> Grid:
         """The same market in whole ticks, unless their denominator would be too long."""

@@ -134,6 +134,7 @@ def from_terms(
     if slopes is not None:
         refuse_beside_curves(bool(bidder_scales or item_scales), grid.floors)
         largest = None if exact else largest_amount(values, options.get(OUTSIDE))
+        grid = grid.in_python_integers()
         curves, findings = build_curves(pairs, slopes, kinks, grid.tick, largest)
     if findings:
         grid = grid._replace(findings=grid.findings | findings)

@@ -21,7 +21,7 @@ from bidclear.ads.lineup import HELD_BACK, MULTIPLIER, OUT, Limits
 from bidclear.files.formats.served import VERSION, VERSION_KEY
 from bidclear.service import messages
 from bidclear.service.metrics import Meter
-from bidclear.service.terms import Terms
+from bidclear.service.terms import arguments_of
 
 _MOST_WAITING = 32 * 2**20  # bytes, as `_size` guesses them
 _SPARE_BYTES = 64 * 2**20  # left on the disk, where the ledger may be too
@@ -33,7 +33,7 @@ _logger = logging.getLogger("bidclear")
 
 class Entry(NamedTuple):
     time: float
-    terms: Terms
+    request: messages.Auction
     rules: Rules
     limits: Limits | None
     sold: messages.Sold
@@ -106,10 +106,9 @@ class AuctionLog:
 
 def _size(entry: Entry) -> int:
     """Roughly what an entry holds in memory."""
-    terms, given = entry.terms, entry.terms.arguments
-    tables = (given.click_rates, given.reserve_prices, given.eligible)
-    per_slot = sum(isinstance(x, list) and isinstance(x[0], list) for x in tables)
-    return 2000 + len(terms.ads) * (400 + 32 * terms.k * per_slot)
+    request = entry.request
+    is_plain = type(request) is messages.PlainAuction
+    return 2000 + len(request.ads) * (400 + 100 * len(request.click_rates) * (not is_plain))
 
 
 def _lines(batch: Sequence[Entry]) -> bytes:
@@ -117,7 +116,7 @@ def _lines(batch: Sequence[Entry]) -> bytes:
 
 
 def _record(entry: Entry) -> dict[str, Any]:
-    terms = {name: x for name, x in entry.terms.arguments._asdict().items() if x is not None}
+    terms = {name: x for name, x in arguments_of(entry.request)._asdict().items() if x is not None}
     multipliers = caps = None
     if entry.limits is not None and entry.limits.accounts.size:
         accounts, table, (_, entered_caps, changes) = entry.limits
@@ -129,7 +128,7 @@ def _record(entry: Entry) -> dict[str, Any]:
         VERSION_KEY: VERSION,
         "auction": entry.sold.auction,
         "time": entry.time,
-        "ads": entry.terms.ads,
+        "ads": [x.ad for x in entry.request.ads],
         "terms": terms | {"mechanism": entry.rules.mechanism, "ties": entry.rules.ties},
         "multipliers": multipliers,
         "budget_caps": caps,

@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -30,7 +30,7 @@ from bidclear.service.auction_log import AuctionLog, Entry
 from bidclear.service.lanes import Lane
 from bidclear.service.refusals import RefusalError, invalid
 from bidclear.service.snapshot import Snapshot
-from bidclear.service.terms import Terms, read_terms
+from bidclear.service.terms import ads_to_explain, lineup_of
 from bidclear.service.tokens import Cipher
 from bidclear.service.traffic import Counts
 from bidclear.solvers.threads import NEVER_STOP
@@ -61,25 +61,26 @@ class Auctioneer:
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
         if self.snapshot.is_stale(now):
             self.snapshot = self.snapshot.spent()
-        terms, lineup = read_terms(request, self.snapshot)
+        lineup, k = lineup_of(request, self.snapshot), len(request.click_rates)
+        explained = ads_to_explain(request) if request.explain else ()
         rules, charges = rules_of(request.mechanism, request.ties), None
         explanations: _Explanations = []
         if lineup is not None:
-            charges = None if terms.explained else _at_once(lineup, rules)
+            charges = None if explained else _at_once(lineup, rules)
             if charges is None:
-                lineup, charges, explanations = await self._aside(lineup, rules, terms)
+                lineup, charges, explanations = await self._aside(lineup, rules, request, explained)
         if (step := int(now // STEP_SECONDS)) != self._step:
             self._file_counts()
             self._step, self._local = step, local_time(step, self._zone)
         # Beginning with the time keeps new clicks together in the database's index.
         auction = int(now * 1000).to_bytes(6) + self._random.randbytes(10)
-        slots = [] if charges is None else self._slots_of(auction, now, terms, charges)
+        slots = [] if charges is None else self._slots_of(auction, now, request, charges)
         self._auctions += 1
-        self._slots += terms.k
+        self._slots += k
         self._filled += len(slots)
         sold = messages.Sold(auction.hex(), slots, explanations if request.explain else None)
         if self._log is not None:
-            self._log.offer(Entry(now, terms, rules, lineup and lineup.limits, sold))
+            self._log.offer(Entry(now, request, rules, lineup and lineup.limits, sold))
         return sold
 
     def take_counts(self) -> dict[tuple[dt.date, int], Counts]:
@@ -96,27 +97,27 @@ class Auctioneer:
             self._auctions = self._slots = self._filled = 0
 
     async def _aside(
-        self, lineup: Lineup, rules: Rules, terms: Terms
+        self, lineup: Lineup, rules: Rules, request: messages.Auction, explained: Sequence[str]
     ) -> tuple[Lineup, Charges, _Explanations]:
         accounts, table, _ = lineup.limits
         if accounts.size:  # the thread gets a copy of its accounts, since it may be cut short
             own = np.where(accounts < 0, -1, np.arange(accounts.size))
             lineup = with_budgets(lineup, own, table[accounts].reshape(-1, LEDGER_COLUMNS))
-        work = functools.partial(_in_full, lineup, rules, terms)
+        work = functools.partial(_in_full, lineup, rules, request, explained)
         charges, explanations = await self._hard.run(functools.partial(_in_time, work))
-        costs = charges.of_rows(COST, len(terms.ads))
+        costs = charges.of_rows(COST, len(request.ads))
         for ad in charges.winners[charges.winners >= 0].tolist():
-            self.snapshot.add_cost(terms.arguments.advertisers[ad], costs[ad])
+            self.snapshot.add_cost(request.ads[ad].advertiser, costs[ad])
         return lineup, charges, explanations
 
     def _slots_of(
-        self, auction: bytes, now: float, terms: Terms, charges: Charges
+        self, auction: bytes, now: float, request: messages.Auction, charges: Charges
     ) -> list[messages.Slot]:
         slots, day, seal = [], self._local.toordinal(), self._cipher.seal
-        ads, advertisers, cpc_of = terms.ads, terms.arguments.advertisers, charges.amounts.item
+        ads, cpc_of = request.ads, charges.amounts.item
         for slot, row in enumerate(charges.winners.tolist(), 1):
             if row >= 0:
-                ad, advertiser = ads[row], advertisers[row]
+                ad, advertiser = ads[row].ad, ads[row].advertiser
                 if (cpc := cpc_of(row)) > limits.CPC:
                     raise invalid(
                         f"ads[{row}].bid",
@@ -142,16 +143,20 @@ def _in_time(work: Callable[[], tuple[Charges, _Explanations]]) -> tuple[Charges
         raise _too_hard(f"took more than {limits.HARD_SECONDS:g} seconds") from None
 
 
-def _in_full(lineup: Lineup, rules: Rules, terms: Terms) -> tuple[Charges, _Explanations]:
+def _in_full(
+    lineup: Lineup, rules: Rules, request: messages.Auction, explained: Sequence[str]
+) -> tuple[Charges, _Explanations]:
     if (pairs := most_exact_pairs(lineup, rules)) > limits.EXACT_PAIRS:
         raise _too_hard(f"has {pairs:,} pairs of ad and slot to work out exactly")
     try:
         charges = clear_one(lineup, rules)
     except InputError as error:  # all else has been checked
         raise invalid("ties", str(error).replace(" (--ties priority)", "")) from None
-    names = Names(terms.ads, range(1, terms.k + 1), terms.arguments.advertisers)
+    names = Names(
+        [x.ad for x in request.ads], range(1, lineup.k + 1), [x.advertiser for x in request.ads]
+    )
     outcome = AdOutcome(lineup.as_entered(), rules, charges, names)
-    return charges, [_explanation(outcome, ad) for ad in terms.explained]
+    return charges, [_explanation(outcome, ad) for ad in explained]
 
 
 def _explanation(outcome: AdOutcome, ad: str) -> messages.Explanation:

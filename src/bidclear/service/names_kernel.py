@@ -86,7 +86,7 @@ def _index(text: Text, mixer: int, starts: Indices, table: Indices, codes: Indic
     _enter(pointer(table, 0), table.size, letters, begins, hashes, codes.size, hashes)
 
 
-@kernel("const byte[1], int, const byte[1], int[1], int[1], int[1], int[1], int[1]")
+@kernel("const byte[1], int, const byte[1], int[1], int[1], int[1], int[1], int[1]", is_brief=True)
 def _match(
     text: Text, mixer: int, known: Text, known_starts: Indices, known_table: Indices,
     scratch: Indices, owners: Indices, accounts: Indices,
@@ -108,7 +108,7 @@ def _match(
     return found
 
 
-def _lines(names: Sequence[str]) -> Text:
+def as_lines(names: Sequence[str]) -> Text:
     return np.frombuffer(("\n".join(names) + "\n").encode(), np.uint8)
 
 
@@ -136,19 +136,21 @@ class Directory(NamedTuple):
 
     @classmethod
     def of(cls, names: Sequence[str]) -> Directory:
-        n, text = len(names), _lines(names)
+        n, text = len(names), as_lines(names)
         starts, table = np.empty(n + 1, np.int64), np.empty(_table_size(n), np.int64)
         _index(text, _MIXER, starts, table, np.empty(n, np.int64))
         return cls(text, starts, table)
 
-    def match(self, ads: list[str], owners: list[str]) -> tuple[int, Indices, Indices]:
-        """What was found; each ad's advertiser by their first ad; and their number here, or -1."""
-        n = len(ads)
+    def match(self, lines: Text, n: int) -> tuple[int, Indices, Indices]:
+        """Match the names of n ads, which those of their advertisers follow.
+
+        Returns what was found; each ad's advertiser by their first ad; and their account, or -1.
+        """
         firsts, accounts, scratch = np.empty(n, np.int64), np.empty(n, np.int64), _scratch(n)
-        found = _matcher()(_lines(ads + owners), _MIXER, *self, scratch, firsts, accounts)
+        found = _matcher()(lines, _MIXER, *self, scratch, firsts, accounts)
         return found, firsts, accounts
 
 
 def load() -> None:
     """Compile the kernels, or load them from the cache."""
-    Directory.of(()).match(["ad"], ["advertiser"])
+    Directory.of(()).match(as_lines(["ad", "advertiser"]), 1)

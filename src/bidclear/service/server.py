@@ -16,7 +16,7 @@ from granian.server import Server
 
 from bidclear import ads
 from bidclear.errors import InputError
-from bidclear.service import limits, names_kernel
+from bidclear.service import ads_kernel, limits, names_kernel
 from bidclear.service.database import Database, DatabaseError, read_url
 from bidclear.service.keys import Keys
 from bidclear.service.metrics import Board
@@ -46,6 +46,7 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
     _check_database(settings)
     ads.auction([1.0], [1.0])  # so that workers need not each compile these
     names_kernel.load()
+    ads_kernel.load()
     board = Board(settings.workers)
     server = Server(
         "bidclear",

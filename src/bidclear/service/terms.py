@@ -1,7 +1,7 @@
 """Turn a request for an auction into the arguments of `ads.auction`, and their lineup."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -9,20 +9,50 @@ from bidclear.ads.arguments import Arguments
 from bidclear.ads.lineup import NO_LIMITS, Limits, Lineup
 from bidclear.ads.short_cut import read_checked
 from bidclear.service import limits
+from bidclear.service.ads_kernel import columns
 from bidclear.service.messages import Auction, PlainAuction
-from bidclear.service.names_kernel import REPEATED, UNUSUAL
+from bidclear.service.names_kernel import REPEATED, UNUSUAL, as_lines
 from bidclear.service.refusals import check_fits_a_path, check_names, invalid
 from bidclear.service.snapshot import Snapshot
 
 
-class Terms(NamedTuple):
-    ads: Sequence[str]
-    arguments: Arguments
-    k: int
-    explained: Sequence[str]
+def arguments_of(request: Auction) -> Arguments:
+    """Each term as the auction states it, or with an entry for each ad if any ad has its own."""
+    ads, rates, reserves, k = (
+        request.ads,
+        request.click_rates,
+        request.reserve_prices,
+        len(request.click_rates),
+    )
+    if not ads:
+        return Arguments((), click_rates=rates)
+    usual = _with_shared_terms(
+        request,
+        [x.bid for x in ads],
+        _filled([x.quality for x in ads], request.quality),
+        _filled([x.max_cpc for x in ads], request.max_cpc),
+    )._replace(advertisers=(owners := [x.advertiser for x in ads]))
+    if type(request) is PlainAuction:
+        return usual
+    goals = [x.goal for x in ads]
+    own_reserves = _table("reserve_prices", [x.reserve_prices for x in ads], reserves or 0.0, k)
+    return usual._replace(
+        min_cpc=_filled([x.min_cpc for x in ads], request.min_cpc),
+        click_rates=_table("click_rates", [x.click_rates for x in ads], rates, k) or rates,
+        reserve_prices=own_reserves or reserves,
+        goals=_goals(goals, owners, request.goal or "profit") if any(goals) else request.goal,
+        eligible=_table("eligible", [x.eligible for x in ads], True, k),
+    )
 
 
-def read_terms(request: Auction, snapshot: Snapshot) -> tuple[Terms, Lineup | None]:
+def _with_shared_terms(request: Auction, bids: Any, quality: Any, caps: Any) -> Arguments:
+    return Arguments(
+        bids, caps, request.min_cpc, quality, request.click_rates, request.reserve_prices,
+        request.goal, None, None, request.cpc_decimals,
+    )  # fmt: skip
+
+
+def lineup_of(request: Auction, snapshot: Snapshot) -> Lineup | None:
     """Check what the types cannot: names, repeats, and a list's length against the slots."""
     n, k = len(request.ads), len(request.click_rates)
     if n * k > limits.PAIRS:
@@ -34,42 +64,25 @@ def read_terms(request: Auction, snapshot: Snapshot) -> tuple[Terms, Lineup | No
     if isinstance(request.reserve_prices, list) and len(request.reserve_prices) != k:
         raise _not_one_each("reserve_prices", request.reserve_prices, k)
     if not n:
-        arguments = Arguments((), click_rates=request.click_rates)
-        return Terms((), arguments, k, _explained(request, ())), None
-    ads, owners = [x.ad for x in request.ads], [x.advertiser for x in request.ads]
-    found, firsts, accounts = snapshot.directory.match(ads, owners)
-    if found & UNUSUAL:
-        check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
-        check_fits_a_path(owners, lambda at: f"ads[{at}].advertiser")
-    if found & REPEATED:
-        _refuse_repeat(ads)
-    arguments = _arguments(request, owners, k)
-    terms = Terms(ads, arguments, k, _explained(request, ads) if request.explain else ())
-    budgets = Limits(accounts, snapshot.table, np.empty((3, n))) if snapshot.accounts else NO_LIMITS
-    return terms, read_checked(arguments, k, firsts, budgets)
-
-
-def _arguments(request: Auction, owners: list[str], k: int) -> Arguments:
-    """Each term as the auction states it, or with an entry for each ad if any ad has its own."""
-    ads, rates, reserves = request.ads, request.click_rates, request.reserve_prices
-    usual = Arguments(
-        [x.bid for x in ads],
-        _filled([x.max_cpc for x in ads], request.max_cpc),
-        request.min_cpc,
-        _filled([x.quality for x in ads], request.quality),
-        rates, reserves, request.goal, owners, None, request.cpc_decimals,
-    )  # fmt: skip
+        return None
     if type(request) is PlainAuction:
-        return usual
-    goals = [x.goal for x in ads]
-    return usual._replace(
-        min_cpc=_filled([x.min_cpc for x in ads], request.min_cpc),
-        click_rates=_table("click_rates", [x.click_rates for x in ads], rates, k) or rates,
-        reserve_prices=_table("reserve_prices", [x.reserve_prices for x in ads], reserves or 0.0, k)
-        or reserves,
-        goals=_goals(goals, owners, request.goal or "profit") if any(goals) else request.goal,
-        eligible=_table("eligible", [x.eligible for x in ads], True, k),
-    )
+        lines, amounts = columns(request.ads, request.quality, request.max_cpc)
+        arguments = _with_shared_terms(request, amounts[0], amounts[1], amounts[2])
+    else:
+        lines, arguments = as_lines(_names(request)), arguments_of(request)
+    found, firsts, accounts = snapshot.directory.match(lines, n)
+    if found & UNUSUAL:
+        names = _names(request)
+        check_names(names, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
+        check_fits_a_path(names[n:], lambda at: f"ads[{at}].advertiser")
+    if found & REPEATED:
+        _refuse_repeat(_names(request)[:n])
+    budgets = Limits(accounts, snapshot.table, np.empty((3, n))) if snapshot.accounts else NO_LIMITS
+    return read_checked(arguments, k, firsts, budgets)
+
+
+def _names(request: Auction) -> list[str]:
+    return [x.ad for x in request.ads] + [x.advertiser for x in request.ads]
 
 
 def _filled(own: list[float | None], shared: float | None) -> list[float | None] | float | None:
@@ -113,7 +126,8 @@ def _refuse_repeat(ads: Sequence[str]) -> None:
             )
 
 
-def _explained(request: Auction, ads: Sequence[str]) -> Sequence[str]:
+def ads_to_explain(request: Auction) -> Sequence[str]:
+    ads = [x.ad for x in request.ads]
     wanted = ads if request.explain is True else request.explain or ()
     if len(wanted) > limits.EXPLAINED_ADS:
         raise invalid(

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from bidclear import ads
-from bidclear.service import limits, names_kernel
+from bidclear.service import ads_kernel, limits, names_kernel
 from bidclear.service.auction_log import AuctionLog
 from bidclear.service.auctions import Auctioneer
 from bidclear.service.database import LEDGER_THREADS, Database, DatabaseError, read_url
@@ -36,6 +36,7 @@ class Worker:
     def __init__(self, settings: Settings, board: Board) -> None:
         ads.auction([1.0], [1.0])  # loads the kernel
         names_kernel.load()
+        ads_kernel.load()
         self._settings, self.board, self.clock = settings, board, settings.clock
         self.database = Database(read_url(settings.database, settings.data))
         self.zone, secret = open_schema(self.database, settings.timezone)

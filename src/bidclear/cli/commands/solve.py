@@ -28,7 +28,8 @@ def command(
 
     \b
     Columns, with a row for each bid: bidder, item, value; and, if wanted,
-      max_price, reserve_price, outside_option, priority.
+      max_price, reserve_price, outside_option, priority,
+      slope, soft_budget, overspend_slope, overspend_fee.
     Or a row for each bidder: bidder, a column for each item, max_price; and a
       last row reserve_price.
     """

@@ -16,7 +16,7 @@ from bidclear.model.figures import Show
 
 def audit_text(audit: Audit, ties: str) -> str:
     found = audit.general_position
-    more = " --path-limit raises the limit." if found.answer == "not decided" else ""
+    more = " --path-limit raises the limit." if "its limit" in found.message else ""
     position = wrapped(position_text(found) + more, hanging=0)
 
     def write(show: Show) -> str:

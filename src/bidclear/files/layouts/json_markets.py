@@ -71,6 +71,8 @@ def json_market(document: Document, options: ReadOptions) -> Market:
 def _curve_keys(name: str, content: dict[str, Any]) -> list[str]:
     """Those that count. Version 1 has none."""
     given, cure = [each for each in _CURVE_KEYS if each in content], f'"version": {_WITH_CURVES}'
+    if "version" not in content:  # where words have always been a remark
+        given = [x for x in given if not (isinstance(content[x], str) and content[x][:1].isalpha())]
     if content.get("version") in (1, "1"):
         if given:
             notify(name, f"version 1 has no {listing(given)}. To use them, write {cure}.")

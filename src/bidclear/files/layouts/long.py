@@ -13,7 +13,7 @@ from bidclear.files.layouts.description import describe, meanings
 from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
 from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, ONE_MARKET, ONLY_ITEM
 from bidclear.files.layouts.sheet import no_bids
-from bidclear.files.layouts.soft_budgets import note_idle_budgets, with_overspend_problems
+from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
@@ -66,7 +66,7 @@ def _market(table: Table, repeats: str | None) -> Market:
     highest = bid_ranking(bids, "value", "max_price")
     bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
     bids = refuse_problems(with_overspend_problems(name, bids))
-    note_idle_budgets(name, bids)
+    note_odd_budgets(name, bids)
     floors = ("bidder_reserve_price", "reserve_price")
     if all(floor in table.headers for floor in floors):  # a bidder must meet both
         bids = bids.with_columns(pl.max_horizontal(floors)).drop("reserve_price")

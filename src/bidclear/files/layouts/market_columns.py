@@ -1,5 +1,7 @@
 """The columns of a market, and their other names."""
 
+from collections.abc import Collection
+
 from bidclear.files.tables.schemas import Column
 
 
@@ -55,8 +57,8 @@ BIDDER_RESERVE_PRICE = Column(
 OUTSIDE_OPTION = Column("outside_option", "amount", ("outside options",), sign="not negative")
 BIDDER_SCALE = Column("bidder_scale", "number", ("bidder scales",), sign="positive")
 ITEM_SCALE = Column("item_scale", "number", ("item scales",), sign="positive")
-SLOPE = Column("slope", "number", ("slopes",), sign="positive", is_like_other_words=True)
-SOFT_BUDGET = Column("soft_budget", "cap", ("soft budgets",), sign="not negative")
+SLOPE = Column("slope", "number", sign="positive", is_like_other_words=True)
+SOFT_BUDGET = Column("soft_budget", "cap", sign="not negative", is_like_other_words=True)
 OVERSPEND_SLOPE = Column("overspend_slope", "number", sign="positive")
 OVERSPEND_FEE = Column("overspend_fee", "amount", sign="not negative")
 PRIORITY = Column("priority", "number")
@@ -73,9 +75,13 @@ CURVES = (SLOPE, SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)
 MARKET = (BIDDER, ITEM, VALUE, MAX_PRICE, *OF_ITEM, BIDDER_RESERVE_PRICE, *OF_BIDDER, *CURVES)
 ONE_MARKET = (*MARKET, QUANTITY)  # an auction in a log has no copies
 
-# Only the equilibrium takes these, and a log that has any is cleared one auction at a time.
-COST_TERMS = (*SCALES, *(column.name for column in CURVES))
-
 # In a wide table, these lie beside the items and among the bidders.
 BESIDE_ITEMS = (MAX_PRICE, *OF_BIDDER, *CURVES)
 AMONG_BIDDERS = (*OF_ITEM, QUANTITY)
+
+
+def cost_terms(columns: Collection[str]) -> list[str]:
+    """Those that make a price cost more or less than itself. A soft budget alone does not."""
+    names = (*SCALES, SLOPE.name, OVERSPEND_SLOPE.name, OVERSPEND_FEE.name)
+    found = [name for name in names if name in columns]
+    return found + [SOFT_BUDGET.name] * (bool(found) and SOFT_BUDGET.name in columns)

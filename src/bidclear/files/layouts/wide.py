@@ -17,7 +17,7 @@ from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
 from bidclear.files.layouts.lookalikes.by_amounts import Lines, real_lines
 from bidclear.files.layouts.market_columns import AMONG_BIDDERS, BESIDE_ITEMS, QUANTITY, VALUE
 from bidclear.files.layouts.sheet import no_bids
-from bidclear.files.layouts.soft_budgets import note_idle_budgets, with_overspend_problems
+from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems
 from bidclear.files.layouts.wide_names import holds_text
 from bidclear.files.layouts.wide_roles import Roles, split_mapping
 from bidclear.files.options import ReadOptions, notify, quoted
@@ -61,7 +61,7 @@ class _WideTable:
         if "priority" in rows.columns:
             rows = ranked(self._name, rows, self._sheet.row_word)
         rows = refuse_problems(with_overspend_problems(self._name, rows))
-        note_idle_budgets(self._name, rows, self._sheet.row_word)
+        note_odd_budgets(self._name, rows, self._sheet.row_word)
         items: Labels = tuple(self._titles())
         if QUANTITY.name in terms:
             items, bids, terms = self._with_copies(bids, terms, term_rows)

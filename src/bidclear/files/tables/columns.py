@@ -74,7 +74,9 @@ class ColumnReader:
         is_text = column.is_like_other_words and cells.dtype == pl.String and cells.count() > 0
         if not is_text or cells.str.contains(r"\d").any():
             return cells
-        notify(self._source.name, f"the column {column.name} has no numbers, and is not used.")
+        notify(
+            self._source.name, f"the column {column.name} has no numbers, so it changes nothing."
+        )
         return cells.clear(len(cells))
 
     def currency_faults(self, cells: pl.Series) -> pl.Series | None:
@@ -176,6 +178,8 @@ def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
     if reasons:
         shown = cells.cast(pl.String).str.strip_prefix(TRUE_NUMBER).str.head(60)
         sentences.append(pl.concat_str(pl.lit("'"), shown, pl.lit("' "), pl.coalesce(reasons)))
+        if column.is_like_other_words:
+            sentences[0] += f" If the column means something else, add --column {column.name}=."
     if column.empty != "allowed" and cells.has_nulls():
         skip = ", or skip such rows with --missing ''" * (column.empty == "skips the row")
         why = f"there is no {column.name}. Fill the cell or remove the row{skip}."

@@ -35,7 +35,7 @@ class Column:
     sign: Literal["any", "not negative", "positive"] = "any"
     # Headers that count where no other does, the likeliest first. The user is told.
     guesses: tuple[str, ...] = ()
-    is_like_other_words: bool = False  # so a near miss, as "scope" for "slope", is no slip
+    is_like_other_words: bool = False  # so neither "scope" nor a "slope" of words is a slip
 
 
 Schema = Sequence[Column]

@@ -159,11 +159,14 @@ if IS_OFF:
     )
 
 
-def kernel(signature: str) -> Callable[[Function], Function]:
-    """Compile a function that Python calls, at its first call and for this signature alone."""
+def kernel(signature: str, *, is_brief: bool = False) -> Callable[[Function], Function]:
+    """Compile a function that Python calls, at its first call and for this signature alone.
+
+    A brief one keeps the GIL: getting that back from another thread would take far longer.
+    """
 
     def decorate(function: Function) -> Function:
-        return cast(Function, _Kernel(function, signature))
+        return cast(Function, _Kernel(function, signature, is_brief=is_brief))
 
     return decorate
 
@@ -182,7 +185,8 @@ def loaded(function: Function) -> Function:
 
 
 class _Kernel:
-    def __init__(self, source: Any, signature: str, *switches: str) -> None:
+    def __init__(self, source: Any, signature: str, *switches: str, is_brief: bool = False) -> None:
+        self._options = _OPTIONS | {"nogil": not is_brief}
         self.source, self.signature = source, signature
         self._constants = dict.fromkeys(switches, True)
         self._compiled: Any = None
@@ -206,17 +210,19 @@ class _Kernel:
         collecting = gc.isenabled()
         gc.disable()  # collections would take a sixth of the compiler's time
         try:
-            return _through_the_cache(named, types)
+            return _through_the_cache(named, types, self._options)
         except (RuntimeError, OSError):  # no cache folder is writable, or the disk is full
             announce_compiler()
-            return numba.njit([types], **_OPTIONS)(named)
+            return numba.njit([types], **self._options)(named)
         finally:
             if collecting:
                 gc.enable()
 
 
-def _through_the_cache(function: FunctionType, types: tuple[Any, ...]) -> Any:
-    compiled = numba.njit(cache=True, **_OPTIONS)(function)
+def _through_the_cache(
+    function: FunctionType, types: tuple[Any, ...], options: dict[str, Any]
+) -> Any:
+    compiled = numba.njit(cache=True, **options)(function)
     files = CacheFiles(compiled.stats.cache_path, function.__qualname__)
     if files.exist() and not files.are_damaged():
         with contextlib.suppress(Exception):  # a damaged pickle can raise anything

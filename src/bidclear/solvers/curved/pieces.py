@@ -139,8 +139,8 @@ class Pieces:
         self._late_start, self._late_end = np.where(nths > 0, _above(start), 0), _above(end)
 
     def _floats(self, amounts: Integers) -> Floats:
-        if amounts.dtype != object:
-            return amounts / float(self._unit)
+        if self._market.grid.fits:
+            return amounts.astype(np.float64) / float(self._unit)
         return np.array(list(map(self._float, amounts.tolist())))
 
     def _kink_in_floats(self, kink: Kink) -> tuple[float, float, float]:

@@ -13,7 +13,7 @@ from bidclear.model.amounts import Numbers
 from bidclear.model.arguments import Term
 from bidclear.model.curves import ONE, Curves, Kink
 from bidclear.model.factors import Factors, read_factors
-from bidclear.model.grid import rounded_amounts
+from bidclear.model.grid_building import rounded_amounts
 from bidclear.model.kink_rows import KinkRows, gather_kinks
 from bidclear.model.pairs import Pairs
 

@@ -25,7 +25,8 @@ from bidclear.model.arguments import (
 )
 from bidclear.model.curves import PLAIN, Curve, Curves
 from bidclear.model.factors import read_factors
-from bidclear.model.grid import NO_FLOATS, Grid, Scales, build_grid, grid_of_floats, largest_amount
+from bidclear.model.grid import NO_FLOATS, Grid, Scales, grid_of_floats
+from bidclear.model.grid_building import build_grid, largest_amount
 from bidclear.model.kink_rows import KinkRows, soft_budget_rows
 from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.stated_curves import build_curves, read_slopes, refuse_beside_curves

@@ -17,7 +17,8 @@ from bidclear.errors import InputError, check_choice
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Indices, show
 from bidclear.model.arguments import Field, check, read_option
-from bidclear.model.grid import decimal_tick, decimals_for
+from bidclear.model.grid import decimal_tick
+from bidclear.model.grid_building import decimals_for
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.unpacking import unpack
 from bidclear.solvers import ENGINES, check_rule

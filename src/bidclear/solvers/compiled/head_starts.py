@@ -43,7 +43,7 @@ def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book
     if _ties_abound(book):
         start_from_first_choices(book, work, sequence)
         return book
-    is_capped = bool(book.caps[: book.k].min() <= top or book.caps.min() <= top)
+    is_capped = bool(book.caps.min() <= top)
     if not _bidders_agree(book):
         if n <= k:
             return start_from_shortlists(book, work, SHORTLIST)

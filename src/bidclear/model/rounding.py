@@ -114,7 +114,8 @@ def round_in_blocks(
     Each block is rounded beside the largest amount so far. It is rounded again if that mattered.
     """
     rounder, none, spare = rounder_for(values.size), np.zeros(0), np.zeros(1, np.int64)
-    largest = np.array([max(values[::1009].max(), outside.max(initial=0))])
+    sample = values[::1009], values[-_BLOCK:], outside  # sorted rows end with their largest
+    largest = np.array([max(each.max(initial=0) for each in sample)])
 
     def block(at: int) -> tuple[int, int, int]:
         own = slice(at, at + _BLOCK)

@@ -62,10 +62,11 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
         return numbers, filled
 
     options: dict[Field, Term] = {}
+    by_row: dict[Field, tuple[Numbers, Indices]] = {}
     for field in (*TABLE_OPTIONS, _QUANTITY):
         if field.column not in columns:
             continue
-        numbers, filled = read(field, field.column)
+        numbers, filled = by_row[field] = read(field, field.column)
         owners, labels = (rows, bidders) if field.axis == "bidder" else (slots, items)
         if of_row := field.per_pair and field is not RESERVES:
             filled = np.arange(rows.size)  # an empty cell is no cap on that pair, and so on
@@ -81,18 +82,7 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
                 f"{field.column!r}: {field.axis} {labels[owners[clash]]!r} has two different "
                 f"amounts. Give each {field.axis} one{other}."
             )
-    has_budget = np.zeros(rows.size, dtype=bool)
-    if SOFT_BUDGET in options:
-        has_budget[read(SOFT_BUDGET, SOFT_BUDGET.column)[1]] = True
-    for field in (OVERSPEND_SLOPE, OVERSPEND_FEE):
-        if field in options:
-            numbers, filled = read(field, field.column)
-            for row in filled[~has_budget[filled]]:
-                if numbers.at(row) not in (None, int(field is OVERSPEND_SLOPE)):
-                    raise InputError(
-                        f"table, row {row} (from 0) has an {field.column} but no soft_budget. "
-                        "Give the price from which it applies, or empty the cell."
-                    )
+    _check_overspending(by_row, rows.size)
     if _FLOORS in columns:
         if RESERVES in options:
             raise InputError(
@@ -104,6 +94,22 @@ def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
     if (quantities := options.pop(_QUANTITY, None)) is None:
         return pairs, values, options
     return _with_copies(pairs, rows[order], slots[order], quantities.numbers, values, options)
+
+
+def _check_overspending(by_row: Mapping[Field, tuple[Numbers, Indices]], count: int) -> None:
+    """Refuse a row that says what overspending costs, but not where it begins."""
+    has_budget = np.zeros(count, dtype=bool)
+    if SOFT_BUDGET in by_row:
+        has_budget[by_row[SOFT_BUDGET][1]] = True
+    for field, no_change in ((OVERSPEND_SLOPE, 1), (OVERSPEND_FEE, 0)):
+        if field in by_row:
+            numbers, filled = by_row[field]
+            for row in filled[~has_budget[filled]]:
+                if numbers.at(row) not in (None, no_change):
+                    raise InputError(
+                        f"table, row {row} (from 0) has an {field.column} but no soft_budget. "
+                        "Give the price from which it applies, or empty the cell."
+                    )
 
 
 def _with_copies(

@@ -56,8 +56,6 @@ class Curve(NamedTuple):
 
     def lifted(self, epsilon: Exact) -> Curve:
         """With each kink so much higher, as under priority."""
-        if not epsilon or not self.kinks:
-            return self
         return Curve(self.slope, tuple(Kink(p + epsilon, s, fee) for p, s, fee in self.kinks))
 
 

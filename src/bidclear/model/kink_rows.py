@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidclear.errors import InputError
-from bidclear.model.amounts import Numbers, Place, read_numbers, show
+from bidclear.model.amounts import Numbers, Place, show
 from bidclear.model.arguments import (
     OVERSPEND_FEE,
     OVERSPEND_SLOPE,
@@ -104,7 +104,7 @@ def soft_budget_rows(pairs: Pairs, options: Mapping[Field, Term]) -> KinkRows | 
 
     def spread(field: Field) -> Numbers:
         if (term := options.get(field)) is None:
-            return read_numbers(np.full(bidders.size, field.missing), math.nan, str)
+            return Numbers(np.full(bidders.size, field.missing))
         check(field, term.numbers, term.place(pairs))
         return term.numbers if term.axis == "pair" else term.numbers.take(bidders)
 

@@ -23,7 +23,7 @@ from bidclear.model.arguments import (
     Term,
     check,
 )
-from bidclear.model.curves import PLAIN, Curve, Curves
+from bidclear.model.curves import ONE, PLAIN, Curve, Curves
 from bidclear.model.factors import read_factors
 from bidclear.model.grid import NO_FLOATS, Grid, Scales, grid_of_floats
 from bidclear.model.grid_building import build_grid, largest_amount
@@ -32,7 +32,6 @@ from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.stated_curves import build_curves, read_slopes, refuse_beside_curves
 
 _FLOAT64 = np.dtype(np.float64)
-_ONE = Fraction(1)
 
 
 class Offer(NamedTuple):
@@ -76,10 +75,10 @@ class TickMarket(NamedTuple):
         return bool(self.grid.findings & (rounding.ROUNDED | rounding.VANISHED))
 
     def bidder_scale(self, bidder: int) -> Fraction:
-        return self.bidder_scales[bidder] if self.bidder_scales else _ONE
+        return self.bidder_scales[bidder] if self.bidder_scales else ONE
 
     def item_scale(self, item: int) -> Fraction:
-        return self.item_scales[item] if self.item_scales else _ONE
+        return self.item_scales[item] if self.item_scales else ONE
 
     def curve(self, bidder: int, item: int, pair: int | None) -> Curve:
         return PLAIN if self.curves is None else self.curves.of(bidder, item, pair)

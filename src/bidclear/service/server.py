@@ -14,14 +14,14 @@ from granian.constants import Interfaces
 from granian.log import LogLevels
 from granian.server import Server
 
-from bidclear import ads
 from bidclear.errors import InputError
-from bidclear.service import ads_kernel, limits, names_kernel
+from bidclear.service import limits
 from bidclear.service.database import Database, DatabaseError, read_url
 from bidclear.service.keys import Keys
 from bidclear.service.metrics import Board
 from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
+from bidclear.service.warming import load_kernels
 from bidclear.solvers import compiler
 
 _FINISHING_SECONDS = 30  # for open requests after SIGTERM
@@ -44,9 +44,7 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
         settings.log.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=settings.log).close()
     _check_database(settings)
-    ads.auction([1.0], [1.0])  # so that workers need not each compile these
-    names_kernel.load()
-    ads_kernel.load()
+    load_kernels()  # so that workers need not each compile them
     board = Board(settings.workers)
     server = Server(
         "bidclear",

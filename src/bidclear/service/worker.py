@@ -9,8 +9,7 @@ import signal
 from collections.abc import Callable
 from typing import TypeVar
 
-from bidclear import ads
-from bidclear.service import ads_kernel, limits, names_kernel
+from bidclear.service import limits
 from bidclear.service.auction_log import AuctionLog
 from bidclear.service.auctions import Auctioneer
 from bidclear.service.database import LEDGER_THREADS, Database, DatabaseError, read_url
@@ -22,6 +21,7 @@ from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
 from bidclear.service.tokens import Cipher
 from bidclear.service.traffic import Counts
+from bidclear.service.warming import load_kernels
 
 Result = TypeVar("Result")
 
@@ -34,9 +34,7 @@ class Worker:
     """Making one takes the database, since it must know who has a budget before any auction."""
 
     def __init__(self, settings: Settings, board: Board) -> None:
-        ads.auction([1.0], [1.0])  # loads the kernel
-        names_kernel.load()
-        ads_kernel.load()
+        load_kernels()
         self._settings, self.board, self.clock = settings, board, settings.clock
         self.database = Database(read_url(settings.database, settings.data))
         self.zone, secret = open_schema(self.database, settings.timezone)

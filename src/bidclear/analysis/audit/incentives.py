@@ -146,8 +146,9 @@ class Auditor:
         )
         self.suspects = np.zeros(solution.market.shape[0], dtype=bool)
         # Where no utility jumps, least prices are truthful. A cap above the value is no cap.
-        curves, at_cap = solution.market.curves, bids.left(bids.every, bids.cap, before_fee=True)
-        if grid.floors or (at_cap >= 0).any() or (curves is not None and curves.has_fees):
+        curves = solution.market.curves
+        has_fees = curves is not None and curves.has_fees
+        if grid.floors or has_fees or (bids.left(bids.every, bids.cap, before_fee=True) >= 0).any():
             self.suspects[bids.bidder[self._hopeful]] = True
         if self.suspects.any() and not grid.floors:
             self.suspects &= bids.contenders(solution.market, self._truth.prices)

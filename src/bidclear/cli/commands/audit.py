@@ -57,7 +57,7 @@ def command(
             market, ties=ties, bidders=named, path_limit=path_limit, progress=update, engine=engine
         )
     destination.send(
-        text=lambda: audit_text(found, ties),
+        text=lambda: audit_text(found, market, ties),
         document=lambda: audit_document(found, market, ties),
         frame=lambda: audit_frame(found, market),
     )

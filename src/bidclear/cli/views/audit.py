@@ -10,13 +10,14 @@ from bidclear.analysis.audit.incentives import Audit, misreport_text, summary_of
 from bidclear.cli.terminal import rounded_text, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.writing.frames import amount_column
-from bidclear.market import Market
+from bidclear.market import Market, ticks_of
 from bidclear.model.figures import Show
 
 
-def audit_text(audit: Audit, ties: str) -> str:
+def audit_text(audit: Audit, market: Market, ties: str) -> str:
     found = audit.general_position
-    more = " --path-limit raises the limit." if "its limit" in found.message else ""
+    is_cut_short = found.answer == "not decided" and ticks_of(market).curves is None
+    more = " --path-limit raises the limit." if is_cut_short else ""
     position = wrapped(position_text(found) + more, hanging=0)
 
     def write(show: Show) -> str:

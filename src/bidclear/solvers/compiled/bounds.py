@@ -10,6 +10,11 @@ from bidclear.solvers.compiled.model import Book
 _BLOCK = 32  # items, whose columns are gathered together
 
 
+def bumps_of(book: Book, bidders: Indices) -> Indices:
+    """`model.bump_of` for an array of bidders, outside the kernels."""
+    return (book.n - book.ranks[bidders]) * (book.shift > 0)
+
+
 def by_appeal(book: Book) -> Indices:
     """The items, from the best down, by a sample of the bidders."""
     sample = book.values.reshape(book.n, book.k)[:: max(book.n // 128, 1)]
@@ -27,7 +32,7 @@ def bounds_from_below(book: Book, sequence: Indices, stop: Indices) -> Indices:
     values, caps, n = book.values.reshape(book.n, -1), book.caps.reshape(book.n, -1), asked.size
     if n < book.n:
         values, caps = values[asked], caps[asked]
-    bumps = (book.n - book.ranks[asked]) * (shift > 0)
+    bumps = bumps_of(book, asked)
     prices, lower_down = book.reserves << shift, book.outside[asked] << shift
     for last in range(book.k, 0, -_BLOCK):
         block = items[max(last - _BLOCK, 0) : last][::-1]

@@ -34,9 +34,8 @@ def clear_on_shortlists(book: Book, work: Workspace, sequence: Indices) -> bool:
     # One more than a gain, so that a bid at its floor is listed too.
     at_floors = book._replace(values=((gains + 1) * meets).ravel(), reserves=np.zeros(k, np.int64))
     listed, bound = shortlisted(at_floors._replace(pair_caps=False), _LENGTH)
-    lowest = np.where(meets, floors, INFINITE).argmin(axis=0) * k + np.arange(
-        k
-    )  # where prices start
+    # Each item starts at its lowest floor, so that pair is listed too.
+    lowest = np.where(meets, floors, INFINITE).argmin(axis=0) * k + np.arange(k)
     pairs, unsure = np.concatenate([pairs_of(listed), lowest]), np.zeros(0, np.int64)
     for _ in range(_TRIES):
         pairs, bound[unsure] = with_whole_rows(book, pairs, unsure), 0

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.model.amounts import Indices
-from bidclear.solvers.compiled.bounds import by_appeal
+from bidclear.solvers.compiled.bounds import bumps_of, by_appeal
 from bidclear.solvers.compiled.model import NOBODY, Book, State, flat_book
 from bidclear.solvers.compiled.shortlists import (
     SHORTLIST,
@@ -44,7 +44,7 @@ def _are_held_up(book: Book, state: State, bounds: Indices) -> bool:
         offers = (book.values.reshape(book.n, book.k) << shift) - price
         bidders, items = np.divmod(pairs := np.flatnonzero(offers >= utility[:, None]), book.k)
     caps = book.caps[pairs if book.pair_caps else bidders] << shift
-    presses = price[items] <= caps + (book.n - book.ranks[bidders]) * (shift > 0)
+    presses = price[items] <= caps + bumps_of(book, bidders)
     is_held = price <= bounds
     if (state.holder[~is_held] < 0).any():  # left so by a tie at caps, where chains prove nothing
         return False
@@ -73,9 +73,8 @@ def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
     if not listed.values.size:
         return None
     reserves = book.reserves << book.shift
-    starts = np.minimum(
-        listed.starts[:-1], listed.values.size - 1
-    )  # an empty list spoils the order
+    # An empty list borrows an entry from another, which spoils only the order.
+    starts = np.minimum(listed.starts[:-1], listed.values.size - 1)
     limits = np.maximum.reduceat(listed.values, starts) - book.outside
     limits = np.minimum(
         limits, np.maximum.reduceat(listed.caps, starts) if book.pair_caps else book.caps

@@ -6,7 +6,7 @@ import datetime as dt
 import logging
 import os
 import signal
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from bidclear.service import limits
@@ -62,26 +62,34 @@ class Worker:
             raise unavailable(_NO_DATABASE) from None
 
     async def keep_up(self) -> None:
-        """Until `closing` is set. Then it reports what is left, and closes the log."""
-        while not self.closing.is_set():
-            self.meter.mark("alive", self.clock())
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self.closing.wait(), self._settings.refresh_seconds)
-            if os.getppid() != self._parent and not self.closing.is_set():  # it was killed
-                signal.raise_signal(signal.SIGTERM)
-            if self.closing.is_set() and self._log is not None:
-                self._log.close()
-            try:
-                await self._refresh()
-            except DatabaseError as error:
-                self._note_failure(error)
-            except Exception:  # whatever it is, the budgets must not go stale for good
-                _logger.exception("The budgets could not be read.")
+        """Until `closing` is set. Then it closes the log, and reports what is left."""
+        while not await self._closes_soon():
+            await self._try(self._refresh)
+        if self._log is not None:
+            self._log.close()
+        await self._try(self._report)
         self.meter.mark("alive", 0)
         self.database.close()  # SQLite then moves its journal into its one file
 
-    async def _refresh(self) -> None:
-        auctioneer, now = self.auctioneer, self.clock()
+    async def _closes_soon(self) -> bool:
+        """Wait until the next refresh is due, or `closing` is set."""
+        self.meter.mark("alive", self.clock())
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self.closing.wait(), self._settings.refresh_seconds)
+        if os.getppid() != self._parent and not self.closing.is_set():  # it was killed
+            signal.raise_signal(signal.SIGTERM)
+        return self.closing.is_set()
+
+    async def _try(self, turn: Callable[[], Awaitable[None]]) -> None:
+        try:
+            await turn()
+        except DatabaseError as error:
+            self._note_failure(error)
+        except Exception:  # whatever it is, the budgets must not go stale for good
+            _logger.exception("The budgets could not be read.")
+
+    async def _report(self) -> None:
+        auctioneer = self.auctioneer
         for hour, counts in auctioneer.take_counts().items():
             self._unreported[hour] = self._unreported.get(hour, Counts()).plus(counts)
         # Costs that miss their step are dropped: later, they would steer the wrong one.
@@ -89,6 +97,10 @@ class Worker:
             self.pacer.report, auctioneer.snapshot.take_costs(), self._unreported
         )
         self._unreported = {}
+
+    async def _refresh(self) -> None:
+        auctioneer, now = self.auctioneer, self.clock()
+        await self._report()
         fresh = await asyncio.to_thread(self.pacer.snapshot, now)
         for advertiser, cost in auctioneer.snapshot.take_costs().items():
             fresh.add_cost(advertiser, cost)

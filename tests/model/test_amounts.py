@@ -108,12 +108,13 @@ def test_floats_of_any_size(size):
 
 def test_interpreted_and_compiled_rounding_agree():
     rng = np.random.default_rng(3)
-    for _ in range(200):
+    for size in [40] * 200 + [9000] * 2:
         floats = [
-            rng.random(40) * 10.0 ** rng.integers(-8, 9, rng.choice([1, 40])) for _ in range(4)
+            rng.random(size) * 10.0 ** rng.integers(-8, 9, rng.choice([1, size])) for _ in range(4)
         ]
+        floats[0][size // 2] = 1e308 if size > 40 else floats[0][size // 2]  # far from both ends
         floats[0][::7], floats[2][::5] = -np.inf, np.inf
-        plain, compiled = np.zeros((2, 4, 40), np.int64)
+        plain, compiled = np.zeros((2, 4, size), np.int64)
         assert rounding.round_market(*floats, *plain) == rounding.rounder_for(10**6)(
             *floats, *compiled
         )

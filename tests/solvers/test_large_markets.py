@@ -12,7 +12,6 @@ from support.markets import TIES, as_bids, random_terms, summary
 
 from bidclear import InputError, Market, solve
 from bidclear.market import ticks_of
-from bidclear.model import rounding
 from bidclear.solvers.compiled import engine as compiled_engine
 from bidclear.solvers.compiled import floor_lists, guesses, head_starts
 from bidclear.solvers.compiled.bounds import bounds_from_below
@@ -113,21 +112,22 @@ def test_floors_on_shortlists_are_exact(monkeypatch):
     assert sum(sufficed) > CASES / 4
 
 
-def test_rounding_in_blocks_is_rounding_at_once(monkeypatch):
+def test_rounding_does_not_depend_on_where_the_largest_value_lies():
     rng = np.random.default_rng(6)
-    monkeypatch.setattr(rounding, "_BLOCK", 7)
-    for _ in range(CASES):
-        values = rng.lognormal(0, rng.choice([0.1, 2, 12]), (10, 5)).round(rng.choice([2, 14, 30]))
-        values[rng.random(values.shape) < 0.2] = -np.inf
-        terms = {"max_prices": rng.lognormal(0, 3, 10).round(2), "outside_options": np.ones(10) / 8}
+    for _ in range(40):
+        values = rng.lognormal(0, rng.choice([0.1, 2, 12]), 15_000).round(rng.choice([2, 14, 30]))
+        values[rng.random(values.size) < 0.2] = -np.inf
+        values[rng.integers(values.size, size=2)] = 10.0 ** rng.integers(0, rng.choice([4, 308]), 2)
+        largest_first = np.argsort(-values)
         with warnings.catch_warnings(action="ignore"):
-            at_once = ticks_of(Market(values, **terms)).grid
-            with monkeypatch.context() as patch:
-                patch.setattr(rounding, "MANY", 0)
-                assert all(map(np.array_equal, ticks_of(Market(values, **terms)).grid, at_once))
-                values[rng.integers(10), 0] = rng.choice([np.nan, -np.nan, np.inf])
-                with pytest.raises(InputError, match="values"):
-                    Market(values, **terms)
+            grid, expected = (
+                ticks_of(Market(each[None], max_prices=np.array([0.75]))).grid
+                for each in (values, values[largest_first])
+            )
+        assert all(map(np.array_equal, grid._replace(values=grid.values[largest_first]), expected))
+        values[rng.integers(values.size)] = rng.choice([np.nan, -np.nan, np.inf])
+        with pytest.raises(InputError, match="values"):
+            Market(values[None])
 
 
 @pytest.mark.slow
@@ -166,7 +166,7 @@ def test_routes_chosen_by_shape_match_the_plain_search(monkeypatch, shape, caps)
 @pytest.mark.slow
 def test_tall_markets_match_the_reference_engine():
     rng = np.random.default_rng(2)
-    for k in (1, 7, 63, 64):
+    for k in (1, 7, *range(9, 20), 63, 64):
         market = random_market(rng, 300, k, caps=True)
         assert_same(solve(market), solve(market, engine="reference"))
 

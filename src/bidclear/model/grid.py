@@ -126,6 +126,5 @@ def grid_of_floats(
         np.empty(size if pair_caps else n, np.int64),
         np.empty(size if floors else k, np.int64),
     )
-    rounder = rounding.rounder_for(size) if size < rounding.MANY else rounding.round_in_blocks
-    findings, decimals, top = rounder(values, outside, caps, reserves, *ticks)
+    findings, decimals, top = rounding.rounder_for(size)(values, outside, caps, reserves, *ticks)
     return Grid(*ticks, pair_caps, floors, top, decimal_tick(decimals), findings)

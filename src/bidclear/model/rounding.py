@@ -33,6 +33,9 @@ POWERS_OF_TEN = np.array(
 
 _INFINITY_BITS = 0x7FF0000000000000
 _LARGEST_FLOAT = sys.float_info.max
+_NO_DECIMALS = 1000  # more than any float needs
+_PAST_THE_DIGITS = 10.0 ** (DIGITS + 1)  # ticks; an amount above this changes the tick
+_GLANCE, _BLOCK = 256, 4096  # values; the glance is at both ends, since rows may be sorted
 
 
 def round_market(
@@ -52,27 +55,41 @@ def round_market(
     """
     # Positive floats sort as their bits do, and integer maxima vectorise where float ones do not.
     top_bits: Any = 0
-    for amounts in (values, outside):
+    for amounts in (outside, values[:_GLANCE], values[max(values.size - _GLANCE, _GLANCE) :]):
         for e in range(amounts.size):
             top_bits = max(top_bits, np.float64(amounts[e]).view(np.int64))
-    if top_bits >= _INFINITY_BITS:
-        return INVALID, 0, 0
-    largest = float(np.int64(top_bits).view(np.float64))
-    decimals = DIGITS - 1 - math.floor(math.log10(largest)) if largest > 0 else 0
-    scale = POWERS_OF_TEN[min(decimals, MOST_DECIMALS)]
-    rescale = POWERS_OF_TEN[max(decimals - MOST_DECIMALS, 0)]
+
+    # That glance nearly always finds the tick, so that one pass through memory is enough. Blocks
+    # are rounded in a circle, until all have been since a larger amount last changed the tick.
+    error_bits: Any = 0
+    seen_bits, decimals, largest = -1, _NO_DECIMALS, 0.0
+    first = left = findings = 0  # whole-number findings vectorise at full width, unlike booleans
+    while True:
+        if top_bits >= _INFINITY_BITS:
+            return INVALID, 0, 0
+        if top_bits != seen_bits:
+            seen_bits, largest = top_bits, float(np.int64(top_bits).view(np.float64))
+            needed = DIGITS - 1 - math.floor(math.log10(largest)) if largest > 0 else 0
+            if needed != decimals:
+                decimals, left, findings, error_bits = needed, values.size, 0, 0
+        scale = float(POWERS_OF_TEN[min(decimals, MOST_DECIMALS)])
+        rescale = float(POWERS_OF_TEN[max(decimals - MOST_DECIMALS, 0)])
+        if left <= 0:
+            break
+        block, target = values[first : first + _BLOCK], value_ticks[first : first + _BLOCK]
+        ceiling = min(_PAST_THE_DIGITS / scale / rescale, _LARGEST_FLOAT)
+        for e in range(block.size):
+            value = block[e]
+            exact = min(value, ceiling) * scale * rescale if value > 0 else 0.0
+            ticks = np.rint(exact)
+            target[e] = np.int64(ticks) if value >= 0 else NO_BID
+            top_bits = max(top_bits, np.float64(value).view(np.int64))
+            error_bits = max(error_bits, np.float64(abs(exact - ticks)).view(np.int64))
+            findings |= INVALID * (value != value) | VANISHED * ((value > 0) & (ticks == 0))
+        first, left = first + _BLOCK if first + _BLOCK < values.size else 0, left - block.size
     top = np.rint(largest * scale * rescale)
     noise = top * NOISE
-
-    # Whole-number findings vectorise at full width, where booleans would not.
-    findings = 0
-    for e in range(values.size):
-        value = values[e]
-        exact = value * scale * rescale if value > 0 else 0.0
-        ticks = np.rint(exact)
-        value_ticks[e] = np.int64(ticks) if value >= 0 else NO_BID
-        findings |= INVALID * (value != value) | ROUNDED * (abs(exact - ticks) > noise)
-        findings |= VANISHED * ((value > 0) & (ticks == 0))
+    findings |= ROUNDED * (np.int64(error_bits).view(np.float64) > noise)
 
     for amounts, target, default, limit in (
         (outside, outside_ticks, 0.0, _LARGEST_FLOAT),
@@ -100,36 +117,3 @@ Rounder = Callable[..., tuple[int, int, int]]
 # The `round_market` to use for so many amounts. The model knows of no compiler, so `solvers` puts
 # a function here that gives the compiled one wherever that pays.
 rounder_for: Callable[[int], Rounder] = lambda size: round_market  # noqa: E731
-
-
-MANY = 2**21  # values, which no longer stay in the cache from one pass to the next
-_BLOCK = 2**15
-
-
-def round_in_blocks(
-    values: Floats, outside: Floats, caps: Floats, reserves: Floats, *ticks: Indices
-) -> tuple[int, int, int]:
-    """`round_market` in one pass through memory, where it would take two.
-
-    Each block is rounded beside the largest amount so far. It is rounded again if that mattered.
-    """
-    rounder, none, spare = rounder_for(values.size), np.zeros(0), np.zeros(1, np.int64)
-    sample = values[::1009], values[-_BLOCK:], outside  # sorted rows end with their largest
-    largest = np.array([max(each.max(initial=0) for each in sample)])
-
-    def block(at: int) -> tuple[int, int, int]:
-        own = slice(at, at + _BLOCK)
-        return rounder(values[own], largest, none, none, ticks[0][own], spare, spare, spare)
-
-    found, scale = {}, (0, -1)
-    for at in range(0, values.size, _BLOCK):
-        found[at] = block(at)
-        if found[at][0] & INVALID:
-            return INVALID, 0, 0
-        if found[at][1:] != scale:
-            largest[0], scale = max(largest[0], values[at : at + _BLOCK].max()), found[at][1:]
-    findings, decimals, top = rounder(largest, outside, caps, reserves, spare, *ticks[1:])
-    for at, (own, its_decimals, its_top) in found.items():
-        is_unsure = own & ROUNDED and not findings & ROUNDED and its_top != top
-        findings |= block(at)[0] if its_decimals != decimals or is_unsure else own
-    return findings, decimals, top

@@ -6,12 +6,18 @@ from bidclear.model import rounding
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.rounding import POWERS_OF_TEN
 from bidclear.solvers.compiled.choice import choose_matching
-from bidclear.solvers.compiled.compiling import kernel, routine
+from bidclear.solvers.compiled.compiling import kernel, pointer, prefetch, routine
 from bidclear.solvers.compiled.floors import open_pairs, raise_to_floors
 from bidclear.solvers.compiled.model import book_of, state_of
 from bidclear.solvers.compiled.order import strongest_first
 from bidclear.solvers.compiled.search import place_bidders
-from bidclear.solvers.compiled.stages import FLOORS, finish, round_of, start_at_reserves
+from bidclear.solvers.compiled.stages import (
+    FLOORS,
+    finish,
+    round_of,
+    start_above_losers,
+    start_at_reserves,
+)
 
 # A finding beside those of `rounding`: the tick is so far from 1 that floats cannot divide by it
 # exactly, or so coarse that it would round integers.
@@ -20,6 +26,7 @@ NOT_CLEARED = rounding.INVALID | rounding.VANISHED | UNUSUAL_TICK
 
 PAIR_CAPS = None  # True in the kernels for caps per pair; see `Book`
 
+_LINE = 8  # floats in a cache line
 _round_market = routine(rounding.round_market)
 
 
@@ -79,12 +86,18 @@ def clear_batch(
             cap_ticks,
             reserve_ticks,
         )
+        for e in range(n * k, 2 * n * k, _LINE):  # memory is idle during a search
+            prefetch(pointer(values, b * n * k), e)
+            if PAIR_CAPS:
+                prefetch(pointer(caps, b * n * k), e)
         findings[b] = found | UNUSUAL_TICK * (not 0 <= decimals <= 22)
         if findings[b] & NOT_CLEARED:
             continue
         opened = round_of(book, state, pair_scratch[3]) if FLOORS else book
         strongest_first(book, state.waiting, state.sequence)
         start_at_reserves(opened, state)
+        if not FLOORS:
+            start_above_losers(book, state, n)
         while True:
             if FLOORS:
                 open_pairs(book, opened, state)

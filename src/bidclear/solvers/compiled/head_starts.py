@@ -13,6 +13,7 @@ from bidclear.model.grid import ROOM
 from bidclear.solvers.compiled.bounds import bounds_from_below, by_appeal
 from bidclear.solvers.compiled.guesses import guess_from_sample, guess_from_shortlists
 from bidclear.solvers.compiled.model import NOBODY, Book, flat_book
+from bidclear.solvers.compiled.search import TALL
 from bidclear.solvers.compiled.shortlists import SHORTLIST, shortlisted
 from bidclear.solvers.compiled.stages import START
 from bidclear.solvers.compiled.start_kernels import (
@@ -26,7 +27,6 @@ from bidclear.solvers.compiled.workspace import Workspace
 FEWEST_BIDDERS = 48  # below this, a start costs more than the searches that it saves
 FEWEST_ITEMS = 128
 
-_TALLEST = 8  # bidders for each item; past this, most fail one pass over their row anyway
 _FEWEST_FOR_GUESSES = 512  # items
 
 
@@ -38,7 +38,7 @@ def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book
     if book.sparse:
         start_from_contests(book, work)
         return book
-    if n > _TALLEST * k:
+    if n > TALL * k:
         return None
     if _ties_abound(book):
         start_from_first_choices(book, work, sequence)

@@ -9,13 +9,18 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.model.amounts import Indices
-from bidclear.solvers.compiled.compiling import routine
+from bidclear.solvers.compiled.compiling import inlined, routine
 from bidclear.solvers.compiled.model import INFINITE, Book, row_of
 
 FEW = 64  # items; with fewer, picking the leaders one by one costs less than a pass over the bids
 
 _LOW_BITS = 2**31 - 1
 _SAMPLED = 8  # entries that stand for a long row; its two ends stand for a short one
+
+
+@inlined
+def _would_pay(book: Book, bidder: int, pair: int) -> int:
+    return int(min(book.values[pair], book.caps[pair if book.pair_caps else bidder]))
 
 
 @routine
@@ -28,9 +33,9 @@ def strongest_first(book: Book, keys: Indices, sequence: Indices) -> None:
         if last - first >= _SAMPLED:
             for pair in range(first, first + _SAMPLED):
                 most = max(most, book.values[pair])
+            most = min(most, book.caps[first if book.pair_caps else i])
         elif last > first:
-            most = book.values[first] + book.values[last - 1] + 2  # no bid is -1
-        most = most and min(most, book.caps[first if book.pair_caps else i])
+            most = _would_pay(book, i, first) + _would_pay(book, i, last - 1) + 2  # no bid is -1
         # The strength's leading bits as a float, above the position: one comparison covers both.
         keys[i], sequence[i] = np.float64(most).view(np.int64) & ~_LOW_BITS | i, i
     ceiling = INFINITE

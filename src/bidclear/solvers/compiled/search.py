@@ -30,6 +30,8 @@ from bidclear.solvers.compiled.model import (
     row_of,
 )
 
+TALL = 8  # bidders for each item; past this, most fail one pass over their row
+
 _SHORT_ROW = 8  # items; a loop known to be this short is unrolled, with no vector set-up
 _IN_TREE = -1  # as a distance: below all others signed, and above all others unsigned
 
@@ -52,9 +54,14 @@ def best_offer(book: Book, price: Indices, bidder: int) -> int:
     if book.k <= _SHORT_ROW and not book.sparse:
         for j in range(min(book.k, _SHORT_ROW)):
             best = max(best, _offer(book, price[j], first + j, cap, bump))
-    else:
-        for pair in range(first, last):
-            best = max(best, _offer(book, price[item_of(book, pair, first)], pair, cap, bump))
+        return best
+    if book.pair_caps and book.n > TALL * book.k and not book.sparse:
+        # Few such bidders find any item worth its price, and the others' caps need not be read.
+        for j in range(book.k):
+            best = max(best, (book.values[first + j] << (book.shift & 63)) - price[j])
+        last, best = first if best < 0 else last, -1
+    for pair in range(first, last):
+        best = max(best, _offer(book, price[item_of(book, pair, first)], pair, cap, bump))
     return best
 
 

@@ -66,6 +66,7 @@ def _dense(
 def tall() -> Iterator[Row | Fact]:
     yield from _dense("noisy positions", 100_000, 100, None, 0.15, 0.2)
     yield from _dense("uniform", 1800, 900, 1.5, None, 10.0)
+    yield from _dense("uniform", 2000, 1000)
 
 
 def square() -> Iterator[Row | Fact]:

@@ -41,7 +41,7 @@ def batch() -> Iterator[Row | Fact]:
     times = in_turn(ours | rivals)
     peer = min(rivals, key=times.__getitem__)
     name, theirs = "batch of 30 × 5, noisy positions", times[peer] / count
-    yield Row(f"{name}, each", times["plain"] / count, peer, theirs, 1.0)
+    yield Row(f"{name}, each", times["plain"] / count, peer, theirs, 0.7)
     yield Row(f"{name}, caps, priority", times["caps"] / count, peer, theirs, 1.5)
     yield Row(f"{name}, caps per pair, priority", times["pairs"] / count, peer, theirs, 1.0)
     times = in_turn({"one": solve, "two": lambda: solve(threads=2)})

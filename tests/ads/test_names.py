@@ -19,7 +19,7 @@ def check(names, starts):
     assert found.texts.tolist() == names.tolist() * (names.dtype.kind == "U")
 
 
-@pytest.mark.parametrize("kind", ["i1", "u4", "i8", "U1", "U2", "U7", "U8", "U9", "U15", "U40"])
+@pytest.mark.parametrize("kind", ["i1", "u4", "i8", "U1", "U2", "U7", "U15", "U16", "U17", "U40"])
 def test_groups_of_any_type(kind):
     rng = np.random.default_rng(1)
     numbers = rng.integers(0, 120, 2000)
@@ -35,10 +35,10 @@ def test_more_names_than_the_first_table_holds():
 
 
 def test_names_that_share_a_code():
-    """Words 0 and 8 meet in one lane, as `a * mixer + b`, where the top bits cancel."""
-    words = np.full((4, 16), 97, np.uint32)
-    words[1::2, [0, 8]] += 2**31
-    found = first_of_equals(words.view("U16").ravel(), np.array([0, 4]), 4)
+    """Words 0 and 16 meet in one lane, as `a * mixer + b`, where the top bits cancel."""
+    words = np.full((4, 32), 97, np.uint32)
+    words[1::2, [0, 16]] += 2**31
+    found = first_of_equals(words.view("U32").ravel(), np.array([0, 4]), 4)
     assert (found.rows.tolist(), found.distinct) == ([0, 1, 0, 1], 2)
 
 

@@ -1,7 +1,7 @@
 """Vector code for short rows of 32-bit words, such as NumPy's texts.
 
-LLVM vectorises a loop only where it is long, so these two are written in its own terms. Rows have
-at least `CHUNK` words, and their last chunk may overlap the one before.
+LLVM vectorises a loop only where it is long, so these two are written in its own terms. They read
+whole chunks, so a buffer needs a `CHUNK` of words to spare after its last row.
 """
 
 from __future__ import annotations
@@ -15,55 +15,50 @@ import numba.extending
 from llvmlite import ir
 from numba.core import cgutils
 
-CHUNK = 8
+CHUNK = 16
 
 _WORDS, _LONGS = ir.VectorType(ir.IntType(32), CHUNK), ir.VectorType(ir.IntType(64), CHUNK // 2)
-_MIXERS = (0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 0x56E8FEB86659FD93)
+_MIXER = 0x1E3779B97F4A7C15
 
 
 @contextlib.contextmanager
 def _chunks(builder: Any, width: Any, *rows: Any) -> Iterator[list[Any]]:
-    """A loop that gives the address of each row's next chunk."""
-    step = width.type(CHUNK)
-    last = builder.sub(width, step)
-    with cgutils.for_range_slice(builder, width.type(0), width, step) as (first, _):
-        at = builder.select(builder.icmp_signed("<", first, last), first, last)
-        yield [builder.bitcast(builder.gep(row, [at]), _WORDS.as_pointer()) for row in rows]
+    """A loop that gives each row's next chunk, with zeros past the row's end."""
+    places = _WORDS(list(range(CHUNK)))
+    with cgutils.for_range_slice(builder, width.type(0), width, width.type(CHUNK)) as (first, _):
+        left = builder.trunc(builder.sub(width, first), _WORDS.element)
+        left = builder.insert_element(_WORDS(None), left, _WORDS.element(0))
+        is_own = builder.icmp_signed("<", places, builder.shuffle_vector(left, left, _WORDS(None)))
+        starts = (builder.bitcast(builder.gep(row, [first]), _WORDS.as_pointer()) for row in rows)
+        yield [builder.select(is_own, builder.load(at, align=4), _WORDS(None)) for at in starts]
 
 
-def _longs(builder: Any, words: Any) -> list[Any]:
-    longs = builder.bitcast(builder.load(words), _LONGS)
-    return [builder.extract_element(longs, ir.IntType(32)(at)) for at in range(_LONGS.count)]
-
-
-def _copy_and_hash(typing: Any, source: Any, target: Any, width: Any) -> Any:
+def _hash_row(typing: Any, row: Any, width: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes = cgutils.alloca_once_value(builder, _WORDS(0))
-        with _chunks(builder, arguments[2], *arguments[:2]) as (given, kept):
-            words = builder.load(given, align=4)
-            builder.store(words, kept, align=4)
-            mixed = builder.add(builder.load(lanes), words)
-            builder.store(builder.mul(mixed, _WORDS(_MIXERS[0] % 2**31)), lanes)
-        code = ir.IntType(64)(0)
-        for long, mixer in zip(_longs(builder, lanes), _MIXERS, strict=True):
-            code = builder.add(code, builder.mul(long, long.type(mixer)))
-        return code
+        lanes = cgutils.alloca_once_value(builder, _WORDS(None))
+        with _chunks(builder, arguments[1], arguments[0]) as (words,):
+            mixed = builder.mul(builder.load(lanes), _WORDS(_MIXER % 2**31))
+            builder.store(builder.add(mixed, words), lanes)
+        mixers = _LONGS([pow(_MIXER, lane + 1, 2**63) for lane in range(_LONGS.count)])
+        longs = builder.mul(builder.bitcast(builder.load(lanes), _LONGS), mixers)
+        kind, name = ir.FunctionType(_LONGS.element, [_LONGS]), "llvm.vector.reduce.add.v8i64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [longs])
 
-    return numba.uint64(source, target, numba.int64), generate
+    return numba.int64(row, numba.int64), generate
 
 
 def _rows_differ(typing: Any, a: Any, b: Any, width: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        found = cgutils.alloca_once_value(builder, _WORDS(0))
+        found = cgutils.alloca_once_value(builder, _WORDS(None))
         with _chunks(builder, arguments[2], *arguments[:2]) as chunks:
-            changed = builder.xor(*(builder.load(chunk, align=4) for chunk in chunks))
-            builder.store(builder.or_(builder.load(found), changed), found)
-        bits = builder.bitcast(builder.load(found), ir.IntType(32 * CHUNK))
+            builder.store(builder.or_(builder.load(found), builder.xor(*chunks)), found)
+        changed = builder.icmp_unsigned("!=", builder.load(found), _WORDS(None))
+        bits = builder.bitcast(changed, ir.IntType(CHUNK))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return numba.boolean(a, b, numba.int64), generate
 
 
-# `copy_and_hash(source, target, width)` and `rows_differ(a, b, width)` take pointers.
-copy_and_hash: Callable[[Any, Any, int], Any] = numba.extending.intrinsic(_copy_and_hash)
+# `hash_row(row, width)` and `rows_differ(a, b, width)` take pointers.
+hash_row: Callable[[Any, int], int] = numba.extending.intrinsic(_hash_row)
 rows_differ: Callable[[Any, Any, int], bool] = numba.extending.intrinsic(_rows_differ)

@@ -155,11 +155,11 @@ def _sift_slot_by_slot(ads: Ads, sieve: Sieve, size: int) -> int:
 
 
 @inlined
-def _sift_by_score(ads: Ads, sieve: Sieve, size: int) -> int:
+def _sift_by_score(ads: Ads, sieve: Sieve, size: int, by_owner: bool) -> int:
     """All slots rank the ads alike, and an ad below one that misses a reserve misses it too."""
     leaders, count = sieve.leaders, 0
     # The first ads often lead for a while, and branches that guess wrong cost more than work.
-    early = 0 if ads.has_owners or size > 2 * _FEW else min(ads.n, _FEW * size)
+    early = 0 if by_owner or size > 2 * _FEW else min(ads.n, _FEW * size)
     for i in range(early):
         sieve.rows[i], offer, count = i, sieve.low[i], i + 1
         for at in range(size):
@@ -169,7 +169,7 @@ def _sift_by_score(ads: Ads, sieve: Sieve, size: int) -> int:
         if sieve.high[i] >= bar:
             sieve.rows[count], count = i, count + 1
             if sieve.low[i] > bar:
-                owner = ads.owners[i] if ads.has_owners else -1
+                owner = ads.owners[i] if by_owner else -1
                 _admit(sieve, size - size, size, sieve.low[i], owner)
                 bar = sieve.bars[0]
     kept = 0
@@ -199,6 +199,15 @@ def _strike_false_leaders(ads: Ads, sieve: Sieve, count: int, size: int, alike: 
     return struck
 
 
+@inlined
+def _owners_differ(ads: Ads, sieve: Sieve, count: int) -> bool:
+    repeats = False
+    for at in range(count):
+        for other in range(at):
+            repeats |= ads.owners[sieve.rows[other]] == ads.owners[sieve.rows[at]]
+    return not repeats
+
+
 @routine
 def shortlist(ads: Ads, sieve: Sieve, stop: Indices) -> int:
     """Put the survivors' rows in `sieve.rows`, and return how many there are."""
@@ -209,13 +218,19 @@ def shortlist(ads: Ads, sieve: Sieve, stop: Indices) -> int:
             count += sieve.high[i] >= 0
         return count
     alike = not (ads.has_eligible or ads.rates.per_ad or ads.reserves.per_ad)
+    by_owner = ads.has_owners and not alike  # owners matter only if one has two of the survivors
     while True:
         for lane in range(1 if alike else ads.k):
             sieve.bars[lane] = 0.0
             for at in range(lane * size, (lane + 1) * size):
                 sieve.leaders[at], sieve.leader_owners[at] = 0.0, -1
-        count = _sift_by_score(ads, sieve, size) if alike else _sift_slot_by_slot(ads, sieve, size)
-        if stop[0] or not (
-            ads.has_owners and _strike_false_leaders(ads, sieve, count, size, alike)
-        ):
+        if alike:
+            count = _sift_by_score(ads, sieve, size, by_owner)
+        else:
+            count = _sift_slot_by_slot(ads, sieve, size)
+        if not by_owner:
+            if not ads.has_owners or (count <= 2 * size and _owners_differ(ads, sieve, count)):
+                return count
+            by_owner = True
+        elif stop[0] or not _strike_false_leaders(ads, sieve, count, size, alike):
             return count

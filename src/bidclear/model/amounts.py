@@ -99,19 +99,23 @@ class Numbers(NamedTuple):
         return Numbers(floats, whole.reshape(self.shape), denominator * common)
 
     def without_floats(self, digits: int | None = None) -> Numbers:
-        """Each finite float as the decimal that it prints as, or with `digits` significant ones."""
+        """Each finite float as its `decimal_ratio`."""
         if self.floats is None:
             return self
         finite = np.isfinite(self.floats)
-        form = "" if digits is None else f".{digits}g"
         floats = np.where(finite, self.floats, 0.0).ravel().tolist()
-        exact = {x: Decimal(format(x, form)).as_integer_ratio() for x in set(floats)}
+        exact = {x: decimal_ratio(x, digits) for x in set(floats)}
         units, denominator = over_one_denominator([exact[x] for x in floats])
         units = units.reshape(self.shape)
         if self.units is not None:
             units = multiply(units, self.denominator) + multiply(self.units, denominator)
             denominator *= self.denominator
         return Numbers(np.where(finite, 0.0, self.floats), units, denominator)
+
+
+def decimal_ratio(number: float, digits: int | None) -> tuple[int, int]:
+    """A finite float as the decimal that it prints as, or with `digits` significant ones."""
+    return Decimal(format(number, "" if digits is None else f".{digits}g")).as_integer_ratio()
 
 
 def read_numbers(cells: NDArray[Any], missing: float, place: Place) -> Numbers:

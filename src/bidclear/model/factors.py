@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bidclear.model import rounding
-from bidclear.model.amounts import Integers, Numbers
+from bidclear.model.amounts import Integers, Numbers, decimal_ratio, to_float
 
 
 class Factors(NamedTuple):
@@ -24,15 +23,14 @@ def read_factors(numbers: Numbers, exact: bool) -> Factors:
     absent = [0] * numbers.shape[0]
     cells = list(zip(*(absent if x is None else x.tolist() for x in (floats, units)), strict=True))
     read: dict[Any, Fraction | None] = {}
-    form, is_rounded = "" if exact else f".{rounding.DIGITS}g", False
+    digits, is_rounded = None if exact else rounding.DIGITS, False
     for cell in set(cells):
         if not (number := cell[0]):
             read[cell] = Fraction(cell[1], denominator)
         elif math.isinf(number):
             read[cell] = None
         else:
-            digits = format(number, form)
-            read[cell] = Fraction(*Decimal(digits).as_integer_ratio())
-            is_rounded |= abs(float(digits) / number - 1) > rounding.NOISE
+            read[cell] = factor = Fraction(*decimal_ratio(number, digits))
+            is_rounded |= abs(to_float(factor) / number - 1) > rounding.NOISE
     entries = np.fromiter(map(read.__getitem__, cells), dtype=object, count=len(cells))
     return Factors(entries, [each for each in read.values() if each], is_rounded)

@@ -6,6 +6,7 @@ import datetime as dt
 import itertools
 import threading
 from collections.abc import Hashable, Iterable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -28,14 +29,17 @@ _MOST_AMOUNT = 10**100
 
 def read_amount(place: str, given: Any, cure: str = "") -> Fraction:
     """Money of zero or more. A float is read to 12 digits, as a bid is."""
-    if type(given) is not Fraction:
+    amount: Fraction | None
+    if type(given) is Fraction:
+        amount = given
+    elif type(given) is Decimal and given.is_finite() and abs(given.adjusted()) < DIGITS:
+        amount = Fraction(given)  # as a file gives thousands of them
+    else:
         cell = np.empty(1, dtype=object)
         cell[0] = given
         numbers = read_numbers(cell, np.nan, lambda _: place)
         is_finite = np.isfinite(numbers.signs()[0])
         amount = numbers.as_exact(DIGITS).at(0) if is_finite else None
-    else:
-        amount = given
     if amount is None or not 0 <= amount < _MOST_AMOUNT:
         raise InputError(f"{place} is {given!r:.60}. Use a finite amount of zero or more.{cure}")
     return amount

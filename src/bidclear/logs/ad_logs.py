@@ -91,7 +91,7 @@ class AdBlock:
             counts = rows["slots"][starts[:-1]].fill_null(len(slots.names))
             self._offered = counts.cast(pl.Int64).to_numpy()
         self._times = auction_times(rows, starts) if turn else NO_INDICES
-        self._rows = rows.drop("auction", TIME, GROUP, strict=False)
+        self._rows = rows[[x for x in rows.columns if x not in ("auction", TIME, GROUP)]]
         self._last: tuple[float | None, Survivors] | None = None
 
     def clear(self, scenario: Scenario) -> Cleared:

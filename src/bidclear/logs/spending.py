@@ -21,6 +21,7 @@ from bidclear.logs.totals import significant
 from bidclear.model.amounts import Floats, Indices
 
 STEP_MICROSECONDS = STEP_SECONDS * 10**6
+_PAGE = 512  # floats
 
 
 class Terms(NamedTuple):
@@ -89,7 +90,8 @@ class Spending:
         charges, steps = no_charges(lineup), times // STEP_MICROSECONDS
         begun = {run.first: run for run in runs}
         cuts = sorted({*(1 + np.flatnonzero(np.diff(steps))).tolist(), *begun, steps.size})
-        charges.amounts[:] = lineup.limits.entered[:] = 0  # fresh memory is slow at its first use
+        # Fresh memory is slow at its first use, so that should not wait for the turn.
+        charges.amounts[::_PAGE] = lineup.limits.entered[:, ::_PAGE] = 0
         with self.turn(block):
             run = None
             for first, last in pairwise(cuts):

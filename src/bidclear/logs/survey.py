@@ -10,22 +10,33 @@ from bidclear.ads.days import HOURS_A_WEEK, hour_of_week
 from bidclear.files.formats.cells import FILE, ROW
 from bidclear.files.layouts.budgets import Daily, one_budget_each
 from bidclear.logs.extras import TIME
+from bidclear.logs.grouping import auction_starts
 from bidclear.logs.reading import Log
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import STEP_MICROSECONDS
+from bidclear.logs.time_order import NEVER, auction_times
 from bidclear.model.amounts import Floats
 
 _STEPS_AN_HOUR = 12
 
 
+def _runs(batch: pl.DataFrame) -> pl.DataFrame:
+    """Each run of one auction's rows, with its time. Those are far fewer to group."""
+    starts = auction_starts(batch)
+    return pl.DataFrame(
+        {"auction": batch["auction"][starts[:-1]], TIME: auction_times(batch, starts)}
+    )
+
+
+def _earliest(runs: pl.DataFrame) -> pl.DataFrame:
+    return runs.group_by("auction").agg(pl.col(TIME).min())
+
+
 def traffic_of(log: Log | ServedLog) -> Floats:
     """The mean number of auctions in each hour of the week, over the hours that have any."""
-    earliest = pl.col(TIME).to_physical().min()
-    parts = [batch.group_by("auction").agg(earliest) for batch in log.batches()]
-    times = pl.concat(parts, how="vertical_relaxed").group_by("auction").agg(earliest)[TIME]
-    steps, counts = np.unique(
-        times.drop_nulls().to_numpy() // STEP_MICROSECONDS, return_counts=True
-    )
+    parts = [_earliest(_runs(batch)) for batch in log.batches()]
+    times = _earliest(pl.concat(parts, how="vertical_relaxed"))[TIME].to_numpy()
+    steps, counts = np.unique(times[times < NEVER] // STEP_MICROSECONDS, return_counts=True)
     hours = np.array([hour_of_week(step, log.extras.zone) for step in steps.tolist()], np.int64)
     # An hour of the week begins anew after a gap, or where the clocks go back and repeat it.
     spans: list[list[int]] = [[] for _ in range(HOURS_A_WEEK)]

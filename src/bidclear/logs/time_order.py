@@ -76,7 +76,9 @@ def _sorted(block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, Indices]:
     times = auction_times(block, starts)
     if (np.diff(times) > 0).all():
         return block, starts, times
-    order = np.lexsort((ranks_of(block["auction"].gather(starts[:-1])), times))
+    names = block["auction"][starts[:-1]]
+    are_numbers = names.dtype == pl.Int64 and not names.has_nulls()
+    order = np.lexsort((names.to_numpy() if are_numbers else ranks_of(names), times))
     if (np.diff(order) > 0).all():
         return block, starts, times
     sizes = np.diff(starts)[order]
@@ -87,9 +89,9 @@ def _sorted(block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, Indices]:
 
 def _in_plain_types(block: pl.DataFrame) -> Iterator[pl.DataFrame]:
     """As `in_plain_types`, with the auctions still in order."""
+    if len(parts := in_plain_types(block, "auction")) == 1:
+        return iter(parts)
     parts = in_plain_types(block.with_row_index(_PLACE), "auction")
-    if len(parts) > 1:
-        run = pl.col(_PLACE) - pl.int_range(pl.len())
-        runs = [each for part in parts for _, each in part.group_by(run.alias("run"))]
-        parts = sorted(runs, key=lambda each: each[_PLACE][0])
-    return (each.drop(_PLACE) for each in parts)
+    run = pl.col(_PLACE) - pl.int_range(pl.len())
+    runs = [each for part in parts for _, each in part.group_by(run.alias("run"))]
+    return (each.drop(_PLACE) for each in sorted(runs, key=lambda each: each[_PLACE][0]))

@@ -16,6 +16,7 @@ _ISO = (
 _NUMBER = r"^\d+(\.\d*)?([eE]\+?\d+)?$"
 _DAY_OR_MONTH_FIRST = r"^\d\d?[-/.]\d\d?[-/.]\d\d"
 _RUN_TOGETHER = r"^(19[7-9]|20\d)\d(0\d|1[0-2])[0-3]\d(\d{2}|\d{4}|\d{6})?(\.0)?$"  # 20260310
+_USUAL_SECONDS = 1e9, 2e9  # the years 2001 to 2033
 _LAST_MICROSECOND = 7.3e15  # in the year 2201
 
 _NOT_A_TIME = "is not a time. Write it as 2026-03-10T14:30:00, or as seconds since 1970."
@@ -46,6 +47,10 @@ def _read(cells: pl.Series, zone: ZoneInfo) -> pl.DataFrame:
         stamps = stamps.cast(_UTC if is_zoned else pl.Datetime("us"))
         zoned, local = (stamps, nothing) if is_zoned else (nothing.cast(_UTC), stamps)
         parts = pl.select(cell=cells, zoned=zoned, local=local, fault=pl.lit(None, pl.String))
+    elif _are_usual_seconds(cells):
+        return pl.select(
+            time=(cells.cast(pl.Int64) * 10**6).cast(_UTC), fault=pl.lit(None, pl.String)
+        )
     else:
         parts = _from_text(cells.cast(pl.String, strict=False).str.strip_prefix(TRUE_NUMBER))
     local = pl.col("local")
@@ -62,6 +67,12 @@ def _read(cells: pl.Series, zone: ZoneInfo) -> pl.DataFrame:
     fault = pl.format("'{}' {}", cell, why.fill_null(_NOT_A_TIME))
     fault = fault.fill_null("there is no time. Fill the cell or remove the row.")
     return parts.with_columns(fault=pl.when(pl.col("time").is_null()).then(fault))
+
+
+def _are_usual_seconds(cells: pl.Series) -> bool:
+    """Whole numbers that leave no doubt, and so need not be read as text."""
+    is_whole = cells.dtype.is_integer() and not cells.has_nulls()
+    return is_whole and bool(cells.cast(pl.Float64).is_between(*_USUAL_SECONDS).all())
 
 
 def _from_text(text: pl.Series) -> pl.DataFrame:
@@ -84,7 +95,7 @@ def _from_text(text: pl.Series) -> pl.DataFrame:
         .when(number < 1e17).then(pl.coalesce(whole, number.cast(pl.Int64, strict=False)))
         .otherwise(pl.coalesce(whole, number.cast(pl.Int64, strict=False)) // 1000)
     )  # fmt: skip
-    is_date = cell.str.contains(_RUN_TOGETHER) & ~number.is_between(1e9, 2e9)
+    is_date = cell.str.contains(_RUN_TOGETHER) & ~number.is_between(*_USUAL_SECONDS)
     is_count = cell.str.contains(_NUMBER) & ~is_date & (micros < _LAST_MICROSECOND)
     parts = text.to_frame("cell").with_columns(iso=cell.str.extract_groups(_ISO)).unnest("iso")
     parts = parts.with_columns(minutes, sign=sign, clock=clock)

@@ -77,6 +77,15 @@ def test_columns_that_say_nothing_of_costs_change_nothing(tmp_path, column):
     assert prices(market) == prices(Market.from_bids(pl.read_csv(path))) == (4,) and name in notices
 
 
+def test_one_word_among_slopes_is_a_bad_cell(tmp_path):
+    path = save(tmp_path, "bidder,item,value,slope\na,x,5,1.5\nb,x,4,steep\n")
+    assert "row 3, column 'slope'" in refusal(path)
+    bids = {"bidder": ["a", "b"], "item": ["x", "x"], "value": [5, 4]}
+    with pytest.raises(InputError, match=r"row 1 \(from 0\), column 'slope'"):
+        Market.from_bids(bids | {"slope": [1.5, "steep"]})
+    assert prices(Market.from_bids(bids | {"slope": [None, "steep"]})) == (4,)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

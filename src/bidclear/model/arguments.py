@@ -61,6 +61,14 @@ OVERSPEND_FEE = Field("overspend_fee", "overspend_fee", "bidder", 0.0, "zero or 
 OPTIONS = (CAPS, RESERVES, OUTSIDE, BIDDER_SCALES, ITEM_SCALES, PRIORITY, SLOPES)
 TABLE_OPTIONS = (*OPTIONS, SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)  # one kink, as columns
 
+# A row with no soft budget may hold only these, which change nothing. Else it has this fault.
+NO_OVERSPENDING = {OVERSPEND_SLOPE: 1, OVERSPEND_FEE: 0}
+NO_SOFT_BUDGET = (
+    "an {} but no soft_budget. Give the price from which it applies, or empty the cell."
+)
+# A column of slopes or soft budgets in which no cell has this holds words, as of a plot of land.
+NUMBER_MARK = r"\d"
+
 
 class Term(NamedTuple):
     """One argument's numbers, flat: one for each bidder, item or pair."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices, Numbers
 from bidclear.model.arguments import (
-    OVERSPEND_FEE,
-    OVERSPEND_SLOPE,
+    NO_OVERSPENDING,
+    NO_SOFT_BUDGET,
+    NUMBER_MARK,
     RESERVES,
     SLOPES,
     SOFT_BUDGET,
@@ -101,15 +103,13 @@ def _check_overspending(by_row: Mapping[Field, tuple[Numbers, Indices]], count: 
     has_budget = np.zeros(count, dtype=bool)
     if SOFT_BUDGET in by_row:
         has_budget[by_row[SOFT_BUDGET][1]] = True
-    for field, no_change in ((OVERSPEND_SLOPE, 1), (OVERSPEND_FEE, 0)):
+    for field, no_change in NO_OVERSPENDING.items():
         if field in by_row:
             numbers, filled = by_row[field]
             for row in filled[~has_budget[filled]]:
                 if numbers.at(row) not in (None, no_change):
-                    raise InputError(
-                        f"table, row {row} (from 0) has an {field.column} but no soft_budget. "
-                        "Give the price from which it applies, or empty the cell."
-                    )
+                    fault = NO_SOFT_BUDGET.format(field.column)
+                    raise InputError(f"table, row {row} (from 0) has {fault}")
 
 
 def _with_copies(
@@ -163,7 +163,7 @@ def _columns(table: Any) -> dict[str, Any]:
             "a list of dicts, or a list of (bidder, item, value) rows."
         )
     for name in [name for name in columns if str(name).lower() in _MAY_BE_WORDS]:
-        if _holds_words(columns[name]):  # as of a plot of land
+        if _holds_words(columns[name]):
             del columns[name]
     for name in columns:
         spelling = str(name).lower().replace(" ", "_")
@@ -186,8 +186,8 @@ def _columns(table: Any) -> dict[str, Any]:
 
 
 def _holds_words(column: Any) -> bool:
-    cells = [cell for cell in column if isinstance(cell, str)] if hasattr(column, "__len__") else []
-    return bool(cells) and not any(character.isdigit() for cell in cells for character in cell)
+    has_text = hasattr(column, "__len__") and any(isinstance(cell, str) for cell in column)
+    return has_text and not any(re.search(NUMBER_MARK, str(cell)) for cell in column)
 
 
 def _is_plain(column: Any) -> bool:

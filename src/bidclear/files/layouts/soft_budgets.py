@@ -3,16 +3,17 @@
 import polars as pl
 
 from bidclear.files.formats.cells import ROW
-from bidclear.files.layouts.market_columns import OVERSPEND_FEE, OVERSPEND_SLOPE, SLOPE, SOFT_BUDGET
+from bidclear.files.layouts.market_columns import OVERSPEND_SLOPE, SLOPE, SOFT_BUDGET
 from bidclear.files.options import notify
 from bidclear.files.tables.columns import located, with_problems
+from bidclear.model.arguments import NO_OVERSPENDING, NO_SOFT_BUDGET
 
 NO_EFFECT = (
     "has no effect, since it has neither an overspend_slope nor an overspend_fee. "
     "For a hard cap, use max_price."
 )
 
-_NO_CHANGE = {OVERSPEND_SLOPE.name: 1, OVERSPEND_FEE.name: 0}
+_NO_CHANGE = {field.column: amount for field, amount in NO_OVERSPENDING.items()}
 
 
 def with_overspend_problems(name: str | pl.Expr, rows: pl.DataFrame) -> pl.DataFrame:
@@ -20,10 +21,7 @@ def with_overspend_problems(name: str | pl.Expr, rows: pl.DataFrame) -> pl.DataF
     is_missing = pl.col(SOFT_BUDGET.name).is_null() if SOFT_BUDGET.name in rows.columns else True
     for column, no_change in _NO_CHANGE.items():
         if column in rows.columns:
-            fault = (
-                f"there is an {column} but no soft_budget. Give the price from which it applies, "
-                "or empty the cell."
-            )
+            fault = f"there is {NO_SOFT_BUDGET.format(column)}"
             faults = pl.when((pl.col(column) != no_change) & is_missing).then(pl.lit(fault))
             rows = with_problems(rows, located(name, None, faults))
     return rows

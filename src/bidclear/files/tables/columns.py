@@ -14,6 +14,7 @@ from bidclear.files.options import ReadOptions, notify
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.numbers import Amounts, Cells, NumberReader
 from bidclear.files.tables.schemas import Column
+from bidclear.model.arguments import NUMBER_MARK
 
 NO_NAME = "--"
 _NO_AMOUNT = (NO_NAME, "-", "–", "—")
@@ -72,7 +73,7 @@ class ColumnReader:
     def _unless_words(self, column: Column, cells: pl.Series) -> pl.Series:
         """A slope that is "steep" or "flat" is that of a plot of land."""
         is_text = column.is_like_other_words and cells.dtype == pl.String and cells.count() > 0
-        if not is_text or cells.str.contains(r"\d").any():
+        if not is_text or cells.str.contains(NUMBER_MARK).any():
             return cells
         notify(
             self._source.name, f"the column {column.name} has no numbers, so it changes nothing."

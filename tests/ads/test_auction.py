@@ -200,3 +200,10 @@ def test_every_equilibrium_verifies_and_every_charge_is_in_bounds(terms, unround
             assert eligible[ad][slot]
             assert terms["min_cpc"][ad] <= cpc <= min(terms["bids"][ad], terms["max_cpc"][ad])
             assert cost >= terms["reserve_prices"][slot]
+
+
+@pytest.mark.parametrize("terms", [{}, {"max_cpc": [], "quality": [], "min_cpc": 0.1}])
+def test_an_auction_with_no_ads_can_be_read(terms):
+    result = auction([], [0.1, 0.05], **terms)
+    assert (len(result.sales), len(result.envy), result.market.shape) == (0, 0, (0, 2))
+    assert result.verify()

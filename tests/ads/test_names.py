@@ -28,6 +28,10 @@ def test_groups_of_any_type(kind):
     check(names[::2], np.array([0, 0, 1, 30, 60, 700, 701, 1000]))
 
 
+def test_texts_of_no_width_are_all_equal():
+    check(np.ndarray(3, "U0"), np.array([0, 3]))
+
+
 def test_more_names_than_the_first_table_holds():
     names = np.random.default_rng(2).integers(0, 10**5, 40_000)
     check(names, np.array([0, 10, 39_000, 40_000]))

@@ -116,7 +116,7 @@ class Lineup(NamedTuple):
         floats, width = self.floats[term], self.k if term >= RATES else 1
         if self.forms[term, 2]:
             rows = np.array([auction])
-        elif floats.size <= width:
+        elif 0 < floats.size <= width:
             rows, width = np.zeros(1, np.int64), floats.size
         cells = rows[:, None] * width + np.arange(width)
         if (exact := self.exact[term]) is not None:

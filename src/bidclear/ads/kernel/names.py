@@ -114,6 +114,7 @@ def first_of_equals(names: NDArray[Any], starts: Indices, most: int) -> Firsts:
         numbers = np.ascontiguousarray(names, np.int64)
         distinct = find_firsts(_NO_TEXTS, numbers, starts, table, rows, table, rows)
         return Firsts(rows, distinct, names[:0])
+    names = names if names.itemsize else np.full(count, "")
     width = names.itemsize // 4
     texts = np.ascontiguousarray(names).view(np.uint32).reshape(count, width)
     kept, codes = np.empty(count * width + CHUNK, np.uint32), np.empty(most, np.int64)

@@ -183,3 +183,13 @@ def test_bad_tables_name_the_row(columns, message):
 def test_unknown_options(options):
     with pytest.raises(InputError, match="is not an option"):
         solve(Market([[1]]), **options)
+
+
+@pytest.mark.parametrize("kind", [np.int64, np.float64])
+def test_a_market_shares_no_memory_with_its_arguments(kind):
+    values, caps = np.array([[9, -3], [7, 2]], kind), np.array([[50, 50], [5, 50]], kind)
+    reserves, outside = np.array([1, 1], kind), np.zeros(2, kind)
+    market = Market(values, max_prices=caps, reserve_prices=reserves, outside_options=outside)
+    assert (values[0, 1], caps[0, 0]) == (-3, 50)
+    values[:] = caps[:] = reserves[:] = outside[:] = 8
+    assert solve(market).prices.tolist() == [5, 1]

@@ -68,12 +68,12 @@ class Numbers(NamedTuple):
             return Fraction(repr(number)) if math.isfinite(number) else None
         return Fraction(0 if self.units is None else self.units.item(index), self.denominator)
 
-    def signs(self) -> Floats:
+    def signs(self) -> NDArray[Any]:
         """Numbers with each entry's sign, and its infinities and NaNs."""
         if self.units is None:
             assert self.floats is not None
             return self.floats
-        signs = np.asarray(np.sign(self.units), dtype=np.float64)
+        signs = np.asarray(np.subtract(self.units > 0, self.units < 0, dtype=np.int8))
         return signs if self.floats is None else signs + self.floats
 
     def as_floats(self) -> Floats | None:

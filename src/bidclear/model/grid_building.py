@@ -230,10 +230,11 @@ def _exact_grid(
     is_whole = not any(has_fractions(x.units) for x in (worth, fallback, *(p for p, _ in prices)))
     top_ticks = _in_units(top * common, not is_whole)
     kind = np.int64 if is_whole and top_ticks + 2 <= ROOM else object
-    ticks = [np.array(amounts.over(common), dtype=kind) for amounts in (worth, fallback)]
+    # None of these shares memory with the terms: `_round` has copied them.
+    ticks = [np.asarray(amounts.over(common), dtype=kind) for amounts in (worth, fallback)]
     ticks[0][no_bid] = NO_BID
     for price, beyond in prices:
-        ticks.append(np.array(price.over(common), dtype=kind))
+        ticks.append(np.asarray(price.over(common), dtype=kind))
         ticks[-1][beyond] = top_ticks + 1
     grid = Grid(
         values=ticks[0],

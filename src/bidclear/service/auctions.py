@@ -34,7 +34,7 @@ from bidclear.service.terms import ads_to_explain, lineup_of
 from bidclear.service.tokens import Cipher
 from bidclear.service.traffic import Counts
 from bidclear.solvers.threads import NEVER_STOP
-from bidclear.solvers.time_limits import OutOfTime, stopping_after, within
+from bidclear.solvers.time_limits import OutOfTime, stopping_after, this_thread, within
 
 _Explanations = list[messages.Explanation]
 
@@ -146,6 +146,9 @@ def _in_time(work: Callable[[], tuple[Charges, _Explanations]]) -> tuple[Charges
 def _in_full(
     lineup: Lineup, rules: Rules, request: messages.Auction, explained: Sequence[str]
 ) -> tuple[Charges, _Explanations]:
+    # A stall of the machine may be all that stopped the kernel's first try.
+    if not explained and (settled := clear_by_kernel(lineup, rules, this_thread.stop)) is not None:
+        return settled, []
     if (pairs := most_exact_pairs(lineup, rules)) > limits.EXACT_PAIRS:
         raise _too_hard(f"has {pairs:,} pairs of ad and slot to work out exactly")
     try:

@@ -111,5 +111,11 @@ class Database:
             yield connection
             connection.commit()
 
+    def fold_journal(self) -> None:
+        """Move SQLite's latest transactions into its one file."""
+        if self._is_sqlite:
+            with self.reading() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def close(self) -> None:
         self._engine.dispose()

@@ -3,6 +3,7 @@
 import functools
 import logging
 import os
+import signal
 import socket
 import tempfile
 import threading
@@ -19,12 +20,14 @@ from bidclear.service import limits
 from bidclear.service.database import Database, DatabaseError, read_url
 from bidclear.service.keys import Keys
 from bidclear.service.metrics import Board
+from bidclear.service.port import claimed_address
 from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
 from bidclear.service.warming import load_kernels
 from bidclear.solvers import compiler
 
 _FINISHING_SECONDS = 30  # for open requests after SIGTERM
+_OVERLAP_SECONDS = 2.0  # after SIGHUP, for a new worker to start before the old one stops
 _RETRY_SECONDS = 1.0
 
 _logger = logging.getLogger("bidclear")
@@ -35,7 +38,15 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
     if not compiler.is_on():
         raise InputError("The service needs the compiled kernel. Unset NUMBA_DISABLE_JIT.")
     logging.basicConfig(format="%(asctime)s %(message)s")
-    address = _free_address(settings)
+    with claimed_address(settings.host, settings.port) as address:
+        keys = _prepare(settings)
+        try:
+            _run_workers(settings, address, keys, when_ready)
+        finally:
+            _fold_journal(settings)
+
+
+def _prepare(settings: Settings) -> Keys:
     settings.data.mkdir(0o700, parents=True, exist_ok=True)
     keys = Keys(settings.data)
     if keys.are_short:
@@ -45,6 +56,12 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
         tempfile.TemporaryFile(dir=settings.log).close()
     _check_database(settings)
     load_kernels()  # so that workers need not each compile them
+    return keys
+
+
+def _run_workers(
+    settings: Settings, address: str, keys: Keys, when_ready: Callable[[], None]
+) -> None:
     board = Board(settings.workers)
     server = Server(
         "bidclear",
@@ -56,29 +73,18 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
         backpressure=limits.CONNECTIONS,
         log_level=LogLevels.error,
         respawn_failed_workers=True,
-        respawn_interval=0,
+        respawn_interval=_OVERLAP_SECONDS,
         workers_kill_timeout=_FINISHING_SECONDS,
     )
     watcher = threading.Thread(
         target=_announce, args=(board, address, settings.port, when_ready), daemon=True
     )
     watcher.start()
-    server.serve(target_loader=functools.partial(_app, settings, keys, board), wrap_loader=False)
-
-
-def _free_address(settings: Settings) -> str:
-    """Granian would share a port with another instance, and its database might be another."""
-    try:
-        family, *_, address = socket.getaddrinfo(settings.host, settings.port)[0]
-        socket.create_server((address[0], settings.port), family=family).close()
-    except (OSError, UnicodeError) as error:
-        number = getattr(error, "errno", None) or 0
-        why = os.strerror(number) if number > 0 else "the host is unknown"
-        raise InputError(
-            f"Cannot listen on {settings.host}, port {settings.port}: {why.lower()}. "
-            "Choose another with --host or --port."
-        ) from None
-    return str(address[0])
+    if hasattr(os, "register_at_fork"):
+        # Until it is ready, a worker would have this process's handler, and so ignore SIGTERM.
+        os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
+    loader = functools.partial(_app, settings, keys, board, os.getpid())
+    server.serve(target_loader=loader, wrap_loader=False)
 
 
 def _check_database(settings: Settings) -> None:
@@ -94,6 +100,17 @@ def _check_database(settings: Settings) -> None:
         database.close()
 
 
+def _fold_journal(settings: Settings) -> None:
+    """Workers that stop together, or in the midst of a transaction, leave it behind."""
+    database = Database(read_url(settings.database, settings.data))
+    try:
+        database.fold_journal()
+    except DatabaseError as error:
+        _logger.warning(f"{database.name} is not complete without its -wal file: {error}")
+    finally:
+        database.close()
+
+
 def _announce(board: Board, address: str, port: int, when_ready: Callable[[], None]) -> None:
     while True:
         time.sleep(0.05)
@@ -105,15 +122,14 @@ def _announce(board: Board, address: str, port: int, when_ready: Callable[[], No
             return when_ready()
 
 
-def _app(settings: Settings, keys: Keys, board: Board) -> Any:
+def _app(settings: Settings, keys: Keys, board: Board, parent: int) -> Any:
     """In a worker. One that replaces another may have to wait for the database."""
     from bidclear.service.app import App  # loads Polars, which a fork must not inherit
     from bidclear.service.worker import Worker
 
-    parent = os.getppid()
     while os.getppid() == parent:
         try:
-            return App(Worker(settings, board), keys)
+            return App(Worker(settings, board, parent), keys)
         except DatabaseError as error:
             _logger.warning(f"A worker waits for the database, which said: {error}")
             time.sleep(_RETRY_SECONDS)

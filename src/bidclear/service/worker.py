@@ -33,7 +33,7 @@ _logger = logging.getLogger("bidclear")
 class Worker:
     """Making one takes the database, since it must know who has a budget before any auction."""
 
-    def __init__(self, settings: Settings, board: Board) -> None:
+    def __init__(self, settings: Settings, board: Board, parent: int) -> None:
         load_kernels()
         self._settings, self.board, self.clock = settings, board, settings.clock
         self.database = Database(read_url(settings.database, settings.data))
@@ -48,7 +48,7 @@ class Worker:
             LEDGER_THREADS, limits.DATABASE_WAITING, limits.DATABASE_SECONDS, _NO_DATABASE
         )
         self._unreported: dict[tuple[dt.date, int], Counts] = {}
-        self._parent, self.closing = os.getppid(), asyncio.Event()
+        self._parent, self.closing = parent, asyncio.Event()
         self._failed_at: float | None = None
 
     def today(self) -> dt.date:
@@ -69,7 +69,7 @@ class Worker:
             self._log.close()
         await self._try(self._report)
         self.meter.mark("alive", 0)
-        self.database.close()  # SQLite then moves its journal into its one file
+        self.database.close()
 
     async def _closes_soon(self) -> bool:
         """Wait until the next refresh is due, or `closing` is set."""

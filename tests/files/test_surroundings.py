@@ -74,9 +74,10 @@ def test_a_signal_leaves_nothing_behind(tmp_path, number):
 
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("ending", ["xlsx", "csv", "json", "parquet"])
-def test_a_full_disk_gives_one_line(tmp_path, capsys, ending):
+def test_a_full_disk_gives_one_line(tmp_path, capsys, monkeypatch, ending):
     import resource
 
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # or the limit would cut it short
     market, target = save(tmp_path, BIDS), save(tmp_path, "old", f"out.{ending}")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, before[1]))

@@ -197,7 +197,7 @@ def test_a_full_disk_stops_the_log_and_no_auction(tmp_path):
 
     ads.auction([1.0], [1.0])  # its compiled code would not fit
     many = [ad(f"advertiser {at}", at) for at in range(2000)]
-    with Service(tmp_path, "--log", "log", limit=limit) as service:
+    with Service(tmp_path, "--log", "log", time=NOON, limit=limit) as service:
         assert service.auction(*many)
         wait_for(lambda: service.metric("log_written_total"))
         assert all(service.auction(*many) for _ in range(39))

@@ -67,7 +67,8 @@ def test_no_click_is_lost_or_doubled_by_kill_9(tmp_path, url):
 
     for _ in range(5):
         with ThreadPoolExecutor(6) as pool, service:
-            running = pool.map(load, range(6))
+            enough, running = len(acknowledged) + 11, pool.map(load, range(6))
+            wait_for(lambda: len(acknowledged) >= enough)  # noqa: B023
             time.sleep(rng.uniform(0.2, 0.8))
         list(running)
     with service:
@@ -135,7 +136,7 @@ def test_a_budget_caps_the_cpc_and_then_keeps_the_ad_out(service):
 
 
 def test_sigterm_finishes_open_requests_and_flushes(tmp_path):
-    with Service(tmp_path) as service, service.connect() as connection:
+    with Service(tmp_path, time=NOON) as service, service.connect() as connection:
         body = b'{"tokens": ["%b"]}' % service.token("a", 2).encode()
         connection.putrequest("POST", "/v1/clicks")
         connection.putheader("Authorization", f"Bearer {KEY}")

@@ -25,9 +25,16 @@ NOON = 1_773_144_000.0  # on Tuesday, 10 March 2026, in UTC
 DAY = 86_400
 
 
+# Each of pytest's processes has its own, below those that the system gives to connections.
+_FIRST_PORT = 20_000 + 200 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 60)
+_PORTS = (_FIRST_PORT + at % 200 for at in itertools.count(37 * os.getpid()))  # runs may overlap
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    for port in itertools.islice(_PORTS, 200):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def wait_for(condition, seconds=30):

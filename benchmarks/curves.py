@@ -95,6 +95,7 @@ def mixed_integer_prices(terms: Terms) -> Floats:
 
 
 def curves() -> Iterator[Row | Fact]:
+    bidclear.solve(bidclear.Market([[1.0]]))  # until Numba is loaded, the peer rounds far slower
     for family in ("uniform", "noisy positions"):
         small = [_terms(family, 30, 5, seed) for seed in range(20)]
         name = f"30 × 5, {family}, slopes and kinks"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bidclear.model import rounding
-from bidclear.model.amounts import Integers, Numbers, decimal_ratio, to_float
+from bidclear.model.amounts import Integers, Numbers, decimal_ratio
 
 
 class Factors(NamedTuple):
@@ -30,7 +30,8 @@ def read_factors(numbers: Numbers, exact: bool) -> Factors:
         elif math.isinf(number):
             read[cell] = None
         else:
-            read[cell] = factor = Fraction(*decimal_ratio(number, digits))
-            is_rounded |= abs(to_float(factor) / number - 1) > rounding.NOISE
+            top, bottom = decimal_ratio(number, digits)
+            read[cell] = Fraction(top, bottom)
+            is_rounded |= abs(top / bottom / number - 1) > rounding.NOISE
     entries = np.fromiter(map(read.__getitem__, cells), dtype=object, count=len(cells))
     return Factors(entries, [each for each in read.values() if each], is_rounded)

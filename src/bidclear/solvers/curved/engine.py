@@ -15,8 +15,6 @@ from bidclear.solvers.reference.search import DUMMY
 
 def clear(market: TickMarket, ties: str, progress: Progress | None = None) -> Clearing:
     (n, k), pieces, reserves = market.shape, Pieces(market, ties), market.grid.reserves.tolist()
-    for j, reserve in enumerate(reserves):
-        pieces.set_price(j, reserve)
     search = Search(pieces)
     search.run(progress)
 

@@ -48,7 +48,7 @@ class Pieces:
     """Pieces are numbered bidder by bidder. A bidder's first is going without, the item `DUMMY`.
 
     Attributes:
-        p: The prices, and a zero for `DUMMY`. Change them with `set_price`.
+        p: The prices, and a zero for `DUMMY`. They only rise, through `set_price`.
     """
 
     def __init__(self, market: TickMarket, ties: str) -> None:
@@ -60,6 +60,7 @@ class Pieces:
         self._fill_floats()
         self.p: list[Exact] = [0] * (k + 1)
         self._p = np.zeros(k + 1)
+        self._start_at(market.grid.reserves.tolist())
 
     def set_price(self, item: int, price: Exact) -> None:
         self.p[item], self._p[item] = price, self._float(price)
@@ -148,6 +149,36 @@ class Pieces:
         price, fee = (self._float(min(amount, 2 * self._unit)) for amount in (kink.price, kink.fee))
         return price, _tamed(kink.slope) if kink.slope else 0.0, fee
 
+    def _start_at(self, reserves: Sequence[Exact]) -> None:
+        """Set the first prices, and find the bidders whom those surely leave without an item."""
+        for item, bound in enumerate(self._lower_bounds()):
+            self.set_price(item, max(reserves[item], bound))
+        p = np.maximum(self._p[self._items], self._early_start)
+        is_worse = self._high - self._slope * p < self._low[self._starts[:-1]][self._bidders]
+        is_out = is_worse | (p > self._late_end) | (self._items == DUMMY)
+        self._in_play = set(self._bidders[~is_out].tolist())
+
+    def _lower_bounds(self) -> list[int]:
+        """For each item, whole ticks that its least price is sure to reach.
+
+        Of any k + 1 bidders who would gain by it at some price, one gets no item. So it costs more.
+        """
+        n, k = self._market.shape
+        if n <= k or not self._is_tame:
+            return [0] * k
+        outside = self._high[self._starts[:-1]][self._bidders]
+        gains_until = _below(np.minimum((self._low - outside) / self._slope, self._early_end))
+        sure = np.flatnonzero((gains_until > self._late_start) & (self._items != DUMMY))
+        sure = sure[np.diff(self._origins[2, sure], append=-1) != 0]  # each pair's last such piece
+        sure = sure[np.lexsort((-gains_until[sure], self._items[sure]))]
+        firsts = np.searchsorted(self._items[sure], np.arange(k + 1)).tolist()
+        return [
+            math.floor(Fraction(gains_until[sure[first + k]]) * self._unit)
+            if last > first + k
+            else 0
+            for first, last in itertools.pairwise(firsts)
+        ]
+
     def strongest_first(self) -> list[int]:
         """The bidders, roughly by the most that they would pay. The order saves only time."""
         most = np.fmin(self._high / self._slope, self._late_end)
@@ -157,6 +188,8 @@ class Pieces:
     def likely_best(self, bidder: int) -> Sequence[int]:
         """Pieces among which are all that give this bidder their highest utility."""
         first, last = self._starts[bidder : bidder + 2]
+        if bidder not in self._in_play:
+            return [first]
         if not self._is_tame:
             return range(first, last)
         own = slice(first, last)

@@ -3,8 +3,8 @@
 It is the paper's method with one change: the prices of a tree rise at rates of their own. A pair is
 *tight* if the item is one of the bidder's first choices.
 
-1. Prices start at the reserves. Grow the tree of tight pairs from a bidder without an item. If it
-   reaches a free item, or a bidder who would as soon go without, augment.
+1. Prices start at the reserves, or at a lower bound. Grow the tree of tight pairs from a bidder
+   without an item. If it reaches a free item, or a bidder who would as soon go without, augment.
 2. Otherwise find the least rates `d` that keep every holder content while the root loses utility
    at rate 1. If there are none, some holders should swap items: swap them, and start again.
 3. Raise the prices until a pair becomes tight, inside the tree or out, or a tight one meets a kink
@@ -56,7 +56,7 @@ def _first_choices(pieces: Pieces, i: int) -> Choices:
 
 
 class Search:
-    """Raises `pieces.p`, which must start at the reserves, to the least prices at or above them."""
+    """Raises `pieces.p` to the least envy-free prices at or above where it starts."""
 
     def __init__(self, pieces: Pieces) -> None:
         self._pieces, self._waiting = pieces, deque(pieces.strongest_first())

@@ -107,7 +107,8 @@ outcome = b.solve(b.Market(np.arange(6000.0).reshape(-1, 1)))
 print(outcome.engine, outcome.revenue, b.solve_batch([[[3.0], [2.0]]]).revenue[0])
 terms = dict(bids=np.array([3.0, 2, 1]), click_rates=[1], advertisers=np.array([*"aab"]))
 print(b.ads.auction(**terms).revenue, b.ads.auction(**terms).explain(2).min_to_win)
-print(b.ads.auction_batch(**{name: [term] for name, term in terms.items()}).revenue[0])
+for stack in (list, np.array):
+    print(b.ads.auction_batch(**{name: stack([term]) for name, term in terms.items()}).revenue[0])
 log = pl.DataFrame({"auction": 1, "bidder": [*"ab"], "bid": [5, 4]})
 print(b.replay(log).revenue, b.replay(log, click_rates=[0.5]).revenue)
 compiled = lambda: b.solve(outcome.market, engine="compiled")
@@ -118,7 +119,8 @@ for wrong in (compiled, lambda: b.ads.auction([-1.0], [1])):
         print(str(error).split()[0])
 """
     assert run_python(code, NUMBA_DISABLE_JIT="1").splitlines() == [
-        "reference 5998.0 2.0", "1.0 3000001/1000000", "1.0", "4.0 2.0", "engine:", "bids[0]",
+        "reference 5998.0 2.0", "1.0 3000001/1000000", "1.0", "1.0", "4.0 2.0",
+        "engine:", "bids[0]",
     ]  # fmt: skip
 
 

@@ -137,6 +137,8 @@ def _prefetch(typing: Any, data: Any, index: Any) -> Any:
 
 # `prefetch(pointer, index)` starts to load a cache line. Any index is safe.
 prefetch: Callable[[Any, int], None] = numba.extending.intrinsic(_prefetch)
+if IS_OFF:
+    prefetch = lambda data, index: None  # noqa: E731
 
 
 trailing_zeros: Callable[[int], int] = numbers.trailing_zeros

@@ -15,6 +15,8 @@ import numba.extending
 from llvmlite import ir
 from numba.core import cgutils
 
+from bidclear.solvers.compiled.compiling import IS_OFF
+
 CHUNK = 16
 
 _WORDS, _LONGS = ir.VectorType(ir.IntType(32), CHUNK), ir.VectorType(ir.IntType(64), CHUNK // 2)
@@ -62,3 +64,6 @@ def _rows_differ(typing: Any, a: Any, b: Any, width: Any) -> Any:
 # `hash_row(row, width)` and `rows_differ(a, b, width)` take pointers.
 hash_row: Callable[[Any, int], int] = numba.extending.intrinsic(_hash_row)
 rows_differ: Callable[[Any, Any, int], bool] = numba.extending.intrinsic(_rows_differ)
+if IS_OFF:
+    hash_row = lambda row, width: hash(row[:width].tobytes())  # noqa: E731
+    rows_differ = lambda a, b, width: bool((a[:width] != b[:width]).any())  # noqa: E731

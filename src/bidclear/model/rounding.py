@@ -32,6 +32,9 @@ POWERS_OF_TEN = np.array(
 )
 
 _INFINITY_BITS = 0x7FF0000000000000
+# Adding this rounds a float to a whole number, which its low bits then hold. Only AVX-512 has a
+# vector instruction for that conversion.
+_LIFT, _LIFT_BITS = 2.0**52, 0x4330000000000000
 _LARGEST_FLOAT = sys.float_info.max
 _NO_DECIMALS = 1000  # more than any float needs
 _PAST_THE_DIGITS = 10.0 ** (DIGITS + 1)  # ticks; an amount above this changes the tick
@@ -81,8 +84,9 @@ def round_market(
         for e in range(block.size):
             value = block[e]
             exact = min(value, ceiling) * scale * rescale if value > 0 else 0.0
-            ticks = np.rint(exact)
-            target[e] = np.int64(ticks) if value >= 0 else NO_BID
+            lifted = np.float64(exact + _LIFT)
+            ticks = lifted - _LIFT
+            target[e] = lifted.view(np.int64) - _LIFT_BITS if value >= 0 else NO_BID
             top_bits = max(top_bits, np.float64(value).view(np.int64))
             error_bits = max(error_bits, np.float64(abs(exact - ticks)).view(np.int64))
             findings |= INVALID * (value != value) | VANISHED * ((value > 0) & (ticks == 0))
@@ -101,10 +105,10 @@ def round_market(
                 target[e] = np.int64(default)
         for e in range(amounts.size):
             amount = amounts[e]
-            exact = amount * scale * rescale if (amount > 0) & (amount / 2 <= largest) else 0.0
-            exact = top + 1 if (amount > 0) & (amount / 2 > largest) else min(exact, top + 1)
-            ticks = np.rint(exact)
-            target[e] = np.int64(ticks)
+            exact = amount if amount > 0 else 0.0
+            exact = top + 1 if exact / 2 > largest else min(exact * scale * rescale, top + 1)
+            lifted = np.float64(exact + _LIFT)
+            ticks, target[e] = lifted - _LIFT, lifted.view(np.int64) - _LIFT_BITS
             findings |= INVALID * (not (amount >= 0) & (amount <= limit))
             findings |= ROUNDED * (abs(exact - ticks) > noise)
             findings |= VANISHED * ((amount > 0) & (ticks == 0))

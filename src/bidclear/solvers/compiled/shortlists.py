@@ -17,7 +17,7 @@ def shortlisted(book: Book, length: int) -> tuple[Book, Indices]:
     starts, bound = np.empty(n + 1, np.int64), np.empty(n, np.int64)
     columns, values = np.empty((2, n * (min(4 * length, k) + 2)), np.int64)
     groups = length + length // 2
-    lanes = np.empty(groups * (max(max(192, k // 32) // groups, 1) + 1), np.int64)
+    lanes = np.empty(groups * (2 * max(max(192, k // 32) // groups, 1) + 1), np.int64)
     rows = book.values.reshape(n, k)
     draw_shortlists(rows, book.reserves, starts, columns, values, bound, lanes, groups, length)
     size = starts[n]

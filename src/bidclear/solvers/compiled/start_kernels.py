@@ -24,21 +24,27 @@ def _cut_off(
     """
     for lane in range(wide + groups):
         maxima[lane] = 0
-    for first in range(0, k, wide):  # `wide` lanes make long loops; they then fold into groups
+    # `wide` lanes make long loops. Two strips at a time halve the stores, and keep LLVM from
+    # masking them, which is slow on AMD's processors.
+    first = 0
+    while first < k:
+        second = first + wide if first + 2 * wide <= k else first
         for lane in range(min(wide, k - first)):
-            maxima[lane] = max(maxima[lane], row[first + lane] - p[first + lane])
-    for first in range(0, wide, groups):
-        for lane in range(groups):
-            maxima[wide + lane] = max(maxima[wide + lane], maxima[first + lane])
+            most = max(maxima[lane], row[first + lane] - p[first + lane])
+            maxima[lane] = max(most, row[second + lane] - p[second + lane])
+        first = second + wide
+    for lane in range(wide):  # running maxima, of which the last are the groups'
+        maxima[wide + groups + lane] = max(maxima[wide + lane], maxima[lane])
+    folded = pointer(maxima, 2 * wide)
     cut_off, best, lines = 1, 0, min(k // (8 * groups) + 1, 16)
-    for lane in range(wide, wide + groups):
+    for group in range(groups):
         for line in range(lines):  # memory is idle during this count, so fetch the next row
-            prefetch(row, k + 8 * (lines * (lane - wide) + line))
+            prefetch(row, k + 8 * (lines * group + line))
         as_good = 0
-        for other in range(wide, wide + groups):
-            as_good += maxima[other] >= maxima[lane]
-        cut_off = max(cut_off, maxima[lane] * (as_good >= length))
-        best = max(best, maxima[lane])
+        for other in range(groups):
+            as_good += folded[other] >= folded[group]
+        cut_off = max(cut_off, folded[group] * (as_good >= length))
+        best = max(best, folded[group])
     return cut_off, best
 
 
@@ -56,7 +62,7 @@ def draw_shortlists(
 ) -> None:
     """List each bidder's `length` or so best items at `price`, and `bound` what the rest offer."""
     n, k = values.shape
-    p, maxima, wide = pointer(price, 0), pointer(lanes, 0), lanes.size - groups
+    p, maxima, wide = pointer(price, 0), pointer(lanes, 0), (lanes.size - groups) // 2
     room, count = columns.size // n, 0
     for i in range(n):
         row = pointer(values, i * k)
@@ -67,9 +73,10 @@ def draw_shortlists(
             for bit in range(min(64, wide - first)):
                 reached |= (maxima[first + bit] >= cut_off) << bit
             while reached and count < limit:
-                for j in range(first + trailing_zeros(reached), k, wide):
+                j = first + trailing_zeros(reached)
+                while j < k:
                     columns[count], listed[count] = j, row[j]
-                    count = min(count + (row[j] - p[j] >= cut_off), limit)
+                    count, j = min(count + (row[j] - p[j] >= cut_off), limit), j + wide
                 reached &= reached - 1
         bound[i] = cut_off - 1 if count < limit else best  # a full list may lack some
     starts[n] = count

@@ -69,8 +69,11 @@ STARTS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
-@pytest.mark.parametrize("start", STARTS)
-def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, ties):
+@pytest.mark.parametrize(
+    ("start", "caps"),
+    [(start, start != "auction") for start in STARTS] + [("guessed lists", False)],
+)
+def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, caps, ties):
     rng, taken = np.random.default_rng(1), []
     monkeypatch.setattr(compiled_engine, "FEW", 0)
     monkeypatch.setattr(guesses, "SHORTLIST", 3)
@@ -79,7 +82,7 @@ def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, ties):
         compiled_engine, "make_start", lambda *a: taken.append(STARTS[start](*a)) or taken[-1]
     )
     for _ in range(CASES):
-        market = random_market(rng, *rng.integers(3, 20, 2), caps=start != "auction")
+        market = random_market(rng, *rng.integers(3, 20, 2), caps)
         outcome, expected = solve(market, ties=ties), solve(market, ties=ties, engine="reference")
         assert_same(outcome, expected)
         assert np.array_equal(outcome.assignment, expected.assignment)

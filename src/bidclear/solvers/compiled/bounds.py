@@ -1,4 +1,4 @@
-"""Lower bounds on the least prices, for markets in which bidders rank the items alike."""
+"""Lower bounds on the least prices, from which a search has little left to do."""
 
 from __future__ import annotations
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from bidclear.model.amounts import Indices
 from bidclear.solvers.compiled.model import Book
+from bidclear.solvers.compiled.shortlists import bidders_of
+from bidclear.solvers.compiled.stages import START
+from bidclear.solvers.compiled.workspace import Workspace
 
 _BLOCK = 32  # items, whose columns are gathered together
 
@@ -48,3 +51,25 @@ def bounds_from_below(book: Book, sequence: Indices, stop: Indices) -> Indices:
         if stop[0]:
             break
     return prices
+
+
+def bounds_from_losers(listed: Book, top: int, stop: Indices) -> Indices:
+    """Prices in units, for a sparse market with no caps and more bidders than items.
+
+    Every best matching fits the least prices, so each item costs at least what that matching's
+    losers would pay. The items find one quickly as the bidders, since they have room to choose.
+    """
+    n, k, bidders, items = listed.n, listed.k, bidders_of(listed), listed.columns
+    would_pay = listed.values - listed.outside[bidders]
+    by_item = np.argsort(items.astype(np.min_scalar_type(k)), kind="stable")  # a radix sort
+    starts = np.concatenate([[0], np.bincount(items, minlength=k).cumsum()])
+    surplus, order = np.maximum(would_pay - listed.reserves[items], 0), np.arange(k)
+    turned = Book(
+        k, n, surplus[by_item], np.zeros(k, np.int64), np.full(k, top + 1), np.zeros(n, np.int64),
+        starts, bidders[by_item], order, order, False, 0, True,
+    )  # fmt: skip
+    trial = Workspace(k, n, stop)
+    trial.run(turned, START, order)
+    prices = listed.reserves.copy()
+    np.maximum.at(prices, items, would_pay * (trial.state.holder < 0)[bidders])
+    return prices << listed.shift

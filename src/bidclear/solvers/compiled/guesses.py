@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidclear.model.amounts import Indices
-from bidclear.solvers.compiled.bounds import bumps_of, by_appeal
+from bidclear.solvers.compiled.bounds import bounds_from_losers, bumps_of, by_appeal
 from bidclear.solvers.compiled.model import NOBODY, Book, State, flat_book
 from bidclear.solvers.compiled.shortlists import (
     SHORTLIST,
@@ -79,23 +79,23 @@ def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
     limits = np.minimum(
         limits, np.maximum.reduceat(listed.caps, starts) if book.pair_caps else book.caps
     )
-    sequence = np.argsort(-limits)
+    sequence, is_capped = np.argsort(-limits), book.caps.min() <= top
     for _ in range(_TRIES):
-        work.start_at(reserves)
+        work.start_at(reserves if is_capped else bounds_from_losers(listed, top, work.stop))
         work.run(listed, 0, sequence)
-        if ((state.holder < 0) & (state.price > reserves)).any():  # a tie, which no chain survives
-            break
+        if is_capped and ((state.holder < 0) & (state.price > reserves)).any():
+            break  # a tie at caps, which no chain survives
         utility, least_rise = _utilities(book, state), (state.price - reserves).min()
         unsure = np.flatnonzero((bound << book.shift) - least_rise >= utility)
         best_offers(*flat_book(book), state.price, unsure, offers)
         envious = unsure[offers[: unsure.size] > utility[unsure]]
         if work.stop[0] or not envious.size:
-            # The search itself leaves such chains, unless two caps can tie.
-            can_tie = not book.shift and book.caps.min() <= top
-            if can_tie and not _are_held_up(listed, state, reserves):
+            # Least prices have such chains, unless two caps can tie.
+            if is_capped and not book.shift and not _are_held_up(listed, state, reserves):
                 break
             may_tie = (offers[: unsure.size] == utility[unsure]).any()
-            return book if may_tie or (state.holder < 0).any() else listed
+            sells_out = (state.holder >= 0).all() or (state.price > reserves).all()
+            return listed if sells_out and not may_tie else book
         if not book.pair_caps:  # a cap among the prices leaves only the cheaper items
             caps = book.caps << book.shift
             among = np.flatnonzero((caps > state.price.min()) & (caps < state.price.max()))

@@ -66,7 +66,7 @@ def round_market(
     # are rounded in a circle, until all have been since a larger amount last changed the tick.
     error_bits: Any = 0
     seen_bits, decimals, largest = -1, _NO_DECIMALS, 0.0
-    first = left = findings = 0  # whole-number findings vectorise at full width, unlike booleans
+    first = left = invalid = vanished = beyond = 0  # counts vectorise better than flags
     while True:
         if top_bits >= _INFINITY_BITS:
             return INVALID, 0, 0
@@ -74,7 +74,7 @@ def round_market(
             seen_bits, largest = top_bits, float(np.int64(top_bits).view(np.float64))
             needed = DIGITS - 1 - math.floor(math.log10(largest)) if largest > 0 else 0
             if needed != decimals:
-                decimals, left, findings, error_bits = needed, values.size, 0, 0
+                decimals, left, vanished, error_bits = needed, values.size, 0, 0
         scale = float(POWERS_OF_TEN[min(decimals, MOST_DECIMALS)])
         rescale = float(POWERS_OF_TEN[max(decimals - MOST_DECIMALS, 0)])
         if left <= 0:
@@ -89,11 +89,12 @@ def round_market(
             target[e] = lifted.view(np.int64) - _LIFT_BITS if value >= 0 else NO_BID
             top_bits = max(top_bits, np.float64(value).view(np.int64))
             error_bits = max(error_bits, np.float64(abs(exact - ticks)).view(np.int64))
-            findings |= INVALID * (value != value) | VANISHED * ((value > 0) & (ticks == 0))
+            invalid += value != value
+            vanished += (value > 0) & (ticks == 0)
         first, left = first + _BLOCK if first + _BLOCK < values.size else 0, left - block.size
     top = np.rint(largest * scale * rescale)
     noise = top * NOISE
-    findings |= ROUNDED * (np.int64(error_bits).view(np.float64) > noise)
+    rounded = int(np.int64(error_bits).view(np.float64) > noise)
 
     for amounts, target, default, limit in (
         (outside, outside_ticks, 0.0, _LARGEST_FLOAT),
@@ -109,10 +110,12 @@ def round_market(
             exact = top + 1 if exact / 2 > largest else min(exact * scale * rescale, top + 1)
             lifted = np.float64(exact + _LIFT)
             ticks, target[e] = lifted - _LIFT, lifted.view(np.int64) - _LIFT_BITS
-            findings |= INVALID * (not (amount >= 0) & (amount <= limit))
-            findings |= ROUNDED * (abs(exact - ticks) > noise)
-            findings |= VANISHED * ((amount > 0) & (ticks == 0))
-            findings |= BEYOND * ((ticks > top) & (amount < math.inf))
+            invalid += not (amount >= 0) & (amount <= limit)
+            rounded += abs(exact - ticks) > noise
+            vanished += (amount > 0) & (ticks == 0)
+            beyond += (ticks > top) & (amount < math.inf)
+    findings = INVALID * (invalid > 0) | ROUNDED * (rounded > 0)
+    findings |= VANISHED * (vanished > 0) | BEYOND * (beyond > 0)
     return int(findings), decimals, int(top)
 
 

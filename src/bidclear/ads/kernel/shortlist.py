@@ -107,9 +107,13 @@ def _find_top_rates(ads: Ads, sieve: Sieve) -> None:
     size, width = k * (ads.n if ads.rates.per_ad else 1), TILE * k
     for at in range(width):
         top[at] = 0.0
-    for first in range(0, size, width):
+    first = 0
+    while first < size:  # two tiles at a time, which keeps LLVM from masking the stores
+        second = first + width if first + 2 * width <= size else first
         for at in range(min(width, size - first)):
-            top[at] = _from_bits(max(_bits(top[at]), _bits(rates[first + at])))
+            most = max(_bits(top[at]), _bits(rates[first + at]))
+            top[at] = _from_bits(max(most, _bits(rates[second + at])))
+        first = second + width
     for at in range(width - 1, k - 1, -1):
         top[at - k] = max(top[at - k], top[at])
 

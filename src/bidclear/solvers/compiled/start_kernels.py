@@ -24,10 +24,8 @@ def _cut_off(
     """
     for lane in range(wide + groups):
         maxima[lane] = 0
-    # `wide` lanes make long loops. Two strips at a time halve the stores, and keep LLVM from
-    # masking them, which is slow on AMD's processors.
     first = 0
-    while first < k:
+    while first < k:  # `wide` lanes make long loops, and two strips keep the stores unmasked
         second = first + wide if first + 2 * wide <= k else first
         for lane in range(min(wide, k - first)):
             most = max(maxima[lane], row[first + lane] - p[first + lane])

@@ -7,6 +7,7 @@ import pytest
 
 from bidclear.ads import auction
 from bidclear.ads.kernel.names import first_of_equals
+from bidclear.solvers.compiled.byte_rows import KEYS
 
 
 def check(names, starts):
@@ -16,15 +17,20 @@ def check(names, starts):
         expected += [first.setdefault(name, at) for at, name in enumerate(group.tolist())]
     assert found.rows.tolist() == expected
     assert found.distinct == sum(len(set(x.tolist())) for x in np.split(names, starts[1:-1]))
-    assert found.texts.tolist() == names.tolist() * (names.dtype.kind == "U")
+    if names.dtype.kind == "U":
+        assert found.letters.texts().tolist() == names.tolist()
 
 
-@pytest.mark.parametrize("kind", ["i1", "u4", "i8", "U1", "U2", "U7", "U15", "U16", "U17", "U40"])
-def test_groups_of_any_type(kind):
+@pytest.mark.parametrize("filler", ["é", "中"])
+@pytest.mark.parametrize(
+    "kind", ["i1", "u4", "i8", "U1", "U2", "U8", "U9", "U31", "U32", "U33", "U300", ">U5"]
+)
+def test_groups_of_any_type(kind, filler):
     rng = np.random.default_rng(1)
     numbers = rng.integers(0, 120, 2000)
     width = np.dtype(kind).itemsize // 4
-    names = np.array([f"{x:é>{width}}"[-width:] for x in numbers] if "U" in kind else numbers, kind)
+    texts = [f"{x:{filler}>{width}}"[-width:] for x in numbers]
+    names = np.array(texts if "U" in kind else numbers, kind)
     check(names[::2], np.array([0, 0, 1, 30, 60, 700, 701, 1000]))
 
 
@@ -39,11 +45,16 @@ def test_more_names_than_the_first_table_holds():
 
 
 def test_names_that_share_a_code():
-    """Words 0 and 16 meet in one lane, as `a * mixer + b`, where the top bits cancel."""
-    words = np.full((4, 32), 97, np.uint32)
-    words[1::2, [0, 16]] += 2**31
-    found = first_of_equals(words.view("U32").ravel(), np.array([0, 4]), 4)
-    assert (found.rows.tolist(), found.distinct) == ([0, 1, 0, 1], 2)
+    """A word that cancels its key hides its neighbour from the hash."""
+    hiding = (-KEYS[0] % 2**32).to_bytes(4, "little").decode("latin-1")
+    check(np.array([hiding + end for end in "ababc"]), np.array([0, 5]))
+
+
+def test_letters_that_share_their_low_byte_stay_apart():
+    names = np.array(["a"] * 9_999 + ["š"])
+    outcome = auction(np.arange(1.0, 10_001), [0.5, 0.4], advertisers=names)
+    names[:] = "x"
+    assert [sale.advertiser for sale in outcome.sales] == ["š", "a"]
 
 
 def test_an_outcome_turns_into_a_dict():

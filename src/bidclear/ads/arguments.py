@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bidclear.ads.lineup import (
     ALL_ELIGIBLE,
@@ -58,6 +59,23 @@ class Names(NamedTuple):
     def advertiser(self, ad: int) -> Hashable:
         name = self.owners[ad]
         return name.item() if isinstance(name, np.generic) else name
+
+
+class Letters(NamedTuple):
+    """An array of texts, in as few bytes as its letters allow."""
+
+    codes: NDArray[Any]
+    kind: np.dtype[Any]
+
+    def texts(self) -> NDArray[Any]:
+        return self.codes.astype(np.uint32, copy=False).view(self.kind)
+
+
+def owners_in(names: Any, n: int) -> Any:
+    """Each ad's advertiser, from whatever either reader kept of their names."""
+    if isinstance(names, Letters):
+        return names.texts()
+    return names.owners if isinstance(names, Names) else range(n) if names is None else names
 
 
 def check_decimals(cpc_decimals: object) -> int:

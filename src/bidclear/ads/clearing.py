@@ -228,9 +228,10 @@ def _kernels() -> _Kernels:
     """Load or compile all of them at once, so that a server's first call is its only slow one."""
     from bidclear.ads.kernel.clearing import clear_auctions
     from bidclear.ads.kernel.model import scratch_sizes
-    from bidclear.ads.kernel.names import find_firsts, first_of_equals
+    from bidclear.ads.kernel.names import copy_as_bytes, find_firsts, first_of_equals
     from bidclear.solvers.compiled.compiling import loaded
 
+    loaded(copy_as_bytes)
     loaded(find_firsts)
     sizes = functools.lru_cache(maxsize=4096)(scratch_sizes)
     return _Kernels(loaded(clear_auctions), first_of_equals, sizes)

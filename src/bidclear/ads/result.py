@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from bidclear.ads.arguments import Names
+from bidclear.ads.arguments import Names, owners_in
 from bidclear.ads.clearing import CLICKS, COST, Charges, Rules
 from bidclear.ads.exact import Charge, ExactAuction, read_candidates
 from bidclear.ads.lineup import Lineup
@@ -47,7 +47,7 @@ class AdOutcome:
     _lineup: Lineup
     _rules: Rules
     _charges: Charges
-    _given_names: Any  # `Names`, each ad's advertiser, or None
+    _given_names: Any  # as `owners_in` takes them
     _compiled = True  # whether `explain` may load the kernel
     # The fields are worked out when first read, and `dataclasses.asdict` still finds them.
     __dataclass_fields__ = vars(make_dataclass("AdOutcome", _FIELDS))["__dataclass_fields__"]
@@ -173,7 +173,7 @@ class AdOutcome:
         given, ads = self._given_names, range(self._count)
         if isinstance(given, Names):
             return given
-        return Names(ads=ads, slots=range(self._lineup.k), owners=ads if given is None else given)
+        return Names(ads=ads, slots=range(self._lineup.k), owners=owners_in(given, len(ads)))
 
     @cached_property
     def _exact(self) -> ExactAuction:

@@ -180,7 +180,7 @@ def _owners(given: Any, n: int) -> tuple[Any, Indices]:
     if type(given) is np.ndarray and given.shape == (n,):
         if given.dtype.kind in "Uiu":
             firsts = first_of_equals(given, _layout(n)[0], n)
-            return firsts.texts if firsts.texts.size else given.copy(), firsts.rows
+            return firsts.letters or given.copy(), firsts.rows
         given = given.tolist()
     if type(given) not in (list, tuple) or len(given) != n:
         raise NotPlainError

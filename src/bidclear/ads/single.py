@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bidclear.ads.arguments import Arguments, Names, read_arguments
+from bidclear.ads.arguments import Arguments, owners_in, read_arguments
 from bidclear.ads.budgets import Budgets, clear_within
 from bidclear.ads.clearing import InvalidEntryError, Rules, clear_one, rules_of
 from bidclear.ads.lineup import Lineup
@@ -76,8 +76,7 @@ def auction(
 def _cleared(lineup: Lineup, names: Any, rules: Rules, budgets: Any, time: Any) -> AdOutcome:
     if budgets is None:
         return AdOutcome(lineup, rules, clear_one(lineup, rules), names)
-    owners = names.owners if isinstance(names, Names) else names
-    owners = range(lineup.starts[1]) if owners is None else owners
+    owners = owners_in(names, lineup.starts[1])
     owners = owners.tolist() if isinstance(owners, np.ndarray) else owners
     entered, charges = clear_within(budgets, lineup, rules, owners, time)
     return AdOutcome(entered, rules, charges, names)

@@ -19,6 +19,8 @@ def check(names, starts):
     assert found.distinct == sum(len(set(x.tolist())) for x in np.split(names, starts[1:-1]))
     if names.dtype.kind == "U":
         assert found.letters.texts().tolist() == names.tolist()
+    else:
+        assert found.letters is None
 
 
 @pytest.mark.parametrize("filler", ["é", "中"])
@@ -47,7 +49,8 @@ def test_more_names_than_the_first_table_holds():
 def test_names_that_share_a_code():
     """A word that cancels its key hides its neighbour from the hash."""
     hiding = (-KEYS[0] % 2**32).to_bytes(4, "little").decode("latin-1")
-    check(np.array([hiding + end for end in "ababc"]), np.array([0, 5]))
+    found = first_of_equals(np.array([hiding + end for end in "ababc"]), np.array([0, 5]), 5)
+    assert (found.rows.tolist(), found.distinct) == ([0, 1, 0, 1, 4], 3)
 
 
 def test_letters_that_share_their_low_byte_stay_apart():

@@ -18,10 +18,10 @@ from numba.core import cgutils
 from bidclear.solvers.compiled.compiling import IS_OFF
 
 CHUNK = 32
-MIXER = 0x1E3779B9
+_MIXER = 0x1E3779B9
 
 _BYTES, _WORDS, _LONGS = (ir.VectorType(ir.IntType(8 * x), CHUNK // x) for x in (1, 4, 8))
-KEYS = [pow(MIXER, lane + 1, 2**31 - 1) for lane in range(_WORDS.count)]
+KEYS = [pow(_MIXER, lane + 1, 2**31 - 1) for lane in range(_WORDS.count)]
 
 
 @contextlib.contextmanager
@@ -50,7 +50,7 @@ def _hash_row(typing: Any, row: Any, width: Any) -> Any:
             pairs = builder.bitcast(words, _LONGS)
             low, high = builder.and_(pairs, _LONGS(2**32 - 1)), builder.lshr(pairs, _LONGS(32))
             builder.store(builder.add(builder.load(sums), builder.mul(low, high)), sums)
-            builder.store(builder.mul(builder.load(keys), _WORDS(MIXER)), keys)
+            builder.store(builder.mul(builder.load(keys), _WORDS(_MIXER)), keys)
         kind, name = ir.FunctionType(_LONGS.element, [_LONGS]), "llvm.vector.reduce.add.v4i64"
         add_up = cgutils.get_or_insert_function(builder.module, kind, name)
         return builder.call(add_up, [builder.load(sums)])

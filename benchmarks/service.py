@@ -21,7 +21,7 @@ from benchmarks.timing import Fact, Row, agree, duration
 from bidclear.service.messages import Auction
 from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
 
-_ADS, _SLOTS, _ADVERTISERS = 100, 5, 1_000
+_ADS, _SPREAD, _SLOTS, _ADVERTISERS = 100, 50, 5, 1_000
 _CONNECTIONS, _ROUNDS, _SECONDS = 16, 15, 1
 _AUCTIONS, _CLICKS = "/v1/auctions", "/v1/clicks"
 
@@ -45,20 +45,23 @@ def _load(url: str, bodies: Path, seconds: int = _SECONDS, connections: int = _C
     return Load(int(requests), total / 1e6 / requests, median / 1e6, slow / 1e6)
 
 
-def _auctions() -> list[dict[str, Any]]:
-    rng = np.random.default_rng(_ADS)
+def _auctions(spread: int = 0) -> list[dict[str, Any]]:
+    """Each has its number of ads within `spread` of the usual one."""
+    rng, most = np.random.default_rng(_ADS), _ADS + spread
 
     def ads(call: dict[str, Any]) -> list[dict[str, Any]]:
-        owners = rng.integers(_ADVERTISERS, size=_ADS).tolist()
+        owners = rng.integers(_ADVERTISERS, size=most).tolist()
         amounts = (call[name].tolist() for name in ("bids", "max_cpc", "quality"))
         return [
             {"ad": f"ad-{x}-{at}", "advertiser": f"shop-{x}", "bid": b, "max_cpc": c, "quality": q}
             for at, (x, b, c, q) in enumerate(zip(owners, *amounts, strict=True))
         ]
 
+    drawn = [(call["click_rates"].tolist(), ads(call)) for call in calls(most, _SLOTS)]
+    counts = rng.integers(_ADS - spread, most + 1, len(drawn)).tolist()
     return [
-        {"click_rates": call["click_rates"].tolist(), "min_cpc": FLOOR, "ads": ads(call)}
-        for call in calls(_ADS, _SLOTS)
+        {"click_rates": rates, "min_cpc": FLOOR, "ads": candidates[:count]}
+        for (rates, candidates), count in zip(drawn, counts, strict=True)
     ]
 
 
@@ -108,10 +111,14 @@ def service() -> Iterator[Row | Fact]:
     cores, name = os.sched_getaffinity(0), f"served auctions, {_ADS} × {_SLOTS}, with budgets"
     yield from _beside_bare(f"{name}, a core each for server and wrk", {min(cores)}, {max(cores)})
     yield from _beside_bare(f"{name}, cores shared with wrk", cores, cores)
+    name = f"served auctions, {_ADS - _SPREAD} to {_ADS + _SPREAD} × {_SLOTS}, cores shared"
+    yield from _beside_bare(name, cores, cores, _SPREAD)
 
 
-def _beside_bare(name: str, servers: set[int], load: set[int]) -> Iterator[Row | Fact]:
-    auctions = _auctions()
+def _beside_bare(
+    name: str, servers: set[int], load: set[int], spread: int = 0
+) -> Iterator[Row | Fact]:
+    auctions = _auctions(spread)
     with _on(servers), _serving() as ours, _bare() as bare, _on(load):
         for drawn in auctions:  # the bare handler would show two ads of one advertiser
             auction = drawn | {"ads": list({ad["advertiser"]: ad for ad in drawn["ads"]}.values())}

@@ -1,26 +1,29 @@
 import math
 import random
 
-from bidclear.service.ads_kernel import columns
-from bidclear.service.messages import PlainAd
+import pytest
+
+from bidclear.service.ads_kernel import Columns
+from bidclear.service.messages import Ad, Auction, PlainAd
+from bidclear.service.names_kernel import Directory
 
 
-def test_columns_hold_every_name_and_amount():
+@pytest.mark.parametrize("kind", [PlainAd, Ad])
+def test_columns_hold_every_amount(kind):
     rng = random.Random(0)
-
-    def name():
-        return rng.choice("aë山") * rng.choice([1, 10, 11, 31, 32, 85, 86, 200])
 
     def amount():
         return rng.choice([None, 0.0, 1.0, 5e-324, 1e30, rng.random()])
 
-    for n in (1, 2, 15, 16, 300):
-        ads = [PlainAd(name(), name(), amount(), amount(), amount()) for _ in range(n)]
-        lines, amounts = columns(ads, None, 2.5)
-        names = [ad.ad for ad in ads] + [ad.advertiser for ad in ads]
-        assert lines.tobytes().decode().splitlines() == names
-        for found, field, missing in zip(
-            amounts, ("bid", "quality", "max_cpc"), (-math.inf, 1, 2.5), strict=True
-        ):
-            stated = [getattr(ad, field) for ad in ads]
-            assert found.tolist() == [missing if x is None else x for x in stated]
+    for n in (1, 2, 300):
+        columns = Columns(n, Directory.of([]))
+        for quality, cap in ((None, 2.5), (0.0, None)):
+            ads = [kind(f"ad {at}", "a", amount(), amount(), amount()) for at in range(n)]
+            assert not columns.fill(Auction([1.0], ads, quality=quality, max_cpc=cap))
+            for found, field, missing in (
+                (columns.bids, "bid", -math.inf),
+                (columns.quality, "quality", 1 if quality is None else quality),
+                (columns.caps, "max_cpc", cap or math.inf),
+            ):
+                stated = [getattr(ad, field) for ad in ads]
+                assert found.tolist() == [missing if x is None else x for x in stated]

@@ -127,6 +127,27 @@ def test_the_log_holds_what_budgets_did(tmp_path):
     assert replayed(tmp_path / "log") == sorted(served)
 
 
+def test_a_run_of_auctions_of_one_shape_is_logged_each_with_its_own_budgets(tmp_path):
+    rng, served = random.Random(4), []
+    with Service(tmp_path, "--log", "log") as service:
+        service.budget("spent", 0)
+        service.budget("short", 0.5)
+        wait_for(lambda: not service.auction(ad("spent", 1)))
+        wait_for(lambda: not service.auction(ad("short", 1), min_cpc=0.6))
+        for _ in range(100):
+            candidates = [
+                ad(x, rng.uniform(1, 3)) for x in rng.sample(["spent", "short", *"abc"], 4)
+            ]
+            candidates[0]["bid"] = rng.choice([2.0, 2.0, 1e18])  # a stand-in takes the long way
+            request = {"click_rates": [0.5, 0.2, 0.1], "ads": candidates}
+            reply = service.ok("POST", "/v1/auctions", request, KEY)
+            served += [(reply["auction"], *x) for x in sold(reply["slots"])]
+        service.stop()
+    auctions = {row[0] for row in served}
+    assert [row for row in replayed(tmp_path / "log") if row[0] in auctions] == sorted(served)
+    assert {row[3] for row in served} == {"short", *"abc"}
+
+
 def test_explanations_are_the_librarys(service):
     service.budget("spent", 0)
     service.settle()

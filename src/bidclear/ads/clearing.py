@@ -103,7 +103,7 @@ def clear_one(lineup: Lineup, rules: Rules, *, compiled: bool = True) -> Charges
     charges = Charges(winners, amounts, {})
     if not compiled:
         _bill(_exact(lineup, 0, np.arange(n), rules), 0, rules, lineup, charges)
-    elif _run_kernel(lineup, rules.code, True, False, 0, 1, n, None, winners, amounts):
+    elif _run_kernel(_arguments(lineup, rules.code, True, False, 0, 1, n, None, winners, amounts)):
         rows = contenders(lineup.as_entered(), 0, 1)
         _bill(_exact(lineup, 0, rows, rules), 0, rules, lineup, charges)
     return charges
@@ -111,13 +111,25 @@ def clear_one(lineup: Lineup, rules: Rules, *, compiled: bool = True) -> Charges
 
 def clear_by_kernel(lineup: Lineup, rules: Rules, stop: Indices) -> Charges | None:
     """One auction of floats; None if it needs the exact engine, or was stopped."""
-    n = lineup.floats[BIDS].size
-    if not rules.priority and _floors_need_a_check(lineup, rules):
-        return None
+    return prepared(lineup, rules, stop)()
+
+
+def prepared(lineup: Lineup, rules: Rules, stop: Indices) -> Callable[[], Charges | None]:
+    """`clear_by_kernel`, to be called whenever the lineup's arrays have been refilled.
+
+    Every call writes to the same charges. From the second on, only the winners' amounts hold.
+    """
+    n, priority = lineup.floats[BIDS].size, rules.priority
     winners, amounts = np.empty(lineup.k, np.int64), np.zeros(4 * n + 2)
-    if _run_kernel(lineup, rules.code, rules.priority, False, 0, 1, n, stop, winners, amounts):
-        return None
-    return Charges(winners, amounts, {})
+    charges = Charges(winners, amounts, {})
+    arguments = _arguments(lineup, rules.code, priority, False, 0, 1, n, stop, winners, amounts)
+
+    def clear() -> Charges | None:
+        if not priority and _floors_need_a_check(lineup, rules):
+            return None
+        return None if _run_kernel(arguments) else charges
+
+    return clear
 
 
 def most_exact_pairs(lineup: Lineup, rules: Rules) -> int:
@@ -171,10 +183,11 @@ def _clear_chunk(
     k, most, whole = lineup.k, _most_ads(lineup, first, last), dict[int, ExactAuction]()
 
     def run(code: int, stop: Indices | None = None) -> int:
-        return _run_kernel(
+        arguments = _arguments(
             lineup, code, rules.priority, spends, first, last, most,
             stop, charges.winners, charges.amounts,
         )  # fmt: skip
+        return _run_kernel(arguments)
 
     is_exact, has_floors = _needs_exact_engine(lineup), _floors_need_a_check(lineup, rules)
     if (is_exact and lineup.limits.accounts.size) or (has_floors and not is_exact):
@@ -207,7 +220,9 @@ def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     if _needs_exact_engine(lineup) or lineup.k == 0:
         return np.arange(start, end)
     rows, most = np.empty(end - start, np.int64), _most_ads(lineup, first, last)
-    count = _run_kernel(lineup, SHORTLIST, True, False, first, last, most, None, rows, np.zeros(0))
+    count = _run_kernel(
+        _arguments(lineup, SHORTLIST, True, False, first, last, most, None, rows, np.zeros(0))
+    )
     # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
     return np.arange(start, end) if lineup.k > PLACED_ITEMS else rows[:count]
 
@@ -245,7 +260,7 @@ def _most_ads(lineup: Lineup, first: int, last: int) -> int:
     return int(np.diff(lineup.starts[first : last + 1]).max(initial=0))
 
 
-def _run_kernel(
+def _arguments(
     lineup: Lineup,
     code: int,
     priority: bool,
@@ -256,17 +271,19 @@ def _run_kernel(
     stop: Indices | None,
     winners: Indices,
     amounts: Floats,
-) -> int:
-    kernels = _kernels()
+) -> tuple[Any, ...]:
     starts, k, decimals, floats, forms, low_bits, _, owners, positions, eligible, limits = lineup
-    integers, reals = kernels.scratch_sizes(most_ads, k)
-    found = kernels.clear_auctions(
+    integers, reals = _kernels().scratch_sizes(most_ads, k)
+    return (
         starts, *floats, forms, low_bits, owners, positions, eligible, *limits,
         k, decimals, code, priority, spends, first, last, most_ads,
         np.empty(integers, np.int64), np.empty(reals),
         this_thread.stop if stop is None else stop, winners, amounts,
     )  # fmt: skip
-    if found == INVALID:
+
+
+def _run_kernel(arguments: tuple[Any, ...]) -> int:
+    if (found := _kernels().clear_auctions(*arguments)) == INVALID:
         raise InvalidEntryError
     return found
 

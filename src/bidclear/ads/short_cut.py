@@ -40,8 +40,7 @@ from bidclear.model.pairs import NO_INDICES
 from bidclear.solvers import compiler
 
 _FLOAT64, _FLOAT32, _BOOL = np.dtype(np.float64), np.dtype(np.float32), np.dtype(bool)
-_UNSTATED = tuple(term.floats for term in DEFAULTS)
-_, _NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = _UNSTATED
+_, _NO_CAPS, _NO_FLOORS, _NO_QUALITY, _, _NO_RESERVES = (term.floats for term in DEFAULTS)
 _WHOLE = 1e12  # below this, reading an integer as a float changes nothing
 _IS_POSITION = {"profit": False, "position": True}
 _GOALS = np.array(list(_IS_POSITION))
@@ -88,12 +87,19 @@ def read_plain(given: Arguments) -> tuple[Lineup, Any]:
 
 
 def read_checked(given: Arguments, k: int, owners: Indices, limits: Limits) -> Lineup:
-    """As `read_plain`, where a schema has vouched for floats and None, in their shapes."""
-    n, goals, eligible = owners.size, given.goals, given.eligible
+    """As `read_plain`, where a schema has vouched for floats and None, in their shapes.
+
+    Bids, caps and quality are arrays. The lineup shares every array, and no list may have a gap.
+    """
+    bids, caps, floors, quality, rates, reserves, goals, _, eligible, decimals = given
+    n = owners.size
     starts, forms = _layout(n)
+    floats = (
+        bids, caps, _NO_FLOORS if floors is None else _packed(floors), quality, _packed(rates),
+        _NO_RESERVES if reserves is None else _packed(reserves),
+    )  # fmt: skip
     fields = (
-        starts, k, given.cpc_decimals, tuple(map(_packed, given, range(len(MISSING)))), forms,
-        NO_INDICES, ONLY_FLOATS, owners,
+        starts, k, decimals, floats, forms, NO_INDICES, ONLY_FLOATS, owners,
         PROFIT_ONLY if goals is None else _positions(goals, n, owners),
         ALL_ELIGIBLE if eligible is None else _eligible(eligible, (n, k)), limits,
     )  # fmt: skip
@@ -105,18 +111,12 @@ def _packer(count: int) -> Callable[..., bytes]:
     return struct.Struct(f"{count}d").pack
 
 
-def _packed(given: Any, term: int) -> Floats:
-    if given is None:
-        return _UNSTATED[term]
+def _packed(given: Any) -> Floats:
     if type(given) is np.ndarray:
         return given
     if type(given) is float:
         return np.array((given,))
-    try:
-        return np.frombuffer(_packer(len(given))(*given))
-    except struct.error:  # a table, or some are missing
-        entries = itertools.chain.from_iterable(given) if type(given[0]) is list else given
-        return _packed([MISSING[term] if x is None else x for x in entries], term)
+    return np.array([*itertools.chain.from_iterable(given)] if type(given[0]) is list else given)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,93 +1,109 @@
-"""Turn plain ads into columns, with no pass over them in Python.
-
-msgspec packs the checked ads as MessagePack: a list of maps, each with the fields of `PlainAd` in
-their order. So only texts, floats and nulls need reading here.
-"""
+"""Turn a request's ads into columns, with no pass over them in Python."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-import msgspec
 import numpy as np
 
 from bidclear.ads.lineup import BIDS, CAPS, MISSING, QUALITY
-from bidclear.model.amounts import Floats
-from bidclear.service.messages import PlainAd
-from bidclear.service.names_kernel import Text
+from bidclear.model.amounts import Floats, Indices
+from bidclear.service.messages import Auction, PlainAd
+from bidclear.service.names_kernel import (
+    MIXER,
+    NAME_COLUMNS,
+    REPEATED,
+    Directory,
+    enter,
+    look_up,
+    note,
+    table_size,
+)
 from bidclear.solvers.compiled.compiling import inlined, kernel, loaded, pointer
+from bidclear.solvers.compiled.objects import float_of, list_item, slot_offsets, word_at
 
-_NULL, _TEXT_8, _TEXT_16, _LIST_16 = 0xC0, 0xD9, 0xDA, 0xDC
-_SHORT_LENGTH, _NEWLINE = 0x1F, ord("\n")
-_NAMES, _AMOUNTS = 2, 3  # ad and advertiser; bid, quality and max_cpc
-
-_pack = msgspec.msgpack.Encoder().encode
-
-
-@inlined
-def _text_at(packed: Text, at: int) -> tuple[int, int]:
-    """Where a text's letters start and end."""
-    if packed[at] == _TEXT_16:
-        return at + 3, at + 3 + 256 * int(packed[at + 1]) + int(packed[at + 2])
-    if packed[at] == _TEXT_8:
-        return at + 2, at + 2 + int(packed[at + 1])
-    return at + 1, at + 1 + int(packed[at] & _SHORT_LENGTH)
+_NO_BID, _NO_QUALITY, _NO_CAP = MISSING[BIDS], MISSING[QUALITY], MISSING[CAPS]
+# What differs between processes, and so must not be compiled into a kernel that is cached.
+_FIELDS = ("ad", "advertiser", "bid", "quality", "max_cpc")
+_FACTS = np.array([*map(slot_offsets(PlainAd).__getitem__, _FIELDS), id(None), MIXER])
+_AD, _ADVERTISER, _BID, _QUALITY, _CAP, _NONE, _MIXER = range(_FACTS.size)
 
 
 @inlined
-def _read(packed: Text, n: int, name: int, lines: Text, size: int, amounts: Floats) -> int:
-    """Add one name of each ad to the lines, and store the amounts that are stated."""
-    at = 3 if packed[0] == _LIST_16 else 1
-    for ad in range(n):
-        at += 1
-        for field in range(_NAMES):
-            start, at = _text_at(packed, _text_at(packed, at)[1])
-            if field == name:
-                for letter in range(start, at):
-                    lines[size + letter - start] = packed[letter]
-                size += at - start + 1
-                lines[size - 1] = _NEWLINE
-        for field in range(_AMOUNTS):
-            at = _text_at(packed, at)[1] + 1
-            if packed[at - 1] != _NULL:
-                bits = 0
-                for byte in range(8):
-                    bits = bits << 8 | int(packed[at + byte])
-                amounts[field * n + ad], at = np.int64(bits).view(np.float64), at + 8
-    return size
+def _amount(ad: int, field: int, facts: Indices, unstated: float) -> float:
+    stated = word_at(ad + facts[field])
+    return unstated if stated == facts[_NONE] else float_of(stated)
 
 
-@kernel("const byte[1], float, float, float, byte[1], float[2]", is_brief=True)
-def _unpack(
-    packed: Text, bid: float, quality: float, cap: float, lines: Text, amounts: Floats
-) -> int:
-    n, size = amounts.shape[1], 0
-    for ad in range(n):
-        amounts[0, ad], amounts[1, ad], amounts[2, ad] = bid, quality, cap
-    for name in range(_NAMES):
-        size = _read(pointer(packed, 0), n, name, pointer(lines, 0), size, pointer(amounts, 0))
-    return size
+@kernel(
+    "int[1], int[1], int[1], int[1], float[1], float[1], float[1], int[1], int[1], "
+    "int, float, float",
+    is_brief=True,
+)
+def _read(
+    facts: Indices, known: Indices, known_table: Indices, scratch: Indices,
+    bids: Floats, quality: Floats, caps: Floats, owners: Indices, accounts: Indices,
+    ads: int, usual_quality: float, usual_cap: float,
+) -> int:  # fmt: skip
+    n, found, mixer = bids.size, 0, facts[_MIXER]
+    names, advertisers = pointer(scratch, 0), pointer(scratch, n * NAME_COLUMNS)
+    for at in range(n):
+        ad, row = list_item(ads, at), at * NAME_COLUMNS
+        found |= note(word_at(ad + facts[_AD]), mixer, pointer(names, row))
+        found |= note(word_at(ad + facts[_ADVERTISER]), mixer, pointer(advertisers, row))
+        bids[at] = _amount(ad, _BID, pointer(facts, 0), _NO_BID)
+        quality[at] = _amount(ad, _QUALITY, pointer(facts, 0), usual_quality)
+        caps[at] = _amount(ad, _CAP, pointer(facts, 0), usual_cap)
+    table, size = pointer(scratch, 2 * n * NAME_COLUMNS), scratch.size - 2 * n * NAME_COLUMNS
+    if enter(table, size, names, n, pointer(owners, 0)):
+        found |= REPEATED
+    enter(table, size, advertisers, n, pointer(owners, 0))
+    look_up(
+        pointer(known_table, 0), known_table.size, pointer(known, 0),
+        advertisers, n, pointer(accounts, 0),
+    )  # fmt: skip
+    return found
 
 
 @functools.cache
-def _unpacker() -> Callable[..., int]:
-    return loaded(_unpack)
+def _reader() -> Callable[..., int]:
+    return loaded(_read)
 
 
-def columns(
-    ads: Sequence[PlainAd], quality: float | None, cap: float | None
-) -> tuple[Text, Floats]:
-    """The ads' names and then their advertisers', as lines; and their bids, qualities and caps."""
-    packed, amounts = np.frombuffer(_pack(ads), np.uint8), np.empty((_AMOUNTS, len(ads)))
-    quality, cap = (
-        MISSING[QUALITY] if quality is None else quality,
-        MISSING[CAPS] if cap is None else cap,
-    )
-    lines = np.empty(packed.size, np.uint8)
-    return lines[: _unpacker()(packed, MISSING[BIDS], quality, cap, lines, amounts)], amounts
+@functools.lru_cache(maxsize=64)
+def _scratch(n: int) -> Indices:
+    """Only a worker's own thread reads ads, so its calls can share this."""
+    return np.empty(2 * n * NAME_COLUMNS + table_size(n), np.int64)
+
+
+class Columns:
+    """Room for n ads.
+
+    Attributes:
+        owners: Each ad's advertiser, by their first ad.
+        accounts: That advertiser's row in the directory, or -1.
+    """
+
+    def __init__(self, n: int, directory: Directory) -> None:
+        self.bids, self.quality, self.caps = np.empty(n), np.empty(n), np.empty(n)
+        self.owners, self.accounts = np.empty(n, np.int64), np.empty(n, np.int64)
+        self._n, self._directory = n, directory  # which keeps its names alive
+        self._read = functools.partial(
+            _reader(), _FACTS, directory.names, directory.table, _scratch(n),
+            self.bids, self.quality, self.caps, self.owners, self.accounts,
+        )  # fmt: skip
+
+    def fill(self, request: Auction) -> int:
+        """Read a request whose types msgspec has checked. Returns what was found of its names."""
+        ads, quality, cap = request.ads, request.quality, request.max_cpc
+        assert len(ads) == self._n
+        return self._read(
+            id(ads), _NO_QUALITY if quality is None else quality, _NO_CAP if cap is None else cap
+        )
 
 
 def load() -> None:
-    """Compile the kernel, or load it from the cache."""
-    _unpacker()
+    """Compile the kernels, or load them from the cache."""
+    _reader()
+    Directory.of(())

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from bidclear.ads.clearing import Rules
+from bidclear.ads.clearing import rules_of
 from bidclear.ads.lineup import HELD_BACK, MULTIPLIER, OUT, Limits
 from bidclear.files.formats.served import VERSION, VERSION_KEY
 from bidclear.service import messages
@@ -34,8 +34,7 @@ _logger = logging.getLogger("bidclear")
 class Entry(NamedTuple):
     time: float
     request: messages.Auction
-    rules: Rules
-    limits: Limits | None
+    limits: Limits
     sold: messages.Sold
 
 
@@ -58,6 +57,8 @@ class AuctionLog:
         if self._offered - self._taken > _MOST_WAITING:
             self._meter.add("log_dropped", "behind")
         else:
+            accounts, table, entered = entry.limits  # a desk's next auction overwrites these
+            entry = entry._replace(limits=Limits(accounts.copy(), table, entered.copy()))
             self._offered += _size(entry)
             self._waiting.append(entry)
 
@@ -117,8 +118,8 @@ def _lines(batch: Sequence[Entry]) -> bytes:
 
 def _record(entry: Entry) -> dict[str, Any]:
     terms = {name: x for name, x in arguments_of(entry.request)._asdict().items() if x is not None}
-    multipliers = caps = None
-    if entry.limits is not None and entry.limits.accounts.size:
+    rules, multipliers, caps = rules_of(entry.request.mechanism, entry.request.ties), None, None
+    if entry.limits.accounts.size:
         accounts, table, (_, entered_caps, changes) = entry.limits
         multipliers = np.where(accounts < 0, 1.0, table[accounts, MULTIPLIER]).tolist()
         bits = changes.astype(np.int64)
@@ -129,7 +130,7 @@ def _record(entry: Entry) -> dict[str, Any]:
         "auction": entry.sold.auction,
         "time": entry.time,
         "ads": [x.ad for x in entry.request.ads],
-        "terms": terms | {"mechanism": entry.rules.mechanism, "ties": entry.rules.ties},
+        "terms": terms | {"mechanism": rules.mechanism, "ties": rules.ties},
         "multipliers": multipliers,
         "budget_caps": caps,
         "slots": [

@@ -21,12 +21,13 @@ from bidclear.ads.clearing import (
     rules_of,
 )
 from bidclear.ads.days import STEP_SECONDS, local_time
-from bidclear.ads.lineup import LEDGER_COLUMNS, Lineup, with_budgets
+from bidclear.ads.lineup import LEDGER_COLUMNS, NO_LIMITS, Limits, Lineup, with_budgets
 from bidclear.ads.result import AdOutcome
 from bidclear.errors import InputError
 from bidclear.model.amounts import show
 from bidclear.service import limits, messages
 from bidclear.service.auction_log import AuctionLog, Entry
+from bidclear.service.desk import Desk
 from bidclear.service.lanes import Lane
 from bidclear.service.refusals import RefusalError, invalid
 from bidclear.service.snapshot import Snapshot
@@ -38,18 +39,21 @@ from bidclear.solvers.time_limits import OutOfTime, stopping_after, this_thread,
 
 _Explanations = list[messages.Explanation]
 
+_DESKS = 256  # kept at a time, for the shapes that were asked for last
+
 
 class Auctioneer:
     """Only the worker's own thread may use it.
 
     Attributes:
-        snapshot: The budgets. Its owner replaces it, and takes the expected costs from it.
+        snapshot: The budgets. Its owner takes the expected costs from it.
     """
 
     def __init__(
         self, cipher: Cipher, zone: ZoneInfo, snapshot: Snapshot, log: AuctionLog | None
     ) -> None:
-        self._cipher, self._zone, self.snapshot, self._log = cipher, zone, snapshot, log
+        self._cipher, self._zone, self._log = cipher, zone, log
+        self.take_up(snapshot)
         self._hard = Lane(
             1, limits.HARD_WAITING, 3 * limits.HARD_SECONDS, "Too many hard auctions are waiting."
         )
@@ -58,30 +62,48 @@ class Auctioneer:
         self._step, self._local = -1, local_time(0, zone)
         self._auctions = self._slots = self._filled = 0  # since they were put in `_hourly`
 
+    def take_up(self, snapshot: Snapshot) -> None:
+        """Go on with these budgets. Desks are bound to their snapshot, so all are made anew."""
+        self.snapshot = snapshot
+        self._desk = functools.lru_cache(_DESKS)(functools.partial(Desk, snapshot))
+
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
-        if self.snapshot.is_stale(now):
-            self.snapshot = self.snapshot.spent()
-        lineup, k = lineup_of(request, self.snapshot), len(request.click_rates)
-        explained = ads_to_explain(request) if request.explain else ()
-        rules, charges = rules_of(request.mechanism, request.ties), None
-        explanations: _Explanations = []
-        if lineup is not None:
-            charges = None if explained else _at_once(lineup, rules)
-            if charges is None:
-                lineup, charges, explanations = await self._aside(lineup, rules, request, explained)
+        if self.snapshot.is_stale(now) and (spent := self.snapshot.spent()) is not self.snapshot:
+            self.take_up(spent)
+        n, k, charges, explanations = len(request.ads), len(request.click_rates), None, None
+        is_plain = type(request) is messages.PlainAuction and not request.explain
+        if is_plain and 0 < n * k <= limits.AT_ONCE_PAIRS:
+            desk = self._desk(
+                n, k, request.goal, request.cpc_decimals, request.mechanism, request.ties
+            )
+            charges, budgets = desk.clear(request), desk.limits
+        if charges is None:
+            charges, budgets, explanations = await self._clear(request)
         if (step := int(now // STEP_SECONDS)) != self._step:
             self._file_counts()
             self._step, self._local = step, local_time(step, self._zone)
         # Beginning with the time keeps new clicks together in the database's index.
-        auction = int(now * 1000).to_bytes(6) + self._random.randbytes(10)
+        auction = (int(now * 1000) << 80 | self._random.getrandbits(80)).to_bytes(16)
         slots = [] if charges is None else self._slots_of(auction, now, request, charges)
         self._auctions += 1
         self._slots += k
         self._filled += len(slots)
-        sold = messages.Sold(auction.hex(), slots, explanations if request.explain else None)
+        sold = messages.Sold(auction.hex(), slots, explanations)
         if self._log is not None:
-            self._log.offer(Entry(now, request, rules, lineup and lineup.limits, sold))
+            self._log.offer(Entry(now, request, budgets, sold))
         return sold
+
+    async def _clear(
+        self, request: messages.Auction
+    ) -> tuple[Charges | None, Limits, _Explanations | None]:
+        """Any auction, in arrays of its own."""
+        lineup, rules = lineup_of(request, self.snapshot), rules_of(request.mechanism, request.ties)
+        explained = ads_to_explain(request) if request.explain else ()
+        if lineup is None:
+            return None, NO_LIMITS, [] if request.explain else None
+        if not explained and (charges := _at_once(lineup, rules)) is not None:
+            return charges, lineup.limits, None
+        return await self._aside(lineup, rules, request, explained)
 
     def take_counts(self) -> dict[tuple[dt.date, int], Counts]:
         """Each hour's auctions since they were last taken."""
@@ -98,7 +120,7 @@ class Auctioneer:
 
     async def _aside(
         self, lineup: Lineup, rules: Rules, request: messages.Auction, explained: Sequence[str]
-    ) -> tuple[Lineup, Charges, _Explanations]:
+    ) -> tuple[Charges, Limits, _Explanations | None]:
         accounts, table, _ = lineup.limits
         if accounts.size:  # the thread gets a copy of its accounts, since it may be cut short
             own = np.where(accounts < 0, -1, np.arange(accounts.size))
@@ -108,17 +130,17 @@ class Auctioneer:
         costs = charges.of_rows(COST, len(request.ads))
         for ad in charges.winners[charges.winners >= 0].tolist():
             self.snapshot.add_cost(request.ads[ad].advertiser, costs[ad])
-        return lineup, charges, explanations
+        return charges, lineup.limits, explanations or None
 
     def _slots_of(
         self, auction: bytes, now: float, request: messages.Auction, charges: Charges
     ) -> list[messages.Slot]:
         slots, day, seal = [], self._local.toordinal(), self._cipher.seal
-        ads, cpc_of = request.ads, charges.amounts.item
-        for slot, row in enumerate(charges.winners.tolist(), 1):
+        ads, cpcs = request.ads, charges.amounts.data
+        for slot, row in enumerate(charges.winners.data, 1):
             if row >= 0:
-                ad, advertiser = ads[row].ad, ads[row].advertiser
-                if (cpc := cpc_of(row)) > limits.CPC:
+                ad, advertiser, cpc = ads[row].ad, ads[row].advertiser, cpcs[row]
+                if cpc > limits.CPC:
                     raise invalid(
                         f"ads[{row}].bid",
                         f"this ad would pay {cpc:g} a click, and the most that can be billed is "

@@ -8,6 +8,7 @@ import time
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import msgspec
 import polars as pl
 
 from bidclear.ads.days import STEP_SECONDS
@@ -32,7 +33,7 @@ class Text(NamedTuple):
     content: bytes
 
 
-class Call(NamedTuple):
+class Call(msgspec.Struct, gc=False):
     worker: Worker
     message: Any  # the body, or the query
     advertiser: str  # from the path

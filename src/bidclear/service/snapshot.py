@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.ads.lineup import EXPECTED, LEDGER_COLUMNS, LEFT, wide_ratio
-from bidclear.model.amounts import Floats
+from bidclear.ads.lineup import EXPECTED, LEDGER_COLUMNS, LEFT, NO_LIMITS, Limits, wide_ratio
+from bidclear.model.amounts import Floats, Indices
 from bidclear.service import limits
 from bidclear.service.ledger import Standing
 from bidclear.service.names_kernel import Directory
@@ -23,7 +23,7 @@ class Snapshot(NamedTuple):
         rows = [(*wide_ratio(x.left, limits.PER_UNIT), x.multiplier, 0.0) for x in standings]
         accounts = {each.advertiser: account for account, each in enumerate(standings)}
         table = np.array(rows, np.float64).reshape(-1, LEDGER_COLUMNS)
-        return cls(accounts, Directory.of(list(accounts)), table, time)
+        return cls(accounts, Directory.of(accounts), table, time)
 
     def is_stale(self, now: float) -> bool:
         return now - self.time > limits.STALE_SECONDS
@@ -35,6 +35,11 @@ class Snapshot(NamedTuple):
         table = self.table.copy()
         table[:, LEFT : LEFT + 2] = 0
         return self._replace(table=table)
+
+    def limits_for(self, accounts: Indices) -> Limits:
+        if not self.accounts:
+            return NO_LIMITS
+        return Limits(accounts, self.table, np.empty((3, accounts.size)))
 
     def add_cost(self, advertiser: str, cost: float) -> None:
         if (account := self.accounts.get(advertiser)) is not None:

@@ -3,53 +3,47 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from bidclear.ads.arguments import Arguments
-from bidclear.ads.lineup import NO_LIMITS, Limits, Lineup
+from bidclear.ads.lineup import Lineup
 from bidclear.ads.short_cut import read_checked
 from bidclear.service import limits
-from bidclear.service.ads_kernel import columns
-from bidclear.service.messages import Auction, PlainAuction
-from bidclear.service.names_kernel import REPEATED, UNUSUAL, as_lines
+from bidclear.service.ads_kernel import Columns
+from bidclear.service.messages import Ad, Auction, PlainAuction
+from bidclear.service.names_kernel import REPEATED, UNUSUAL
 from bidclear.service.refusals import check_fits_a_path, check_names, invalid
 from bidclear.service.snapshot import Snapshot
 
 
 def arguments_of(request: Auction) -> Arguments:
     """Each term as the auction states it, or with an entry for each ad if any ad has its own."""
-    ads, rates, reserves, k = (
-        request.ads,
-        request.click_rates,
-        request.reserve_prices,
-        len(request.click_rates),
-    )
-    if not ads:
-        return Arguments((), click_rates=rates)
-    usual = _with_shared_terms(
+    if not (ads := request.ads):
+        return Arguments((), click_rates=request.click_rates)
+    return _with_other_terms(
         request,
         [x.bid for x in ads],
         _filled([x.quality for x in ads], request.quality),
         _filled([x.max_cpc for x in ads], request.max_cpc),
-    )._replace(advertisers=(owners := [x.advertiser for x in ads]))
-    if type(request) is PlainAuction:
-        return usual
-    goals = [x.goal for x in ads]
-    own_reserves = _table("reserve_prices", [x.reserve_prices for x in ads], reserves or 0.0, k)
-    return usual._replace(
-        min_cpc=_filled([x.min_cpc for x in ads], request.min_cpc),
-        click_rates=_table("click_rates", [x.click_rates for x in ads], rates, k) or rates,
-        reserve_prices=own_reserves or reserves,
-        goals=_goals(goals, owners, request.goal or "profit") if any(goals) else request.goal,
-        eligible=_table("eligible", [x.eligible for x in ads], True, k),
-    )
+    )._replace(advertisers=[x.advertiser for x in ads])
 
 
-def _with_shared_terms(request: Auction, bids: Any, quality: Any, caps: Any) -> Arguments:
-    return Arguments(
-        bids, caps, request.min_cpc, quality, request.click_rates, request.reserve_prices,
+def _with_other_terms(request: Auction, bids: Any, quality: Any, caps: Any) -> Arguments:
+    rates, reserves = request.click_rates, request.reserve_prices
+    usual = Arguments(
+        bids, caps, request.min_cpc, quality, rates, reserves,
         request.goal, None, None, request.cpc_decimals,
     )  # fmt: skip
+    if type(request) is PlainAuction:
+        return usual
+    ads, k = request.ads, len(rates)
+    floors, goals = [x.min_cpc for x in ads], [x.goal for x in ads]
+    own_reserves = _table("reserve_prices", [x.reserve_prices for x in ads], reserves or 0.0, k)
+    return usual._replace(
+        min_cpc=_filled(floors, request.min_cpc or 0.0) or request.min_cpc,
+        click_rates=_table("click_rates", [x.click_rates for x in ads], rates, k) or rates,
+        reserve_prices=own_reserves or reserves,
+        goals=_goals(ads, request.goal or "profit") if any(goals) else request.goal,
+        eligible=_table("eligible", [x.eligible for x in ads], True, k),
+    )
 
 
 def lineup_of(request: Auction, snapshot: Snapshot) -> Lineup | None:
@@ -61,28 +55,35 @@ def lineup_of(request: Auction, snapshot: Snapshot) -> Lineup | None:
             f"{n:,} ads for {k} slots are more than {limits.PAIRS:,} pairs. "
             "Send only the ads with the highest bid times quality.",
         )
-    if isinstance(request.reserve_prices, list) and len(request.reserve_prices) != k:
-        raise _not_one_each("reserve_prices", request.reserve_prices, k)
+    reserves_of(request)  # for its check, which an auction with no ads needs too
     if not n:
         return None
-    if type(request) is PlainAuction:
-        lines, amounts = columns(request.ads, request.quality, request.max_cpc)
-        arguments = _with_shared_terms(request, amounts[0], amounts[1], amounts[2])
-    else:
-        lines, arguments = as_lines(_names(request)), arguments_of(request)
-    found, firsts, accounts = snapshot.directory.match(lines, n)
+    ads = Columns(n, snapshot.directory)
+    if found := ads.fill(request):
+        check_found(request, found)
+    arguments = _with_other_terms(request, ads.bids, ads.quality, ads.caps)
+    return read_checked(arguments, k, ads.owners, snapshot.limits_for(ads.accounts))
+
+
+def reserves_of(request: Auction) -> list[float]:
+    """The auction's reserve price for each slot."""
+    reserves, k = request.reserve_prices, len(request.click_rates)
+    if not isinstance(reserves, list):
+        return [reserves or 0.0] * k
+    if len(reserves) != k:
+        raise _not_one_each("reserve_prices", reserves, k)
+    return reserves
+
+
+def check_found(request: Auction, found: int) -> None:
+    """Take a closer look at what the kernel found of the names."""
+    ads, owners = [x.ad for x in request.ads], [x.advertiser for x in request.ads]
+    n = len(ads)
     if found & UNUSUAL:
-        names = _names(request)
-        check_names(names, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
-        check_fits_a_path(names[n:], lambda at: f"ads[{at}].advertiser")
+        check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
+        check_fits_a_path(owners, lambda at: f"ads[{at}].advertiser")
     if found & REPEATED:
-        _refuse_repeat(_names(request)[:n])
-    budgets = Limits(accounts, snapshot.table, np.empty((3, n))) if snapshot.accounts else NO_LIMITS
-    return read_checked(arguments, k, firsts, budgets)
-
-
-def _names(request: Auction) -> list[str]:
-    return [x.ad for x in request.ads] + [x.advertiser for x in request.ads]
+        _refuse_repeat(ads)
 
 
 def _filled(own: list[float | None], shared: float | None) -> list[float | None] | float | None:
@@ -105,15 +106,16 @@ def _not_one_each(field: str, row: Sequence[Any], k: int) -> Exception:
     return invalid(field, f"this has {len(row)}, and click_rates has {k}. Give one for each slot.")
 
 
-def _goals(own: Sequence[str | None], owners: Sequence[str], shared: str) -> list[str]:
+def _goals(ads: Sequence[Ad], shared: str) -> list[str]:
     goal_of: dict[str, str] = {}
-    for at, (goal, owner) in enumerate(zip(own, owners, strict=True)):
-        if goal is not None and goal_of.setdefault(owner, goal) != goal:
+    for at, ad in enumerate(ads):
+        owner = ad.advertiser
+        if ad.goal is not None and goal_of.setdefault(owner, ad.goal) != ad.goal:
             raise invalid(
                 f"ads[{at}].goal",
                 f"another ad of {owner!r} has {goal_of[owner]}. Give each advertiser one goal.",
             )
-    return [goal_of.get(owner, shared) for owner in owners]
+    return [goal_of.get(ad.advertiser, shared) for ad in ads]
 
 
 def _refuse_repeat(ads: Sequence[str]) -> None:

@@ -104,7 +104,7 @@ class Worker:
         fresh = await asyncio.to_thread(self.pacer.snapshot, now)
         for advertiser, cost in auctioneer.snapshot.take_costs().items():
             fresh.add_cost(advertiser, cost)
-        auctioneer.snapshot = fresh
+        auctioneer.take_up(fresh)
         # Reading can work while writing fails, so one success proves little.
         if self._failed_at is not None and now - self._failed_at > limits.DATABASE_SECONDS:
             self._failed_at = None

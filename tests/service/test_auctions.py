@@ -127,7 +127,7 @@ def test_the_log_holds_what_budgets_did(tmp_path):
     assert replayed(tmp_path / "log") == sorted(served)
 
 
-def test_a_run_of_auctions_of_one_shape_is_logged_each_with_its_own_budgets(tmp_path):
+def test_a_run_of_auctions_for_the_same_slots_is_logged_each_with_its_own_budgets(tmp_path):
     rng, served = random.Random(4), []
     with Service(tmp_path, "--log", "log") as service:
         service.budget("spent", 0)
@@ -136,7 +136,8 @@ def test_a_run_of_auctions_of_one_shape_is_logged_each_with_its_own_budgets(tmp_
         wait_for(lambda: not service.auction(ad("short", 1), min_cpc=0.6))
         for _ in range(100):
             candidates = [
-                ad(x, rng.uniform(1, 3)) for x in rng.sample(["spent", "short", *"abc"], 4)
+                ad(x, rng.uniform(1, 3))
+                for x in rng.sample(["spent", "short", *"abc"], rng.randint(2, 5))
             ]
             candidates[0]["bid"] = rng.choice([2.0, 2.0, 1e18])  # a stand-in takes the long way
             request = {"click_rates": [0.5, 0.2, 0.1], "ads": candidates}

@@ -42,15 +42,15 @@ def draw(rng, n, k):
 
 
 @pytest.mark.parametrize("mechanism", ["equilibrium", "gsp", "vcg", "first-price"])
-@pytest.mark.parametrize(("n", "k", "goal"), [(1, 1, None), (3, 3, "position"), (12, 4, None)])
-def test_an_auction_keeps_nothing_of_the_one_before(mechanism, n, k, goal):
+@pytest.mark.parametrize(("k", "goal"), [(1, None), (3, "position"), (5, None), (64, None)])
+def test_an_auction_keeps_nothing_of_the_one_before(mechanism, k, goal):
     standings = [
         Standing(name, daily * limits.PER_UNIT, "none", 1.0, 0, 0) for name, daily in DAILY.items()
     ]
-    rng, snapshot, settled = random.Random(n), Snapshot.of(standings, 0), 0
-    desk = Desk(snapshot, n, k, goal, 4, mechanism, "priority")
+    rng, snapshot, settled = random.Random(k), Snapshot.of(standings, 0), 0
+    desk = Desk(snapshot, k, goal, 4, mechanism, "priority")
     for _ in range(60):
-        request = draw(rng, n, k)
+        request = draw(rng, rng.choice([1, 2, 3, 5, 12, limits.AT_ONCE_PAIRS // k]), k)
         snapshot.table[:, EXPECTED] = 0
         if (charges := desk.clear(msgspec.convert(request, PlainAuction))) is None:
             assert not snapshot.take_costs()

@@ -117,7 +117,8 @@ def clear_by_kernel(lineup: Lineup, rules: Rules, stop: Indices) -> Charges | No
 def prepared(lineup: Lineup, rules: Rules, stop: Indices) -> Callable[[], Charges | None]:
     """`clear_by_kernel`, to be called whenever the lineup's arrays have been refilled.
 
-    Every call writes to the same charges. From the second on, only the winners' amounts hold.
+    The auction may end before the arrays do. Every call writes to the same charges, so from the
+    second on only the winners' amounts hold.
     """
     n, priority = lineup.floats[BIDS].size, rules.priority
     winners, amounts = np.empty(lineup.k, np.int64), np.zeros(4 * n + 2)

@@ -38,15 +38,15 @@ def _amount(ad: int, field: int, facts: Indices, unstated: float) -> float:
 
 @kernel(
     "int[1], int[1], int[1], int[1], float[1], float[1], float[1], int[1], int[1], "
-    "int, float, float",
+    "int, int, float, float",
     is_brief=True,
 )
 def _read(
     facts: Indices, known: Indices, known_table: Indices, scratch: Indices,
     bids: Floats, quality: Floats, caps: Floats, owners: Indices, accounts: Indices,
-    ads: int, usual_quality: float, usual_cap: float,
+    ads: int, n: int, usual_quality: float, usual_cap: float,
 ) -> int:  # fmt: skip
-    n, found, mixer = bids.size, 0, facts[_MIXER]
+    found, mixer = 0, facts[_MIXER]
     names, advertisers = pointer(scratch, 0), pointer(scratch, n * NAME_COLUMNS)
     for at in range(n):
         ad, row = list_item(ads, at), at * NAME_COLUMNS
@@ -55,7 +55,12 @@ def _read(
         bids[at] = _amount(ad, _BID, pointer(facts, 0), _NO_BID)
         quality[at] = _amount(ad, _QUALITY, pointer(facts, 0), usual_quality)
         caps[at] = _amount(ad, _CAP, pointer(facts, 0), usual_cap)
-    table, size = pointer(scratch, 2 * n * NAME_COLUMNS), scratch.size - 2 * n * NAME_COLUMNS
+    table, size = (
+        pointer(scratch, 2 * n * NAME_COLUMNS),
+        scratch.size - 2 * bids.size * NAME_COLUMNS,
+    )
+    while size > 8 * max(n, 1):  # a smaller table is quicker to clear
+        size //= 2
     if enter(table, size, names, n, pointer(owners, 0)):
         found |= REPEATED
     enter(table, size, advertisers, n, pointer(owners, 0))
@@ -71,14 +76,8 @@ def _reader() -> Callable[..., int]:
     return loaded(_read)
 
 
-@functools.lru_cache(maxsize=64)
-def _scratch(n: int) -> Indices:
-    """Only a worker's own thread reads ads, so its calls can share this."""
-    return np.empty(2 * n * NAME_COLUMNS + table_size(n), np.int64)
-
-
 class Columns:
-    """Room for n ads.
+    """Room for up to n ads.
 
     Attributes:
         owners: Each ad's advertiser, by their first ad.
@@ -89,18 +88,20 @@ class Columns:
         self.bids, self.quality, self.caps = np.empty(n), np.empty(n), np.empty(n)
         self.owners, self.accounts = np.empty(n, np.int64), np.empty(n, np.int64)
         self._n, self._directory = n, directory  # which keeps its names alive
+        scratch = np.empty(2 * n * NAME_COLUMNS + table_size(n), np.int64)
         self._read = functools.partial(
-            _reader(), _FACTS, directory.names, directory.table, _scratch(n),
+            _reader(), _FACTS, directory.names, directory.table, scratch,
             self.bids, self.quality, self.caps, self.owners, self.accounts,
         )  # fmt: skip
 
     def fill(self, request: Auction) -> int:
         """Read a request whose types msgspec has checked. Returns what was found of its names."""
         ads, quality, cap = request.ads, request.quality, request.max_cpc
-        assert len(ads) == self._n
+        assert len(ads) <= self._n
         return self._read(
-            id(ads), _NO_QUALITY if quality is None else quality, _NO_CAP if cap is None else cap
-        )
+            id(ads), len(ads),
+            _NO_QUALITY if quality is None else quality, _NO_CAP if cap is None else cap,
+        )  # fmt: skip
 
 
 def load() -> None:

@@ -57,10 +57,10 @@ class AuctionLog:
         if self._offered - self._taken > _MOST_WAITING:
             self._meter.add("log_dropped", "behind")
         else:
-            accounts, table, entered = entry.limits  # a desk's next auction overwrites these
-            entry = entry._replace(limits=Limits(accounts.copy(), table, entered.copy()))
+            n, (accounts, table, entered) = len(entry.request.ads), entry.limits
+            own = Limits(accounts[:n].copy(), table, entered[:, :n].copy())  # a desk reuses them
             self._offered += _size(entry)
-            self._waiting.append(entry)
+            self._waiting.append(entry._replace(limits=own))
 
     def close(self) -> None:
         self._closing.set()

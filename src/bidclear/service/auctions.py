@@ -39,7 +39,7 @@ from bidclear.solvers.time_limits import OutOfTime, stopping_after, this_thread,
 
 _Explanations = list[messages.Explanation]
 
-_DESKS = 256  # kept at a time, for the shapes that were asked for last
+_DESKS = 64  # kept at a time, for the terms that were asked for last
 
 
 class Auctioneer:
@@ -74,7 +74,7 @@ class Auctioneer:
         is_plain = type(request) is messages.PlainAuction and not request.explain
         if is_plain and 0 < n * k <= limits.AT_ONCE_PAIRS:
             desk = self._desk(
-                n, k, request.goal, request.cpc_decimals, request.mechanism, request.ties
+                k, request.goal, request.cpc_decimals, request.mechanism, request.ties
             )
             charges, budgets = desk.clear(request), desk.limits
         if charges is None:

@@ -22,7 +22,7 @@ from bidclear.service.messages import Auction
 from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
 
 _ADS, _SPREAD, _SLOTS, _ADVERTISERS = 100, 50, 5, 1_000
-_CONNECTIONS, _ROUNDS, _SECONDS = 16, 15, 1
+_CONNECTIONS, _ROUNDS, _SECONDS = 16, 25, 1
 _AUCTIONS, _CLICKS = "/v1/auctions", "/v1/clicks"
 
 

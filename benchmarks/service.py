@@ -129,7 +129,8 @@ def _beside_bare(
         bodies = _lines(ours.folder / "bodies", auctions)
         urls = ours.address + _AUCTIONS, bare + _AUCTIONS
         rounds = [[_load(url, bodies) for url in urls] for _ in range(_ROUNDS)]
-        own, peer = (sorted(x)[_ROUNDS // 2] for x in zip(*rounds, strict=True))
+        # A shared machine's speed drifts, so both figures come from one round.
+        own, peer = sorted(rounds, key=lambda x: x[0].each / x[1].each)[_ROUNDS // 2]
         alone = _load(urls[0], bodies, 3, connections=1)
     yield Row(f"{name}, each", own.each, "a bare handler", peer.each, round(1 / 0.6, 2))
     yield Fact(f"{name}: a second", f"{1 / own.each:,.0f}; the bare handler {1 / peer.each:,.0f}")

@@ -24,8 +24,8 @@ from bidclear.solvers.compiled.compiling import inlined, kernel, loaded, pointer
 from bidclear.solvers.compiled.objects import float_of, list_item, slot_offsets, word_at
 
 _NO_BID, _NO_QUALITY, _NO_CAP = MISSING[BIDS], MISSING[QUALITY], MISSING[CAPS]
-# What differs between processes, and so must not be compiled into a kernel that is cached.
 _FIELDS = ("ad", "advertiser", "bid", "quality", "max_cpc")
+# What differs between processes, and so must not be compiled into a kernel that is cached.
 _FACTS = np.array([*map(slot_offsets(PlainAd).__getitem__, _FIELDS), id(None), MIXER])
 _AD, _ADVERTISER, _BID, _QUALITY, _CAP, _NONE, _MIXER = range(_FACTS.size)
 
@@ -38,13 +38,13 @@ def _amount(ad: int, field: int, facts: Indices, unstated: float) -> float:
 
 @kernel(
     "int[1], int[1], int[1], int[1], float[1], float[1], float[1], int[1], int[1], "
-    "int, int, float, float",
+    "int, int, int, float, float",
     is_brief=True,
 )
 def _read(
     facts: Indices, known: Indices, known_table: Indices, scratch: Indices,
     bids: Floats, quality: Floats, caps: Floats, owners: Indices, accounts: Indices,
-    ads: int, n: int, usual_quality: float, usual_cap: float,
+    ads: int, n: int, size: int, usual_quality: float, usual_cap: float,
 ) -> int:  # fmt: skip
     found, mixer = 0, facts[_MIXER]
     names, advertisers = pointer(scratch, 0), pointer(scratch, n * NAME_COLUMNS)
@@ -55,12 +55,7 @@ def _read(
         bids[at] = _amount(ad, _BID, pointer(facts, 0), _NO_BID)
         quality[at] = _amount(ad, _QUALITY, pointer(facts, 0), usual_quality)
         caps[at] = _amount(ad, _CAP, pointer(facts, 0), usual_cap)
-    table, size = (
-        pointer(scratch, 2 * n * NAME_COLUMNS),
-        scratch.size - 2 * bids.size * NAME_COLUMNS,
-    )
-    while size > 8 * max(n, 1):  # a smaller table is quicker to clear
-        size //= 2
+    table = pointer(scratch, 2 * n * NAME_COLUMNS)
     if enter(table, size, names, n, pointer(owners, 0)):
         found |= REPEATED
     enter(table, size, advertisers, n, pointer(owners, 0))
@@ -97,9 +92,10 @@ class Columns:
     def fill(self, request: Auction) -> int:
         """Read a request whose types msgspec has checked. Returns what was found of its names."""
         ads, quality, cap = request.ads, request.quality, request.max_cpc
-        assert len(ads) <= self._n
+        n = len(ads)
+        assert n <= self._n
         return self._read(
-            id(ads), len(ads),
+            id(ads), n, table_size(n),
             _NO_QUALITY if quality is None else quality, _NO_CAP if cap is None else cap,
         )  # fmt: skip
 

@@ -70,7 +70,8 @@ class Auctioneer:
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
         if self.snapshot.is_stale(now) and (spent := self.snapshot.spent()) is not self.snapshot:
             self.take_up(spent)
-        n, k, charges, explanations = len(request.ads), len(request.click_rates), None, None
+        n, k, charges = len(request.ads), len(request.click_rates), None
+        explanations: _Explanations = []
         is_plain = type(request) is messages.PlainAuction and not request.explain
         if is_plain and 0 < n * k <= limits.AT_ONCE_PAIRS:
             desk = self._desk(
@@ -88,21 +89,21 @@ class Auctioneer:
         self._auctions += 1
         self._slots += k
         self._filled += len(slots)
-        sold = messages.Sold(auction.hex(), slots, explanations)
+        sold = messages.Sold(auction.hex(), slots, explanations if request.explain else None)
         if self._log is not None:
             self._log.offer(Entry(now, request, budgets, sold))
         return sold
 
     async def _clear(
         self, request: messages.Auction
-    ) -> tuple[Charges | None, Limits, _Explanations | None]:
+    ) -> tuple[Charges | None, Limits, _Explanations]:
         """Any auction, in arrays of its own."""
         lineup, rules = lineup_of(request, self.snapshot), rules_of(request.mechanism, request.ties)
         explained = ads_to_explain(request) if request.explain else ()
         if lineup is None:
-            return None, NO_LIMITS, [] if request.explain else None
+            return None, NO_LIMITS, []
         if not explained and (charges := _at_once(lineup, rules)) is not None:
-            return charges, lineup.limits, None
+            return charges, lineup.limits, []
         return await self._aside(lineup, rules, request, explained)
 
     def take_counts(self) -> dict[tuple[dt.date, int], Counts]:
@@ -120,7 +121,7 @@ class Auctioneer:
 
     async def _aside(
         self, lineup: Lineup, rules: Rules, request: messages.Auction, explained: Sequence[str]
-    ) -> tuple[Charges, Limits, _Explanations | None]:
+    ) -> tuple[Charges, Limits, _Explanations]:
         accounts, table, _ = lineup.limits
         if accounts.size:  # the thread gets a copy of its accounts, since it may be cut short
             own = np.where(accounts < 0, -1, np.arange(accounts.size))
@@ -130,7 +131,7 @@ class Auctioneer:
         costs = charges.of_rows(COST, len(request.ads))
         for ad in charges.winners[charges.winners >= 0].tolist():
             self.snapshot.add_cost(request.ads[ad].advertiser, costs[ad])
-        return charges, lineup.limits, explanations or None
+        return charges, lineup.limits, explanations
 
     def _slots_of(
         self, auction: bytes, now: float, request: messages.Auction, charges: Charges

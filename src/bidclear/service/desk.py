@@ -38,7 +38,8 @@ class Desk:
         self._ads, shared = Columns(AT_ONCE_PAIRS // k, snapshot.directory), np.empty(1 + 2 * k)
         layout = struct.Struct(f"{shared.size}d")  # the floor, then the rates, then the reserves
         self._put_shared = functools.partial(layout.pack_into, shared.data, 0)
-        self._no_reserves, self._starts = [0.0] * k, (starts := np.zeros(2, np.int64)).data
+        starts = np.zeros(2, np.int64)
+        self._starts = starts.data
         ads, self.limits = self._ads, snapshot.limits_for(self._ads.accounts)
         terms = Arguments(
             bids=ads.bids, max_cpc=ads.caps, quality=ads.quality, goals=goal, cpc_decimals=decimals,
@@ -49,8 +50,7 @@ class Desk:
 
     def clear(self, request: Auction) -> Charges | None:
         """None if it needs the exact engine."""
-        reserves = self._no_reserves if request.reserve_prices is None else reserves_of(request)
-        self._put_shared(request.min_cpc or 0.0, *request.click_rates, *reserves)
+        self._put_shared(request.min_cpc or 0.0, *request.click_rates, *reserves_of(request))
         self._starts[1] = len(request.ads)
         if found := self._ads.fill(request):
             check_found(request, found)

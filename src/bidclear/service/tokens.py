@@ -38,17 +38,22 @@ class Cipher:
         self, auction: bytes, slot: int, cpc: int, time: float, day: int, advertiser: str, ad: str
     ) -> str:
         """The token for the fields of a `Sale`."""
-        plain = _NUMBERS.pack(_VERSION, auction, slot, cpc, time, day)
-        sealed = self._cipher.encrypt(plain + f"{advertiser}\n{ad}".encode(), None)
-        return binascii.b2a_base64(sealed).translate(_FOR_URLS, b"=\n").decode()
+        numbers = _NUMBERS.pack(_VERSION, auction, slot, cpc, time, day)
+        return _as_text(self._cipher.encrypt(numbers + f"{advertiser}\n{ad}".encode(), None))
 
     def open(self, token: str) -> Sale | None:
         """None unless it is, letter for letter, a token that this secret sealed."""
         try:
-            plain = self._cipher.decrypt(base64.urlsafe_b64decode(token[:_LONGEST] + "=="), None)
+            sealed = base64.urlsafe_b64decode(token[:_LONGEST] + "==")
+            if _as_text(sealed) != token:
+                return None
+            plain = self._cipher.decrypt(sealed, None)
         except (ValueError, InvalidTag):
             return None
         _, auction, slot, cpc, time, day = _NUMBERS.unpack_from(plain)
         advertiser, ad = plain[_NUMBERS.size :].decode().split("\n")
-        sale = Sale(auction, slot, cpc, time, day, advertiser, ad)
-        return sale if self.seal(*sale) == token else None  # Base64 has other spellings
+        return Sale(auction, slot, cpc, time, day, advertiser, ad)
+
+
+def _as_text(sealed: bytes) -> str:
+    return binascii.b2a_base64(sealed).translate(_FOR_URLS, b"=\n").decode()

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,18 @@ from numpy.typing import NDArray
 from bidclear.errors import InputError
 from bidclear.model.amounts import Numbers, Place, read_numbers
 from bidclear.model.pairs import Labels, read_labels
+
+
+class _HasArray(Protocol):
+    def __array__(self) -> Any: ...
+
+
+class _LazyFrame(Protocol):
+    def collect(self) -> Any: ...
+
+
+# What callers may pass as data: one number, or lists, dicts, arrays, series and frames of them.
+ArrayLike: TypeAlias = float | Decimal | Fraction | Iterable[Any] | _HasArray | _LazyFrame | None
 
 
 class Cells(NamedTuple):

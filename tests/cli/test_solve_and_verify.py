@@ -45,7 +45,7 @@ def test_the_papers_examples(capsys, name, ties, prices, utilities):
     outcome = solved(capsys, EXAMPLES / f"paper_example_{name}", "--ties", ties)
     assert [item["price"] for item in outcome["items"]] == prices
     assert [bidder["utility"] for bidder in outcome["bidders"]] == utilities
-    assert (outcome["version"], outcome["ties"], outcome["engine"]) == (1, ties, "reference")
+    assert (outcome["version"], outcome["ties"], outcome["engine"]) == (1, ties, "compiled")
 
 
 def test_the_table(capsys, tmp_path):
@@ -238,15 +238,12 @@ def test_version(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("arguments", "heavy"), [(["--help"], "polars"), (["solve", SPONSORS], "numba")]
-)
-def test_small_jobs_load_nothing_heavy(arguments, heavy):
-    command = [sys.executable, "-X", "importtime", *COMMAND[1:], *arguments]
+def test_help_does_not_load_polars():
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     modules = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in modules
-    assert heavy not in modules
+    assert "polars" not in modules
 
 
 @pytest.mark.slow

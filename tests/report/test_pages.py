@@ -24,7 +24,7 @@ QUIET = "gpu quic background-networking component-update sync"
 
 
 def page(market, ties="envy-free", name="market"):
-    return outcome_page(bidclear.solve(market, ties=ties), name, "auto")
+    return outcome_page(bidclear.solve(market, ties=ties), name)
 
 
 def tags(html):

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from bidclear.cli.destination import Destination
-from bidclear.cli.engines import engine_for_many
 from bidclear.cli.terminal import notice, progress
 from bidclear.errors import InputError
 from bidclear.files.writing.targets import check_target, write_text
@@ -39,6 +38,6 @@ def write_report(outcome: Outcome, report: str, file: str) -> None:
 
     name = "Standard input" if file == "-" else Path(file).name
     with progress("Writing the report") as update:
-        page = outcome_page(outcome, name, engine_for_many(outcome.market), update)
+        page = outcome_page(outcome, name, update)
     write_text(Path(report), page)
     notice(f"Wrote {report}.")

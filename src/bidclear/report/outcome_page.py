@@ -44,9 +44,9 @@ class _BidderRow(NamedTuple):
     thresholds: list[Threshold]
 
 
-def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | None = None) -> str:
-    """The whole page. `name` is the market's, and `engine` is for the further solves."""
-    market, accounts = outcome.market, Accounts(outcome, engine)
+def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) -> str:
+    """The whole page. `name` is the market's."""
+    market, accounts = outcome.market, Accounts(outcome)
     at, (n, k) = accounts.at_prices, market.shape
     prices = outcome.exact.prices
     dearest = sorted(range(k), key=lambda j: (at.winners[j] < 0, -prices[j]))
@@ -57,8 +57,8 @@ def outcome_page(outcome: Outcome, name: str, engine: str, progress: Progress | 
     if large := n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
         drawn_bidders = _involved(at, drawn_items, _DRAWN_BIDDERS)
 
-    solves = _solves_allowed(outcome, engine)
-    audit = _audit(outcome, engine, solves, progress)
+    solves = _solves_allowed(outcome)
+    audit = _audit(outcome, solves, progress)
     missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome)
     lies = sorted(audit.misreports, key=lambda lie: -lie.gain)[:_ROWS]
 
@@ -109,19 +109,19 @@ def _involved(at: BidsAtPrices, items: list[int], most: int) -> list[int]:
     return list(involved)[:most]
 
 
-def _solves_allowed(outcome: Outcome, engine: str) -> int:
+def _solves_allowed(outcome: Outcome) -> int:
     """How many solves each of the audit and the thresholds may take."""
     market = ticks_of(outcome.market)
     n, k = market.shape
     # Long alternating paths make square markets dearer than their size, and so does plain Python.
     size = market.pairs.size * (1 + min(n, k) // 25) + n + k
-    slowness = 200 if engine == "reference" or not market.grid.fits else 1
+    slowness = 1 if market.grid.fits else 200
     slowness = slowness if market.curves is None else 600
     return max(_SOLVED_PAIRS // (size * slowness + _SOLVE_OVERHEAD), 5)
 
 
-def _audit(outcome: Outcome, engine: str, solves: int, progress: Progress | None) -> Audit:
-    auditor, (n, k) = Auditor(solution_of(outcome), engine), outcome.market.shape
+def _audit(outcome: Outcome, solves: int, progress: Progress | None) -> Audit:
+    auditor, (n, k) = Auditor(solution_of(outcome), "auto"), outcome.market.shape
     each = max(k, 1) if ticks_of(outcome.market).grid.floors else 3
     chosen = np.ones(n, dtype=bool)
     chosen[np.flatnonzero(auditor.suspects)[max(solves // each, 1) :]] = False

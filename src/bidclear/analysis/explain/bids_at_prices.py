@@ -24,9 +24,10 @@ class Support(NamedTuple):
 class BidsAtPrices:
     """An outcome beside its bids. Amounts are ticks, and bids are numbered as in `bids`."""
 
-    def __init__(self, solution: Solution, engine: str) -> None:
+    def __init__(self, solution: Solution) -> None:
         self.market, self.ties, self.names = solution.market, solution.ties, Names(solution.market)
         self._solution = solution
+        engine = "reference" if solution.engine == "reference" else "auto"  # for further solves
         self.bids = bids = Competition(self.market, self.ties, engine)
         self.assignment, self.winners, self.prices, self.utilities = solution.clearing
         self.outside = self.market.grid.outside

@@ -19,10 +19,10 @@ from bidclear.outcome import Outcome, solution_of
 
 
 class Accounts:
-    """The parts of an explanation, by position. `engine` is for the further solves."""
+    """The parts of an explanation, by position."""
 
-    def __init__(self, outcome: Outcome, engine: str) -> None:
-        self.at_prices = BidsAtPrices(solution_of(outcome), engine)
+    def __init__(self, outcome: Outcome) -> None:
+        self.at_prices = BidsAtPrices(solution_of(outcome))
         self.bidders, self.thresholds = BidderAccounts(self.at_prices), Thresholds(self.at_prices)
 
     def item(self, item: int, show: Show = show) -> ItemAccount:
@@ -35,8 +35,8 @@ class Explanation:
     `str()` gives the sentences for every item and bidder.
     """
 
-    def __init__(self, outcome: Outcome, engine: str) -> None:
-        self._outcome, self._engine, self._names = outcome, engine, Names(ticks_of(outcome.market))
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome, self._names = outcome, Names(ticks_of(outcome.market))
 
     @property
     def items(self) -> tuple[ItemAccount, ...]:
@@ -92,7 +92,7 @@ class Explanation:
 
     @functools.cached_property
     def _accounts(self) -> Accounts:
-        return Accounts(self._outcome, self._engine)
+        return Accounts(self._outcome)
 
 
 def explain(outcome: Outcome) -> Explanation:
@@ -101,4 +101,4 @@ def explain(outcome: Outcome) -> Explanation:
         raise InputError(
             f"outcome is a {type(outcome).__name__}. Pass the result of bidclear.solve(market)."
         )
-    return Explanation(outcome, "reference" if outcome.engine == "reference" else "auto")
+    return Explanation(outcome)

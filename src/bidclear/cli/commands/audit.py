@@ -8,7 +8,6 @@ from bidclear.analysis.audit.general_position import PATH_LIMIT
 from bidclear.cli import options
 from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
-from bidclear.cli.engines import engine_for_many
 from bidclear.cli.terminal import progress
 from bidclear.files.options import ReadOptions
 
@@ -51,11 +50,9 @@ def command(
 
     destination = Destination(form, output, [file])
     market = load_market(file, reading)
-    named, engine = named_bidders(market, bidders) if bidders else None, engine_for_many(market)
+    named = named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:
-        found = audit(
-            market, ties=ties, bidders=named, path_limit=path_limit, progress=update, engine=engine
-        )
+        found = audit(market, ties=ties, bidders=named, path_limit=path_limit, progress=update)
     destination.send(
         text=lambda: audit_text(found, market, ties),
         document=lambda: audit_document(found, market, ties),

@@ -7,7 +7,6 @@ import typer
 from bidclear.cli import options
 from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
-from bidclear.cli.engines import engine_for_many
 from bidclear.cli.terminal import notice, progress
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
@@ -63,7 +62,7 @@ def command(
     market = load_market(file, reading, _FOR_ADS)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
-        outcome = solve(market, ties=ties, engine=engine_for_many(market), progress=update)
+        outcome = solve(market, ties=ties, progress=update)
         bids_only = bids_only or destination.form == "table"
         view = ExplanationView(outcome, named, bids_only=bids_only, private=private)
         view.find_thresholds(update)

@@ -2,7 +2,6 @@
 
 from bidclear.cli import options, solve_extras
 from bidclear.cli.destination import Destination
-from bidclear.cli.engines import engine_for
 from bidclear.cli.terminal import progress
 from bidclear.cli.views.outcome import note_ties, outcome_text
 from bidclear.cli.views.trace import trace_document, trace_text
@@ -42,10 +41,7 @@ def command(
     market = load_market(file, reading)
     steps = trace(market, ties=ties) if traced else None
     with progress("Solving") as update:
-        engine = engine_for(market)
-        outcome = (
-            steps.outcome if steps else solve(market, ties=ties, engine=engine, progress=update)
-        )
+        outcome = steps.outcome if steps else solve(market, ties=ties, progress=update)
     if report is not None:
         solve_extras.write_report(outcome, report, file)
     destination.send(

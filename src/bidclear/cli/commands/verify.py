@@ -6,7 +6,6 @@ import typer
 
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
-from bidclear.cli.engines import engine_for
 from bidclear.cli.terminal import notice
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
@@ -54,7 +53,7 @@ def command(
     rule = ties or claim.ties or "envy-free"
     if claim.ties not in (None, rule):
         notice(f"the outcome is for the tie rule {claim.ties}, and is judged by {rule}.")
-    verdict = verify(market, claim.assignment, claim.prices, ties=rule, engine=engine_for(market))
+    verdict = verify(market, claim.assignment, claim.prices, ties=rule)
     destination.send(
         text=lambda: verdict_text(verdict, rule),
         document=lambda: verdict_document(verdict, rule),

@@ -8,7 +8,6 @@ from typing import Any
 import polars as pl
 
 from bidclear.ads.result import AdOutcome, Sale
-from bidclear.cli.engines import engine_for
 from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.options import listed
@@ -86,7 +85,7 @@ class AdsView:
     def note_ties(self) -> None:
         result = self._results[0]
         if result.ties == "envy-free" and len(result.sales) < len(self._slots):
-            tied = solve(result.market, engine=engine_for(result.market)).unsold_by_tie
+            tied = solve(result.market).unsold_by_tie
             if slots := [slot for slot, empty in zip(self._slots, tied, strict=True) if empty]:
                 notice(f"a tie at a cap left slot {listed(slots)} empty. --ties priority fills it.")
 

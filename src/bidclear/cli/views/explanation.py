@@ -31,7 +31,7 @@ class ExplanationView:
     def __init__(
         self, outcome: Outcome, named: list[Hashable] | None, *, bids_only: bool, private: bool
     ) -> None:
-        self._accounts = Accounts(outcome, "reference" if outcome.engine == "reference" else "auto")
+        self._accounts = Accounts(outcome)
         at, (n, k) = self._accounts.at_prices, outcome.market.shape
         self._ties, self._private = outcome.ties, private
         self._bidders: Sequence[int] = range(n)

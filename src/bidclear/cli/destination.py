@@ -45,37 +45,28 @@ class Destination:
     ) -> None:
         """Deliver the result: `text` for a table, `document` for JSON, `frame` for the rest.
 
-        A workbook takes `sheets`, by title, where there are any.
+        If `sheets` is given, a workbook holds those, by title, in place of `frame`.
         """
+        from bidclear.files.writing.frames import csv_text, write_table
+        from bidclear.files.writing.workbooks import write_workbook
+
         if self.path is None:
-            self._print(text, document, frame)
+            if self.form == "table":
+                echo(text())
+            else:
+                print_data(
+                    dump_json(document()) + "\n" if self.form == "json" else csv_text(frame())
+                )
             return
         if self.form in ("table", "json"):
             content = text() if self.form == "table" else dump_json(document())
             write_text(self.path, content + "\n")
         elif self.form == "xlsx" and sheets is not None:
-            from bidclear.files.writing.workbooks import write_workbook
-
             with replacing(self.path) as draft:
                 write_workbook({title: [cells] for title, cells in sheets().items()}, draft)
         else:
-            from bidclear.files.writing.frames import write_table
-
             write_table(frame(), self.path, form=self.form)
         notice(f"Wrote {self.path}.")
-
-    def _print(
-        self,
-        text: Callable[[], str],
-        document: Callable[[], object],
-        frame: Callable[[], "pl.DataFrame"],
-    ) -> None:
-        if self.form == "table":
-            echo(text())
-            return
-        from bidclear.files.writing.frames import csv_text
-
-        print_data(dump_json(document()) + "\n" if self.form == "json" else csv_text(frame()))
 
 
 def print_data(content: str) -> None:

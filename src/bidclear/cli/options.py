@@ -1,8 +1,19 @@
 """The arguments and options that commands share."""
 
-from typing import Annotated, Literal
+from collections.abc import Hashable
+from typing import Annotated, Any, Literal
 
 import typer
+
+from bidclear.errors import InputError
+from bidclear.files.options import listed, quoted
+from bidclear.market import Market
+
+
+def option(flag: str, metavar: str, text: str, **more: Any) -> Any:
+    """An option that takes a value. The help shows it as `flag metavar  text`."""
+    return typer.Option(flag, metavar=metavar, help=text, **more)
+
 
 MarketFile = Annotated[
     str,
@@ -34,3 +45,19 @@ Ties = Annotated[
         "priority: a bidder can pay their cap, and ties go by priority.",
     ),
 ]
+Bidders = Annotated[
+    list[str] | None, option("--bidder", "NAME", "Only this bidder. Repeat it for several.")
+]
+
+
+def named_bidders(market: Market, names: list[str]) -> list[Hashable]:
+    """The labels that `--bidder` means, each once. A number stands for a bidder without a name."""
+    from bidclear.files.formats.cells import tidy_name
+
+    labels = {str(label): label for label in market.bidders}
+    found = [name if name in labels else tidy_name(name) for name in names]
+    for name in found:
+        if name not in labels:
+            known = f"Use one of {listed(list(labels))}." if labels else "It has none at all."
+            raise InputError(f"--bidder: the market has no bidder {quoted(name)}. {known}")
+    return [labels[name] for name in dict.fromkeys(found)]

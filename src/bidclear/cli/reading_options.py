@@ -7,55 +7,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from bidclear.cli.options import option
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
-
-Columns = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--column",
-        metavar="NAME=HEADER",
-        help="Read a column from another header, as in value=bid. NAME= says there is none.",
-    ),
-]
-Sheet = Annotated[
-    str | None,
-    typer.Option("--sheet", metavar="NAME", help="The workbook's sheet, by name or number."),
-]
-DecimalMark = Annotated[
-    str | None,
-    typer.Option("--decimal", metavar="point|comma", help="The file's decimal mark."),
-]
-Encoding = Annotated[
-    str | None,
-    typer.Option("--encoding", metavar="NAME", help="The file's encoding, such as cp1250."),
-]
-Repeats = Annotated[
-    Literal["highest", "last"] | None,
-    typer.Option("--repeats", help="Which counts, of repeated bids or differing reserves."),
-]
-Missing = Annotated[
-    list[str] | None,
-    typer.Option("--missing", metavar="TEXT", help="A marker for empty cells, such as NA."),
-]
-Items = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--items",
-        metavar="A,B|rows",
-        help="The items of a wide table, or the word rows if each row is an item.",
-    ),
-]
-Ignore = Annotated[
-    list[str] | None,
-    typer.Option("--ignore", metavar="A,B", help="Columns, or rows of a wide table, to leave out."),
-]
-Keep = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--keep", metavar="A,B", help="Bidders or items that only look like something else."
-    ),
-]
 
 _WIDE_OPTIONS = ("items", "ignore", "keep")
 _WITHOUT_WIDE_TABLES = ("ads", "replay")
@@ -63,15 +17,50 @@ _WITHOUT_WIDE_TABLES = ("ads", "replay")
 
 def _read_options(
     *,
-    columns: Columns = None,
-    sheet: Sheet = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    repeats: Repeats = None,
-    missing: Missing = None,
-    items: Items = None,
-    ignore: Ignore = None,
-    keep: Keep = None,
+    columns: Annotated[
+        list[str] | None,
+        option(
+            "--column",
+            "NAME=HEADER",
+            "Read a column from another header, as in value=bid. NAME= says there is none.",
+        ),
+    ] = None,
+    sheet: Annotated[
+        str | None, option("--sheet", "NAME", "The workbook's sheet, by name or number.")
+    ] = None,
+    decimal: Annotated[
+        str | None, option("--decimal", "point|comma", "The file's decimal mark.")
+    ] = None,
+    encoding: Annotated[
+        str | None, option("--encoding", "NAME", "The file's encoding, such as cp1250.")
+    ] = None,
+    repeats: Annotated[
+        Literal["highest", "last"] | None,
+        typer.Option(
+            "--repeats", help="Which to keep, where a bid is repeated or reserves differ."
+        ),
+    ] = None,
+    missing: Annotated[
+        list[str] | None, option("--missing", "TEXT", "A marker for empty cells, such as NA.")
+    ] = None,
+    items: Annotated[
+        list[str] | None,
+        option(
+            "--items",
+            "A,B|rows",
+            "The items of a wide table, or the word rows if each row is an item.",
+        ),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        option("--ignore", "A,B", "Columns, or rows of a wide table, to leave out."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        option(
+            "--keep", "A,B", "Real bidders or items that look like something else, such as a total."
+        ),
+    ] = None,
 ) -> ReadOptions:
     headers: dict[str, str] = {}
     for pair in columns or ():
@@ -95,7 +84,7 @@ def _read_options(
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads options from a signature: put those above in the place of `reading`."""
+    """Replace a command's parameter `reading` by the options above, which Typer then finds."""
     own, shared = inspect.signature(command), dict(inspect.signature(_read_options).parameters)
     if "reading" not in own.parameters:
         return command

@@ -23,20 +23,22 @@ _AMOUNTS = (
     "baseline", "gain", "spend", "budget", "multiplier", "clicks", "cpc", "value",
 )  # fmt: skip
 _RULE = ("mechanism", "ties", "pacing")
-_TITLES = {"cpc": "CPC"}
 
 
-def title_of(column: str) -> str:
-    return _TITLES.get(column) or column.replace("_", " ").capitalize()
-
-
-AMOUNT_TITLES = frozenset(map(title_of, _AMOUNTS))
+def _title_of(column: str) -> str:
+    return "CPC" if column == "cpc" else column.replace("_", " ").capitalize()
 
 
 class ReplayFigures(Figures):
-    """Only the sweep's revenues are told apart, for one of them is called the best."""
+    """Writes a replay's amounts.
+
+    The sweep's revenues get enough digits to tell them apart, since one is called the best.
+    """
+
+    amount_titles = frozenset(map(_title_of, _AMOUNTS))
 
     def __init__(self, result: Replay) -> None:
+        self._result = result
         revenues = result.sweep["revenue"] if result.sweep.height else ()
         super().__init__(Fraction(repr(x)) for x in revenues if math.isfinite(x))
 
@@ -46,7 +48,7 @@ class ReplayFigures(Figures):
     def table(self, frame: pl.DataFrame) -> tuple[list[str], list[list[str]]]:
         """One of a replay's tables as a header and rows."""
         rows = [[self.cell(*pair) for pair in row.items()] for row in frame.iter_rows(named=True)]
-        return list(map(title_of, frame.columns)), rows
+        return list(map(_title_of, frame.columns)), rows
 
     def cell(self, column: str, value: object) -> str:
         if value is None:
@@ -63,21 +65,19 @@ class ReplayFigures(Figures):
             return f"{value:.1%}" if column == "fill_rate" else self.total(value)
         return f"{value:,}"
 
+    def leading_advertisers(self, count: int) -> pl.DataFrame:
+        """The rows of `advertisers` for those who spend most, with each rule as one name."""
+        frame = self._result.advertisers
+        leaders = frame["bidder"].unique(maintain_order=True).head(count)
+        rows = frame.filter(pl.col("bidder").is_in(leaders.implode()))
+        return rows.select("bidder", self.rule_names(rows), pl.exclude("bidder", *_RULE, "won"))
 
-def leading_advertisers(result: Replay, count: int) -> pl.DataFrame:
-    """The rows of `advertisers` for those who spend most, with each rule as one name."""
-    frame = result.advertisers
-    leaders = frame["bidder"].unique(maintain_order=True).head(count)
-    rows = frame.filter(pl.col("bidder").is_in(leaders.implode()))
-    return rows.select("bidder", rule_names(rows, result), pl.exclude("bidder", *_RULE, "won"))
-
-
-def rule_names(frame: pl.DataFrame, result: Replay) -> pl.Series:
-    """Each row's mechanism, with its tie rule and pacing where those tell it from another."""
-    names = []
-    for row in frame.iter_rows(named=True):
-        notes = [row["ties"]] if row["mechanism"] == "equilibrium" else []
-        if row.get("pacing", result.pacing) != result.pacing:
-            notes = ["no pacing" if row["pacing"] == "none" else "smooth pacing"]
-        names.append(row["mechanism"] + (f" ({notes[0]})" if notes else ""))
-    return pl.Series("rule", names, pl.String)
+    def rule_names(self, frame: pl.DataFrame) -> pl.Series:
+        """Each row's mechanism, with its tie rule and pacing where those tell it from another."""
+        names = []
+        for row in frame.iter_rows(named=True):
+            notes = [row["ties"]] if row["mechanism"] == "equilibrium" else []
+            if row.get("pacing", self._result.pacing) != self._result.pacing:
+                notes = ["no pacing" if row["pacing"] == "none" else "smooth pacing"]
+            names.append(row["mechanism"] + (f" ({notes[0]})" if notes else ""))
+        return pl.Series("rule", names, pl.String)

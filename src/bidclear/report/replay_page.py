@@ -11,18 +11,11 @@ from bidclear.logs.result import Replay
 from bidclear.model.wording import counted
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.pages import render
-from bidclear.report.replay_figures import (
-    AMOUNT_TITLES,
-    FIXED_BIDS,
-    HELD_OUT,
-    HINDSIGHT,
-    ReplayFigures,
-    leading_advertisers,
-    rule_names,
-)
+from bidclear.report.replay_figures import FIXED_BIDS, HELD_OUT, HINDSIGHT, ReplayFigures
 
 _MOST_BIDDERS, _MOST_BARS = 25, 8
 _MOST_ROWS, _MOST_POINTS = 200, 1500
+_COMPARISON, _SWEEP = "Mechanisms and tie rules", "Another reserve, in place of the log's own"
 
 
 class _Section(NamedTuple):
@@ -45,7 +38,7 @@ def replay_page(result: Replay, source: str) -> str:
         rounded=figures.rounded,
         fixed_bids=FIXED_BIDS,
         sections=sections,
-        amount_titles=AMOUNT_TITLES,
+        amount_titles=figures.amount_titles,
     )
 
 
@@ -55,20 +48,14 @@ def _sections(result: Replay, figures: ReplayFigures) -> Iterator[_Section]:
         yield _budgets(result, figures)
     if is_split:
         yield _groups(result.groups, figures)
-    if result.comparison.height:
-        heading = "Mechanisms and tie rules"
-        yield (
-            _listed(heading, result.comparison, figures)
-            if is_split
-            else _comparison(result, figures)
-        )
+    if (frame := result.comparison).height:
+        yield _listed(_COMPARISON, frame, figures) if is_split else _comparison(frame, figures)
     if result.advertisers.height:
         heading, count = "Who gains and who loses", result.advertisers["bidder"].n_unique()
         heading += f": the {_MOST_BARS} of {count:,} who spend most" * (count > _MOST_BARS)
-        yield _listed(heading, leading_advertisers(result, _MOST_BARS), figures)
+        yield _listed(heading, figures.leading_advertisers(_MOST_BARS), figures)
     if result.sweep.height:
-        heading = "Another reserve, in place of the log's own"
-        yield _listed(heading, result.sweep, figures) if is_split else _sweep(result.sweep, figures)
+        yield _listed(_SWEEP, result.sweep, figures) if is_split else _sweep(result.sweep, figures)
         section = _listed("What the best reserve would gain", result.best_reserves, figures)
         yield section._replace(finding=HELD_OUT)
     if result.spend.height:
@@ -81,22 +68,14 @@ def _listed(heading: str, frame: pl.DataFrame, figures: ReplayFigures) -> _Secti
 
 
 def _budgets(result: Replay, figures: ReplayFigures) -> _Section:
-    """Spend against plan through the days, and the budgets, those that ran out first."""
+    """A chart of spend against plan, and a table of each day's budgets by when they ran out."""
     steps, budgets = result.against_plan, result.budgets
     hours = (steps["time"] - steps["time"][0]).dt.total_minutes() / 60 + STEP_SECONDS / 3600
     every = max(steps.height // _MOST_POINTS, 1)
-    lines = {
-        name.title(): list(
-            zip(hours.gather_every(every), steps[name].gather_every(every), strict=True)
-        )
-        for name in ("spend", "plan")
-    }
-    chart = line_chart(
-        "Spend against plan, for all who have a budget",
-        lines,
-        f"Hours from {budgets['day'][0]}",
-        "",
-    )
+    hours, steps = hours.gather_every(every), steps.gather_every(every)
+    lines = {name.title(): list(zip(hours, steps[name], strict=True)) for name in ("spend", "plan")}
+    title = "Spend against plan, for all who have a budget"
+    chart = line_chart(title, lines, f"Hours from {budgets['day'][0]}", "")
     ran_out = budgets.filter(pl.col("ran_out").is_not_null())["bidder"].n_unique()
     everyone = counted(budgets["bidder"].n_unique(), "advertiser")
     finding = (
@@ -116,11 +95,10 @@ def _groups(groups: pl.DataFrame, figures: ReplayFigures) -> _Section:
     return section._replace(charts=[_bars("Revenue", labels, groups["revenue"], figures)])
 
 
-def _comparison(result: Replay, figures: ReplayFigures) -> _Section:
-    comparison = result.comparison
-    rules = rule_names(comparison, result).to_list()
-    charts = [_bars(x.title(), rules, comparison[x], figures) for x in ("revenue", "welfare")]
-    return _Section("Mechanisms and tie rules", charts, figures.table(comparison))
+def _comparison(frame: pl.DataFrame, figures: ReplayFigures) -> _Section:
+    rules = figures.rule_names(frame).to_list()
+    charts = [_bars(name.title(), rules, frame[name], figures) for name in ("revenue", "welfare")]
+    return _Section(_COMPARISON, charts, figures.table(frame))
 
 
 def _sweep(sweep: pl.DataFrame, figures: ReplayFigures) -> _Section:
@@ -138,16 +116,9 @@ def _sweep(sweep: pl.DataFrame, figures: ReplayFigures) -> _Section:
     )
     if revenues.count(revenues[best]) > 1:
         finding += " It is the lowest of several that earn as much."
-    return _Section(
-        heading="Another reserve, in place of the log's own",
-        charts=[
-            line("Revenue", revenues),
-            line("Fill rate (%)", (sweep["fill_rate"] * 100).to_list()),
-        ],
-        table=figures.table(sweep),
-        finding=finding,
-        best=best,
-    )
+    fill_rates = (sweep["fill_rate"] * 100).to_list()
+    charts = [line("Revenue", revenues), line("Fill rate (%)", fill_rates)]
+    return _Section(_SWEEP, charts, figures.table(sweep), finding, best)
 
 
 def _spend(spend: pl.DataFrame, figures: ReplayFigures) -> _Section:

@@ -6,7 +6,6 @@ import typer
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT
 from bidclear.cli import options
-from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import progress
 from bidclear.files.options import ReadOptions
@@ -14,15 +13,15 @@ from bidclear.files.options import ReadOptions
 
 def command(
     file: options.MarketFile,
-    bidders: Bidders = None,
+    bidders: options.Bidders = None,
     ties: options.Ties = "envy-free",
     path_limit: Annotated[
         int,
-        typer.Option(
+        options.option(
             "--path-limit",
-            metavar="COUNT",
+            "COUNT",
+            "How many paths the test for general position may weigh.",
             min=0,
-            help="How many paths the test for general position may weigh.",
         ),
     ] = PATH_LIMIT,
     form: options.Format = None,
@@ -50,7 +49,7 @@ def command(
 
     destination = Destination(form, output, [file])
     market = load_market(file, reading)
-    named = named_bidders(market, bidders) if bidders else None
+    named = options.named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:
         found = audit(market, ties=ties, bidders=named, path_limit=path_limit, progress=update)
     destination.send(

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from bidclear.cli import options
-from bidclear.cli.analysis_options import Bidders, named_bidders
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice, progress
 from bidclear.errors import InputError
@@ -20,11 +19,11 @@ _FOR_ADS = (
 
 def command(
     file: options.MarketFile,
-    bidders: Bidders = None,
+    bidders: options.Bidders = None,
     private: Annotated[
         bool,
         typer.Option(
-            "--private", help="With one --bidder: name no rival, and none of their amounts."
+            "--private", help="Hide rivals' names and amounts. Needs exactly one --bidder."
         ),
     ] = False,
     bids_only: Annotated[
@@ -60,7 +59,7 @@ def command(
     if private and len(set(bidders or ())) != 1:
         raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
     market = load_market(file, reading, _FOR_ADS)
-    named = named_bidders(market, bidders) if bidders else None
+    named = options.named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
         outcome = solve(market, ties=ties, progress=update)
         bids_only = bids_only or destination.form == "table"

@@ -1,11 +1,12 @@
 """`bidclear replay`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from bidclear.cli import ad_options, options, replay_options
+from bidclear.cli import ad_options, options
+from bidclear.cli.options import option
 from bidclear.cli.terminal import progress
 from bidclear.files.options import ReadOptions
 
@@ -15,16 +16,17 @@ def command(
         list[str],
         typer.Argument(
             metavar="LOG...",
-            help="Files or globs, a bid a row; - for standard input; or the log folder of serve.",
+            help="Files or globs with a row for each bid, - for standard input, or the folder "
+            "that bidclear serve logs to.",
         ),
     ],
     click_rates: Annotated[str | None, ad_options.CLICK_RATES] = None,
     click_rate_columns: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--click-rate-columns",
-            metavar="HEADERS",
-            help="In their place, the columns of each ad's own rates, as in ctr_top,ctr_side.",
+            "HEADERS",
+            "Take each ad's own click rates from these columns, as in ctr_top,ctr_side.",
         ),
     ] = None,
     mechanism: Annotated[ad_options.MechanismName | None, ad_options.MECHANISM] = None,
@@ -35,21 +37,47 @@ def command(
     compare: ad_options.Compare = False,
     reserve_sweep: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--reserve-sweep",
-            metavar="LIST",
-            help="Reserves to try in place of the log's own: 0,1,2.5, or FROM:TO:STEP.",
+            "LIST",
+            "Reserves to try in place of the log's own: 0,1,2.5, or FROM:TO:STEP.",
         ),
     ] = None,
     cpc_decimals: Annotated[int | None, ad_options.CPC_DECIMALS] = None,
-    budgets: replay_options.Budgets = None,
-    budget_column: replay_options.BudgetColumn = None,
-    pacing: replay_options.Pacing = "smooth",
-    traffic: replay_options.Traffic = None,
-    timezone: replay_options.Timezone = "UTC",
-    multiplier_column: replay_options.MultiplierColumn = None,
-    by: replay_options.By = None,
-    keep: replay_options.Keep = None,
+    budgets: Annotated[
+        str | None,
+        option(
+            "--budgets", "FILE", "A table of advertiser and daily budget. The log needs a time."
+        ),
+    ] = None,
+    budget_column: Annotated[
+        str | None, option("--budget-column", "HEADER", "Take daily budgets from this column.")
+    ] = None,
+    pacing: Annotated[
+        Literal["smooth", "none"],
+        typer.Option("--pacing", help="Whether to lower bids so that budgets last the day."),
+    ] = "smooth",
+    traffic: Annotated[
+        str | None,
+        option(
+            "--traffic", "LIST|FILE", "Each hour's share of the auctions. The default is the log's."
+        ),
+    ] = None,
+    timezone: Annotated[
+        str,
+        option("--timezone", "NAME", "The zone for days and hours, and for times without a zone."),
+    ] = "UTC",
+    multiplier_column: Annotated[
+        str | None, option("--multiplier-column", "HEADER", "Multiply each bid by this column.")
+    ] = None,
+    by: Annotated[
+        str | None,
+        option("--by", "HEADER|day|hour", "Split the totals by this column, or by time."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        option("--keep", "HEADER", "Carry this column into the sales. Repeat it for several."),
+    ] = None,
     form: Annotated[
         options.FormatName,
         typer.Option("--format", help="Print the summary as a table or JSON, or the sales as CSV."),
@@ -64,15 +92,13 @@ def command(
         ),
     ] = None,
     report: Annotated[
-        str | None,
-        typer.Option("--report", metavar="FILE", help="Draw the result on an HTML page."),
+        str | None, option("--report", "FILE", "Draw the result on an HTML page.")
     ] = None,
     skip_invalid: Annotated[
-        str | None,
-        typer.Option("--skip-invalid", metavar="FILE", help="Write bad auctions there, and go on."),
+        str | None, option("--skip-invalid", "FILE", "Write bad auctions to this file, and go on.")
     ] = None,
     threads: Annotated[
-        int | None, typer.Option("--threads", metavar="N", help="The default is one for each core.")
+        int | None, option("--threads", "N", "The default is one for each core.")
     ] = None,
     *,
     reading: ReadOptions,

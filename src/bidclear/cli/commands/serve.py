@@ -2,33 +2,28 @@
 
 import importlib.util
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
+from bidclear.cli.options import option
 from bidclear.errors import InputError
 
 _EXTRA = ("granian", "msgspec", "sqlalchemy", "cryptography", "prometheus_client")
 
 
-def _option(flag: str, metavar: str, text: str, **more: Any) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, **more)
-
-
 def command(
-    port: Annotated[int, _option("--port", "N", "The port.", min=1, max=65535)] = 8000,
+    port: Annotated[int, option("--port", "N", "The port.", min=1, max=65535)] = 8000,
     host: Annotated[
-        str, _option("--host", "ADDRESS", "Where to listen; 0.0.0.0 is every network.")
+        str, option("--host", "ADDRESS", "Where to listen; 0.0.0.0 is every network.")
     ] = "127.0.0.1",
     workers: Annotated[
-        int, _option("--workers", "N", "Processes; up to one for each core.", min=1, max=256)
+        int, option("--workers", "N", "Processes; up to one for each core.", min=1, max=256)
     ] = 1,
     data: Annotated[
-        str, _option("--data", "DIR", "The folder for the keys, and for SQLite.")
+        str, option("--data", "DIR", "The folder for the keys, and for SQLite.")
     ] = "bidclear-data",
     database: Annotated[
         str | None,
-        _option(
+        option(
             "--database",
             "URL",
             "postgresql://USER:PASSWORD@HOST/NAME, in place of SQLite.",
@@ -37,13 +32,13 @@ def command(
     ] = None,
     timezone: Annotated[
         str | None,
-        _option("--timezone", "NAME", "The zone of the budgets' days. A new database has UTC."),
+        option("--timezone", "NAME", "The zone of the budgets' days. A new database has UTC."),
     ] = None,
     log: Annotated[
-        str | None, _option("--log", "DIR", "Write auctions there, for bidclear replay.")
+        str | None, option("--log", "DIR", "Write auctions there, for bidclear replay.")
     ] = None,
     log_share: Annotated[
-        float | None, _option("--log-share", "SHARE", "Log only this share, as in 0.01.")
+        float | None, option("--log-share", "SHARE", "Log only this share, as in 0.01.")
     ] = None,
 ) -> None:
     """Run ad auctions, bill clicks and pace budgets over HTTP.

@@ -1,19 +1,31 @@
 """`bidclear solve`."""
 
-from bidclear.cli import options, solve_extras
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidclear.cli import options
 from bidclear.cli.destination import Destination
-from bidclear.cli.terminal import progress
+from bidclear.cli.terminal import notice, progress
 from bidclear.cli.views.outcome import note_ties, outcome_text
 from bidclear.cli.views.trace import trace_document, trace_text
+from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
-from bidclear.outcome import solve
+from bidclear.files.writing.targets import check_target, write_text
+from bidclear.outcome import Outcome, solve
 
 
 def command(
     file: options.MarketFile,
     ties: options.Ties = "envy-free",
-    traced: solve_extras.Traced = False,
-    report: solve_extras.Report = None,
+    traced: Annotated[
+        bool, typer.Option("--trace", help="Also show each step of the method.")
+    ] = False,
+    report: Annotated[
+        str | None,
+        options.option("--report", "FILE.html", "Also write a page that explains it all."),
+    ] = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
@@ -37,13 +49,13 @@ def command(
     from bidclear.files.layouts.outcomes import outcome_document, outcome_frame, outcome_sheets
 
     destination = Destination(form, output, [file])
-    solve_extras.check_extras(traced, report, destination, file)
+    _check_extras(traced, report, destination, file)
     market = load_market(file, reading)
     steps = trace(market, ties=ties) if traced else None
     with progress("Solving") as update:
         outcome = steps.outcome if steps else solve(market, ties=ties, progress=update)
     if report is not None:
-        solve_extras.write_report(outcome, report, file)
+        _write_report(outcome, report, file)
     destination.send(
         text=lambda: (trace_text(steps) if steps else "") + outcome_text(outcome),
         document=lambda: outcome_document(outcome) | (trace_document(steps) if steps else {}),
@@ -51,3 +63,26 @@ def command(
         sheets=lambda: outcome_sheets(outcome),
     )
     note_ties(outcome)
+
+
+def _check_extras(traced: bool, report: str | None, destination: Destination, file: str) -> None:
+    """Refuse what could not be delivered, before any work."""
+    if traced and destination.form not in ("table", "json"):
+        raise InputError(f"--trace: {destination.form} cannot hold steps. Use a table or JSON.")
+    if report is not None:
+        path = Path(report)
+        check_target(path, [file])
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report {report}: the page is HTML. End its name with .html.")
+        if destination.path is not None and destination.path.resolve() == path.resolve():
+            raise InputError(f"--report {report}: -o names the same file. Choose another name.")
+
+
+def _write_report(outcome: Outcome, report: str, file: str) -> None:
+    from bidclear.report.outcome_page import outcome_page
+
+    name = "Standard input" if file == "-" else Path(file).name
+    with progress("Writing the report") as update:
+        page = outcome_page(outcome, name, update)
+    write_text(Path(report), page)
+    notice(f"Wrote {report}.")

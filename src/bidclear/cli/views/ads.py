@@ -1,6 +1,6 @@
 """Ad auction results as text, JSON and a table: one mechanism's, or several side by side."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
@@ -9,9 +9,9 @@ import polars as pl
 
 from bidclear.ads.result import AdOutcome, Sale
 from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
+from bidclear.cli.views.frames import Row, frame_of
 from bidclear.files.formats.json_text import VERSION
 from bidclear.files.options import listed
-from bidclear.files.writing.frames import amount_column
 from bidclear.model.figures import Figures, Show, in_full
 from bidclear.outcome import solve
 
@@ -25,7 +25,7 @@ class AdsView:
         self,
         results: Sequence[AdOutcome],
         slots: Sequence[str],
-        ad_names: dict[Any, str] | None,
+        ad_names: Mapping[Any, str] | None,
         explained: Sequence[Hashable] | None,
     ) -> None:
         self._results, self._slots, self._ad_names = results, slots, ad_names
@@ -44,7 +44,7 @@ class AdsView:
             parts.append("\n".join(lines))
         return noting_rounding("\n\n".join(parts), figures)
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, object]:
         parts = [
             {
                 "mechanism": result.mechanism,
@@ -62,19 +62,10 @@ class AdsView:
     def frame(self) -> pl.DataFrame:
         """A row for each slot, or with explanations for each ad."""
         rows_of = self._explanations if self._explained else self._rows
-        rows: list[dict[str, Any]] = [
-            {"mechanism": r.mechanism} | row for r in self._results for row in rows_of(r)
-        ]
-        return pl.DataFrame(
-            amount_column(name, [row[name] for row in rows])
-            if name in (*_AMOUNTS, "min_to_win")
-            else pl.Series(
-                name, [row[name] for row in rows], pl.Int64 if name == "loss_code" else pl.String
-            )
-            for name in rows[0]
-        )
+        rows = [{"mechanism": x.mechanism, **row} for x in self._results for row in rows_of(x)]
+        return frame_of(rows, columns=rows[0])
 
-    def _explanations(self, result: AdOutcome) -> list[dict[str, Any]]:
+    def _explanations(self, result: AdOutcome) -> list[Row]:
         return [
             {"advertiser": None}
             | asdict(result.explain(ad))
@@ -93,7 +84,7 @@ class AdsView:
         by_slot = {sale.slot: sale for sale in result.sales}
         return [by_slot.get(slot) for slot in self._slots]
 
-    def _rows(self, result: AdOutcome) -> list[dict[str, Any]]:
+    def _rows(self, result: AdOutcome) -> list[Row]:
         return [
             {
                 "slot": slot,
@@ -141,8 +132,8 @@ class AdsView:
             "",
             table(["Mechanism", "Revenue", "Welfare"], totals, amounts=("Revenue", "Welfare")),
             "",
+            "Who would rather have another slot at its price:",
         ]
-        lines.append("Who would rather have another slot at its price:")
         for result in results:
             wanted: dict[Hashable, list[str]] = {}
             for who, slot in result.envy:

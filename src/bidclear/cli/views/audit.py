@@ -1,17 +1,18 @@
 """An audit as sentences, as JSON and as a table."""
 
 from dataclasses import asdict
-from typing import Any
 
 import polars as pl
 
 from bidclear.analysis.audit.general_position import position_text
 from bidclear.analysis.audit.incentives import Audit, misreport_text, summary_of
 from bidclear.cli.terminal import rounded_text, wrapped
+from bidclear.cli.views.frames import frame_of
 from bidclear.files.formats.json_text import VERSION
-from bidclear.files.writing.frames import amount_column
 from bidclear.market import Market, ticks_of
 from bidclear.model.figures import Show
+
+_COLUMNS = ("bidder", "gain", "item", "value", "price", "utility", "overstates_cap", "lower_bound")
 
 
 def audit_text(audit: Audit, market: Market, ties: str) -> str:
@@ -28,7 +29,7 @@ def audit_text(audit: Audit, market: Market, ties: str) -> str:
     return rounded_text(write)
 
 
-def audit_document(audit: Audit, market: Market, ties: str) -> dict[str, Any]:
+def audit_document(audit: Audit, market: Market, ties: str) -> dict[str, object]:
     gains = zip(market.bidders, audit.exact_gains, strict=True)
     return {
         "version": VERSION,
@@ -42,18 +43,9 @@ def audit_document(audit: Audit, market: Market, ties: str) -> dict[str, Any]:
 
 def audit_frame(audit: Audit, market: Market) -> pl.DataFrame:
     """A row for each bidder, with the best false report of those who have one."""
-    by_bidder = {misreport.bidder: misreport for misreport in audit.misreports}
-
-    def cells(name: str) -> list[Any]:
-        return [getattr(by_bidder.get(bidder), name, None) for bidder in market.bidders]
-
-    return pl.DataFrame(
-        [
-            pl.Series("bidder", [*map(str, market.bidders)], pl.String),
-            amount_column("gain", audit.exact_gains),
-            pl.Series("item", [None if x is None else str(x) for x in cells("item")], pl.String),
-            *(amount_column(name, cells(name)) for name in ("value", "price", "utility")),
-            pl.Series("overstates_cap", cells("overstates_cap"), pl.Boolean),
-            pl.Series("lower_bound", [audit.lower_bound] * market.shape[0], pl.Boolean),
-        ]
-    )
+    lies = {lie.bidder: vars(lie) for lie in audit.misreports}
+    rows = [
+        lies.get(bidder, {}) | {"bidder": bidder, "gain": gain, "lower_bound": audit.lower_bound}
+        for bidder, gain in zip(market.bidders, audit.exact_gains, strict=True)
+    ]
+    return frame_of(rows, _COLUMNS)

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict
 from functools import partial
-from typing import Any
 
 import polars as pl
 
@@ -11,8 +10,8 @@ from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.cli.terminal import noting_rounding, wrapped
+from bidclear.cli.views.frames import frame_of
 from bidclear.files.formats.json_text import VERSION
-from bidclear.files.writing.frames import amount_column
 from bidclear.model.amounts import show
 from bidclear.model.figures import Figures, Show
 from bidclear.model.solution import Progress
@@ -24,8 +23,8 @@ _MOST_THRESHOLDS = 2_000  # for all bidders together; named ones always get thei
 class ExplanationView:
     """The accounts of all items and bidders, or of the `named` ones and the items they bid for.
 
-    With `bids_only`, thresholds keep to the items that a bidder bid for. A `private` view has
-    neither items nor thresholds, which give rivals' amounts away.
+    With `bids_only`, a bidder gets thresholds only for the items that they bid for. A `private`
+    view has neither items nor thresholds, because those would reveal rivals' amounts.
     """
 
     def __init__(
@@ -79,7 +78,7 @@ class ExplanationView:
             return account, None
         return account, [self._accounts.thresholds.of(bidder, item, show) for item in items]
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, object]:
         return {
             "version": VERSION,
             "ties": self._ties,
@@ -98,19 +97,5 @@ class ExplanationView:
             rows.append(vars(account) | {"about": "bidder"})
             whose = {"about": "threshold", "bidder": account.bidder}
             rows += [vars(threshold) | whose for threshold in thresholds or ()]
-
-        def cells(name: str) -> list[Any]:
-            return [row.get(name) for row in rows]
-
-        def texts(name: str) -> pl.Series:
-            return pl.Series(name, [None if x is None else str(x) for x in cells(name)], pl.String)
-
-        return pl.DataFrame(
-            [
-                *map(texts, ("about", "bidder", "item")),
-                *(amount_column(name, cells(name)) for name in ("price", "utility", "value")),
-                texts("reason"),
-                pl.Series("loss_code", cells("loss_code"), pl.Int64),
-                texts("message"),
-            ]
-        )
+        first = ("about", "bidder", "item", "price", "utility", "value")
+        return frame_of(rows, (*first, "reason", "loss_code", "message"))

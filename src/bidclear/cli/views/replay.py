@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 import polars.selectors as cs
@@ -16,14 +15,7 @@ from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.model.rounding import DIGITS
 from bidclear.model.wording import counted
-from bidclear.report.replay_figures import (
-    AMOUNT_TITLES,
-    FIXED_BIDS,
-    HELD_OUT,
-    HINDSIGHT,
-    ReplayFigures,
-    leading_advertisers,
-)
+from bidclear.report.replay_figures import FIXED_BIDS, HELD_OUT, HINDSIGHT, ReplayFigures
 from bidclear.report.replay_page import replay_page
 
 _MOST_BIDDERS, _MOST_COMPARED, _MOST_ROWS = 10, 3, 150
@@ -34,7 +26,7 @@ _SUMMARY = (
 
 
 class ReplayOutput:
-    """Make it first, so that a bad file name costs no work."""
+    """Where a replay's results go. Make it first, so that a bad file name costs no work."""
 
     def __init__(
         self,
@@ -48,10 +40,8 @@ class ReplayOutput:
             form, sales = "csv", None
         self._form, self._sales, self._report, self._invalid = form, sales, report, invalid
         self.needs_sales = sales is not None or form == "csv"
-        for name in (sales, invalid):
-            if name is not None and (
-                name == "-" or Destination(None, name, inputs).form == "table"
-            ):
+        for name in [name for name in (sales, invalid) if name is not None]:
+            if name == "-" or Destination(None, name, inputs).form == "table":
                 raise InputError(
                     f"{name}: name a .csv, .json, .xlsx or .parquet file for the rows."
                 )
@@ -63,22 +53,19 @@ class ReplayOutput:
 
     def send(self, finished: Finished, source: str) -> None:
         result, rows, capped = finished
+        prints_sales = self._form == "csv" and self._sales is None
         try:
             self._write(result, rows, source)
             if self._form == "json":
                 print_data(dump_json(_document(result)) + "\n")
-            elif self._form == "csv" and self._sales is None:
+            elif prints_sales:
                 for number, part in enumerate(rows.sales_in_parts()):
                     print_data(csv_text(part, header=number == 0))
             else:
                 echo(_text(result))
         finally:
             rows.close()
-        if (
-            self._form == "csv"
-            and self._sales is None
-            and result.comparison.height + result.sweep.height
-        ):
+        if prints_sales and (result.comparison.height or result.sweep.height):
             notice("CSV holds only the sales. For the summary beside them, use -o FILE instead.")
         unsold = result.sold < result.items and not result.comparison.height
         if unsold and capped and result.ties == "envy-free":
@@ -100,7 +87,7 @@ class ReplayOutput:
             notice(f"Wrote {self._report}.")
 
 
-def _document(result: Replay) -> dict[str, Any]:
+def _document(result: Replay) -> dict[str, object]:
     summary = {"version": VERSION} | {name: getattr(result, name) for name in _SUMMARY}
     summary |= {name: getattr(result, name).to_dicts() for name in ("comparison", "sweep", "spend")}
     if result.pacing is not None:
@@ -125,40 +112,37 @@ def _text(result: Replay) -> str:
     ]
     lines += [f"Pacing: {result.pacing}"] if result.pacing else []
     parts = ["\n".join(lines)]
-    parts += _first_rows(result.groups, _MOST_ROWS, "more row", figures)
-    parts += _first_rows(result.spend, _MOST_BIDDERS, "more bidder", figures)
-    parts += _first_rows(result.budgets, _MOST_BIDDERS, "more budget", figures)
+    parts += _first_rows(result.groups, _MOST_ROWS, figures)
+    parts += _first_rows(result.spend, _MOST_BIDDERS, figures, "bidder")
+    parts += _first_rows(result.budgets, _MOST_BIDDERS, figures, "budget")
     if result.hindsight and result.pacing == "smooth":
         parts.append(wrapped(HINDSIGHT, hanging=0))
-    parts += _first_rows(result.comparison, _MOST_ROWS, "more row", figures)
+    parts += _first_rows(result.comparison, _MOST_ROWS, figures)
     if result.advertisers.height:
-        parts.append(_table(leading_advertisers(result, _MOST_COMPARED), figures))
-        parts[-1] += _rest(result.advertisers["bidder"].n_unique() - _MOST_COMPARED, "more bidder")
+        parts.append(_table(figures.leading_advertisers(_MOST_COMPARED), figures))
+        parts[-1] += _rest(result.advertisers["bidder"].n_unique() - _MOST_COMPARED, "bidder")
     if result.sweep.height:
-        is_split = result.groups.height > 0
-        parts += _first_rows(
-            result.sweep, _MOST_ROWS if is_split else result.sweep.height, "more row", figures
-        )
-        parts += _first_rows(result.best_reserves, _MOST_ROWS, "more row", figures)
+        most = _MOST_ROWS if result.groups.height else result.sweep.height
+        parts += _first_rows(result.sweep, most, figures)
+        parts += _first_rows(result.best_reserves, _MOST_ROWS, figures)
         parts.append(wrapped(HELD_OUT, hanging=0))
     if result.comparison.height or result.sweep.height:
         parts.append(wrapped(FIXED_BIDS, hanging=0))
     return noting_rounding("\n\n".join(parts), figures)
 
 
-def _first_rows(frame: pl.DataFrame, most: int, noun: str, figures: ReplayFigures) -> list[str]:
+def _first_rows(
+    frame: pl.DataFrame, most: int, figures: ReplayFigures, noun: str = "row"
+) -> list[str]:
     """The table, if it has rows."""
-    return (
-        [_table(frame.head(most), figures) + _rest(frame.height - most, noun)]
-        if frame.height
-        else []
-    )
+    if not frame.height:
+        return []
+    return [_table(frame.head(most), figures) + _rest(frame.height - most, noun)]
 
 
 def _rest(count: int, noun: str) -> str:
-    return f"\nand {counted(count, noun)}; --format json lists all." if count > 0 else ""
+    return f"\nand {counted(count, 'more ' + noun)}; --format json lists all." if count > 0 else ""
 
 
 def _table(frame: pl.DataFrame, figures: ReplayFigures) -> str:
-    header, rows = figures.table(frame)
-    return table(header, rows, amounts=AMOUNT_TITLES)
+    return table(*figures.table(frame), amounts=figures.amount_titles)

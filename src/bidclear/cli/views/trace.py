@@ -1,7 +1,5 @@
 """A trace as text and as JSON."""
 
-from typing import Any
-
 from bidclear.analysis.trace.moments import Edge
 from bidclear.analysis.trace.recording import Trace, moment_of
 from bidclear.cli.terminal import rounded_text, wrapped
@@ -37,11 +35,11 @@ def _text(trace: Trace, show: Show) -> str:
     return "\n\n".join(parts)
 
 
-def trace_document(trace: Trace) -> dict[str, Any]:
+def trace_document(trace: Trace) -> dict[str, object]:
     """What `--trace` adds to an outcome's JSON."""
     market = trace.outcome.market
 
-    def edges(pairs: tuple[Edge, ...]) -> list[dict[str, Any]]:
+    def edges(pairs: tuple[Edge, ...]) -> list[dict[str, object]]:
         return [
             {"bidder": market.bidders[i], "item": None if j < 0 else market.items[j]}
             for i, j in pairs

@@ -3,8 +3,8 @@
 import polars as pl
 
 from bidclear.cli.terminal import wrapped
+from bidclear.cli.views.frames import frame_of
 from bidclear.files.formats.json_text import VERSION
-from bidclear.files.writing.frames import amount_column
 from bidclear.model.wording import counted
 from bidclear.verification import Verdict
 
@@ -24,25 +24,11 @@ def verdict_text(verdict: Verdict, ties: str) -> str:
 
 
 def verdict_document(verdict: Verdict, ties: str) -> dict[str, object]:
-    fields = ("kind", "bidder", "item", "amount", "message")
-    return {
-        "version": VERSION,
-        "ties": ties,
-        "feasible": verdict.feasible,
-        "envy_free": verdict.envy_free,
-        "bidder_optimal": verdict.bidder_optimal,
-        "violations": [
-            {field: getattr(each, field) for field in fields} for each in verdict.violations
-        ],
-    }
+    violations = [vars(each) for each in verdict.violations]
+    return {"version": VERSION, "ties": ties, **vars(verdict), "violations": violations}
 
 
 def verdict_frame(verdict: Verdict) -> pl.DataFrame:
     """A row for each violation."""
-
-    def texts(field: str) -> pl.Series:
-        cells = [getattr(each, field) for each in verdict.violations]
-        return pl.Series(field, [None if cell is None else str(cell) for cell in cells], pl.String)
-
-    amounts = amount_column("amount", [each.amount for each in verdict.violations])
-    return pl.DataFrame([texts("kind"), texts("bidder"), texts("item"), amounts, texts("message")])
+    rows = [vars(each) for each in verdict.violations]
+    return frame_of(rows, ("kind", "bidder", "item", "amount", "message"))

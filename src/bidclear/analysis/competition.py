@@ -23,8 +23,8 @@ Mask = NDArray[np.bool_]
 class Competition:
     """The bids above zero, bidder by bidder, and the rule and engine that settle them.
 
-    A bid's `most` is the price at which it is no better than the outside option, and its `limit`
-    is that or the cap. Its `floor` is the reserve price that holds for this bidder.
+    A bid's `most` is the price at which it is no better than the outside option. Its `limit` is
+    the lower of that and its cap. Its `floor` is the reserve price that holds for this bidder.
     """
 
     def __init__(self, market: TickMarket, ties: str, engine: str) -> None:
@@ -32,7 +32,7 @@ class Competition:
         grid = market.grid
         pairs = np.flatnonzero(grid.values > 0)
         self.bidder, self.item = market.pairs.bidder_of(pairs), market.pairs.item_of(pairs)
-        self.value = grid.values[pairs]
+        self.every, self.value = np.arange(pairs.size), grid.values[pairs]
         self.cap = grid.caps[pairs if grid.pair_caps else self.bidder]
         self.floor = grid.reserves[pairs if grid.floors else self.item]
         self.curves: list[Curve] | None = None
@@ -47,9 +47,12 @@ class Competition:
     def of_bidder(self, bidder: int) -> range:
         return range(self._starts[bidder], self._starts[bidder + 1])
 
+    def of_bidder_among(self, bidder: int, chosen: Mask) -> Indices:
+        first, end = self._starts[bidder], self._starts[bidder + 1]
+        return np.asarray(first + np.flatnonzero(chosen[first:end]))
+
     def items_of(self, bidder: int) -> list[int]:
-        row = self.of_bidder(bidder)
-        return [int(item) for item in self.item[row.start : row.stop]]
+        return [int(self.item[bid]) for bid in self.of_bidder(bidder)]
 
     def of_item(self, item: int) -> Indices:
         order, starts = self._by_item
@@ -65,7 +68,7 @@ class Competition:
         return np.asarray(price <= cap if self.ties == "priority" else price < cap)
 
     def left(self, bids: Any, prices: Any, *, before_fee: bool = False) -> Any:
-        """What one bid or an array of them leaves at these prices, whatever the caps."""
+        """The utility of one bid, or of an array of bids, at these prices. Caps are ignored."""
         if (curves := self.curves) is None:
             return self.value[bids] - prices
         if np.ndim(bids) == 0:
@@ -78,12 +81,8 @@ class Competition:
         return self.left(bids, prices, before_fee=self.ties == "priority")
 
     @functools.cached_property
-    def every(self) -> Indices:
-        return np.arange(self.value.size)
-
-    @functools.cached_property
     def at_floor(self) -> Integers:
-        """What each bid leaves at its floor, at best."""
+        """The utility of each bid at its floor, as `left_at_best` gives it."""
         return self.left_at_best(self.every, self.floor)  # type: ignore[no-any-return]
 
     @functools.cached_property
@@ -109,7 +108,7 @@ class Competition:
         return amount * scales[bidder] if scales else amount
 
     def contenders(self, variant: TickMarket, prices: Integers) -> Mask:
-        """Bidders whose absence might change a variant's `prices`. Not for floors per bidder.
+        """Bidders whose absence might change `prices`, in a variant without floors per bidder.
 
         More bidders never lower a price. So the prices of a few strong bidders on their own
         are a lower bound, and whoever reaches none of them wins nothing and moves nothing.

@@ -1,4 +1,4 @@
-"""Markets that differ a little from a given one, derived on its grid with nothing read again.
+"""Markets that differ a little from a given one, made by changing its grid.
 
 They are only to be solved: amounts above the grid's `top` are not kept as they were stated.
 """
@@ -19,13 +19,13 @@ from bidclear.model.tick_market import TickMarket
 
 
 def without_bidders(market: TickMarket, absent: int | NDArray[np.bool_]) -> TickMarket:
-    """The market in which some bidders move no price, as nothing beats their outside option."""
+    """The market in which some bidders affect no price, as no item beats their outside option."""
     grid = market.grid
     return _derive(market, outside=_with(grid.outside, absent, grid.top))
 
 
 def withholding(market: TickMarket, item: int) -> TickMarket:
-    """The market in which nobody can meet one item's reserve. It has no floors per bidder."""
+    """The market in which nobody can meet one item's reserve. Not for floors per bidder."""
     grid = market.grid
     return _derive(market, reserves=_with(grid.reserves, item, grid.top + 1))
 
@@ -39,9 +39,8 @@ def bidding_alone(
     row, pair = pairs.of_bidder(bidder), market.pairs.number(bidder, item)
     values = _with(grid.values, slice(row.start, row.stop), NO_BID)
     values[pair] = value
-    caps = _with(
-        grid.caps, pair if grid.pair_caps else bidder, grid.top + 1 if cap is None else cap
-    )
+    cap = grid.top + 1 if cap is None else cap
+    caps = _with(grid.caps, pair if grid.pair_caps else bidder, cap)
     return _derive(market, values=values, caps=caps)
 
 
@@ -71,15 +70,16 @@ def _storing(market: TickMarket, bidder: int, item: int) -> TickMarket:
         reserves=np.insert(grid.reserves, at, 0) if grid.floors else grid.reserves,
     )
     if (curves := market.curves) is not None and curves.pair_slopes:
-        wider = wider._replace(
-            curves=curves._replace(slopes=np.insert(curves.slopes, at, np.array(ONE)))
-        )
+        slopes = np.insert(curves.slopes, at, np.array(ONE))
+        wider = wider._replace(curves=curves._replace(slopes=slopes))
     starts = pairs.starts + (np.arange(pairs.starts.size) > bidder)
     columns = np.insert(pairs.columns, at, item)
     return wider._replace(pairs=compressed_pairs(pairs.bidders, pairs.items, starts, columns))
 
 
-def _with(ticks: Integers, where: Any, amount: Exact) -> Integers:
+def _with(
+    ticks: Integers, where: int | slice | NDArray[np.bool_] | None, amount: Exact
+) -> Integers:
     changed = ticks.copy()
     changed[where] = amount
     return changed

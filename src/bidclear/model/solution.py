@@ -1,10 +1,10 @@
-"""`Solution`: an engine's answer beside its market, and its amounts. `Outcome` wraps one."""
+"""`Solution`: an engine's answer and its market, which give the amounts that `Outcome` shows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,16 @@ from bidclear.model.amounts import WHOLE_FLOATS, Floats, Indices, Integers, to_f
 from bidclear.model.grid import Scales
 from bidclear.model.tick_market import TickMarket
 
-Progress = Callable[[int, int], object]  # told how much is done, and of how much
+_T = TypeVar("_T")
+Progress = Callable[[int, int], object]  # called as `progress(done, total)`
+
+
+def reporting(work: Sequence[_T], progress: Progress | None) -> Iterator[_T]:
+    """Yield each piece of work, and report it as done when the loop comes back for the next."""
+    for done, piece in enumerate(work, 1):
+        yield piece
+        if progress is not None:
+            progress(done, len(work))
 
 
 class Clearing(NamedTuple):
@@ -80,15 +89,13 @@ class Solution(NamedTuple):
             bids = np.flatnonzero(grid.values > 0)
             bids = bids[at_reserve[pairs.item_of(bids)]]
             bidders, items = pairs.bidder_of(bids), pairs.item_of(bids)
-            stops, costs = (
-                grid.caps[bids if grid.pair_caps else bidders] == prices[items],
-                prices[items],
-            )
+            caps, costs = grid.caps[bids if grid.pair_caps else bidders], prices[items]
+            stops = caps == costs
             if curves is not None:
                 places = zip(bidders.tolist(), items.tolist(), bids.tolist(), strict=True)
                 for at, (i, j, pair) in enumerate(places):
-                    curve, cap = curves.of(i, j, pair), grid.caps[pair if grid.pair_caps else i]
-                    stops[at] |= prices[j] < cap and curve.fee_at(prices[j]) > 0
+                    curve = curves.of(i, j, pair)
+                    stops[at] |= prices[j] < caps[at] and curve.fee_at(prices[j]) > 0
                     costs[at] = curve.cost(prices[j], before_fee=True)
             gain = grid.values[bids] - costs - utilities[bidders]
             tied[items[stops & ((gain > 0) | ((gain == 0) & (assignment[bidders] < 0)))]] = True

@@ -1,8 +1,17 @@
-"""Counts and lists inside sentences."""
+"""Sentences, and the counts and lists inside them."""
 
 from collections.abc import Sequence
 
 _LISTED = 4
+
+
+class HasMessage:
+    """A result whose `str()` is its `message`."""
+
+    message: str
+
+    def __str__(self) -> str:
+        return self.message
 
 
 def sentence(text: str) -> str:

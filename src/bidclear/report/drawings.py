@@ -1,4 +1,7 @@
-"""A market as the paper draws it: bidders left with utilities, items right with prices."""
+"""The outcome and each step of the method, drawn as in the paper.
+
+Bidders stand on the left with their utilities, and items on the right with their prices.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from markupsafe import Markup
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import Names
-from bidclear.analysis.trace.moments import Moment
+from bidclear.analysis.trace.recording import Moment, TraceStep, moment_of
 from bidclear.model.curves import Curve
 from bidclear.model.figures import Show
 from bidclear.report.pages import render
@@ -20,6 +23,7 @@ _SPAN = 380  # pixels from bidders to items, on a screen that is wide enough for
 _LEAST_PITCH = 34  # room for a name above its amount, as on a phone
 _LABELLED_EDGES = 12  # with more, labels on the faint ones could not be told apart
 _DRAWN_BIDS = 400  # with more, bids that neither win nor hold a price up would hide the rest
+TABLED_PAIRS = 120  # of bidder and item; with more, a step has no table of utilities
 
 
 class _Node(NamedTuple):
@@ -75,7 +79,7 @@ def _curve_text(curve: Curve, tick: Fraction, show: Show) -> str:
     return "".join(f"; {part}" for part in parts)
 
 
-def draw_step(moment: Moment) -> Markup:
+def _draw_step(moment: Moment) -> Markup:
     """The first-choice graph, prices and matching after a step, with its tree lit."""
     market = moment.market
     names, (n, k), matching = Names(market), market.shape, set(moment.step.matching.items())
@@ -136,3 +140,45 @@ def _free_spot(
             taken.append((x, y, half))
             return round(100 * share), round(y), half
     return None
+
+
+class ShownStep(NamedTuple):
+    kind: str
+    delta: str
+    message: str
+    drawing: Markup
+    utilities: Markup | None
+
+
+def shown_step(step: TraceStep, show: Show) -> ShownStep:
+    moment = moment_of(step, show)
+    n, k = moment.market.shape
+    return ShownStep(
+        kind=step.kind,
+        delta=moment.delta_text(),
+        message=moment.message(),
+        drawing=_draw_step(moment),
+        utilities=_utilities(moment) if n * k <= TABLED_PAIRS else None,
+    )
+
+
+def _utilities(moment: Moment) -> Markup:
+    """What each item, and going without, would leave each bidder after the step."""
+    market = moment.market
+    n, k = market.shape
+    choices = set(moment.choices(range(n), moment.step.prices))
+
+    def cell(bidder: int, item: int) -> tuple[str, str]:
+        """Its text and its style."""
+        if item == DUMMY:
+            # A bidder who waits for an item at their floor has that in place of going without.
+            chosen = (bidder, item) in choices and not moment.waits(bidder)
+            return moment.show(market.outside_option(bidder)), "first" if chosen else ""
+        if (offer := moment.offer(bidder, item)) is None:
+            return "–", ""
+        text, capped = offer
+        return text, "capped" if capped else "first" if (bidder, item) in choices else ""
+
+    rows = [(market.bidders[i], [cell(i, j) for j in (*range(k), DUMMY)]) for i in range(n)]
+    prices = [(market.items[j], moment.price_text(j)) for j in range(k)]
+    return Markup(render("utilities.html", prices=prices, rows=rows))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -20,12 +19,11 @@ from bidclear.analysis.trace.recording import TraceStep, trace
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
 from bidclear.model.figures import Figures, Show
-from bidclear.model.solution import Progress
+from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
-from bidclear.report.drawings import draw_outcome
+from bidclear.report.drawings import TABLED_PAIRS, draw_outcome, shown_step
 from bidclear.report.pages import render
-from bidclear.report.steps import TABLED_PAIRS, shown_step
 
 _ROWS = 100  # of each table
 _DRAWN_BIDDERS, _DRAWN_ITEMS = 40, 12
@@ -37,11 +35,6 @@ _NEAREST_BIDS = 3
 # Further solves are limited by a count, not by the clock, so that a page is reproducible.
 _SOLVED_PAIRS = 200_000_000
 _SOLVE_OVERHEAD = 50_000  # in pairs
-
-
-class _BidderRow(NamedTuple):
-    account: BidderAccount
-    thresholds: list[Threshold]
 
 
 def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) -> str:
@@ -64,6 +57,10 @@ def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) 
 
     show = Figures()
 
+    def bidder_row(bidder: int) -> tuple[BidderAccount, list[Threshold]]:
+        thresholds = [accounts.thresholds.of(bidder, j, show) for j in missed.get(bidder, [])]
+        return accounts.bidders.of(bidder, show), thresholds
+
     def write() -> str:
         return render(
             "outcome.html",
@@ -79,7 +76,7 @@ def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) 
             drawn=(len(drawn_bidders), len(drawn_items)),
             charts=_charts(accounts, dearest, prices, show) if large else [],
             items=[accounts.item(j, show) for j in items],
-            bidders=[_bidder_row(accounts, i, missed.get(i, []), show) for i in bidders],
+            bidders=list(map(bidder_row, bidders)),
             nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
             without_thresholds=len(bidders) - len(missed),
             audit=audit,
@@ -113,9 +110,9 @@ def _solves_allowed(outcome: Outcome) -> int:
     """How many solves each of the audit and the thresholds may take."""
     market = ticks_of(outcome.market)
     n, k = market.shape
-    # Long alternating paths make square markets dearer than their size, and so does plain Python.
+    # Square markets take longer than their size suggests, for their alternating paths are long.
     size = market.pairs.size * (1 + min(n, k) // 25) + n + k
-    slowness = 1 if market.grid.fits else 200
+    slowness = 1 if market.grid.fits else 200  # the reference engine is plain Python
     slowness = slowness if market.curves is None else 600
     return max(_SOLVED_PAIRS // (size * slowness + _SOLVE_OVERHEAD), 5)
 
@@ -133,12 +130,11 @@ def _missed_items(
 ) -> dict[int, list[int]]:
     """Find thresholds for the items that bidders did not get, for as long as `solves` last."""
     at, k, missed = accounts.at_prices, accounts.at_prices.market.shape[1], {}
-    for done, bidder in enumerate(bidders, 1):
+    for bidder in reporting(bidders, progress):
         if k <= _THRESHOLD_ITEMS:
             items = [j for j in range(k) if j != at.assignment[bidder]]
         else:
-            row = at.bids.of_bidder(bidder)
-            lost = row.start + np.flatnonzero(~at.won[row.start : row.stop])
+            lost = at.bids.of_bidder_among(bidder, at.lost)
             nearest = lost[np.argsort(-at.envy[lost], kind="stable")[:_NEAREST_BIDS]]
             items = at.bids.item[nearest].tolist()
         if (solves := solves - len(items)) < 0:
@@ -146,14 +142,7 @@ def _missed_items(
         for item in items:
             accounts.thresholds.price(bidder, item)
         missed[bidder] = items
-        if progress is not None:
-            progress(done, len(bidders))
     return missed
-
-
-def _bidder_row(accounts: Accounts, bidder: int, missed: list[int], show: Show) -> _BidderRow:
-    thresholds = [accounts.thresholds.of(bidder, item, show) for item in missed]
-    return _BidderRow(accounts.bidders.of(bidder, show), thresholds)
 
 
 def _charts(
@@ -189,7 +178,7 @@ def _charts(
 
 
 def _steps(outcome: Outcome) -> tuple[TraceStep, ...] | None:
-    """The method's steps, or None if there would be too many or it is not the paper's."""
+    """The method's steps, or None if there would be too many, or with slopes or kinks."""
     n, k = outcome.market.shape
     if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS or ticks_of(outcome.market).curves is not None:
         return None

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-
 import jinja2
 
 from bidclear import __version__
@@ -14,7 +12,7 @@ _LONGEST_ENDING = 4
 
 def render(template: str, **context: object) -> str:
     """The text of a template. A page extends `base.html`, and is given a `title`."""
-    text = _environment().get_template(template).render(context)
+    text = _ENVIRONMENT.get_template(template).render(context)
     # A lone surrogate, as from a file name that is not UTF-8, could not be written.
     return text.encode(errors="backslashreplace").decode()
 
@@ -26,22 +24,19 @@ def shorten(text: object, length: int) -> str:
 
 
 def with_ending(name: str) -> tuple[str, str]:
-    """A name, and apart from it a short last word, as in `Booth #2`, which must not be cut."""
+    """Split off a name's last word if it is short, as in `Booth #2`, so that it is never cut."""
     start, space, last = name.rpartition(" ")
     return (start, space + last) if start and len(last) <= _LONGEST_ENDING else (name, "")
 
 
-@functools.cache
-def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("bidclear.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters.update(
-        counted=counted, shorten=shorten, with_ending=with_ending, grouped="{:,}".format
-    )
-    environment.globals["version"] = __version__
-    return environment
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.PackageLoader("bidclear.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_ENVIRONMENT.filters.update(
+    counted=counted, shorten=shorten, with_ending=with_ending, grouped="{:,}".format
+)
+_ENVIRONMENT.globals["version"] = __version__

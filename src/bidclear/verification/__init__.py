@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -20,11 +19,10 @@ from bidclear.model.arguments import Field, check, read_option
 from bidclear.model.grid import decimal_tick
 from bidclear.model.grid_building import decimals_for
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.unpacking import unpack
+from bidclear.model.unpacking import ArrayLike, unpack
 from bidclear.solvers import ENGINES, check_rule
-from bidclear.verification.claims import PlainClaim
+from bidclear.verification.claims import PlainClaim, Verdict, Violation
 from bidclear.verification.curved_claims import CurvedClaim, nearest_held_up
-from bidclear.verification.verdict import Verdict, Violation
 
 __all__ = ["Verdict", "Violation", "verify"]
 
@@ -35,7 +33,12 @@ _PRICES = Field("prices", "", "item", math.nan, "any", "Give every item a finite
 
 
 def verify(
-    market: Market, assignment: Any, prices: Any, *, ties: str = "envy-free", engine: str = "auto"
+    market: Market,
+    assignment: ArrayLike,
+    prices: ArrayLike,
+    *,
+    ties: str = "envy-free",
+    engine: str = "auto",
 ) -> Verdict:
     """Check that an outcome is feasible, envy-free and bidder optimal.
 
@@ -60,7 +63,7 @@ def verify(
     return Verdict(True, True, not shortfalls, shortfalls)
 
 
-def _read_assignment(market: TickMarket, given: Any) -> Indices:
+def _read_assignment(market: TickMarket, given: ArrayLike) -> Indices:
     if any(isinstance(item, str) for item in unpack("assignment", given).array.flat):
         raise InputError(f"assignment holds names. {_ASSIGNMENT.cure}")
     term = read_option(_ASSIGNMENT, given, market.pairs)
@@ -69,9 +72,8 @@ def _read_assignment(market: TickMarket, given: Any) -> Indices:
     _, units, denominator = term.numbers.as_exact()
     assert units is not None
     items = units // denominator
-    for bidder in np.flatnonzero(
-        (units % denominator != 0) | (items < -1) | (items >= market.shape[1])
-    ):
+    is_invalid = (units % denominator != 0) | (items < -1) | (items >= market.shape[1])
+    for bidder in np.flatnonzero(is_invalid):
         raise InputError(
             f"{place(int(bidder))} is {show(Fraction(int(units[bidder]), denominator))}, "
             f"and there are {market.shape[1]} items. {_ASSIGNMENT.cure}"
@@ -79,7 +81,9 @@ def _read_assignment(market: TickMarket, given: Any) -> Indices:
     return items.astype(np.int64)
 
 
-def _read_prices(market: TickMarket, given: Any, assignment: Indices, ties: str) -> list[Fraction]:
+def _read_prices(
+    market: TickMarket, given: ArrayLike, assignment: Indices, ties: str
+) -> list[Fraction]:
     """A float cannot say 10/3, so it stands for a possible price that it matches to 12 digits."""
     term, grid = read_option(_PRICES, given, market.pairs), market.grid
     check(_PRICES, term.numbers, term.place(market.pairs))

@@ -1,10 +1,11 @@
-"""An outcome beside its market: where it is not feasible, and where a plain one has envy."""
+"""A claimed outcome, its violations, and the checks for a market without slopes or kinks."""
 
 from __future__ import annotations
 
 import abc
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -12,8 +13,43 @@ import numpy as np
 from bidclear.model.amounts import Indices, Integers, integers, multiply, show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.tick_market import TickMarket
+from bidclear.model.wording import HasMessage
 from bidclear.solvers import clear
-from bidclear.verification.verdict import Violation
+
+
+@dataclass(frozen=True)
+class Violation(HasMessage):
+    """One way in which an outcome breaks the rules.
+
+    Attributes:
+        kind: "sold twice", "no bid", "negative price", "below reserve", "over cap" or
+            "below outside option" for feasibility; "envy"; or "not optimal".
+        bidder, item: Their labels, or None where the violation concerns none.
+        amount: By how much the rule is broken; for "sold twice" and "no bid", the price.
+        message: The same as a sentence.
+    """
+
+    kind: str
+    bidder: Hashable | None
+    item: Hashable | None
+    amount: Fraction
+    message: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What `verify` found. It is true if there are no violations.
+
+    As in the paper, each property includes the one before it.
+    """
+
+    feasible: bool
+    envy_free: bool
+    bidder_optimal: bool
+    violations: tuple[Violation, ...]
+
+    def __bool__(self) -> bool:
+        return self.bidder_optimal
 
 
 class Claim(abc.ABC):
@@ -29,7 +65,7 @@ class Claim(abc.ABC):
 
     @abc.abstractmethod
     def shortfalls(self, engine: str) -> Iterator[Violation]:
-        """Of an outcome that is feasible and free of envy."""
+        """Why the outcome is not bidder optimal, given that it is feasible and envy-free."""
 
     def _violation(
         self, kind: str, i: int | None, j: int | None, amount: Fraction, text: str
@@ -54,9 +90,8 @@ class Claim(abc.ABC):
                 text = f"below the reserve price of {show(offer.reserve)}"
                 found.append(("below reserve", offer.reserve - price, text))
             if offer.cap is not None and price > offer.cap:
-                found.append(
-                    ("over cap", price - offer.cap, f"over their cap of {show(offer.cap)}")
-                )
+                text = f"over their cap of {show(offer.cap)}"
+                found.append(("over cap", price - offer.cap, text))
             elif price == offer.cap and self.ties == "envy-free":
                 text = "exactly their cap, which only the priority rule allows"
                 found.append(("over cap", Fraction(0), text))
@@ -80,7 +115,7 @@ class Claim(abc.ABC):
 
 
 class PlainClaim(Claim):
-    """Its amounts are `unit`s, with the scales removed. They are whole if the market's are."""
+    """Amounts are multiples of `unit`, with scales removed, and whole if the market's are."""
 
     def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
         super().__init__(market, assignment, prices, ties)

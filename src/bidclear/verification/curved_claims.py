@@ -9,9 +9,8 @@ from bidclear.model.amounts import Indices, show
 from bidclear.model.infinitesimals import Exact, real
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
-from bidclear.verification.claims import Claim
+from bidclear.verification.claims import Claim, Violation
 from bidclear.verification.least_prices import Chains, bids_of
-from bidclear.verification.verdict import Violation
 
 
 class CurvedClaim(Claim):
@@ -37,12 +36,11 @@ class CurvedClaim(Claim):
             if self.assignment[i] != j and self._p[j] < bid.cap:
                 offered = bid.leaves(self._p[j])
                 if offered > self._u[i] and offered >= 0:
-                    yield self._envy(
-                        i, j, (offered - self._u[i]) * self.market.tick, self.prices[j]
-                    )
+                    gain = (offered - self._u[i]) * self.market.tick
+                    yield self._envy(i, j, gain, self.prices[j])
 
     def shortfalls(self, engine: str) -> Iterator[Violation]:
-        """By the chains. Only a tie at a cap or fee that they cannot settle takes a solve."""
+        """Judged by the chains, or by a solve where they cannot settle a tie at a cap or fee."""
         chains = Chains(self.market, self._bids, self.assignment, self._p, self._p)
         loose = chains.loose(self._p)
         if loose and (self.ties == "priority" or not chains.meet_a_jump(loose, self._p)):
@@ -61,19 +59,15 @@ class CurvedClaim(Claim):
             yield self._violation("not optimal", None, j, price - level, text)
 
     def _unlike_the_solve(self, engine: str) -> Iterator[Violation]:
-        market, (best, _, prices, utilities) = (
-            self.market,
-            clear(self.market, self.ties, engine).clearing,
-        )
+        market = self.market
+        best, _, prices, utilities = clear(market, self.ties, engine).clearing
         for i, due in enumerate(utilities.tolist()):
             j = int(self.assignment[i])
-            # At its own price, either side of a fee can be the due one.
+            # Where a fee begins at exactly the price, the utility may be with it or without.
             is_same_sale = j == best[i] and (j < 0 or self._p[j] == prices[j])
             fee = market.curve(i, j, market.pairs.number(i, j)).fee_at(self._p[j]) if j >= 0 else 0
-            if not is_same_sale and due not in (
-                self._u[i],
-                self._u[i] - fee * (self.ties == "priority"),
-            ):
+            possible = self._u[i], self._u[i] - fee * (self.ties == "priority")
+            if not is_same_sale and due not in possible:
                 yield self._shortfall(i, due * market.tick)
 
 

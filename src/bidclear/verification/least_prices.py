@@ -48,13 +48,8 @@ def bids_of(market: TickMarket) -> list[Bid]:
     grid = market.grid
     pairs = np.flatnonzero(grid.values > 0)
     bidders, items = market.pairs.bidder_of(pairs), market.pairs.item_of(pairs)
-    columns = (
-        bidders,
-        items,
-        pairs,
-        grid.values[pairs],
-        grid.caps[pairs if grid.pair_caps else bidders],
-    )
+    caps = grid.caps[pairs if grid.pair_caps else bidders]
+    columns = bidders, items, pairs, grid.values[pairs], caps
     return [
         Bid(i, j, value, cap, market.curve(i, j, pair))
         for i, j, pair, value, cap in zip(*(column.tolist() for column in columns), strict=True)
@@ -78,9 +73,8 @@ class Chains:
         least = [self._utility(i, high) for i in range(market.shape[0])]
         self._rivals: dict[int, list[Bid]] = {}
         for bid in bids:
-            if bid is not self._won.get(bid.bidder) and bid.presses(
-                low[bid.item], least[bid.bidder]
-            ):
+            is_won = bid is self._won.get(bid.bidder)
+            if not is_won and bid.presses(low[bid.item], least[bid.bidder]):
                 self._rivals.setdefault(bid.bidder, []).append(bid)
 
     def lift(self) -> None:
@@ -148,7 +142,10 @@ class Chains:
 
 
 def _reach_or_fill(wants: dict[int, list[int]], holder: dict[int, int]) -> set[int] | None:
-    """The items that chains from spare bidders reach. An unsold one uses a chain up: then None."""
+    """The items that chains from spare bidders reach.
+
+    If a chain reaches an unsold item, its bidders move along it, and the result is None.
+    """
     item_of, reached_by = {i: j for j, i in holder.items()}, dict[int, int]()
     bidders = [i for i in wants if i not in item_of]
     for i in bidders:

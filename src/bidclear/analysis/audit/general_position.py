@@ -24,10 +24,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bidclear.analysis.names import Names, name_of
-from bidclear.model.amounts import Indices, show
+from bidclear.model.amounts import show
 from bidclear.model.arguments import CAPS
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import counted
+from bidclear.model.wording import HasMessage, counted
 
 PATH_LIMIT = 20_000
 
@@ -36,7 +36,7 @@ Route = tuple[int, ...]  # bidder, item, bidder, ..., bidder
 
 
 @dataclass(frozen=True)
-class Path:
+class Path(HasMessage):
     """An alternating path.
 
     Attributes:
@@ -53,12 +53,9 @@ class Path:
     weight: Fraction
     message: str
 
-    def __str__(self) -> str:
-        return self.message
-
 
 @dataclass(frozen=True)
-class GeneralPosition:
+class GeneralPosition(HasMessage):
     """What the search for two paths of equal weight found.
 
     Attributes:
@@ -71,9 +68,6 @@ class GeneralPosition:
     answer: str
     paths: tuple[Path, ...]
     message: str
-
-    def __str__(self) -> str:
-        return self.message
 
 
 def position_text(found: GeneralPosition) -> str:
@@ -141,7 +135,7 @@ class _Graph:
     def __init__(self, market: TickMarket) -> None:
         self.market, self.grid, self.pairs = market, market.grid, market.pairs
         self.row, self.column = functools.cache(self._row), functools.cache(self._column)
-        self.ends = functools.cache(self._ends)  # one object an edge, so `is` tells edges apart
+        self.ends = functools.cache(self._ends)  # each edge is one object, so `is` compares edges
 
     @property
     def has_caps(self) -> bool:
@@ -152,7 +146,7 @@ class _Graph:
     def routes(self) -> Iterator[tuple[Route, int]]:
         """Every path without its last edge, and its weight."""
         level = []
-        # Equal caps show after one item, so a large market gets that far with its first bidders.
+        # Equal caps tie on paths through one item. Try those early, before the limit is reached.
         for bidder in range(self.market.shape[0]):
             yield (bidder,), 0
             for longer in self._extensions((bidder,), 0):
@@ -182,7 +176,6 @@ class _Graph:
 
     def _column(self, item: int) -> list[tuple[int, int]]:
         """The bidder and value of each bid for an item."""
-        stored: Indices
         if self.pairs.sparse:
             stored = np.flatnonzero(self.pairs.columns == item)
         else:
@@ -195,9 +188,8 @@ class _Graph:
         grid, market = self.grid, self.market
         ends = [_End("outside option", None, -grid.outside.item(bidder))]
         for item, value, pair in self.row(bidder):
-            cap: Weight | None = grid.caps.item(pair if grid.pair_caps else bidder)
-            reserve: Weight = grid.reserves.item(pair if grid.floors else item)
-            assert cap is not None
+            cap = grid.caps.item(pair if grid.pair_caps else bidder)
+            reserve = grid.reserves.item(pair if grid.floors else item)
             if max(cap, reserve) > grid.top:
                 offer, tick = market.offer(bidder, item), market.tick / market.item_scale(item)
                 cap = None if offer.cap is None else _whole(offer.cap / tick)

@@ -6,7 +6,7 @@ it for exactly that. So the best lie is a bid for the item with the best thresho
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Integral
@@ -22,14 +22,14 @@ from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Floats, read_only, show, to_float
 from bidclear.model.figures import Show
 from bidclear.model.infinitesimals import Exact
-from bidclear.model.solution import Progress, Solution
+from bidclear.model.solution import Progress, Solution, reporting
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import counted, sentence
+from bidclear.model.wording import HasMessage, counted, sentence
 from bidclear.solvers import clear
 
 
 @dataclass(frozen=True)
-class Misreport:
+class Misreport(HasMessage):
     """A bidder's best false report: `value` for `item`, no cap, and no bid for other items.
 
     Attributes:
@@ -49,9 +49,6 @@ class Misreport:
     gain: Fraction
     overstates_cap: bool
     message: str
-
-    def __str__(self) -> str:
-        return self.message
 
 
 def misreport_text(lie: Misreport, show: Show) -> str:
@@ -105,13 +102,13 @@ def audit(
     progress: Progress | None = None,
     engine: str = "auto",
 ) -> Audit:
-    """Find each bidder's largest gain from a false report, taking the market's as the truth.
+    """Find each bidder's largest gain from a false report, taking the market's bids as true.
 
     Args:
         market, ties, engine: As for `solve`.
         bidders: The labels of the bidders to audit. The default is all.
         path_limit: How many paths the test for general position may weigh.
-        progress: Called as `progress(done, total)` after each bidder who takes any solves.
+        progress: Called as `progress(done, total)` after each bidder who needs further solves.
     """
     if isinstance(path_limit, bool) or not isinstance(path_limit, Integral) or path_limit < 0:
         raise InputError(f"path_limit: {path_limit!r} is no count. Use a whole number from 0.")
@@ -134,43 +131,38 @@ class Auditor:
     """Tries false reports against one truthful outcome.
 
     Attributes:
-        suspects: The bidders whom it takes solves to judge. The others cannot gain.
+        suspects: The bidders who might gain, which takes further solves to tell. No others can.
     """
 
     def __init__(self, solution: Solution, engine: str) -> None:
-        self._market, self._truth = solution.market, solution.clearing
-        self._bids = bids = Competition(solution.market, solution.ties, engine)
-        grid = solution.market.grid
-        self._hopeful = bids.affords(bids.cap, bids.floor) & (
-            bids.at_floor > self._truth.utilities[bids.bidder]
-        )
-        self.suspects = np.zeros(solution.market.shape[0], dtype=bool)
+        market, truth = solution.market, solution.clearing
+        self._market, self._truth = market, truth
+        self._bids = bids = Competition(market, solution.ties, engine)
+        could_gain = bids.at_floor > truth.utilities[bids.bidder]
+        self._hopeful = could_gain & bids.affords(bids.cap, bids.floor)
+        self.suspects = np.zeros(market.shape[0], dtype=bool)
         # Where no utility jumps, least prices are truthful. A cap above the value is no cap.
-        curves = solution.market.curves
-        has_fees = curves is not None and curves.has_fees
-        if grid.floors or has_fees or (bids.left(bids.every, bids.cap, before_fee=True) >= 0).any():
+        floors, has_fees = market.grid.floors, market.curves is not None and market.curves.has_fees
+        if floors or has_fees or (bids.left(bids.every, bids.cap, before_fee=True) >= 0).any():
             self.suspects[bids.bidder[self._hopeful]] = True
-        if self.suspects.any() and not grid.floors:
-            self.suspects &= bids.contenders(solution.market, self._truth.prices)
+        if self.suspects.any() and not floors:
+            self.suspects &= bids.contenders(market, truth.prices)
 
     def run(self, chosen: Mask, path_limit: int, progress: Progress | None) -> Audit:
         zero, misreports = Fraction(0), []
         exact = [zero if audited else None for audited in chosen.tolist()]
         gains = np.where(chosen, 0.0, np.nan)
         suspects = np.flatnonzero(self.suspects & chosen).tolist()
-        for done, bidder in enumerate(suspects, 1):
+        for bidder in reporting(suspects, progress):
             if (misreport := self._best_lie(bidder)) is not None:
                 misreports.append(misreport)
                 exact[bidder], gains[bidder] = misreport.gain, to_float(misreport.gain)
-            if progress is not None:
-                progress(done, len(suspects))
-        position, floors = search_paths(self._market, path_limit), self._market.grid.floors
         return Audit(
             gains=read_only(gains),
             exact_gains=tuple(exact),
             misreports=tuple(misreports),
-            lower_bound=floors,
-            general_position=position,
+            lower_bound=self._market.grid.floors,
+            general_position=search_paths(self._market, path_limit),
         )
 
     def _best_lie(self, bidder: int) -> Misreport | None:
@@ -184,20 +176,18 @@ class Auditor:
                     utility, best = left, (bid, price, left)
         return None if best is None else self._misreport(*best)
 
-    def _prospects(self, bidder: int) -> Iterator[tuple[Exact, int]]:
+    def _prospects(self, bidder: int) -> list[tuple[Exact, int]]:
         """Bounds on what each of a bidder's bids could leave them, from the highest down."""
-        bids, row = self._bids, self._bids.of_bidder(bidder)
-        own = row.start + np.flatnonzero(self._hopeful[row.start : row.stop])
+        bids = self._bids
+        own = bids.of_bidder_among(bidder, self._hopeful)
         lowest = bids.floor[own]
         if not self._market.grid.floors:
             # No report brings a price below what the others pay among themselves.
             absent = bids.clear(without_bidders(self._market, bidder)).prices
             lowest = np.maximum(lowest, absent[bids.item[own]])
         within = bids.affords(bids.cap[own], lowest)
-        bounds = zip(
-            bids.left_at_best(own, lowest)[within].tolist(), own[within].tolist(), strict=True
-        )
-        return iter(sorted(bounds, key=lambda prospect: -prospect[0]))
+        bounds = bids.left_at_best(own, lowest)[within].tolist()
+        return sorted(zip(bounds, own[within].tolist(), strict=True), key=lambda pair: -pair[0])
 
     def _alone(self, bid: int, cap: Exact | None) -> tuple[Exact, Exact] | None:
         """Solve with the true value for this item alone: the price and utility, if it is won."""

@@ -1,7 +1,7 @@
 """Why a bidder has their item, or none.
 
-The bid that speaks for a loser is the one on which their cap costs them most. Where it costs
-them nothing, it is their nearest miss.
+A loss is explained by one bid: the one on which the bidder's cap cost them most, or, if the cap
+cost them nothing, their nearest miss.
 """
 
 from __future__ import annotations
@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.analysis.competition import Mask
-from bidclear.analysis.explain.bidder_sentences import BidderSentences
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.model import amounts
 from bidclear.model.figures import Show
-from bidclear.model.wording import sentence
+from bidclear.model.tick_market import Offer
+from bidclear.model.wording import HasMessage, counted, sentence
 
 # OpenRTB's loss reason codes: "bid was below auction floor" and "lost to higher bid".
 BELOW_FLOOR, OUTBID = 100, 102
@@ -35,10 +35,11 @@ _FATES = (
     ("below floor", BELOW_FLOOR),
     ("no bid", BELOW_FLOOR),
 )
+_STRICT_CAPS = ", and under the envy-free rule nobody may pay their cap"
 
 
 @dataclass(frozen=True)
-class BidderAccount:
+class BidderAccount(HasMessage):
     """Why one bidder ends as they do.
 
     Attributes:
@@ -58,9 +59,6 @@ class BidderAccount:
     loss_code: int | None
     message: str
 
-    def __str__(self) -> str:
-        return self.message
-
 
 class BidderAccounts:
     """Gives the account of any bidder of one outcome."""
@@ -70,7 +68,7 @@ class BidderAccounts:
 
     def of(self, bidder: int, show: Show = amounts.show, *, private: bool = False) -> BidderAccount:
         at, item = self._at, int(self._at.assignment[bidder])
-        sentences = BidderSentences(at, show, private)
+        sentences = _Sentences(at, show, private)
         if won := item >= 0:
             reason, code, parts = "won", None, sentences.won(bidder, item)
         else:
@@ -87,11 +85,10 @@ class BidderAccounts:
         )
 
     def _loss(self, loser: int) -> tuple[str, int, int | None]:
-        """A loser's reason and loss code, and the bid that speaks for them."""
-        row = self._bids.of_bidder(loser)
-        if not row:
+        """A loser's reason and loss code, and the bid that explains the loss."""
+        among = self._bids.of_bidder_among(loser, self._forgo_most)
+        if not among.size:
             return *_FATES[-1], None
-        among = row.start + np.flatnonzero(self._forgo_most[row.start : row.stop])
         among = among[self._places[among] == self._places[among].min()]
         bid = int(among[np.argmax(self._bids.limit[among] - self._at.faced[among])])
         return *_FATES[self._places[bid]], bid
@@ -128,3 +125,158 @@ class BidderAccounts:
             allowed,
         ]
         return np.select(happened, range(len(happened)), len(happened)).astype(np.int8)
+
+
+class _Sentences:
+    """Writes about the bidders of one outcome.
+
+    `private` sentences name no rival. Nor do they give the price of any item but the bidder's
+    own, or an amount from which one follows, for a price is often a rival's value or cap.
+    """
+
+    def __init__(self, at: BidsAtPrices, show: Show, private: bool) -> None:
+        self._at, self._bids, self._names, self._market = at, at.bids, at.names, at.market
+        self._show, self._private = show, private
+
+    def won(self, bidder: int, item: int) -> list[str]:
+        at, names, show = self._at, self._names, self._show
+        value = self._market.offer(bidder, item).value
+        assert value is not None
+        utility = self._bids.worth(bidder, at.utilities[bidder])
+        purchase = f"{names.bidder(bidder)} gets {names.item(item)} at {show(at.price(item))}, "
+        if self._market.curves is not None and value - utility != at.price(item):
+            purchase += f"which costs them {show(value - utility)}, "
+        purchase += f"and values it at {show(value)}, which leaves {show(utility)}"
+        others = self._bids.of_bidder_among(bidder, at.lost)
+        if not others.size:
+            return [purchase]
+        return [purchase, self._alternative(int(others[np.argmax(at.envy[others])]))]
+
+    def _alternative(self, bid: int) -> str:
+        """How a winner stands with the best of the other items."""
+        at, bids, show = self._at, self._bids, self._show
+        bidder, item = at.parties(bid)
+        left, name = at.envy[bid] + at.utilities[bidder], self._names.item(item)
+        if left < at.outside[bidder] or (left == at.outside[bidder] and at.envy[bid] < 0):
+            return "No other item is worth its price to them"
+        if self._private and at.envy[bid] <= 0:
+            return "No other item would leave them more at its price"
+        if not self._private:
+            name += f" at {show(bids.price(item, at.faced[bid]))}"
+            leaves = f"would leave {show(bids.worth(bidder, left))}"
+            if at.envy[bid] <= 0:
+                return f"The next best, {name}, {leaves}"
+            name += f", which {leaves}"
+        obstacle = f"their cap of {show(bids.price(item, bids.cap[bid]))} stops them"
+        if bids.cap[bid] == at.faced[bid] and item in at.tied and at.winners[item] >= 0:
+            obstacle = "they lost a tie at their cap"
+        return f"They would rather have {name}, but {obstacle}"
+
+    def lost(self, bidder: int, reason: str, bid: int | None) -> list[str]:
+        """`bid` is the one that best explains the loss, or None if they have no bids."""
+        opening = f"{self._names.bidder(bidder)} gets nothing"
+        if bid is None:
+            return [f"{opening}: they bid above zero for no item"]
+        tell = {
+            "lost tie": self._lost_tie,
+            "capped": self._capped,
+            "outside option": self._outside_option,
+            "outbid": self._outbid,
+            "below floor": self._below_floor,
+        }[reason]
+        parts = [f"{opening}: {tell(bid)}"]
+        row = self._bids.of_bidder(bidder)
+        if (capped := int((self._at.envy[row.start : row.stop] > 0).sum())) > 1:
+            parts.append(f"A cap also kept them from {counted(capped - 1, 'other item')}")
+        return parts
+
+    def _lost_tie(self, bid: int) -> str:
+        at = self._at
+        rule = "the tie went against them"
+        if at.winners[at.parties(bid)[1]] < 0:
+            rule = "nobody would pay more"
+        limit = self._cap(bid) if self._bids.cap[bid] == at.faced[bid] else self._value(bid)
+        if self._private:
+            return f"{self._sale(bid)}. Bidding stopped at exactly {limit}, and {rule}"
+        return f"{self._sale(bid)}, exactly {limit}, and {rule}"
+
+    def _capped(self, bid: int) -> str:
+        offer, bids = self._offer(bid), self._bids
+        assert offer.value is not None
+        text = (
+            f"{self._cap(bid)} kept them from {self._names.item(offer.item)}, which they value at "
+            f"{self._show(offer.value)}. "
+        )
+        if not bids.affords(bids.cap[bid], bids.floor[bid]):
+            return f"{text}That cap {self._misses_floor(bid)}"
+        text += sentence(self._sale(bid)).removesuffix(".")
+        if self._private or bids.cap[bid] != self._at.prices[offer.item]:
+            return text
+        return text + (", who would have paid more" if bids.ties == "priority" else _STRICT_CAPS)
+
+    def _outside_option(self, bid: int) -> str:
+        at, bids, show = self._at, self._bids, self._show
+        bidder, item = at.parties(bid)
+        name = self._names.item(item)
+        less = f"less than their outside option of {show(self._market.outside_option(bidder))}"
+        even, ticks = "", at.faced[bid]
+        if bids.at_floor[bid] < at.outside[bidder]:
+            even, ticks = "even ", bids.floor[bid]
+        elif self._private:
+            return f"{name} at its price would leave them {less}"
+        price, left = bids.price(item, ticks), bids.worth(bidder, bids.left(bid, ticks))
+        return f"{name} {even}at {show(price)} would leave them {show(left)}, {less}"
+
+    def _outbid(self, bid: int) -> str:
+        at, bids = self._at, self._bids
+        item = at.parties(bid)[1]
+        if at.faced[bid] > at.prices[item]:
+            return f"{self._sale(bid)}, and {self._value(bid)} only just meets their floor"
+        capped = bids.cap[bid] < bids.most[bid]
+        limit = self._cap(bid) if capped else self._value(bid)
+        text = f"{self._sale(bid)}, so {limit} was not enough"
+        if bids.limit[bid] == at.prices[item] and not self._private:  # which looks like a tie
+            text += f": {self._names.bidder(int(at.winners[item]))} would have paid more"
+        return text
+
+    def _below_floor(self, bid: int) -> str:
+        if self._bids.at_floor[bid] < 0:
+            verb = "is below" if self._bids.most[bid] < self._bids.floor[bid] else "stops short of"
+            return f"{self._value(bid)} {verb} {self._floor(bid)}"
+        return f"{self._cap(bid)} {self._misses_floor(bid)}"
+
+    def _misses_floor(self, bid: int) -> str:
+        if self._bids.cap[bid] == self._bids.floor[bid]:
+            return f"equals {self._floor(bid)}{_STRICT_CAPS}"
+        return f"is below {self._floor(bid)}"
+
+    def _sale(self, bid: int) -> str:
+        item = self._at.parties(bid)[1]
+        name, winner = self._names.item(item), int(self._at.winners[item])
+        if self._private:
+            return f"{name} is unsold" if winner < 0 else f"{name} goes to another bidder"
+        fate = "is unsold" if winner < 0 else f"goes to {self._names.bidder(winner)}"
+        return f"{name} {fate} at {self._show(self._at.price(item))}"
+
+    def _value(self, bid: int) -> str:
+        """The most that a bidder would pay, if they had no cap."""
+        bids, (bidder, item) = self._bids, self._at.parties(bid)
+        most = bids.price(item, max(bids.most[bid], 0))
+        if fee := bids.fee_at(bid, bids.most[bid]):
+            fee = self._show(bids.worth(bidder, fee))
+            return f"the {self._show(most)} they would pay before a fee of {fee}"
+        if most == self._offer(bid).value:
+            return f"their value of {self._show(most)}"
+        return f"the {self._show(most)} they would pay"
+
+    def _cap(self, bid: int) -> str:
+        cap = self._offer(bid).cap
+        assert cap is not None
+        return f"their cap of {self._show(cap)}"
+
+    def _floor(self, bid: int) -> str:
+        offer, noun = self._offer(bid), "floor" if self._market.grid.floors else "reserve price"
+        return f"the {noun} of {self._show(offer.reserve)} for {self._names.item(offer.item)}"
+
+    def _offer(self, bid: int) -> Offer:
+        return self._market.offer(*self._at.parties(bid))

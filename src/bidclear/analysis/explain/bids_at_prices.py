@@ -22,7 +22,7 @@ class Support(NamedTuple):
 
 
 class BidsAtPrices:
-    """An outcome beside its bids. Amounts are ticks, and bids are numbered as in `bids`."""
+    """An outcome together with its bids. Amounts are ticks, and bids are numbered as in `bids`."""
 
     def __init__(self, solution: Solution) -> None:
         self.market, self.ties, self.names = solution.market, solution.ties, Names(solution.market)
@@ -33,6 +33,7 @@ class BidsAtPrices:
         self.outside = self.market.grid.outside
         price = self.prices[bids.item]
         self.won = self.assignment[bids.bidder] == bids.item
+        self.lost = ~self.won
         self.faced = np.maximum(price, bids.floor)
         # How much better off the bidder would be with this item, if the cap did not count.
         self.envy = bids.left(bids.every, self.faced) - self.utilities[bids.bidder]
@@ -53,7 +54,7 @@ class BidsAtPrices:
         bids = self.bids
         price = self.prices[bids.item]
         wanted = bids.left(bids.every, price, before_fee=True) >= self.utilities[bids.bidder]
-        pressing = wanted & (price <= bids.cap) & ~self.won
+        pressing = wanted & (price <= bids.cap) & self.lost
         if self.market.grid.floors:
             pressing &= (bids.floor < price) | ((bids.floor == price) & (self.envy > 0))
         return np.flatnonzero(pressing)
@@ -62,8 +63,8 @@ class BidsAtPrices:
     def supports(self) -> dict[int, Support]:
         """Each item's support, by the shortest chain.
 
-        Every price has one, or the prices without could all fall a little and not be the least.
-        Only the order of work at an exact tie between floors can leave a price without.
+        Every least price has a support, since prices that had none could all fall a little.
+        The one exception is an exact tie between floors, where the order of work sets the price.
         """
         bids, assignment = self.bids, self.assignment.tolist()
         found = {j: Support("no rival", None) for j in np.flatnonzero(self.prices == 0).tolist()}
@@ -98,7 +99,7 @@ class BidsAtPrices:
         bids = self.bids
         at_limit = bids.item[self.won & (bids.limit == self.faced)]
         queue = [*at_limit.tolist(), *np.flatnonzero(self.winners < 0).tolist()]
-        content = (self.envy == 0) & (self.assignment[bids.bidder] >= 0) & ~self.won
+        content = (self.envy == 0) & (self.assignment[bids.bidder] >= 0) & self.lost
         movers: dict[int, list[int]] = {}
         for bid in np.flatnonzero(content & bids.affords(bids.cap, self.faced)).tolist():
             bidder, item = self.parties(bid)

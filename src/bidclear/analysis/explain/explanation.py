@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 from bidclear.analysis.explain.bidders import BidderAccount, BidderAccounts
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.items import ItemAccount, ItemAccounts
 from bidclear.analysis.explain.thresholds import Threshold, Thresholds
-from bidclear.analysis.names import Names
 from bidclear.errors import InputError
-from bidclear.market import ticks_of
 from bidclear.model.amounts import show
 from bidclear.model.figures import Show
-from bidclear.model.solution import Progress
+from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome, solution_of
 
 
@@ -29,52 +28,48 @@ class Accounts:
         return ItemAccounts(self.at_prices, show).of(item)
 
 
+@dataclass(frozen=True, eq=False)
 class Explanation:
     """The result of `explain`. Each part is worked out when it is first read.
 
     `str()` gives the sentences for every item and bidder.
     """
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome, self._names = outcome, Names(ticks_of(outcome.market))
+    _outcome: Outcome
 
-    @property
+    @functools.cached_property
     def items(self) -> tuple[ItemAccount, ...]:
         """Every item's account, in the market's order."""
-        return self._items
+        return tuple(map(self._accounts.item, range(self._outcome.market.shape[1])))
 
-    @property
+    @functools.cached_property
     def bidders(self) -> tuple[BidderAccount, ...]:
         """Every bidder's account, in the market's order."""
-        return self._bidders
+        return tuple(map(self._accounts.bidders.of, range(self._outcome.market.shape[0])))
 
     def item(self, item: Hashable) -> ItemAccount:
         """The account of the item with this label."""
-        return self._accounts.item(self._names.position("item", item))
+        return self._accounts.item(self._position("item", item))
 
     def bidder(self, bidder: Hashable, *, private: bool = False) -> BidderAccount:
         """The account of the bidder with this label.
 
         A `private` one can be sent to them: it names no rival, and no price but their own.
         """
-        return self._accounts.bidders.of(self._names.position("bidder", bidder), private=private)
+        return self._accounts.bidders.of(self._position("bidder", bidder), private=private)
 
     def thresholds(
         self, bidder: Hashable, *, bids_only: bool = False, progress: Progress | None = None
     ) -> tuple[Threshold, ...]:
         """For each item, the lowest price at which this bidder could have had it.
 
-        This takes about one solve an item; `bids_only` keeps to those that they bid for.
+        This takes about one solve for each item. `bids_only` skips items that they did not bid for.
         `progress(done, total)` is called after each item.
         """
-        position, k = self._names.position("bidder", bidder), self._outcome.market.shape[1]
+        position, k = self._position("bidder", bidder), self._outcome.market.shape[1]
         items = self._accounts.at_prices.bids.items_of(position) if bids_only else range(k)
-        found = []
-        for done, item in enumerate(items, 1):
-            found.append(self._accounts.thresholds.of(position, item, show))
-            if progress is not None:
-                progress(done, len(items))
-        return tuple(found)
+        thresholds = self._accounts.thresholds
+        return tuple(thresholds.of(position, item, show) for item in reporting(items, progress))
 
     def __str__(self) -> str:
         return "\n".join(map(str, (*self.items, *self.bidders)))
@@ -83,16 +78,11 @@ class Explanation:
         return f"<Explanation of {self._outcome!r}>"
 
     @functools.cached_property
-    def _items(self) -> tuple[ItemAccount, ...]:
-        return tuple(map(self._accounts.item, range(self._outcome.market.shape[1])))
-
-    @functools.cached_property
-    def _bidders(self) -> tuple[BidderAccount, ...]:
-        return tuple(map(self._accounts.bidders.of, range(self._outcome.market.shape[0])))
-
-    @functools.cached_property
     def _accounts(self) -> Accounts:
         return Accounts(self._outcome)
+
+    def _position(self, noun: str, label: Hashable) -> int:
+        return self._accounts.at_prices.names.position(noun, label)
 
 
 def explain(outcome: Outcome) -> Explanation:

@@ -10,7 +10,7 @@ import numpy as np
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, Support
 from bidclear.model.figures import Show
-from bidclear.model.wording import counted, listing, sentence
+from bidclear.model.wording import HasMessage, counted, listing, sentence
 
 _TOLD_LINKS = 3  # of a longer chain, the message counts the rest
 _FLOOR_TIE = Support("floor tie", None)
@@ -26,7 +26,7 @@ class Rival:
 
 
 @dataclass(frozen=True)
-class ItemAccount:
+class ItemAccount(HasMessage):
     """Why one item has its price.
 
     Attributes:
@@ -46,9 +46,6 @@ class ItemAccount:
     reason: str
     chain: tuple[Rival, ...]
     message: str
-
-    def __str__(self) -> str:
-        return self.message
 
 
 class ItemAccounts:

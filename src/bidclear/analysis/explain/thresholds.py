@@ -18,11 +18,11 @@ from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.what_if_markets import bidding_alone, withholding, without_bidders
 from bidclear.model.figures import Show
 from bidclear.model.infinitesimals import Exact
-from bidclear.model.wording import sentence
+from bidclear.model.wording import HasMessage, sentence
 
 
 @dataclass(frozen=True)
-class Threshold:
+class Threshold(HasMessage):
     """What it would have taken for one bidder to get one item.
 
     Attributes:
@@ -38,9 +38,6 @@ class Threshold:
     price: Fraction
     value: Fraction
     message: str
-
-    def __str__(self) -> str:
-        return self.message
 
 
 class Thresholds:

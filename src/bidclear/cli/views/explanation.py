@@ -14,7 +14,7 @@ from bidclear.cli.views.frames import frame_of
 from bidclear.files.formats.json_text import VERSION
 from bidclear.model.amounts import show
 from bidclear.model.figures import Figures, Show
-from bidclear.model.solution import Progress
+from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome
 
 _MOST_THRESHOLDS = 2_000  # for all bidders together; named ones always get theirs
@@ -48,9 +48,8 @@ class ExplanationView:
     def find_thresholds(self, progress: Progress) -> None:
         """Do the slow part of the work now, where it can show its progress."""
         pairs = [(i, j) for i, items in self._threshold_items.items() for j in items]
-        for done, pair in enumerate(pairs, 1):
-            self._accounts.thresholds.price(*pair)
-            progress(done, len(pairs))
+        for bidder, item in reporting(pairs, progress):
+            self._accounts.thresholds.price(bidder, item)
 
     def text(self) -> str:
         figures = Figures()

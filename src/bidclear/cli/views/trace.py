@@ -1,7 +1,6 @@
 """A trace as text and as JSON."""
 
-from bidclear.analysis.trace.moments import Edge
-from bidclear.analysis.trace.recording import Trace, moment_of
+from bidclear.analysis.trace.recording import Edge, Trace, moment_of
 from bidclear.cli.terminal import rounded_text, wrapped
 from bidclear.model.figures import Show
 

@@ -39,7 +39,7 @@ class Piece(NamedTuple):
     slope: Fraction
 
 
-def _past_kink(intercept: Any, slope: Any, price: Any, new_slope: Any, fee: Any) -> Any:
+def _past_kink(intercept: Exact, slope: Exact, price: Exact, new_slope: Exact, fee: Exact) -> Exact:
     """The next piece's intercept, in exact numbers or in arrays of floats."""
     return intercept - fee + price * (new_slope - slope)
 
@@ -126,10 +126,8 @@ class Pieces:
             for row, entries in zip((*origins, *floats), itertools.chain(*layer), strict=True):
                 row[first:last] = entries
         order, numbers = np.lexsort(origins[[2, 0]]), np.arange(bounds[-1])
-        self._origins, (start, end, intercept, slope, size) = (
-            origins.take(order, 1),
-            floats.take(order, 1),
-        )
+        self._origins = origins.take(order, 1)
+        start, end, intercept, slope, size = floats.take(order, 1)
         self._bidders, self._items, _, nths = self._origins
         self._starts = np.searchsorted(self._bidders, np.arange(bounds[1] + 1)).tolist()
         self._spans = [numbers[first:last] for first, last in itertools.pairwise(self._starts)]
@@ -161,7 +159,8 @@ class Pieces:
     def _lower_bounds(self) -> list[int]:
         """For each item, whole ticks that its least price is sure to reach.
 
-        Of any k + 1 bidders who would gain by it at some price, one gets no item. So it costs more.
+        If k + 1 bidders would gain by it at some price, one of them gets no item, and would envy
+        its winner at that price. So it costs more.
         """
         n, k = self._market.shape
         if n <= k or not self._is_tame:
@@ -247,7 +246,7 @@ class Pieces:
 
 
 def _tamed(factor: Fraction) -> float:
-    """NaN where floats could not be trusted with it."""
+    """The factor as a float, or NaN if it is too large or too small to be safe."""
     try:
         near = operator.truediv(*factor.as_integer_ratio())
     except OverflowError:

@@ -62,11 +62,11 @@ class Search:
         self._pieces, self._waiting = pieces, deque(pieces.strongest_first())
         self._holder: dict[int, int] = {}
         self._item_of: dict[int, int] = {}
-        self._known: dict[int, tuple[Choices, int]] = {}  # each bidder's, and after which rise
+        self._known: dict[int, tuple[Choices, int]] = {}  # each bidder's, and `_rises` at the time
         self._rises, self._last_rise = 0, [0] * len(pieces.p)
 
     def first_choices(self, i: int) -> Choices:
-        """Prices only rise, so whichever first choices have kept their price are still all."""
+        """Prices only rise, so if some first choices kept their price, there are no others."""
         if known := self._known.get(i):
             (utility, items), rises = known
             if kept := {j: index for j, index in items.items() if self._last_rise[j] <= rises}:
@@ -99,7 +99,7 @@ class Search:
         return tree
 
     def _move_along(self, parent: Mapping[int, int], first: int) -> None:
-        """Give an item to its parent, theirs to its parent, and so on: to the root, or round."""
+        """Move each bidder on the path from `first` to the root, or on a cycle, one item on."""
         j: int | None = first
         while j is not None:
             i = parent[j]
@@ -110,13 +110,8 @@ class Search:
 
     def _rates_or_swap(self, root: int, tree: Mapping[int, Choices]) -> Rates | None:
         """Step 2: Bellman-Ford on products. Nobody may come to prefer another tight item."""
-        d, losses, parent, queue = (
-            dict[int, Fraction](),
-            {root: ONE},
-            dict[int, int](),
-            deque([root]),
-        )
-        exact = self._pieces.exact
+        d, losses, parent = dict[int, Fraction](), {root: ONE}, dict[int, int]()
+        queue, exact = deque([root]), self._pieces.exact
         while queue:
             i = queue.popleft()
             for j, index in tree[i].items.items():

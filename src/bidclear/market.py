@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
-from typing import Any
 
 from bidclear.errors import InputError
 from bidclear.model.arguments import OPTIONS, read_option, read_values
 from bidclear.model.bid_tables import read_bids
 from bidclear.model.kink_rows import read_kinks
 from bidclear.model.tick_market import TickMarket, from_floats, from_terms
+from bidclear.model.unpacking import ArrayLike
 
 
 class Market:
@@ -42,18 +42,18 @@ class Market:
 
     def __init__(
         self,
-        values: Any,
+        values: ArrayLike,
         *,
-        max_prices: Any = None,
-        reserve_prices: Any = None,
-        outside_options: Any = None,
-        bidder_scales: Any = None,
-        item_scales: Any = None,
-        slopes: Any = None,
-        kinks: Any = None,
-        priority: Any = None,
-        bidders: Any = None,
-        items: Any = None,
+        max_prices: ArrayLike = None,
+        reserve_prices: ArrayLike = None,
+        outside_options: ArrayLike = None,
+        bidder_scales: ArrayLike = None,
+        item_scales: ArrayLike = None,
+        slopes: ArrayLike = None,
+        kinks: ArrayLike = None,
+        priority: ArrayLike = None,
+        bidders: ArrayLike = None,
+        items: ArrayLike = None,
         exact: bool = False,
     ) -> None:
         plain = bidder_scales is item_scales is priority is bidders is items is None
@@ -73,7 +73,7 @@ class Market:
         self._ticks = from_terms(pairs, worth, options, exact, rows)
 
     @classmethod
-    def from_bids(cls, table: Any, *, exact: bool = False) -> Market:
+    def from_bids(cls, table: ArrayLike, *, exact: bool = False) -> Market:
         """A market from one row for each bid. Time and memory follow the number of bids.
 
         Args:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Floats, Indices, read_only, show, to_float
+from bidclear.model.pairs import Labels
 from bidclear.model.solution import ExactAmounts, Progress, Solution
 from bidclear.model.wording import counted
 from bidclear.solvers import clear
@@ -121,19 +122,13 @@ class Outcome:
     def verify(self) -> Verdict:
         """Check this outcome, at its exact prices, against the definitions."""
         prices = self.exact.prices
-        return verify(
-            self._market,
-            self.assignment,
-            prices,
-            ties=self._solution.ties,
-            engine=self._solution.engine,
-        )
+        return verify(self._market, self.assignment, prices, ties=self.ties, engine=self.engine)
 
     def to_frame(self) -> pl.DataFrame:
-        """One row a bidder: `bidder`, `item`, `price` (both null without an item), `utility`."""
+        """A row for each bidder: `bidder`, `item`, `price` (both null for a loser), `utility`."""
         import polars as pl
 
-        def labels(names: Any) -> pl.Series:
+        def labels(names: Labels) -> pl.Series:
             whole = all(type(name) is int and abs(name) < 2**63 for name in names)
             return pl.Series(
                 list(names if whole else map(str, names)), dtype=pl.Int64 if whole else pl.String
@@ -158,10 +153,8 @@ class Outcome:
 
     def _repr_html_(self) -> str:
         """A table of the first items, for notebooks."""
-        ticks, (assignment, winners, prices, utilities) = (
-            self._solution.market,
-            self._solution.clearing,
-        )
+        ticks = self._solution.market
+        assignment, winners, prices, utilities = self._solution.clearing
         rows = []
         for j in np.argsort(winners < 0, kind="stable")[:_NOTEBOOK_ROWS].tolist():
             i, price = int(winners[j]), show(prices.item(j) * ticks.tick / ticks.item_scale(j))

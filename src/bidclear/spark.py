@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import polars as pl
 
@@ -18,6 +18,7 @@ from bidclear.logs.grouping import BLOCK_ROWS, as_they_come
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.reading import Log, Part
 from bidclear.logs.totals import Cleared
+from bidclear.model.unpacking import ArrayLike
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -27,14 +28,24 @@ __all__ = ["invalid", "replay"]
 
 RowsOf = Callable[[Iterable[Cleared], pl.DataFrame], pl.DataFrame]  # given the invalid rows too
 
-_MOST_SHAPES = 10_000  # amounts have far fewer; past it the cells are no amounts, and fail the job
+_MOST_SHAPES = 10_000  # a column with more does not hold amounts, and will fail the job
+
+
+class _Rules(NamedTuple):
+    """How to clear the auctions. The defaults accept any log."""
+
+    click_rates: ArrayLike
+    click_rate_columns: ArrayLike
+    mechanism: str = "equilibrium"
+    ties: str | None = "priority"
+    cpc_decimals: int = 6
 
 
 def replay(
     frame: DataFrame,
     *,
-    click_rates: Any = None,
-    click_rate_columns: Any = None,
+    click_rates: ArrayLike = None,
+    click_rate_columns: ArrayLike = None,
     mechanism: str = "equilibrium",
     ties: str | None = None,
     cpc_decimals: int = 6,
@@ -62,24 +73,17 @@ def replay(
             "name their column in multiplier_column."
         )
     check_header("multiplier_column", multiplier_column)
-    return _run(
-        frame,
-        ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing),
-        Extras(multiplier_column=multiplier_column, keep=read_keep(keep)),
-        _skipping if skip_invalid else _refusing,
-        click_rates=click_rates,
-        click_rate_columns=click_rate_columns,
-        mechanism=mechanism,
-        ties=ties,
-        cpc_decimals=cpc_decimals,
-    )
+    options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
+    extras = Extras(multiplier_column=multiplier_column, keep=read_keep(keep))
+    rules = _Rules(click_rates, click_rate_columns, mechanism, ties, cpc_decimals)
+    return _run(frame, options, extras, rules, _skipping if skip_invalid else _refusing)
 
 
 def invalid(
     frame: DataFrame,
     *,
-    click_rates: Any = None,
-    click_rate_columns: Any = None,
+    click_rates: ArrayLike = None,
+    click_rate_columns: ArrayLike = None,
     multiplier_column: str | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
@@ -88,17 +92,9 @@ def invalid(
 ) -> DataFrame:
     """The `auction` and `problem` of each auction that `replay` skips with these options."""
     check_header("multiplier_column", multiplier_column)
-    return _run(
-        frame,
-        ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing),
-        Extras(multiplier_column=multiplier_column),
-        _problems,
-        click_rates=click_rates,
-        click_rate_columns=click_rate_columns,
-        mechanism="equilibrium",
-        ties="priority",
-        cpc_decimals=6,
-    )
+    options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
+    extras = Extras(multiplier_column=multiplier_column)
+    return _run(frame, options, extras, _Rules(click_rates, click_rate_columns), _problems)
 
 
 def _refusing(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
@@ -115,16 +111,7 @@ def _problems(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
 
 
 def _run(
-    frame: DataFrame,
-    options: ReadOptions,
-    extras: Extras,
-    rows_of: RowsOf,
-    *,
-    click_rates: Any,
-    click_rate_columns: Any,
-    mechanism: str,
-    ties: str | None,
-    cpc_decimals: int,
+    frame: DataFrame, options: ReadOptions, extras: Extras, rules: _Rules, rows_of: RowsOf
 ) -> DataFrame:
     try:
         from pyspark.sql import DataFrame
@@ -135,6 +122,7 @@ def _run(
         raise InputError(f"frame is a {type(frame).__name__}. Use bidclear.replay without Spark.")
     if options.repeats == "last":
         raise InputError('repeats="last" needs a file\'s order, which Spark lacks. Use "highest".')
+    click_rates, click_rate_columns, mechanism, ties, cpc_decimals = rules
     slots = read_slots(click_rates, click_rate_columns, cpc_decimals)
     names = None if click_rates is click_rate_columns is None else slots.names
     open_log = functools.partial(
@@ -164,9 +152,10 @@ def _source(name: str, header: Sequence[str], frames: Iterable[pl.DataFrame]) ->
 
 
 def _sample(frame: DataFrame, no_rows: pl.DataFrame, positions: Sequence[int]) -> pl.DataFrame:
-    """A cell of each shape from each column of text, for all partitions to settle their reading by.
+    """Sample cells from the columns of text, so that all partitions read amounts the same way.
 
-    Amounts that differ only in their digits show the same decimal mark and the same currency.
+    One cell of each shape is enough: amounts that differ only in their digits show the same
+    decimal mark and the same currency.
     """
     from pyspark.sql import functions as sql
 

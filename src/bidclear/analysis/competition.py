@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,16 +66,16 @@ class Competition:
         """Whether the tie rule lets a bidder with this cap pay this price."""
         return np.asarray(price <= cap if self.ties == "priority" else price < cap)
 
-    def left(self, bids: Any, prices: Any, *, before_fee: bool = False) -> Any:
+    def left(self, bids: int | Indices, prices: Exact, *, before_fee: bool = False) -> Exact:
         """The utility of one bid, or of an array of bids, at these prices. Caps are ignored."""
         if (curves := self.curves) is None:
             return self.value[bids] - prices
-        if np.ndim(bids) == 0:
+        if not isinstance(bids, np.ndarray):
             return self.value.item(bids) - curves[bids].cost(prices, before_fee=before_fee)
         each = zip(bids.tolist(), prices.tolist(), strict=True)
         return np.array([self.left(*pair, before_fee=before_fee) for pair in each], object)
 
-    def left_at_best(self, bids: Any, prices: Any) -> Any:
+    def left_at_best(self, bids: int | Indices, prices: Exact) -> Exact:
         """As `left`. Under priority, a bidder may be spared a fee that begins at the price."""
         return self.left(bids, prices, before_fee=self.ties == "priority")
 

@@ -6,36 +6,39 @@ of ads goes to the ad kernel (`ad_logs`). Then the sales are added up (`totals`)
 log of `bidclear serve` has its own first and middle step (`served_reading`, `served_logs`).
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 
 from bidclear.files.options import ReadOptions
-from bidclear.logs.request import Request
+from bidclear.logs.progress import Progress
+from bidclear.logs.request import FileOrData, Request
 from bidclear.logs.result import Replay
 from bidclear.logs.running import run
+from bidclear.model.unpacking import ArrayLike
 
 
 def replay(
-    log: Any,
+    log: FileOrData,
     *,
-    click_rates: Any = None,
-    click_rate_columns: Any = None,
+    click_rates: ArrayLike = None,
+    click_rate_columns: ArrayLike = None,
     mechanism: str | None = None,
     ties: str | None = None,
     compare: bool = False,
-    reserve_sweep: Any = None,
+    reserve_sweep: ArrayLike = None,
     cpc_decimals: int | None = None,
-    budgets: Any = None,
+    budgets: FileOrData = None,
     budget_column: str | None = None,
     pacing: str = "smooth",
-    traffic: Any = None,
+    traffic: FileOrData = None,
     timezone: str = "UTC",
     multiplier_column: str | None = None,
     by: str | None = None,
     keep: str | Iterable[str] | None = None,
     skip_invalid: bool = False,
     threads: int | None = None,
-    progress: Callable[[float, float], None] | None = None,
+    progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
@@ -51,11 +54,11 @@ def replay(
 
     Args:
         log: A path, a glob, a list of those, or a Polars or pandas frame. The folder that
-            `bidclear serve` logs to is replayed as it was served, but for the options given.
+            `bidclear serve` logs to is replayed as it was served, except where options differ.
         click_rates: The slots' rates from the top down, for a log of ad auctions. Without them
             and without an item column, each auction sells one item.
-        click_rate_columns: In their place, the headers of the columns that hold each ad's own
-            rate for each slot, from the top down. Either can be a dict, by the slots' names.
+        click_rate_columns: Instead of `click_rates`, the headers of the columns with each ad's own
+            rate for each slot, from the top down. Either can be a dict keyed by slot name.
         mechanism: "equilibrium", the default, "gsp", "vcg" or "first-price".
         ties: The default is "envy-free" for markets and "priority" for ads.
         compare: Fill `comparison` with every mechanism and tie rule that the log allows.
@@ -64,11 +67,11 @@ def replay(
         cpc_decimals: As for `ads.auction`.
         budgets: Daily budgets: {advertiser: amount}, or a file or frame of those two columns.
             The log then needs a `time` column, and auctions run in order of time.
-        budget_column: In their place, the header of the log's own column of them.
+        budget_column: Instead of `budgets`, the header of a column of the log that holds them.
         pacing: "smooth" or "none", as for `ads.Budgets`.
         traffic: As for `ads.Budgets`, or a file or frame. The default is the log's own.
-        timezone: The zone whose days and hours count, and of times that state none.
-        multiplier_column: The header of a column of factors on the bids, taken as they stand.
+        timezone: The zone for days and hours, and for times without a zone.
+        multiplier_column: The header of a column by which each bid is multiplied.
         by: Split the totals by a column that is constant within an auction, "day" or "hour".
         keep: Headers of columns to carry into the sales.
         skip_invalid: Set bad auctions aside in `invalid`, rather than stop at the first.

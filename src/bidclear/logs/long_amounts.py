@@ -1,7 +1,7 @@
 """Find a block's auctions whose exact amounts need more than 12 digits, and count them in ticks.
 
 The batch kernel takes floats, and keeps 12 digits of each auction's largest amount. `solve` keeps a
-file's numbers as they are wherever 64 bits hold them. So must a log, auction by auction.
+file's numbers as they are wherever 64 bits hold them. A replay must too, in each auction.
 """
 
 from collections.abc import Mapping
@@ -35,7 +35,7 @@ class LongAmounts(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """Some rows of a block, with their auction's largest amount and the decimals that it leaves."""
+    """Rows of a block, with their auction's largest amount and the decimals that floats keep."""
 
     at: Indices
     top: Floats
@@ -45,7 +45,7 @@ class _Rows(NamedTuple):
         return _Rows(self.at[keep], self.top[keep], self.decimals[keep])
 
     def matter(self, floats: Floats) -> Flags:
-        """Negative values cannot, nor can caps and reserves far above every value."""
+        """Which amounts can affect the outcome: those above zero, and not far above `top`."""
         own = floats[self.at]
         return np.asarray((own > 0) & (own / 2 <= self.top))
 
@@ -114,7 +114,7 @@ def _in_ticks(
     is_long: Flags,
     block_sizes: Indices,
 ) -> LongAmounts:
-    """As the model's grid: on the largest tick that holds each auction, if 64 bits then do."""
+    """Count each auction in its largest possible tick, as `Grid` does, if that fits 64 bits."""
     sizes = block_sizes[is_long]
     firsts = np.cumsum(sizes) - sizes
     decimals = max(0, int(rows.decimals.max()), *map(_scale, columns.values()))

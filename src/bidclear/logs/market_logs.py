@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -23,9 +23,8 @@ from bidclear.outcome import solve
 _MOST_PADDED = 4_000_000  # pairs; a larger auction stays sparse
 _FLOORS = ("bidder_reserve_price", "reserve_price")
 # The columns of money, and what an empty cell stands for.
-_EMPTY = {"value": -np.inf, "max_price": np.inf, "outside_option": 0.0} | dict.fromkeys(
-    _FLOORS, 0.0
-)
+_EMPTY = {"value": -np.inf, "max_price": np.inf, "outside_option": 0.0}
+_EMPTY |= dict.fromkeys(_FLOORS, 0.0)
 
 
 class _Money(NamedTuple):
@@ -90,7 +89,7 @@ class MarketBlock:
         return self._cleared(money, results)
 
     def _with_reserve(self, reserve: float) -> _Money:
-        """Beside exact values, a reserve that prints in few digits is exact too."""
+        """If the values are exact, a reserve that prints in few digits is taken exactly too."""
         printed = f"{reserve:.{FLOAT_DIGITS}g}"
         is_exact = not self._own.columns["value"].dtype.is_float()
         is_exact &= float(printed) == reserve and "e" not in printed
@@ -102,27 +101,21 @@ class MarketBlock:
         return _Money(columns, nearest, long_amounts(columns, nearest, self._starts))
 
     def _clear_alone(self, auction: int, money: _Money, ties: str, results: _Results) -> None:
-        """One auction as a sparse market, for what the batch kernel lacks."""
+        """Clear one auction as a sparse market: it is too large to pad, or has slopes or scales."""
         rows = np.arange(self._starts[auction], self._starts[auction + 1])
         rows = rows[np.argsort(self._items.of_row[rows], kind="stable")]
         bidders, items = self._bidders.of_row[rows], self._items.of_row[rows]
-        table: dict[str, Any] = {
-            name: self._rows[name][rows] for name in cost_terms(self._rows.columns)
-        }
-        table |= _one_floor(
-            {name: column[rows] for name, column in money.floats.items()}
-            if money.long.too_long[auction]
-            else {
-                name: _cells(column[rows], _EMPTY[name]) for name, column in money.columns.items()
-            }
-        )
-        table |= {"bidder": bidders, "item": items, "priority": bidders}
+        if money.long.too_long[auction]:
+            amounts = {name: column[rows] for name, column in money.floats.items()}
+        else:
+            amounts = {name: _cells(x[rows], _EMPTY[name]) for name, x in money.columns.items()}
+        costs = {name: self._rows[name][rows] for name in cost_terms(self._rows.columns)}
+        table = dict(costs, **_one_floor(amounts), bidder=bidders, item=items, priority=bidders)
         try:
             market = Market.from_bids(table)
         except InputError as error:  # terms that do not go together
-            raise InputError(
-                f"auction {quoted(self._rows['auction'][int(rows[0])])}: {error}"
-            ) from None
+            name = quoted(self._rows["auction"][int(rows[0])])
+            raise InputError(f"auction {name}: {error}") from None
         outcome = solve(market, ties=ties)
         holders = np.append(market.bidders, -1)[outcome.winners]  # type: ignore[arg-type]
         wins = holders[items - items[0]] == bidders
@@ -136,9 +129,8 @@ class MarketBlock:
         exact = np.flatnonzero(results.in_ticks[self._auctions[rows]])
         price_remainders = np.zeros(rows.size if exact.size else 0)
         if exact.size:
-            paid = money.long.amounts(
-                results.price_ticks[is_sold][exact], self._auctions[rows[exact]]
-            )
+            ticks = results.price_ticks[is_sold][exact]
+            paid = money.long.amounts(ticks, self._auctions[rows[exact]])
             prices[exact], price_remainders[exact] = list(map(float, paid)), remainders(paid)
         sales = self._rows.select("auction", "item", "bidder")[rows].with_columns(
             price=prices, value=money.floats["value"][rows]
@@ -161,7 +153,7 @@ class MarketBlock:
         )
 
     def _remainders(self, money: _Money, name: str, rows: Indices) -> tuple[Indices, Floats]:
-        """The rows that have any, and theirs."""
+        """Those of `rows` that were cleared in ticks, and the `remainders` of their amounts."""
         rows = rows[money.long.in_ticks[self._auctions[rows]]]
         if not rows.size:
             return rows, np.zeros(0)

@@ -1,13 +1,15 @@
-"""What a replay is asked to do, checked before any row is read, and done for each block."""
+"""A replay's plan: which scenarios to clear. It is checked first, then run on each block."""
 
+import zlib
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from bidclear.ads.arguments import RATES, check_decimals
-from bidclear.ads.lineup import Stated, stated
+from bidclear.ads.lineup import Flags, Stated, stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
 from bidclear.errors import InputError, check_choice
@@ -18,22 +20,32 @@ from bidclear.files.options import notify
 from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
 from bidclear.logs.ad_logs import AdBlock, Slots, Turn
-from bidclear.logs.breakdown import Breakdown, break_down
 from bidclear.logs.checking import settle
-from bidclear.logs.extras import Extras
+from bidclear.logs.extras import GROUP, Extras
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.market_logs import MarketBlock
+from bidclear.logs.names import distinct_of
 from bidclear.logs.reading import Log
 from bidclear.logs.served_logs import AS_SERVED, ServedBlock
 from bidclear.logs.served_reading import ServedLog
+from bidclear.logs.spending import in_zone
 from bidclear.logs.stacks import Scenario
+from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared
-from bidclear.model.amounts import Numbers, to_float
+from bidclear.model.amounts import Indices, Numbers, to_float
 from bidclear.model.arguments import RESERVES, Field, check
-from bidclear.model.unpacking import unpack
+from bidclear.model.unpacking import ArrayLike, unpack
 from bidclear.solvers import TIES
 
 _SWEEP = RESERVES._replace(argument="reserve_sweep")
+_MIXER = 0x9E3779B1  # scrambles a checksum, whose bits follow the digits of numbered auctions
+
+
+class Breakdown(NamedTuple):
+    """A block's auctions in groups, and in the two halves that choose and judge a reserve."""
+
+    groups: tuple[pl.Series, Indices]  # the distinct groups, and each auction's
+    held_out: Flags  # empty unless there is a sweep
 
 
 class Plan(NamedTuple):
@@ -56,10 +68,8 @@ class Plan(NamedTuple):
         self, block: pl.DataFrame, turn: Turn | None = None
     ) -> tuple[Iterable[Cleared], Breakdown, pl.DataFrame]:
         """A block's result under each of `scenarios`, and the rows of its invalid auctions."""
-        starts = auction_starts(block)
-        rows, invalid = settle(
-            block, starts, self.slots is not None, self.repeats, self.repeats_cure
-        )
+        starts, is_ads = auction_starts(block), self.slots is not None
+        rows, invalid = settle(block, starts, is_ads, self.repeats, self.repeats_cure)
         starts = starts if rows.height == block.height else auction_starts(rows)
         auctions: AdBlock | MarketBlock
         if self.slots is None:
@@ -68,11 +78,24 @@ class Plan(NamedTuple):
             auctions = ServedBlock(rows, starts, self.slots.cpc_decimals, turn)
         else:
             auctions = AdBlock(rows, starts, self.slots, turn)
-        breakdown = break_down(rows, starts, self.extras, self.period, halved=bool(self.swept))
-        return map(auctions.clear, self.scenarios), breakdown, invalid
+        return map(auctions.clear, self.scenarios), self._break_down(rows, starts), invalid
+
+    def _break_down(self, rows: pl.DataFrame, starts: Indices) -> Breakdown:
+        firsts = starts[:-1]
+        if self.period is not None:
+            times = in_zone(pl.Series(auction_times(rows, starts)), self.extras.zone).dt
+            groups = distinct_of(times.date() if self.period == "day" else times.hour().cast(int))
+        elif GROUP in rows.columns:
+            groups = distinct_of(rows[GROUP].gather(firsts))
+        else:
+            groups = pl.Series([0]), np.zeros(firsts.size, np.int64)
+        # By the name alone, so that an auction is in the same half in every run and release.
+        names = rows["auction"].gather(firsts).cast(pl.String).cast(pl.Binary) if self.swept else ()
+        sums = np.fromiter(map(zlib.crc32, names), np.uint32)
+        return Breakdown(groups, sums * np.uint32(_MIXER) >= 2**31)
 
 
-def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int | None) -> Slots:
+def read_slots(click_rates: ArrayLike, rate_headers: ArrayLike, cpc_decimals: int | None) -> Slots:
     """The slots of an ad log; without click rates, one that is always clicked."""
     decimals = None if cpc_decimals is None else check_decimals(cpc_decimals)
     if rate_headers is not None:
@@ -86,7 +109,9 @@ def read_slots(click_rates: Any, rate_headers: Any, cpc_decimals: int | None) ->
     return _slots(RATES.argument, given, stated(_read_list(RATES, given)), decimals)
 
 
-def _slots(argument: str, given: Any, rates: Stated | None, cpc_decimals: int | None) -> Slots:
+def _slots(
+    argument: str, given: ArrayLike, rates: Stated | None, cpc_decimals: int | None
+) -> Slots:
     cells = unpack(argument, given)
     if cells.array.ndim != 1 or cells.array.size == 0:
         found = "empty" if cells.array.size == 0 else "not a flat list"
@@ -103,7 +128,7 @@ def make_plan(
     mechanism: str | None,
     ties: str | None,
     compare: bool = False,
-    reserve_sweep: Any = None,
+    reserve_sweep: ArrayLike = None,
     pacing: str | None = None,
 ) -> Plan:
     is_served = isinstance(log, ServedLog)
@@ -132,27 +157,21 @@ def make_plan(
         main = main._replace(mechanism=AS_SERVED, ties=AS_SERVED)
     compared = [main] if compare and is_as_served else []
     if compare:
-        compared += [
-            Scenario("equilibrium", rule) for rule in TIES if rule == "priority" or not floors
-        ]
-        compared += [Scenario(other, "priority") for other in MECHANISMS[1:] if not extras]
-        compared = [each._replace(pacing=pacing) for each in compared]
-        compared += [
-            main._replace(pacing=other) for other in PACINGS if pacing not in (None, other)
-        ]
-    swept = tuple(main._replace(reserve=reserve) for reserve in sorted(set(reserves)))
-    capped = bool({"max_price", "max_cpc"} & set(log.headers))
+        rules = [("equilibrium", rule) for rule in TIES if rule == "priority" or not floors]
+        rules += [(other, "priority") for other in MECHANISMS[1:] if not extras]
+        compared += [Scenario(*rule, pacing=pacing) for rule in rules]
+        compared += [main._replace(pacing=x) for x in PACINGS if pacing not in (None, x)]
     return Plan(
         slots=slots if log.is_ads else None,
         repeats=repeats,
         repeats_cure=_repeats_cure(log),
-        capped=capped,
+        capped="max_price" in log.headers or "max_cpc" in log.headers,
         extras=log.extras,
         period=log.period,
         is_served=is_served,
         main=main,
         compared=tuple(compared),
-        swept=swept,
+        swept=tuple(main._replace(reserve=reserve) for reserve in sorted(set(reserves))),
     )
 
 
@@ -164,12 +183,12 @@ def _repeats_cure(log: Log | ServedLog) -> str:
     return f"If the bids are for different items, {naming('item', log.unused)}. If not: {KEEP_ONE}"
 
 
-def _read_sweep(given: Any) -> list[float]:
+def _read_sweep(given: ArrayLike) -> list[float]:
     numbers = _read_list(_SWEEP, given)
     return [to_float(numbers.at(at) or Fraction(0)) for at in range(numbers.shape[0])]
 
 
-def _read_list(field: Field, given: Any) -> Numbers:
+def _read_list(field: Field, given: ArrayLike) -> Numbers:
     def place(index: int) -> str:
         return f"{field.argument}[{index}]"
 

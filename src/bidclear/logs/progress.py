@@ -14,7 +14,7 @@ class Work:
     def __init__(
         self, progress: Progress | None, scenarios: int, *, start: float = 0.0, reading: int = 1
     ) -> None:
-        """One pass over the log, from `start` of the bar. To read costs `reading` scenarios."""
+        """A pass that fills the bar from `start`. Reading takes as long as `reading` scenarios."""
         self._progress, self._scenarios = progress, scenarios
         self._start = self.done = start
         self._reading = reading / (reading + scenarios)
@@ -22,12 +22,12 @@ class Work:
         self._lock = threading.Lock()
 
     def read(self, rows: int, share: float) -> None:
-        """So many more rows were read, which brings the log to that share."""
+        """Count `rows` more as read. `share` is how much of the log has been read in all."""
         self._rows_read, self._share_read = self._rows_read + rows, share
         self.report()
 
     def cleared(self, rows: int) -> None:
-        """So many rows were cleared under one scenario."""
+        """Count `rows` more as cleared under one scenario."""
         with self._lock:
             self._rows_cleared += rows
 

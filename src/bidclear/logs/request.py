@@ -1,9 +1,10 @@
 """The arguments of `replay`, and what they ask of the log."""
 
 import contextlib
+import os
 import warnings
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from bidclear.ads.days import read_zone
 from bidclear.ads.pacing import PACINGS
@@ -17,22 +18,25 @@ from bidclear.logs.reading import Log, MixedNamesError
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import Terms
 from bidclear.logs.survey import budgets_in, traffic_of
+from bidclear.model.unpacking import ArrayLike
+
+FileOrData: TypeAlias = str | os.PathLike[str] | ArrayLike
 
 
 class Request(NamedTuple):
-    """All of them but the log, and how to read it."""
+    """The arguments of `replay`, except for the log itself and the options for reading it."""
 
-    click_rates: Any
-    click_rate_columns: Any
+    click_rates: ArrayLike
+    click_rate_columns: ArrayLike
     mechanism: str | None
     ties: str | None
     compare: bool
-    reserve_sweep: Any
+    reserve_sweep: ArrayLike
     cpc_decimals: int | None
-    budgets: Any
+    budgets: FileOrData
     budget_column: str | None
     pacing: str
-    traffic: Any
+    traffic: FileOrData
     timezone: str
     multiplier_column: str | None
     by: str | None
@@ -69,24 +73,17 @@ class Request(NamedTuple):
         )
 
     def check_for_served(self, name: str, options: ReadOptions) -> None:
-        given = {
-            option: getattr(self, option) is not None
-            for option in (
-                "click_rates",
-                "click_rate_columns",
-                "budget_column",
-                "multiplier_column",
+        stated = ("click_rates", "click_rate_columns", "budget_column", "multiplier_column")
+        given = [option for option in stated if getattr(self, option) is not None]
+        if given or options.columns:
+            flag = given[0].replace("_", "-") if given else "column"
+            raise InputError(
+                f"{name}: a log of `bidclear serve` states each auction's terms itself. "
+                f"Drop --{flag}."
             )
-        }
-        for option, is_given in (given | {"column": bool(options.columns)}).items():
-            if is_given:
-                raise InputError(
-                    f"{name}: a log of `bidclear serve` states each auction's terms itself. "
-                    f"Drop --{option.replace('_', '-')}."
-                )
 
     def terms(self, log: Log | ServedLog, options: ReadOptions) -> Terms | None:
-        """The budgets, if any. Those in a column, and the traffic, take a pass over the log."""
+        """The budgets and the traffic, if any. Either may take an extra pass over the log."""
         if not self.has_budgets:
             for header in [text for text in log.unused if key(text) == "dailybudget"][:1]:
                 notify(

@@ -69,7 +69,7 @@ class Replay:
 
 
 class Finished(NamedTuple):
-    """A replay, with what the command needs beside it."""
+    """A replay's result, and what else the command needs."""
 
     result: Replay
     rows: Rows

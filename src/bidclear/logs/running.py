@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
@@ -29,7 +29,7 @@ from bidclear.logs.summary import Summary
 from bidclear.logs.totals import Totals
 from bidclear.solvers.threads import thread_count
 
-_MOST_THREADS = 8  # by default; past it the one reader cannot keep up, and memory still grows
+_MOST_THREADS = 8  # by default; with more, the one reader cannot keep up, and memory grows
 _SPARE_BLOCKS = 1  # to work on while the next batch is read
 _REPORT_SECONDS = 0.1
 _CURE = " Or set such auctions aside with --skip-invalid FILE (skip_invalid=True)."
@@ -46,7 +46,7 @@ class _Job(NamedTuple):
     plan: Plan
     request: Request
     terms: Terms | None
-    inputs: tuple[Any, ...]  # files that must not be written over
+    inputs: tuple[str | os.PathLike[str], ...]  # files that must not be written over
 
 
 def run(given: object, options: ReadOptions, request: Request) -> Finished:
@@ -169,7 +169,7 @@ def _in_order(
         while pending:
             yield earliest()
     finally:
-        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a compiler
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a block
 
 
 def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:

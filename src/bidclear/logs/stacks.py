@@ -55,13 +55,12 @@ def number(auctions: Indices, count: int, rows: pl.DataFrame, keys: Sequence[str
     of_row = np.empty_like(order)
     of_row[order] = np.cumsum(is_first) - 1
     firsts = order[is_first]
-    return Numbering(
-        of_row, np.append(0, np.cumsum(np.bincount(auctions[firsts], minlength=count))), firsts
-    )
+    starts = np.append(0, np.cumsum(np.bincount(auctions[firsts], minlength=count)))
+    return Numbering(of_row, starts, firsts)
 
 
 def stacks(n: Indices, k: Indices) -> Iterator[tuple[Indices, int, int]]:
-    """Auctions that share a padded shape, and that shape, given each one's numbers."""
+    """Group auctions of `n` bidders and `k` items by padded shape. Yield each group and shape."""
     wide = k > PLACED_ITEMS
     heights = np.where(wide, n, _SIDES[np.searchsorted(_SIDES, n)])
     widths = np.where(wide, k, _SIDES[np.searchsorted(_SIDES, k)])
@@ -172,7 +171,7 @@ def _arguments(entries: Entries, outside: Amounts | None) -> dict[str, Any]:
     return {name: table for name, table in arguments.items() if table is not None}
 
 
-def _solve_in_ticks(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, Indices]:
+def _solve_in_ticks(arguments: Mapping[str, Amounts], ties: str) -> tuple[Indices, Indices]:
     """Winners and prices for amounts with more digits than the batch kernel keeps."""
     b, n, k = arguments["values"].shape
     if k == 1 and "outside_options" not in arguments:
@@ -183,7 +182,7 @@ def _solve_in_ticks(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, I
     return winners, prices
 
 
-def _solve_by_rank(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, Indices]:
+def _solve_by_rank(arguments: Mapping[str, Amounts], ties: str) -> tuple[Indices, Indices]:
     """For one item only the amounts' order counts, and their ranks have few digits."""
     levels = np.unique(np.concatenate([[NO_BID, 0], *map(np.ravel, arguments.values())]))
     ranks: dict[str, Any] = {
@@ -193,7 +192,7 @@ def _solve_by_rank(arguments: Mapping[str, Any], ties: str) -> tuple[Indices, In
     return batch.winners, levels[np.rint(batch.prices).astype(np.int64) + 1]
 
 
-def _grids(arguments: Mapping[str, Any]) -> Iterator[Grid]:
+def _grids(arguments: Mapping[str, Amounts]) -> Iterator[Grid]:
     """Each auction as the engines take it. `Market` would spend ten times as long on checks."""
     values = arguments["values"]
     b, n, k = values.shape

@@ -11,18 +11,18 @@ from bidclear.logs.stacks import Scenario
 from bidclear.logs.totals import Totals
 from bidclear.model.amounts import to_float
 
+_Schema = Mapping[str, type[pl.DataType]]
+
 _FIGURES = {"sold": pl.Int64, "fill_rate": pl.Float64, "revenue": pl.Float64, "welfare": pl.Float64}
 _ZERO = Fraction(0)
 _GROUP = " group"  # no header begins with a space
 
 
-def figures(sold: int, items: int, revenue: Fraction, welfare: Fraction) -> dict[str, Any]:
-    return {
-        "sold": sold,
-        "fill_rate": sold / items if items else 0.0,
-        "revenue": to_float(revenue),
-        "welfare": to_float(welfare),
-    }
+def _figures(sums: Mapping[str, Fraction]) -> dict[str, Any]:
+    counts = {name: int(sums[name]) for name in ("auctions", "items", "sold")}
+    fill_rate = counts["sold"] / counts["items"] if counts["items"] else 0.0
+    amounts = {name: to_float(sums[name]) for name in ("revenue", "welfare")}
+    return {**counts, "fill_rate": fill_rate, **amounts}
 
 
 class Summary:
@@ -32,15 +32,12 @@ class Summary:
         self._plan, self._totals = plan, totals
         self._sums = {each: totals[each].by_group() for each in totals}
         self._groups = totals[plan.main].groups() if plan.extras.by else pl.Series([0])
-        self._rules: dict[str, Any] = {"mechanism": pl.String, "ties": pl.String}
+        self._rules: dict[str, type[pl.DataType]] = {"mechanism": pl.String, "ties": pl.String}
         self._rules |= {"pacing": pl.String} if plan.main.pacing else {}
 
     def overall(self) -> dict[str, Any]:
         sums = self._sums[self._plan.main]
-        total = {name: sum(each.values(), _ZERO) for name, each in sums.items()}
-        auctions, items = int(total["auctions"]), int(total["items"])
-        found = figures(int(total["sold"]), items, total["revenue"], total["welfare"])
-        return {"auctions": auctions, "items": items} | found
+        return _figures({name: sum(each.values(), _ZERO) for name, each in sums.items()})
 
     def groups(self) -> pl.DataFrame:
         main = [self._plan.main] if self._plan.extras.by else []
@@ -53,11 +50,11 @@ class Summary:
         return self._table(self._plan.swept, {"reserve": pl.Float64})
 
     def best_reserves(self) -> pl.DataFrame:
-        """Chosen on one half of the auctions, and judged on the other against the log's own."""
+        """The best reserve on half of the auctions, and what it gains on the other half."""
         rows = []
         for group in self._groups if self._plan.swept else ():
 
-            def revenues(scenario: Scenario, group: Any = group) -> tuple[Fraction, Fraction]:
+            def revenues(scenario: Scenario, group: object = group) -> tuple[Fraction, Fraction]:
                 sums = self._sums[scenario]
                 held_out = sums["held-out revenue"].get(group, _ZERO)
                 return sums["revenue"].get(group, _ZERO) - held_out, held_out
@@ -102,21 +99,18 @@ class Summary:
             frame = frame.select(pl.exclude("value"), cpc.alias("cpc"), "value")
         return frame
 
-    def _table(self, scenarios: Iterable[Scenario], keys: Mapping[str, Any]) -> pl.DataFrame:
+    def _table(self, scenarios: Iterable[Scenario], keys: _Schema) -> pl.DataFrame:
         rows = []
         for group in self._groups:
             for scenario in scenarios:
                 own = {name: each.get(group, _ZERO) for name, each in self._sums[scenario].items()}
-                counts = {name: int(own[name]) for name in ("auctions", "items")}
-                found = figures(int(own["sold"]), counts["items"], own["revenue"], own["welfare"])
-                rows.append({_GROUP: group} | scenario._asdict() | counts | found)
+                rows.append({_GROUP: group} | scenario._asdict() | _figures(own))
         return self._frame(rows, {**keys, **_FIGURES})
 
-    def _frame(self, rows: list[dict[str, Any]], schema: Mapping[str, Any]) -> pl.DataFrame:
+    def _frame(self, rows: list[dict[str, Any]], schema: _Schema) -> pl.DataFrame:
         frame, by = pl.from_dicts(rows, schema), self._plan.extras.by
         if by is None:
             return frame
         name = f"{by} (group)" if by in schema else by
-        return frame.insert_column(
-            0, pl.Series(name, [x[_GROUP] for x in rows], self._groups.dtype)
-        )
+        groups = pl.Series(name, [row[_GROUP] for row in rows], self._groups.dtype)
+        return frame.insert_column(0, groups)

@@ -18,15 +18,16 @@ from bidclear.errors import InputError
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Integers = NDArray[Any]  # int64, or Python integers; fractions too, past `COMMON_BITS`
-Array = TypeVar("Array", bound=NDArray[Any])
+AnyArray = NDArray[Any]  # of numbers of any type, or of other objects
+Array = TypeVar("Array", bound=AnyArray)
 Place = Callable[[int], str]  # names the cell at a flat index
 
 _LARGEST_EXPONENT = 4000  # Decimal("1e999999999") would take hours to expand
 _INT64_ROOM = 2**62
 WHOLE_FLOATS = 2**53  # below this, a float holds every integer
 
-# A longer common denominator would cost more time and memory than fractions do. It grows with
-# every unlike one, and every amount with it.
+# A longer common denominator would cost more time and memory than fractions do. Each new
+# denominator lengthens it, and with it every numerator.
 COMMON_BITS = 2048
 
 
@@ -68,7 +69,7 @@ class Numbers(NamedTuple):
             return Fraction(repr(number)) if math.isfinite(number) else None
         return Fraction(0 if self.units is None else self.units.item(index), self.denominator)
 
-    def signs(self) -> NDArray[Any]:
+    def signs(self) -> AnyArray:
         """Numbers with each entry's sign, and its infinities and NaNs."""
         if self.units is None:
             assert self.floats is not None
@@ -91,7 +92,7 @@ class Numbers(NamedTuple):
         return np.argsort(np.asarray(keys), kind="stable")
 
     def as_exact(self, digits: int | None = None) -> Numbers:
-        """As `without_floats`, in whole units however long their denominator."""
+        """Like `without_floats`, but the units are whole even if that takes a long denominator."""
         floats, units, denominator = exact = self.without_floats(digits)
         if units is None or not has_fractions(units):
             return exact
@@ -118,7 +119,7 @@ def decimal_ratio(number: float, digits: int | None) -> tuple[int, int]:
     return Decimal(format(number, "" if digits is None else f".{digits}g")).as_integer_ratio()
 
 
-def read_numbers(cells: NDArray[Any], missing: float, place: Place) -> Numbers:
+def read_numbers(cells: AnyArray, missing: float, place: Place) -> Numbers:
     """Read an array of any type. None and masked entries become `missing`."""
     if np.ma.isMaskedArray(cells):
         absent = np.ma.getmaskarray(cells)
@@ -173,7 +174,7 @@ def _read_objects(cells: list[Any], missing: float, place: Place) -> Numbers:
     return Numbers(floats if floats.any() else None, *over_one_denominator(ratios))
 
 
-def _as_printed(narrow: NDArray[Any]) -> Floats:
+def _as_printed(narrow: AnyArray) -> Floats:
     """Widen short floats to the shortest decimals that identify them: float32 0.1 is 0.1."""
     source = narrow.ravel()
     wide = source.astype(np.float64)
@@ -193,7 +194,7 @@ def _as_printed(narrow: NDArray[Any]) -> Floats:
 
 
 def common_denominator(denominators: Iterable[int], most_bits: float = COMMON_BITS) -> int | None:
-    """The least one, or None if it is so many bits longer than the longest of them."""
+    """The least common multiple, or None if it is over `most_bits` longer than the longest."""
     common, distinct = 1, set(denominators)
     most_bits += max(distinct, default=1).bit_length()
     for denominator in distinct:
@@ -211,7 +212,9 @@ def over_one_denominator(
     return integers([top * (common // bottom) for top, bottom in ratios]), common
 
 
-def made_whole(amounts: Iterable[Any], most_bits: float = COMMON_BITS) -> tuple[Integers, int]:
+def made_whole(
+    amounts: Iterable[int | Fraction], most_bits: float = COMMON_BITS
+) -> tuple[Integers, int]:
     """`over_one_denominator` for integers and fractions."""
     return over_one_denominator([amount.as_integer_ratio() for amount in amounts], most_bits)
 

@@ -18,7 +18,7 @@ from bidclear.model.pairs import (
     read_labels,
     sort_pairs,
 )
-from bidclear.model.unpacking import Cells, library_of, unpack
+from bidclear.model.unpacking import ArrayLike, Cells, library_of, unpack
 
 Axis = Literal["bidder", "item", "pair"]
 
@@ -28,7 +28,7 @@ class Field(NamedTuple):
 
     argument: str
     column: str  # its name in a table of bids
-    axis: Axis  # what a flat list of it runs along
+    axis: Axis  # whether a flat list of it has an entry for each bidder, item or pair
     missing: float  # what None stands for; NaN if it is not allowed
     allowed: Literal["any", "zero or more", "above zero"]
     cure: str
@@ -61,12 +61,12 @@ OVERSPEND_FEE = Field("overspend_fee", "overspend_fee", "bidder", 0.0, "zero or 
 OPTIONS = (CAPS, RESERVES, OUTSIDE, BIDDER_SCALES, ITEM_SCALES, PRIORITY, SLOPES)
 TABLE_OPTIONS = (*OPTIONS, SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)  # one kink, as columns
 
-# A row with no soft budget may hold only these, which change nothing. Else it has this fault.
+# A row with no soft budget may hold only these amounts, which change nothing.
 NO_OVERSPENDING = {OVERSPEND_SLOPE: 1, OVERSPEND_FEE: 0}
 NO_SOFT_BUDGET = (
     "an {} but no soft_budget. Give the price from which it applies, or empty the cell."
 )
-# A column of slopes or soft budgets in which no cell has this holds words, as of a plot of land.
+# A column named slope or soft_budget with no digit in it holds words, such as "steep".
 NUMBER_MARK = r"\d"
 
 
@@ -107,7 +107,7 @@ def check(field: Field, numbers: Numbers, place: Place) -> None:
         raise InputError(f"{place(index)} is {shown}. {field.cure}")
 
 
-def read_values(given: Any, bidders: object, items: object) -> tuple[Pairs, Term]:
+def read_values(given: ArrayLike, bidders: ArrayLike, items: ArrayLike) -> tuple[Pairs, Term]:
     """The market's pairs and their values. `bidders` and `items` name or order them."""
     rows = None if bidders is None else read_labels("bidders", bidders)
     columns = None if items is None else read_labels("items", items)
@@ -226,13 +226,11 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
     nested = isinstance(given, Mapping) and any(isinstance(x, Mapping) for x in given.values())
     if field.per_pair and nested:
         entries = _entries(argument, given)
-        return _spread(
-            field, *_sorted_entries(argument, entries, pairs.bidders, pairs.items), pairs
-        )
+        stated, cells = _sorted_entries(argument, entries, pairs.bidders, pairs.items)
+        return _spread(field, stated, cells, pairs)
     if field.per_pair and library_of(given) == "scipy" and given.shape == (n, k):
-        return _spread(
-            field, *_values_from_sparse(given, pairs.bidders, pairs.items, argument), pairs
-        )
+        stated, cells = _values_from_sparse(given, pairs.bidders, pairs.items, argument)
+        return _spread(field, stated, cells, pairs)
 
     cells = unpack(argument, given)
     if cells.array.ndim == 0:

@@ -26,7 +26,7 @@ from bidclear.model.arguments import (
 )
 from bidclear.model.copies import copy_counts, make_copies
 from bidclear.model.pairs import Labels, Pairs, sort_pairs
-from bidclear.model.unpacking import column_cells, library_of, table_columns
+from bidclear.model.unpacking import ArrayLike, column_cells, library_of, table_columns
 
 _REQUIRED = ("bidder", "item", "value")
 _FLOORS = "bidder_reserve_price"
@@ -40,7 +40,7 @@ _MAY_BE_WORDS = (SLOPES.column, SLOPES.argument, SOFT_BUDGET.column)
 _KNOWN = (*_REQUIRED, *(field.column for field in TABLE_OPTIONS), _FLOORS)
 
 
-def read_bids(table: Any) -> tuple[Pairs, Term, dict[Field, Term]]:
+def read_bids(table: ArrayLike) -> tuple[Pairs, Term, dict[Field, Term]]:
     columns = _columns(table)
     bidders, rows = _number_labels("bidder", columns["bidder"])
     items, slots = _number_labels("item", columns["item"])
@@ -142,7 +142,7 @@ def _with_copies(
 def _speakers(
     numbers: Numbers, owners: Indices, filled: Indices, count: int
 ) -> tuple[Indices, int | None]:
-    """For each bidder or item a row that states its amount, and a row that contradicts one."""
+    """The row that states each bidder's or item's amount, and any one row that disagrees."""
     speaker = np.zeros(count, dtype=np.int64)
     speaker[owners] = np.arange(owners.size)
     speaker[owners[filled[::-1]]] = filled[::-1]
@@ -156,7 +156,7 @@ def _speakers(
     return speaker, None
 
 
-def _columns(table: Any) -> dict[str, Any]:
+def _columns(table: ArrayLike) -> dict[str, Any]:
     if (columns := table_columns("table", table, _REQUIRED)) is None:
         raise InputError(
             "table is not a table of bids. Pass a Polars or pandas frame, a dict of columns, "
@@ -169,7 +169,7 @@ def _columns(table: Any) -> dict[str, Any]:
         spelling = str(name).lower().replace(" ", "_")
         meant = difflib.get_close_matches(_OTHER_NAMES.get(spelling, spelling), _KNOWN, 1, 0.8)
         if meant == [SLOPES.column] and spelling not in (SLOPES.column, SLOPES.argument):
-            continue  # too many words are like it, such as scope
+            continue  # too many other words resemble "slope", such as "scope"
         if meant and meant[0] not in columns:
             raise InputError(
                 f"table has a column {name!r}. Rename it {meant[0]!r} if that is meant, or drop it."

@@ -1,12 +1,12 @@
 """An item with a quantity is sold as that many copies: `Booth #1`, `Booth #2` and so on."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
 from bidclear.errors import InputError
-from bidclear.model.amounts import Floats, Indices
+from bidclear.model.amounts import Floats, Indices, Place
 from bidclear.model.pairs import Labels
 
 MOST_COPIES = 10_000  # of one item
@@ -20,8 +20,8 @@ class Copies(NamedTuple):
     originals: Indices
 
 
-def copy_counts(quantities: Floats, place: Callable[[int], str]) -> Indices:
-    """Checked quantities, of which NaN is one. `place` names an entry for a message."""
+def copy_counts(quantities: Floats, place: Place) -> Indices:
+    """Check quantities, where NaN stands for 1. `place` names an entry for a message."""
     counts = np.where(np.isnan(quantities), 1, quantities)
     for at in np.flatnonzero((counts < 1) | (counts > MOST_COPIES) | (counts != np.floor(counts))):
         raise InputError(
@@ -32,7 +32,7 @@ def copy_counts(quantities: Floats, place: Callable[[int], str]) -> Indices:
 
 
 def make_copies(items: Labels, counts: Indices, bids: Indices | int) -> Copies:
-    """`counts` of each item, which has so many `bids`. A single one keeps its name."""
+    """Make `counts[j]` copies of item j, which has `bids[j]` bids. A lone copy keeps its name."""
     if (added := int(((counts - 1) * bids).sum())) > MOST_COPIED_BIDS:
         raise InputError(
             f"the quantities would add {added:,} bids for copies, and the limit is "

@@ -55,7 +55,7 @@ class Curve(NamedTuple):
         return next((kink.fee for kink in self.kinks if kink.price == price), 0)
 
     def lifted(self, epsilon: Exact) -> Curve:
-        """With each kink so much higher, as under priority."""
+        """The same curve with each kink higher by `epsilon`, as the priority rule has it."""
         return Curve(self.slope, tuple(Kink(p + epsilon, s, fee) for p, s, fee in self.kinks))
 
 
@@ -67,11 +67,11 @@ class Curves(NamedTuple):
 
     slopes: Integers  # fractions: for each pair if `pair_slopes`, else for each bidder
     pair_slopes: bool
-    # By bidder and item. An item of None serves those that have no entry of their own.
+    # By bidder and item. The item None stands for every item that has no entry of its own.
     kinks: Mapping[tuple[int, int | None], tuple[Kink, ...]]
 
     def of(self, bidder: int, item: int, pair: int | None) -> Curve:
-        """`pair` is their number, or None if the market does not store them."""
+        """`pair` is the number of this bidder and item, or None if that pair is not stored."""
         at = pair if self.pair_slopes else bidder
         kinks = self.kinks.get((bidder, item)) or self.kinks.get((bidder, None), ())
         return Curve(ONE if at is None else self.slopes[at], kinks)

@@ -1,10 +1,10 @@
-"""Scales and slopes as fractions. They are no money, so each float keeps 12 digits of its own."""
+"""Scales and slopes as fractions. They are not money, so each keeps 12 digits of its own."""
 
 from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def read_factors(numbers: Numbers, exact: bool) -> Factors:
     floats, units, denominator = numbers
     absent = [0] * numbers.shape[0]
     cells = list(zip(*(absent if x is None else x.tolist() for x in (floats, units)), strict=True))
-    read: dict[Any, Fraction | None] = {}
+    read: dict[tuple[float, int], Fraction | None] = {}
     digits, is_rounded = None if exact else rounding.DIGITS, False
     for cell in set(cells):
         if not (number := cell[0]):

@@ -83,7 +83,7 @@ def epsilon(rank: int) -> Lifted:
     return Lifted(0, {rank: 1})
 
 
-def exact(entry: Any) -> Exact:
+def exact(entry: np.generic | Exact) -> Exact:
     """An array's entry as a Python number, which cannot overflow."""
     return entry.item() if isinstance(entry, np.generic) else entry
 

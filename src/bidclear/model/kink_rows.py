@@ -20,8 +20,9 @@ from bidclear.model.arguments import (
     check,
 )
 from bidclear.model.curves import Kink
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import Labels, Pairs, first_labels
-from bidclear.model.unpacking import column_cells, table_columns
+from bidclear.model.unpacking import ArrayLike, column_cells, table_columns
 
 COLUMNS = ("bidder", "item", "price", "slope", "fee")
 
@@ -30,16 +31,16 @@ _FORMS = "Pass a data frame, a dict of columns, or a list of dicts or of rows"
 
 
 class KinkRows(NamedTuple):
-    """Checked, and not yet rounded."""
+    """Kinks that have been checked, but not yet rounded."""
 
     owners: Sequence[tuple[int, int | None]]  # each row's bidder, and its item or None for all
     prices: Numbers
-    slopes: Numbers  # infinite where it stays
+    slopes: Numbers  # infinite where the slope does not change
     fees: Numbers
     place: Place
 
 
-def read_kinks(given: Any, pairs: Pairs) -> KinkRows | None:
+def read_kinks(given: ArrayLike, pairs: Pairs) -> KinkRows | None:
     columns = table_columns("kinks", given, COLUMNS)
     if columns is None:
         raise InputError(f"kinks is not a table. {_FORMS} of ({', '.join(COLUMNS)}).")
@@ -131,7 +132,7 @@ def gather_kinks(
     gathered = {}
     for (bidder, item), own in rows_of.items():
         shared = [] if item is None else rows_of.get((bidder, None), [])
-        by_price: dict[Any, int] = {}
+        by_price: dict[Exact, int] = {}
         for row in sorted(own + shared):
             if (first := by_price.setdefault(kinks[row].price, row)) != row:
                 raise InputError(

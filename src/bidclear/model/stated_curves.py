@@ -53,7 +53,10 @@ def refuse_beside_curves(has_scales: bool, has_floors: bool) -> None:
 def build_curves(
     pairs: Pairs, slopes: Slopes, rows: KinkRows | None, tick: Fraction, largest: Fraction | None
 ) -> tuple[Curves, int]:
-    """Also what rounding found. Floats keep 12 digits of `largest`, or without it all of theirs."""
+    """The curves, and the findings of rounding them.
+
+    Floats are rounded to 12 digits of `largest`. If that is None, they are taken exactly.
+    """
     findings = rounding.ROUNDED * (slopes.first.is_rounded or slopes.of_kinks.is_rounded)
     if rows is None:
         return Curves(slopes.first.entries, slopes.per_pair, {}), findings

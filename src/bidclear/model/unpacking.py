@@ -8,10 +8,9 @@ from fractions import Fraction
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bidclear.errors import InputError
-from bidclear.model.amounts import Numbers, Place, read_numbers
+from bidclear.model.amounts import AnyArray, Numbers, Place, read_numbers
 from bidclear.model.pairs import Labels, read_labels
 
 
@@ -30,7 +29,7 @@ ArrayLike: TypeAlias = float | Decimal | Fraction | Iterable[Any] | _HasArray | 
 class Cells(NamedTuple):
     """An array, masked where a data frame has missing values, and its labels along each axis."""
 
-    array: NDArray[Any]
+    array: AnyArray
     labels: tuple[Labels | None, ...]
     decimals: int = 0  # the entries count units of 10**-decimals
 
@@ -105,7 +104,7 @@ def _pandas_labels(argument: str, index: Any) -> Labels:
     return range(len(index)) if _counts_rows(index) else read_labels(argument, index)
 
 
-def _pandas_column(column: Any) -> NDArray[Any]:
+def _pandas_column(column: Any) -> AnyArray:
     absent = np.asarray(column.isna())
     kind = getattr(column.dtype, "numpy_dtype", column.dtype)
     if not isinstance(kind, np.dtype) or kind.kind not in "iuf":
@@ -131,13 +130,13 @@ def _from_polars(argument: str, given: Any) -> Cells:
     return Cells(array, (rows, tuple(column.name for column in columns)))
 
 
-def _polars_column(column: Any) -> NDArray[Any]:
+def _polars_column(column: Any) -> AnyArray:
     if column.dtype.is_float() or (column.dtype.is_integer() and "128" not in str(column.dtype)):
         return np.ma.array(column.fill_null(0).to_numpy(), mask=column.is_null().to_numpy())
     return np.fromiter(column.to_list(), dtype=object, count=len(column))
 
 
-def _side_by_side(columns: list[NDArray[Any]], height: int) -> NDArray[Any]:
+def _side_by_side(columns: list[AnyArray], height: int) -> AnyArray:
     if not columns:
         return np.zeros((height, 0), dtype=np.int64)
     if len({column.dtype for column in columns}) > 1:
@@ -160,7 +159,7 @@ def _is_labelled(row: Any) -> bool:
     return library == "scipy" or len(row.shape) > 1
 
 
-def _from_lists(argument: str, given: Any) -> NDArray[Any]:
+def _from_lists(argument: str, given: Any) -> AnyArray:
     """Nested lists as an array of objects, each entry with the type that it came in."""
     shape: list[int] = []
     level = [given]

@@ -1,7 +1,5 @@
 """A market's bids as flat arrays of ticks, and who among the bidders can move a price."""
 
-from __future__ import annotations
-
 import functools
 from fractions import Fraction
 

@@ -1,7 +1,5 @@
 """Names inside sentences, and the way from a name back to its position."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Hashable
 

@@ -3,8 +3,6 @@
 They are only to be solved: amounts above the grid's `top` are not kept as they were stated.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A market's terms as the caller states them: checked, aligned by label, and not yet rounded."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping
 from typing import Any, Literal, NamedTuple

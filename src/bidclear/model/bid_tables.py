@@ -1,7 +1,5 @@
 """Read a table with one row for each bid into a market's pairs and terms."""
 
-from __future__ import annotations
-
 import difflib
 import re
 from collections.abc import Hashable, Mapping

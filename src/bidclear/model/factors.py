@@ -1,7 +1,5 @@
 """Scales and slopes as fractions. They are not money, so each keeps 12 digits of its own."""
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 from typing import NamedTuple

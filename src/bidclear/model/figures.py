@@ -1,7 +1,5 @@
 """Amounts for people to read: rounded, and with commas between thousands."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from decimal import MAX_PREC, Context, Decimal

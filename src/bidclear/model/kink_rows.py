@@ -1,7 +1,5 @@
 """Kinks as the caller states them: as rows of `kinks`, or as a table's soft budgets."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction

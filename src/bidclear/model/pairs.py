@@ -1,7 +1,5 @@
 """Which pairs of bidder and item a market stores, and what they are called."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """`Solution`: an engine's answer and its market, which give the amounts that `Outcome` shows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeVar

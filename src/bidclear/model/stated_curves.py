@@ -1,7 +1,5 @@
 """From slopes and kinks as they were stated to a market's `Curves`."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Unpack lists, arrays and data frames into cells and the labels that they carry."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Bar and line charts as inline SVG, ready to be put into a page."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

@@ -3,8 +3,6 @@
 Bidders stand on the left with their utilities, and items on the right with their prices.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The report on one outcome. For a large market it picks what to show, and says what it omits."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction

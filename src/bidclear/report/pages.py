@@ -1,7 +1,5 @@
 """Fill a template. Everything put into one is escaped, so users' names stay text."""
 
-from __future__ import annotations
-
 import jinja2
 
 from bidclear import __version__

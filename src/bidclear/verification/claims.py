@@ -1,7 +1,5 @@
 """A claimed outcome, its violations, and the checks for a market without slopes or kinks."""
 
-from __future__ import annotations
-
 import abc
 import math
 from collections.abc import Hashable, Iterator

@@ -1,7 +1,5 @@
 """Judge an outcome of a market with slopes or kinks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 

@@ -13,8 +13,6 @@ are maximum-price edges, mean that a cap can be reached at the very moment of an
 There are exponentially many paths, so the search takes the short ones first, up to a limit.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass

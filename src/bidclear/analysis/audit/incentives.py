@@ -4,8 +4,6 @@ No report gets a bidder an item for less than its threshold, and a bid for that 
 it for exactly that. So the best lie is a bid for the item with the best threshold.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from fractions import Fraction

@@ -4,8 +4,6 @@ A loss is explained by one bid: the one on which the bidder's cap cost them most
 cost them nothing, their nearest miss.
 """
 
-from __future__ import annotations
-
 import functools
 from collections import Counter
 from collections.abc import Hashable

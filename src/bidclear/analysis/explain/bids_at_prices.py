@@ -1,7 +1,5 @@
 """How each bid stands in an outcome: which ones hold a price up, and which prices are ties."""
 
-from __future__ import annotations
-
 import functools
 from fractions import Fraction
 from typing import NamedTuple

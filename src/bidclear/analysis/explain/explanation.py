@@ -1,7 +1,5 @@
 """`explain`: why each item has its price, and each bidder their item or none."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What sets an item's price, or why it is unsold."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction

@@ -6,8 +6,6 @@ same price is the lowest at which none of them wants the item when it is withhel
 That form needs no huge number, and one solve serves all bidders who move no price.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """`trace`: the steps of the reference engine, recorded as it solves."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Put a market to the search for curves, choose the matching, and read off the outcome."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bidclear.model.infinitesimals import real

@@ -4,8 +4,6 @@ Floats serve only to rule pieces out. Each bound on them is widened by far more 
 lose, so what they rule out is out, and all that is left is decided exactly.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math

@@ -13,8 +13,6 @@ It is the paper's method with one change: the prices of a tree rise at rates of 
 No polynomial bound on the number of steps is known.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Mapping

@@ -154,7 +154,7 @@ def test_version_1_outcomes(capsys, tmp_path, text):
 def test_solve_writes_version_1(capsys, tmp_path):
     market = save(tmp_path, MARKET)
     outcome = solved(capsys, market, "--ties", "priority")
-    assert outcome == json.loads(VERSION_1_JSON, parse_float=Fraction)
+    assert outcome == json.loads(VERSION_1_JSON, parse_float=Fraction) | {"engine": "compiled"}
     assert run(capsys, "solve", market, "--ties", "priority", "--format", "csv")[1] == VERSION_1_CSV
 
 

@@ -11,8 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 
 from bidclear.files.options import ReadOptions
-from bidclear.logs.progress import Progress
-from bidclear.logs.request import FileOrData, Request
+from bidclear.logs.request import FileOrData, Progress, Request
 from bidclear.logs.result import Replay
 from bidclear.logs.running import run
 from bidclear.model.unpacking import ArrayLike

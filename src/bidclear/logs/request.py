@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeAlias
 
 from bidclear.ads.days import read_zone
@@ -13,13 +13,13 @@ from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.budgets import read_budgets, read_hours
 from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
 from bidclear.logs.extras import Extras, check_header, read_keep
-from bidclear.logs.progress import Progress
 from bidclear.logs.reading import Log, MixedNamesError
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import Terms
 from bidclear.logs.survey import budgets_in, traffic_of
 from bidclear.model.unpacking import ArrayLike
 
+Progress = Callable[[float, float], None]
 FileOrData: TypeAlias = str | os.PathLike[str] | ArrayLike
 
 

@@ -1,6 +1,7 @@
 """Stream a log's blocks through a plan, on several threads, and gather the result."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,9 +18,8 @@ from bidclear.logs import checking, time_order
 from bidclear.logs.ad_logs import Turn
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
 from bidclear.logs.plan import Plan, make_plan, read_slots
-from bidclear.logs.progress import Work
 from bidclear.logs.reading import Log, MixedNamesError, expand, kept_part
-from bidclear.logs.request import Request
+from bidclear.logs.request import Progress, Request
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import Accounts, Spending, Terms
@@ -32,7 +32,49 @@ from bidclear.solvers.threads import thread_count
 _MOST_THREADS = 8  # by default; with more, the one reader cannot keep up, and memory grows
 _SPARE_BLOCKS = 1  # to work on while the next batch is read
 _REPORT_SECONDS = 0.1
+_ALMOST = 0.99  # the most progress to report until the last result is in
 _CURE = " Or set such auctions aside with --skip-invalid FILE (skip_invalid=True)."
+
+
+class Work:
+    """A replay's progress, which never goes back: rows read, and cleared under each scenario.
+
+    Any thread may count. The one that calls `report` tells the caller.
+    """
+
+    def __init__(
+        self, progress: Progress | None, scenarios: int, *, start: float = 0.0, reading: int = 1
+    ) -> None:
+        """A pass that fills the bar from `start`. Reading takes as long as `reading` scenarios."""
+        self._progress, self._scenarios = progress, scenarios
+        self._start = self.done = start
+        self._reading = reading / (reading + scenarios)
+        self._share_read, self._rows_read, self._rows_cleared = 0.0, 0, 0
+        self._lock = threading.Lock()
+
+    def read(self, rows: int, share: float) -> None:
+        """Count `rows` more as read. `share` is how much of the log has been read in all."""
+        self._rows_read, self._share_read = self._rows_read + rows, share
+        self.report()
+
+    def cleared(self, rows: int) -> None:
+        """Count `rows` more as cleared under one scenario."""
+        with self._lock:
+            self._rows_cleared += rows
+
+    def report(self) -> None:
+        cleared = min(self._rows_cleared / max(self._rows_read * self._scenarios, 1), 1)
+        share = self._share_read * (self._reading + (1 - self._reading) * cleared)
+        self._tell(min(self._start + (1 - self._start) * share, _ALMOST))
+
+    def finish(self) -> None:
+        self._tell(1.0)
+
+    def _tell(self, done: float) -> None:
+        if done > self.done:
+            self.done = done
+            if self._progress is not None:
+                self._progress(done, 1.0)
 
 
 class _Part(NamedTuple):

@@ -1,6 +1,6 @@
 """From each scenario's totals to a replay's frames."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -107,7 +107,7 @@ class Summary:
                 rows.append({_GROUP: group} | scenario._asdict() | _figures(own))
         return self._frame(rows, {**keys, **_FIGURES})
 
-    def _frame(self, rows: list[dict[str, Any]], schema: _Schema) -> pl.DataFrame:
+    def _frame(self, rows: Sequence[Mapping[str, object]], schema: _Schema) -> pl.DataFrame:
         frame, by = pl.from_dicts(rows, schema), self._plan.extras.by
         if by is None:
             return frame

@@ -19,6 +19,7 @@ from bidclear.model.pairs import (
 from bidclear.model.unpacking import ArrayLike, Cells, library_of, unpack
 
 Axis = Literal["bidder", "item", "pair"]
+_Entry = tuple[Hashable, Hashable, object]  # a bidder, an item and their cell
 
 
 class Field(NamedTuple):
@@ -149,7 +150,7 @@ def _name(argument: str, given: Labels | None, own: Labels | None, count: int) -
 
 
 def _values_from_mapping(
-    given: Mapping[Hashable, Any], bidders: Labels | None, items: Labels | None
+    given: Mapping[Hashable, object], bidders: Labels | None, items: Labels | None
 ) -> tuple[Pairs, Cells]:
     entries = _entries("values", given)
     bidders = tuple(given) if bidders is None else bidders
@@ -158,7 +159,7 @@ def _values_from_mapping(
     return _sorted_entries("values", entries, bidders, items)
 
 
-def _entries(argument: str, given: Mapping[Hashable, Any]) -> list[tuple[Hashable, Hashable, Any]]:
+def _entries(argument: str, given: Mapping[Hashable, Any]) -> list[_Entry]:
     for bidder, row in given.items():
         if not isinstance(row, Mapping):
             raise InputError(
@@ -168,7 +169,7 @@ def _entries(argument: str, given: Mapping[Hashable, Any]) -> list[tuple[Hashabl
 
 
 def _sorted_entries(
-    argument: str, entries: list[tuple[Hashable, Hashable, Any]], bidders: Labels, items: Labels
+    argument: str, entries: list[_Entry], bidders: Labels, items: Labels
 ) -> tuple[Pairs, Cells]:
     rows = _positions(argument, [entry[0] for entry in entries], bidders, "bidder")
     columns = _positions(argument, [entry[1] for entry in entries], items, "item")

@@ -67,7 +67,7 @@ def read_kinks(given: ArrayLike, pairs: Pairs) -> KinkRows | None:
         check(field, found := cells[name].read(field.missing, cell), cell)
         return found
 
-    def labels(name: str) -> list[Any]:
+    def labels(name: str) -> list[object]:
         return cells[name].array.tolist() if name in cells else [None] * shape[0]
 
     bidders = _positions("bidder", labels("bidder"), pairs.bidders, place)
@@ -81,7 +81,7 @@ def read_kinks(given: ArrayLike, pairs: Pairs) -> KinkRows | None:
     )
 
 
-def _positions(noun: str, given: list[Any], known: Labels, place: Place) -> list[Any]:
+def _positions(noun: str, given: list[object], known: Labels, place: Place) -> list[Any]:
     position: dict[Hashable, int | None] = {None: None} if noun == "item" else {}
     position |= {label: at for at, label in enumerate(known)}
     for row, label in enumerate(given):

@@ -13,11 +13,11 @@ from bidclear.model.pairs import Labels, read_labels
 
 
 class _HasArray(Protocol):
-    def __array__(self) -> Any: ...
+    def __array__(self) -> object: ...
 
 
 class _LazyFrame(Protocol):
-    def collect(self) -> Any: ...
+    def collect(self) -> object: ...
 
 
 # What callers may pass as data: one number, or lists, dicts, arrays, series and frames of them.

@@ -46,9 +46,7 @@ def command(
     cpc_decimals: Annotated[int | None, ad_options.CPC_DECIMALS] = None,
     budgets: Annotated[
         str | None,
-        option(
-            "--budgets", "FILE", "A table of advertiser and daily budget. The log needs a time."
-        ),
+        option("--budgets", "FILE", "Advertisers' daily budgets. The log needs a time column."),
     ] = None,
     budget_column: Annotated[
         str | None, option("--budget-column", "HEADER", "Take daily budgets from this column.")
@@ -113,7 +111,7 @@ def command(
     Columns, with a row for each bid: auction, and then either
       bidder, value, item, max_price, reserve_price, as for solve; or, with
       --click-rates, advertiser, bid, max_cpc, min_cpc, quality, as for ads.
-      An ad log may have slots, and with budgets it needs time.
+      An ad log may have a column slots. With budgets it needs a column time.
     """
     from bidclear.cli.views.replay import ReplayOutput
     from bidclear.files.layouts.ads import by_slot, read_click_rates, read_sweep

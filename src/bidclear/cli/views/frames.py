@@ -9,7 +9,7 @@ from bidclear.files.writing.frames import amount_column
 
 Row = Mapping[str, Any]
 
-# A column's name says what it holds. Any that is not listed here holds text.
+# A column's name says what it holds. Those not listed here hold text.
 _AMOUNTS = ("amount", "clicks", "cost", "cpc", "gain", "min_to_win", "price", "utility", "value")
 _TYPES = {"loss_code": pl.Int64, "lower_bound": pl.Boolean, "overstates_cap": pl.Boolean}
 

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from bidclear import core
+from bidclear.ads import clearing
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
 )
@@ -29,6 +32,17 @@ def needs():
             (pytest.fail if os.environ.get("BIDCLEAR_TEST_ALL") else pytest.skip)(reason)
 
     return check
+
+
+@pytest.fixture
+def no_exact_engine(monkeypatch):
+    """Fail if the core hands an ad auction back."""
+    monkeypatch.setattr(clearing, "ExactAuction", None)
+
+
+def pytest_sessionstart():
+    if not core.is_built():
+        pytest.exit(f"The tests need the core, but {core.builds.load().why}", 1)
 
 
 def pytest_collection_modifyitems(items):

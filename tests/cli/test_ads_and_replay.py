@@ -173,7 +173,7 @@ def test_an_empty_bid_and_a_long_bid_at_its_floor(capsys, tmp_path):
     assert charges(ads(capsys, path, rates="0.1")) == [("heron", 4.444444)]
 
 
-@pytest.mark.parametrize("count", [2, 60])  # by the exact engine, and by the kernel
+@pytest.mark.parametrize("count", [2, 60])
 def test_ads_explain(capsys, tmp_path, count):
     path = save(tmp_path, "advertiser,ad,bid\n" + "".join(f"a{x},z,{x}\n" for x in range(count)))
     first, *_, last = ads(capsys, path, "--explain", rates="1")["ads"]

@@ -14,6 +14,7 @@ from support.files import run, save
 
 import bidclear
 from bidclear.cli.commands import solve as solve_command
+from bidclear.core import builds
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SPONSORS = EXAMPLES / "sponsors.csv"
@@ -234,7 +235,8 @@ def test_running_out_of_memory_gives_a_message(capsys, monkeypatch):
 
 
 def test_version(capsys):
-    assert run(capsys, "--version") == (0, f"bidclear {bidclear.__version__}\n", "")
+    expected = f"bidclear {bidclear.__version__} (core: {builds.load().name})\n"
+    assert run(capsys, "--version") == (0, expected, "")
 
 
 @pytest.mark.slow

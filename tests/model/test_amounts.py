@@ -1,6 +1,7 @@
 """Exactness, rounding and range."""
 
 import random
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 
@@ -8,9 +9,8 @@ import numpy as np
 import pytest
 from support.markets import ENGINES, TIES, random_terms, summary
 
-from bidclear import InputError, Market, RoundingWarning, solve
+from bidclear import InputError, Market, RoundingWarning, core, solve
 from bidclear.market import ticks_of
-from bidclear.model import rounding
 from bidclear.model.amounts import read_numbers, show
 
 
@@ -106,19 +106,25 @@ def test_floats_of_any_size(size):
     assert solve(Market([[size], [size]], item_scales=1.0, bidder_scales=[1, 2])).winners[0] == 0
 
 
-def test_interpreted_and_compiled_rounding_agree():
+def test_the_core_rounds_as_the_exact_reader_does(monkeypatch):
     rng = np.random.default_rng(3)
     for size in [40] * 200 + [9000] * 2:
-        floats = [
+        values, outside, caps, reserves = (
             rng.random(size) * 10.0 ** rng.integers(-8, 9, rng.choice([1, size])) for _ in range(4)
-        ]
-        floats[0][size // 2] = 1e308 if size > 40 else floats[0][size // 2]  # far from both ends
-        floats[0][::7], floats[2][::5] = -np.inf, np.inf
-        plain, compiled = np.zeros((2, 4, size), np.int64)
-        assert rounding.round_market(*floats, *plain) == rounding.rounder_for(10**6)(
-            *floats, *compiled
         )
-        assert np.array_equal(plain, compiled)
+        values[size // 2] = 1e300 if size > 40 else values[size // 2]  # far from both ends
+        values[::7], caps[::5] = -np.inf, np.inf
+        options = {
+            "outside_options": outside,
+            "max_prices": caps,
+            "reserve_prices": reserves[:, None],
+        }
+        with warnings.catch_warnings(action="ignore"), monkeypatch.context() as patch:
+            compiled = ticks_of(Market(values[:, None], **options)).grid
+            patch.setattr(core, "is_built", lambda: False)
+            exact = ticks_of(Market(values[:, None], **options)).grid
+        assert compiled.findings == exact.findings
+        assert all(map(np.array_equal, compiled.coarsened(), exact.coarsened()))
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,7 @@ def test_a_run_of_auctions_for_the_same_slots_is_logged_each_with_its_own_budget
                 ad(x, rng.uniform(1, 3))
                 for x in rng.sample(["spent", "short", *"abc"], rng.randint(2, 5))
             ]
-            candidates[0]["bid"] = rng.choice([2.0, 2.0, 1e18])  # a stand-in takes the long way
+            candidates[0]["bid"] = rng.choice([2.0, 2.0, 1e18])
             request = {"click_rates": [0.5, 0.2, 0.1], "ads": candidates}
             reply = service.ok("POST", "/v1/auctions", request, KEY)
             served += [(reply["auction"], *x) for x in sold(reply["slots"])]

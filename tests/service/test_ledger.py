@@ -12,12 +12,12 @@ import sqlalchemy as sa
 from support.service import DAY, NOON
 
 from bidclear import InputError, ads
-from bidclear.ads.lineup import LEFT, MULTIPLIER
+from bidclear.core.constants import LEFT, MULTIPLIER
 from bidclear.service import ledger, limits, traffic
 from bidclear.service.database import Database, read_url
 from bidclear.service.pacing import Pacer
 from bidclear.service.schema import open_schema
-from bidclear.service.tokens import Cipher, Sale
+from bidclear.service.tokens import Cipher, Ticket
 
 TODAY, UTC = dt.date(2026, 3, 10), ZoneInfo("UTC")
 TOMORROW = TODAY + dt.timedelta(1)
@@ -38,7 +38,7 @@ def database(empty):
 
 
 def sale(number, cpc, advertiser="a", day=TODAY, slot=1):
-    return Sale(number.to_bytes(16), slot, cpc, NOON, day.toordinal(), advertiser, "ad")
+    return Ticket(number.to_bytes(16), slot, cpc, NOON, day.toordinal(), advertiser, "ad")
 
 
 def charge(database, *sales, now=NOON):

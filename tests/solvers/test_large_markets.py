@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from support.markets import TIES, as_bids, random_terms, summary
 
-from bidclear import InputError, Market, solve
+from bidclear import InputError, Market, core, solve
 from bidclear.market import ticks_of
 from bidclear.solvers.compiled import engine as compiled_engine
-from bidclear.solvers.compiled import floor_lists, guesses, head_starts
+from bidclear.solvers.compiled import guesses, head_starts, shortlists
 from bidclear.solvers.compiled.bounds import bounds_from_below
 
 CASES = 150
@@ -52,7 +52,7 @@ def from_sample(book, top, work, sequence):
 
 
 def from_first_choices(book, top, work, sequence):
-    head_starts.start_from_first_choices(book, work, sequence)
+    core.take_first_choices(book, work, sequence)
     return book
 
 
@@ -75,7 +75,7 @@ STARTS = {
 )
 def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, caps, ties):
     rng, taken = np.random.default_rng(1), []
-    monkeypatch.setattr(compiled_engine, "FEW", 0)
+    monkeypatch.setattr(compiled_engine, "FEW_ITEMS", 0)
     monkeypatch.setattr(guesses, "SHORTLIST", 3)
     monkeypatch.setattr(guesses, "_MOST_ENVIOUS", 1)
     monkeypatch.setattr(
@@ -91,14 +91,14 @@ def test_each_start_is_exact_on_any_market_it_may_get(monkeypatch, start, caps, 
 
 @pytest.mark.slow
 def test_floors_on_shortlists_are_exact(monkeypatch):
-    rng, sufficed, on_lists = np.random.default_rng(5), [], floor_lists.clear_on_shortlists
-    monkeypatch.setattr(compiled_engine, "FEW", 0)
+    rng, sufficed, on_lists = np.random.default_rng(5), [], shortlists.clear_floors_on_shortlists
+    monkeypatch.setattr(compiled_engine, "FEW_ITEMS", 0)
     monkeypatch.setattr(compiled_engine, "suits_shortlists", lambda _: True)
-    monkeypatch.setattr(floor_lists, "_LENGTH", 2)
-    monkeypatch.setattr(floor_lists, "_MOST_LISTED", 1)
+    monkeypatch.setattr(shortlists, "_LENGTH", 2)
+    monkeypatch.setattr(shortlists, "_MOST_LISTED", 1)
     monkeypatch.setattr(
         compiled_engine,
-        "clear_on_shortlists",
+        "clear_floors_on_shortlists",
         lambda *a: sufficed.append(on_lists(*a)) or sufficed[-1],
     )
     for _ in range(CASES):
@@ -136,7 +136,7 @@ def test_rounding_does_not_depend_on_where_the_largest_value_lies():
 @pytest.mark.slow
 @pytest.mark.parametrize("ties", TIES)
 def test_the_sparse_start_is_exact(monkeypatch, ties):
-    monkeypatch.setattr(compiled_engine, "FEW", 0)
+    monkeypatch.setattr(compiled_engine, "FEW_ITEMS", 0)
     monkeypatch.setattr(head_starts, "FEWEST_BIDDERS", 0)
     monkeypatch.setattr(head_starts, "FEWEST_ITEMS", 0)
     rng = random.Random(1)
@@ -200,7 +200,6 @@ def test_memory_follows_the_bids():
     n = k = 200_000
     rows = np.arange(n)
     values = sparse.csr_array((np.full(n, 5.0), (rows, rows // 2)), shape=(n, k))
-    solve(Market(values[:6000]))  # compile first
     tracemalloc.start()
     outcome = solve(Market(values, max_prices=np.full(n, 3.0)), ties="priority")
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,18 +1,21 @@
-"""What loads when, where the cache goes, and Ctrl-C."""
+"""What loads when, threads, and Ctrl-C."""
 
 import functools
 import os
+import queue
 import signal
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
 
-from bidclear import Market, solve
+from bidclear import Market, ads, core, solve
+from bidclear.ads.clearing import no_charges, rules_of
+from bidclear.core.records import Arguments, Book
 from bidclear.solvers import threads
-from bidclear.solvers.compiled import compiling
 from bidclear.solvers.compiled import engine as compiled_engine
 
 
@@ -21,36 +24,12 @@ def run_python(code, **environment):
     return subprocess.check_output(command, text=True, env=os.environ | environment).strip()
 
 
-def test_the_reference_engine_loads_nothing_heavier_than_numpy():
+def test_a_solve_and_an_auction_load_nothing_heavier_than_numpy():
     code = (
-        "import sys, bidclear as b; b.solve(b.Market([[0.5]]), engine='reference').verify()\n"
-        "print({'numba', 'polars', 'pandas', 'scipy', 'rich', 'typer'} & set(sys.modules))"
+        "import sys, bidclear as b; b.solve(b.Market([[0.5]])).verify(); b.ads.auction([1], [1])\n"
+        "print({'polars', 'pandas', 'scipy', 'rich', 'typer'} & set(sys.modules))"
     )
     assert run_python(code) == "set()"
-
-
-@pytest.mark.slow
-def test_kernels_compile_where_no_cache_folder_is_writable():
-    # Root can write anywhere, so make Numba's own test of each folder fail.
-    code = (
-        "from numba.core import caching\n"
-        "def refuse(self): raise PermissionError\n"
-        "caching._CacheLocator.ensure_cache_path = refuse\n"
-        "import bidclear as b, numpy as np\n"
-        "tick = b.Market(np.ones((100, 100))).tick\n"
-        "print(tick, b.solvers._compiled_rounder()._compiled.stats.cache_path)"
-    )
-    assert run_python(code) == "1/100000000000 None"
-
-
-def test_a_change_to_any_kernel_source_changes_the_cache_name(monkeypatch):
-    before, read = compiling._source_digest.__wrapped__(), compiling.Path.read_bytes
-    monkeypatch.setattr(
-        compiling.Path,
-        "read_bytes",
-        lambda path: read(path) + b"#" * (path.stem == "search"),
-    )
-    assert compiling._source_digest.__wrapped__() != before
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
@@ -62,9 +41,9 @@ def test_ctrl_c_stops_the_kernel(monkeypatch, request):
     run, ended = compiled_engine._run, threading.Event()
     sold = []
 
-    def interrupted(book, grid, stop):
+    def interrupted(book, top, stop):
         os.kill(os.getpid(), signal.SIGINT)
-        sold.append((run(book, grid, stop).winners >= 0).sum())
+        sold.append((run(book, top, stop).winners >= 0).sum())
         ended.set()
 
     monkeypatch.setattr(compiled_engine, "_run", interrupted)
@@ -74,54 +53,55 @@ def test_ctrl_c_stops_the_kernel(monkeypatch, request):
     assert sold[0] < 1400  # left to finish, it sells all 1,500
 
 
-@pytest.mark.slow
-def test_a_damaged_cache_is_compiled_again(tmp_path):
-    code = (
-        "import bidclear as b, numpy as np\n"
-        "b.solvers.compiler.listeners.append(lambda: print('compiling'))\n"
-        "print(b.Market(np.ones((100, 100))).tick)"
-    )
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_an_auction_of_many_slots(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    assert core.is_built()
+    clear, done = core.clear_auctions, queue.Queue()
+
+    def interrupted(*arguments):
+        os.kill(os.getpid(), signal.SIGINT)
+        while not arguments[-1][0]:  # the stop flag
+            time.sleep(0.001)
+        done.put(clear(*arguments))
+
+    monkeypatch.setattr(core, "clear_auctions", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        ads.auction(np.arange(1.0, 400), np.arange(300.0, 0, -1))
+    assert done.get(timeout=120) == 0
+
+
+@pytest.mark.parametrize("kind", ["market", "auction"])
+def test_other_threads_run_while_the_core_works(kind):
+    """Were the GIL held, this thread could not set the flag before the work was done."""
+    assert core.is_built()
+    side, stop, finished = np.arange(1, 1201), np.zeros(1, np.int64), []
+    values, zeros = np.outer(side, side).ravel(), np.zeros_like(side)
+    book = Book(1200, 1200, values, zeros, side * 600, zeros, side - 1, side - 1)
+    rates = np.random.default_rng(0).integers(1, 999, (1200, 1200))
+    lineup = core.read_lineup(Arguments(side, click_rates=rates))
+    work, charges, began = core.Workspace(1200, 1200, stop), no_charges(lineup), threading.Event()
 
     def run():
-        return run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split()
+        began.set()
+        if kind == "market":
+            work.run(book, None, start=True)
+            finished.append((work.holder >= 0).all())
+        else:
+            rules = rules_of("equilibrium", "priority")
+            finished.append(core.clear_auctions(lineup, rules, charges, 0, 1, False, stop))
 
-    assert run() == ["compiling", "1/100000000000"]
-    assert run() == ["1/100000000000"]
-    (data,), (index,) = (list(tmp_path.rglob(f"*.nb{kind}")) for kind in "ci")
-    whole = data.read_bytes()
-    data.write_bytes(whole[:2000] + bytes(500) + whole[2500:])
-    assert run() == ["compiling", "1/100000000000"]
-    index.write_bytes(b"")
-    for checksum in tmp_path.rglob("*.sha256"):
-        checksum.unlink()
-    assert run() == ["compiling", "1/100000000000"]
-    assert run() == ["1/100000000000"]
-
-
-@pytest.mark.slow
-def test_without_the_compiler_the_reference_engine_runs():
-    code = """
-import bidclear as b, numpy as np, polars as pl, warnings
-warnings.simplefilter("error")
-outcome = b.solve(b.Market(np.arange(6000.0).reshape(-1, 1)))
-print(outcome.engine, outcome.revenue, b.solve_batch([[[3.0], [2.0]]]).revenue[0])
-terms = dict(bids=np.array([3.0, 2, 1]), click_rates=[1], advertisers=np.array([*"aab"]))
-print(b.ads.auction(**terms).revenue, b.ads.auction(**terms).explain(2).min_to_win)
-for stack in (list, np.array):
-    print(b.ads.auction_batch(**{name: stack([term]) for name, term in terms.items()}).revenue[0])
-log = pl.DataFrame({"auction": 1, "bidder": [*"ab"], "bid": [5, 4]})
-print(b.replay(log).revenue, b.replay(log, click_rates=[0.5]).revenue)
-compiled = lambda: b.solve(outcome.market, engine="compiled")
-for wrong in (compiled, lambda: b.ads.auction([-1.0], [1])):
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(100)  # so only the core can give up the GIL
     try:
-        wrong()
-    except b.InputError as error:
-        print(str(error).split()[0])
-"""
-    assert run_python(code, NUMBA_DISABLE_JIT="1").splitlines() == [
-        "reference 5998.0 2.0", "1.0 3000001/1000000", "1.0", "1.0", "4.0 2.0",
-        "engine:", "bids[0]",
-    ]  # fmt: skip
+        (thread := threading.Thread(target=run)).start()
+        began.wait()
+        stop[0] = 1
+        thread.join()
+    finally:
+        sys.setswitchinterval(interval)
+    assert finished == [False]
 
 
 @pytest.mark.parametrize(

@@ -1,29 +1,29 @@
 """Read the arguments of `auction`, in any form, and name the place of whatever is wrong."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidclear.ads.lineup import (
+from bidclear import core
+from bidclear.ads.lineup import DEFAULTS, build_lineup, stated
+from bidclear.ads.mechanisms import GOALS
+from bidclear.core.constants import MOST_CPC_DECIMALS
+from bidclear.core.records import (
     ALL_ELIGIBLE,
-    DEFAULTS,
+    NO_INDICES,
     PROFIT_ONLY,
+    Arguments,
     Flags,
     Lineup,
-    line_up,
-    stated,
+    NotPlainError,
 )
-from bidclear.ads.mechanisms import GOALS
 from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import Indices
 from bidclear.model.arguments import CAPS, RESERVES, Field, align, check, read_option
-from bidclear.model.pairs import NO_INDICES, Labels, Pairs
-from bidclear.model.unpacking import unpack
+from bidclear.model.pairs import Labels, Pairs
+from bidclear.model.unpacking import ArrayLike, unpack
 
 _NOT_NEGATIVE = "Use a finite number of zero or more."
 BIDS = Field("bids", "bid", "bidder", -math.inf, "zero or more", _NOT_NEGATIVE + " None is no bid.")
@@ -33,61 +33,39 @@ MAX_CPC = CAPS._replace(argument="max_cpc", column="max_cpc", per_pair=False)
 MIN_CPC = Field("min_cpc", "min_cpc", "bidder", 0.0, "zero or more", _NOT_NEGATIVE)
 FIELDS = (BIDS, MAX_CPC, MIN_CPC, QUALITY, RATES, RESERVES)  # in the order of a lineup's terms
 
-USUAL_DECIMALS, MOST_DECIMALS = 6, 12
+USUAL_DECIMALS = Arguments(None).cpc_decimals
 
 
-class Arguments(NamedTuple):
-    """The terms of an auction as the caller gave them. The first six are `FIELDS`."""
+class GoalsDifferError(InputError):
+    """An ad states a goal, and an earlier ad of its advertiser has another."""
 
-    bids: Any
-    max_cpc: Any = None
-    min_cpc: Any = None
-    quality: Any = None
-    click_rates: Any = None
-    reserve_prices: Any = None
-    goals: Any = None
-    advertisers: Any = None
-    eligible: Any = None
-    cpc_decimals: Any = USUAL_DECIMALS
-
-
-class Names(NamedTuple):
-    ads: Labels
-    slots: Labels
-    owners: Sequence[Hashable]  # each ad's advertiser
-
-    def advertiser(self, ad: int) -> Hashable:
-        name = self.owners[ad]
-        return name.item() if isinstance(name, np.generic) else name
-
-
-class Letters(NamedTuple):
-    """An array of texts, in as few bytes as its letters allow."""
-
-    codes: NDArray[Any]
-    kind: np.dtype[Any]
-
-    def texts(self) -> NDArray[Any]:
-        return self.codes.astype(np.uint32, copy=False).view(self.kind)
-
-
-def owners_in(names: Any, n: int) -> Any:
-    """Each ad's advertiser, from whatever either reader kept of their names."""
-    if isinstance(names, Letters):
-        return names.texts()
-    return names.owners if isinstance(names, Names) else range(n) if names is None else names
+    ad: int
+    earlier_goal: str
 
 
 def check_decimals(cpc_decimals: object) -> int:
     whole = isinstance(cpc_decimals, int | np.integer) and not isinstance(cpc_decimals, bool)
-    if not whole or cpc_decimals not in range(MOST_DECIMALS + 1):
+    if not whole or cpc_decimals not in range(MOST_CPC_DECIMALS + 1):
         raise InputError(
-            f"cpc_decimals is {cpc_decimals!r}. Use a whole number from 0 to {MOST_DECIMALS}."
+            f"cpc_decimals is {cpc_decimals!r}. Use a whole number from 0 to {MOST_CPC_DECIMALS}."
         )
     return int(cpc_decimals)  # type: ignore[call-overload, no-any-return]
 
 
-def read_arguments(given: Arguments) -> tuple[Lineup, Names]:
+def read_arguments(given: Arguments) -> tuple[Lineup, Pairs | None]:
+    """One auction, and the labels of its ads and slots if it may have any.
+
+    The core reads arrays and lists. Labels, exact numbers and faults take the exact reader.
+    """
+    try:
+        if core.is_built():
+            return core.read_lineup(given), None
+    except NotPlainError:
+        pass
+    return read_exactly(given)
+
+
+def read_exactly(given: Arguments) -> tuple[Lineup, Pairs]:
     pairs = Pairs(
         _labels("bids", given.bids, (1,), "(n,)"),
         _labels(RATES.argument, given.click_rates, (1, 2), "(k,) or (n, k)"),
@@ -98,20 +76,21 @@ def read_arguments(given: Arguments) -> tuple[Lineup, Names]:
             term = read_option(field, given[at], pairs)
             check(field, term.numbers, term.place(pairs))
             terms[at] = stated(term.numbers)
-    names, owners = _owners(given.advertisers, pairs)
-    lineup = line_up(
+    names, owners = read_owners(given.advertisers, pairs)
+    lineup = build_lineup(
         np.array([0, len(pairs.bidders)]),
         len(pairs.items),
         cpc_decimals,
         terms,
         owners=owners,
-        positions=_positions(given.goals, pairs, names),
-        eligible=_eligible(given.eligible, pairs),
+        positions=read_positions(given.goals, pairs, names),
+        eligible=read_eligible(given.eligible, pairs),
+        advertisers=names,
     )
-    return lineup, Names(ads=pairs.bidders, slots=pairs.items, owners=names)
+    return lineup, pairs
 
 
-def _labels(argument: str, given: Any, dimensions: tuple[int, ...], shapes: str) -> Labels:
+def _labels(argument: str, given: ArrayLike, dimensions: tuple[int, ...], shapes: str) -> Labels:
     """The labels along an argument's last axis, or positions if it has none."""
     cells = unpack(argument, given)
     if cells.array.ndim not in dimensions or len(cells.labels) != cells.array.ndim:
@@ -121,7 +100,7 @@ def _labels(argument: str, given: Any, dimensions: tuple[int, ...], shapes: str)
     return cells.labels[-1] or range(cells.array.shape[-1])
 
 
-def _per_ad(argument: str, given: Any, pairs: Pairs) -> list[Any]:
+def _per_ad(argument: str, given: ArrayLike, pairs: Pairs) -> list[Any]:
     """One object for each ad, None where a label is left out."""
     cells, n = unpack(argument, given), len(pairs.bidders)
     if cells.array.ndim == 0:
@@ -139,7 +118,7 @@ def is_name(name: object) -> bool:
     return not (name is None or name != name or isinstance(name, dict | set | list))
 
 
-def _owners(given: Any, pairs: Pairs) -> tuple[Labels, Indices]:
+def read_owners(given: ArrayLike, pairs: Pairs) -> tuple[Labels, Indices]:
     """Each ad's advertiser, by name and by their first ad."""
     if given is None:
         return pairs.bidders, NO_INDICES
@@ -151,7 +130,7 @@ def _owners(given: Any, pairs: Pairs) -> tuple[Labels, Indices]:
     return [names[ad] for ad in owners], np.array(owners, dtype=np.int64)
 
 
-def _positions(given: Any, pairs: Pairs, names: Labels) -> Flags:
+def read_positions(given: ArrayLike, pairs: Pairs, names: Labels) -> Flags:
     """Which ads belong to an advertiser with a position goal."""
     if given is None or not names:
         return PROFIT_ONLY
@@ -164,14 +143,16 @@ def _positions(given: Any, pairs: Pairs, names: Labels) -> Flags:
         if goal is not None:
             check_choice(pairs.cell("goals", ad, None), goal, GOALS)
             if goal_of.setdefault(owner, goal) != goal:
-                raise InputError(
+                error = GoalsDifferError(
                     f"{pairs.cell('goals', ad, None)} is {goal!r}, but another ad of advertiser "
                     f"{owner!r} has {goal_of[owner]!r}. Give each advertiser one goal."
                 )
+                error.ad, error.earlier_goal = ad, goal_of[owner]
+                raise error
     return np.array([goal_of.get(name) == "position" for name in names])
 
 
-def _eligible(given: Any, pairs: Pairs) -> Flags:
+def read_eligible(given: ArrayLike, pairs: Pairs) -> Flags:
     shape = len(pairs.bidders), len(pairs.items)
     if given is None or 0 in shape:
         return ALL_ELIGIBLE

@@ -1,44 +1,41 @@
 """`auction_batch`: many ad auctions in one call."""
 
-from __future__ import annotations
-
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.ads.arguments import FIELDS, Arguments, check_decimals, is_name, read_arguments
-from bidclear.ads.clearing import (
-    CLICKS,
-    COST,
-    CPC,
-    InvalidEntryError,
-    clear_many,
-    first_of_equals,
-    rules_of,
+from bidclear import core
+from bidclear.ads.arguments import (
+    FIELDS,
+    check_decimals,
+    is_name,
+    read_eligible,
+    read_owners,
+    read_positions,
 )
-from bidclear.ads.lineup import (
+from bidclear.ads.clearing import clear_some, no_charges, rules_of, suits_core
+from bidclear.ads.lineup import DEFAULTS, Stated, build_lineup, stated
+from bidclear.core.constants import BIDS, CLICKS, COST, CPC, FLOAT, NARROW, RATES, RESERVES
+from bidclear.core.records import (
     ALL_ELIGIBLE,
-    BIDS,
-    DEFAULTS,
-    NARROW,
+    NO_INDICES,
     PROFIT_ONLY,
-    RATES,
-    RESERVES,
+    Arguments,
     Flags,
+    Form,
+    InvalidEntryError,
     Lineup,
-    Stated,
-    line_up,
-    stated,
+    NotPlainError,
 )
 from bidclear.errors import InputError
-from bidclear.model.amounts import Floats, Indices, read_only
-from bidclear.model.arguments import check
-from bidclear.model.pairs import NO_INDICES
-from bidclear.model.unpacking import Cells, unpack
-from bidclear.solvers import compiler
+from bidclear.model.amounts import Floats, Indices, Numbers, read_only
+from bidclear.model.arguments import Field, check
+from bidclear.model.pairs import Pairs
+from bidclear.model.unpacking import ArrayLike, Cells, unpack
 from bidclear.solvers.threads import thread_count
 
 
@@ -61,16 +58,16 @@ class AdBatchOutcome:
 
 
 def auction_batch(
-    bids: Any,
-    click_rates: Any,
+    bids: ArrayLike,
+    click_rates: ArrayLike,
     *,
-    max_cpc: Any = None,
-    quality: Any = None,
-    min_cpc: Any = None,
-    reserve_prices: Any = None,
-    goals: Any = None,
-    advertisers: Any = None,
-    eligible: Any = None,
+    max_cpc: ArrayLike = None,
+    quality: ArrayLike = None,
+    min_cpc: ArrayLike = None,
+    reserve_prices: ArrayLike = None,
+    goals: ArrayLike = None,
+    advertisers: ArrayLike = None,
+    eligible: ArrayLike = None,
     mechanism: str = "equilibrium",
     ties: str = "priority",
     cpc_decimals: int = 6,
@@ -96,23 +93,18 @@ def auction_batch(
     """
     rules, workers = rules_of(mechanism, ties), thread_count(threads)
     given = Arguments(
-        bids=bids,
-        max_cpc=max_cpc,
-        min_cpc=min_cpc,
-        quality=quality,
-        click_rates=click_rates,
-        reserve_prices=reserve_prices,
-        goals=goals,
-        advertisers=advertisers,
-        eligible=eligible,
-        cpc_decimals=cpc_decimals,
-    )
+        bids, max_cpc, min_cpc, quality, click_rates, reserve_prices,
+        goals, advertisers, eligible, cpc_decimals,
+    )  # fmt: skip
     stack = _Stack(given)
+    lineup = stack.lineup()
+    if not suits_core(lineup, rules):
+        stack.check_floats()
     try:
-        charges = clear_many(stack.lineup(checked=not compiler.is_on()), rules, workers)
+        clear_some(lineup, rules, charges := no_charges(lineup), 0, stack.shape[0], threads=workers)
     except InvalidEntryError:
-        stack.lineup(checked=True)  # names the place
-        raise
+        stack.check_floats()  # names the place
+        raise InputError("An array changed during the call. Pass a copy of it.") from None
     b, n, k = stack.shape
     winners, assignment = charges.winners.reshape(b, k), np.full((b, n + 1), -1)
     assignment[np.arange(b)[:, None], winners] = np.arange(k)  # -1 lands in the spare column
@@ -154,109 +146,96 @@ class _Stack:
         cells.setdefault("click_rates", rates)
         self._cells = {name: _checked(name, each, b, shapes[name]) for name, each in cells.items()}
 
-    def lineup(self, *, checked: bool) -> Lineup:
-        """Unless `checked`, arrays of floats are left for the kernel to check."""
+    def lineup(self) -> Lineup:
+        """Arrays of floats are left for the core to check."""
         b, n, k = self.shape
-        terms = [self._term(at, checked) for at in range(len(FIELDS))]
-        owners = self._owners(terms[BIDS].floats)
-        return line_up(
-            np.arange(b + 1) * n,
-            k,
-            self._decimals,
-            terms,
-            owners=owners,
-            positions=self._positions(owners),
-            eligible=self._eligible(),
-        )
+        starts, terms = np.arange(b + 1) * n, [self._term(at) for at in range(len(FIELDS))]
+        owners, positions = self._advertisers(starts, terms[BIDS].floats)
+        return build_lineup(starts, k, self._decimals, terms, owners, positions, self._eligible())
 
-    def _refuse(self, auction: int) -> NoReturn:
-        """Raise what `auction` would for this one."""
-        own = {name: each.array[auction % len(each.array)] for name, each in self._cells.items()}
-        if "advertisers" in own:  # padding needs no name
-            pairs = zip(own["advertisers"].tolist(), own["bids"].tolist(), strict=True)
-            own["advertisers"] = [
-                object() if bid in (None, -np.inf) and not is_name(name) else name
-                for name, bid in pairs
-            ]
-        try:
-            read_arguments(Arguments(**own))
-        except InputError as error:
-            raise InputError(f"auction {auction}: {error}") from None
-        raise AssertionError(f"auction {auction} has no fault")
+    def check_floats(self) -> None:
+        for field in FIELDS:
+            if field.argument in self._cells:
+                self._numbers(field)
 
-    def _term(self, at: int, checked: bool) -> Stated:
+    def _numbers(self, field: Field) -> Numbers:
+        cells = self._cells[field.argument]
+
+        def place(index: int) -> str:
+            cell = [int(each) for each in np.unravel_index(index, cells.array.shape)]
+            return f"auction {cell[0]}: {field.argument}{cell[1:] or ''}"
+
+        check(field, numbers := cells.read(field.missing, place), place)
+        return numbers
+
+    def _term(self, at: int) -> Stated:
         field, (b, n, k) = FIELDS[at], self.shape
         if field.argument not in self._cells:
             return DEFAULTS[at]
-        cells = self._cells[field.argument]
-        array = cells.array
+        array = self._cells[field.argument].array
         per_ad = array.ndim == (3 if at >= RATES else 2)
-        spread: Callable[[NDArray[Any]], NDArray[Any]] = np.ravel
-        if per_ad:
-            spread = lambda part: np.broadcast_to(part, (b, *part.shape[1:])).ravel()  # noqa: E731
-        elif at == RESERVES and array.ndim == 1:
-            spread = lambda part: np.repeat(part, k)  # noqa: E731
+
+        def spread(part: NDArray[Any]) -> NDArray[Any]:
+            if per_ad:
+                return np.broadcast_to(part, (b, *part.shape[1:])).ravel()
+            return np.repeat(part, k) if at == RESERVES and part.ndim == 1 else part.ravel()
+
         per_auction = not per_ad and len(array) > 1
-        is_plain = type(array) is np.ndarray and array.dtype in (np.float64, np.float32)
-        if is_plain and b * n * k and not checked:
-            term = Stated(spread(array).astype(np.float64, copy=False), per_auction=per_auction)
-            return term._replace(form=NARROW) if array.dtype == np.float32 else term
+        if type(array) is np.ndarray and array.dtype in (np.float64, np.float32) and b * n * k:
+            form = Form(NARROW if array.dtype == np.float32 else FLOAT, per_auction=per_auction)
+            return Stated(spread(array).astype(np.float64, copy=False), form)
+        return stated(self._numbers(field).apply(spread), per_auction=per_auction)
 
-        def place(index: int) -> str:
-            cell = [int(each) for each in np.unravel_index(index, array.shape)]
-            return f"auction {cell[0]}: {field.argument}{cell[1:] or ''}"
-
-        numbers = cells.read(field.missing, place)
-        check(field, numbers, place)
-        return stated(numbers.apply(spread))._replace(per_auction=per_auction)
-
-    def _spread(self, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    def _by_ad(self, name: str) -> NDArray[Any] | None:
+        if name not in self._cells:
+            return None
         array = self._cells[name].array
         if np.ma.is_masked(array):
             array = np.array(array.tolist(), dtype=object)  # with None where it is masked
-        return np.broadcast_to(np.asarray(array[:, None] if array.ndim == 1 else array), shape)
+        return np.broadcast_to(np.asarray(array).reshape(len(array), -1), self.shape[:2]).ravel()
 
-    def _refuse_any(self, wrong: Flags) -> None:
-        if wrong.any():
-            self._refuse(int(np.unravel_index(wrong.argmax(), wrong.shape)[0]))
-
-    def _owners(self, bids: Floats) -> Indices:
-        b, n, _ = self.shape
-        if "advertisers" not in self._cells or not b * n:
-            return NO_INDICES
-        names = self._spread("advertisers", (b, n)).ravel()
-        if names.dtype.kind not in "Uiu":
-            nameless = np.array([not is_name(name) for name in names.tolist()])
-            self._refuse_any((nameless & (bids > -np.inf)).reshape(b, n))
-            codes: dict[Any, int] = {}
-            known = [codes.setdefault(name, len(codes)) for name in names[~nameless].tolist()]
-            names = -1 - np.arange(b * n)
-            names[~nameless] = known
-        return first_of_equals(names, np.arange(b + 1) * n, n).rows
-
-    def _positions(self, owners: Indices) -> Flags:
-        b, n, _ = self.shape
-        if "goals" not in self._cells or not b * n:
-            return PROFIT_ONLY
-        goals = self._spread("goals", (b, n))
-        goals = goals if goals.dtype.kind == "U" else goals.astype(object)
-        position, profit = goals == "position", goals == "profit"
-        self._refuse_any(~(position | profit) & np.not_equal(goals.astype(object), None))  # type: ignore[call-overload]
-        if owners.size:
-            owner = owners.reshape(b, n) + n * np.arange(b)[:, None]
-            stated_by = np.zeros(b * n, dtype=bool)
-            stated_by[owner[position]] = True
-            position = stated_by[owner]
-            self._refuse_any(position & profit)
-        return np.ravel(position)
+    def _advertisers(self, starts: Indices, bids: Floats) -> tuple[Indices, Flags]:
+        """The lineup's owners and positions."""
+        if not starts[-1]:
+            return NO_INDICES, PROFIT_ONLY
+        names, goals = self._by_ad("advertisers"), self._by_ad("goals")
+        with suppress(NotPlainError):
+            if core.is_built():
+                owners = NO_INDICES if names is None else core.read_owners(names, starts)[1]
+                return owners, core.read_goals(goals, owners, starts)
+        (b, n, k), parts = self.shape, []
+        pairs = Pairs(range(n), range(k))
+        for auction in range(b):
+            rows, own = slice(auction * n, (auction + 1) * n), None
+            if names is not None:  # padding needs no name
+                ads = zip(names[rows].tolist(), bids[rows].tolist(), strict=True)
+                own = np.fromiter(
+                    (x if is_name(x) or bid > -np.inf else object() for x, bid in ads), object
+                )
+            with _naming(auction):
+                labels, owners = read_owners(own, pairs)
+                positions = read_positions(None if goals is None else goals[rows], pairs, labels)
+            parts.append((owners, np.resize(positions, n)))
+        owners, positions = map(np.concatenate, zip(*parts, strict=True))
+        return owners, positions
 
     def _eligible(self) -> Flags:
         if "eligible" not in self._cells:
             return ALL_ELIGIBLE
-        flags = np.broadcast_to(np.ma.filled(self._cells["eligible"].array, True), self.shape)
+        (_, n, k), flags = self.shape, np.ma.filled(self._cells["eligible"].array, True)
         if flags.dtype != bool:
-            self._refuse_any((flags != 0) & (flags != 1))
-        return flags.astype(bool).ravel()
+            for auction in np.flatnonzero(((flags != 0) & (flags != 1)).any(axis=(1, 2))):
+                with _naming(int(auction)):
+                    read_eligible(flags[auction], Pairs(range(n), range(k)))
+        return np.broadcast_to(flags, self.shape).astype(bool, order="C").ravel()
+
+
+@contextmanager
+def _naming(auction: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"auction {auction}: {error}") from None
 
 
 def _checked(name: str, cells: Cells, b: int, shapes: list[tuple[int, ...]]) -> Cells:

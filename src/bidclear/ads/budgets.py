@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import itertools
 import threading
 from collections.abc import Hashable, Iterable, Mapping
 from decimal import Decimal
@@ -12,13 +11,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bidclear.ads.clearing import Charges, Rules, clear_one
+from bidclear.ads.clearing import clear_one
 from bidclear.ads.days import day_of, local_time, read_traffic, read_zone, step_of
-from bidclear.ads.lineup import EXPECTED, LEFT, MULTIPLIER, Lineup, wide, with_budgets
-from bidclear.ads.pacing import PACINGS, Ledger
+from bidclear.ads.lineup import as_entered, with_budgets
+from bidclear.ads.pacing import PACINGS, Ledger, accounts_of, wide
+from bidclear.core.constants import DIGITS, EXPECTED, LEFT, MULTIPLIER
+from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import read_numbers
-from bidclear.model.rounding import DIGITS
 
 STATE_VERSION = 1
 
@@ -263,20 +263,17 @@ class Budgets:
             )
         return day
 
-    def _clear(
-        self, lineup: Lineup, rules: Rules, advertisers: Iterable[Hashable], time: Any
-    ) -> tuple[Lineup, Charges]:
+    def _clear(self, lineup: Lineup, rules: Rules, time: Any) -> tuple[Lineup, Charges]:
         step = step_of(time, self._ledger.zone)
         with self._lock:
             self._move_to(step)
-            found = map(self._accounts.get, advertisers, itertools.repeat(-1))
-            lineup = with_budgets(lineup, np.fromiter(found, np.int64), self._ledger.table)
+            lineup = with_budgets(lineup, accounts_of(lineup, self._accounts), self._ledger.table)
             charges = clear_one(lineup, rules)
-        return lineup.as_entered(), charges
+        return as_entered(lineup), charges
 
 
 def clear_within(
-    budgets: Any, lineup: Lineup, rules: Rules, advertisers: Iterable[Hashable], time: Any
+    budgets: object, lineup: Lineup, rules: Rules, time: dt.datetime | float | None
 ) -> tuple[Lineup, Charges]:
     """Clear one auction under these budgets, and count its expected costs towards pacing."""
     if not isinstance(budgets, Budgets):
@@ -284,7 +281,7 @@ def clear_within(
             f"budgets is a {type(budgets).__name__}. Make one bidclear.ads.Budgets(...) of it, "
             "and pass that to every auction."
         )
-    return budgets._clear(lineup, rules, advertisers, time)  # noqa: SLF001
+    return budgets._clear(lineup, rules, time)  # noqa: SLF001
 
 
 def _plain(name: Hashable) -> Hashable:

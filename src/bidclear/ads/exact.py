@@ -1,42 +1,46 @@
 """The exact engine: one ad auction in Python's integers, translated onto `Market`.
 
-It clears what the kernel hands back, and builds `AdOutcome.market`.
+It clears what the core hands back, and builds `AdOutcome.market`.
 """
-
-from __future__ import annotations
 
 import math
 from decimal import Context, Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bidclear.ads import mechanisms
-from bidclear.ads.lineup import BIDS, CAPS, FLOORS, QUALITY, RATES, RESERVES, Flags, Lineup
+from bidclear.ads.lineup import Ratio, cells_of, entered_ratios, ratios_at
 from bidclear.ads.mechanisms import Entries
+from bidclear.core import constants as c
+from bidclear.core.records import NO_LIMITS, Flags, Lineup, wide_ratio
 from bidclear.market import Market, market_of
 from bidclear.model import arguments as terms
-from bidclear.model.amounts import Indices, Integers, Numbers, magnitude, multiply
-from bidclear.model.arguments import Term
-from bidclear.model.grid import ROOM
+from bidclear.model.amounts import (
+    Floats,
+    Indices,
+    Integers,
+    Numbers,
+    magnitude,
+    multiply,
+    over_one_denominator,
+    read_numbers,
+    to_float,
+)
+from bidclear.model.arguments import Axis, Term
 from bidclear.model.pairs import Labels, Pairs
-from bidclear.model.rounding import DIGITS
 from bidclear.model.tick_market import TickMarket, from_terms
 from bidclear.solvers import clear
 
 
-class Candidates(NamedTuple):
-    """n ads for k slots. Amounts per click are whole numbers of `10**-cpc_decimals`."""
+class Steps(NamedTuple):
+    """One ad's amounts per click, as whole numbers of `10**-cpc_decimals`."""
 
-    bids: Integers  # (n,)
-    own_bids: Integers  # (n,) before any multiplier
-    caps: Integers  # (n,); above the bid where there is none
-    floors: Integers  # (n,)
-    stated_floors: Integers  # (n,) before any was lowered to a bid that it equals
-    clicks: Integers  # (n, k) over `per_click`; 0 where the ad is kept out
-    per_click: int
-    reserves: Numbers  # broadcasts to (n, k); per impression
+    bid: int
+    cap: int | None
+    floor: int
+    stated_floor: int  # before it was lowered to a bid that it equals
 
 
 class Charge(NamedTuple):
@@ -46,59 +50,86 @@ class Charge(NamedTuple):
     row: int  # in the lineup
     cpc: Fraction
     clicks: Fraction
-    bid: Fraction
+    bid: Fraction  # before any multiplier
 
 
-def read_candidates(lineup: Lineup, auction: int, rows: Indices) -> Candidates:
-    """Some rows of one auction, with floats read to 12 digits and amounts rounded to steps."""
-    n, k, per_unit = rows.size, lineup.k, 10**lineup.cpc_decimals
-    bids, caps, floors, quality, rates, reserves = (
-        lineup.numbers(term, auction, rows).as_exact(DIGITS)
-        for term in (BIDS, CAPS, FLOORS, QUALITY, RATES, RESERVES)
-    )
+def read_steps(lineup: Lineup, auction: int, rows: Indices) -> list[Steps]:
+    """Some rows of one auction, with floats read to 12 digits and then rounded to steps."""
+    per_unit, read = 10**lineup.cpc_decimals, []
+    columns = (entered_ratios(lineup, term, auction, rows) for term in (c.BIDS, c.CAPS, c.FLOORS))
+    for bid, cap, floor in zip(*columns, strict=True):
+        assert bid is not None and floor is not None
+        value, limit = bid[0] * per_unit // bid[1], cap and cap[0] * per_unit // cap[1]
+        offer, least = (
+            value if limit is None else min(value, limit),
+            -(-floor[0] * per_unit // floor[1]),
+        )
+        # Rounding must not part a bid from a floor that it equals.
+        is_close = 0 < offer < least <= offer + offer // 10 ** (c.DIGITS - 2) + 2
+        is_met = is_close and min(_to_digits(bid), _to_digits(cap or bid)) == _to_digits(floor)
+        read.append(Steps(value, limit, offer if is_met else least, least))
+    return read
 
-    def steps(numbers: Numbers, sign: int) -> Integers:
-        """Rounded down, or up if `sign` is -1."""
-        units = multiply(_units(numbers), sign * per_unit)
-        return np.broadcast_to(sign * (units.astype(object) // numbers.denominator), (n, 1))[:, 0]
 
-    values, least = steps(bids, 1), steps(floors, -1)
-    own = values
-    if lineup.limits.entered.size:
-        own = steps(lineup.own_numbers(BIDS, auction, rows).as_exact(DIGITS), 1)
-    limits = np.where(np.isinf(caps.signs()[:, 0]), values + 1, steps(caps, 1))
-    offers, met = np.minimum(values, limits), least.copy()
-    close = (offers > 0) & (least > offers) & (least <= offers + offers // 10 ** (DIGITS - 2) + 2)
-    for ad in np.flatnonzero(close).tolist():
-        bid, cap, floor = (_to_digits(each, ad) for each in (bids, caps, floors))
-        if min(bid, cap) == floor:  # rounding must not part a bid from its floor
-            met[ad] = offers[ad]
+def read_own_steps(lineup: Lineup, auction: int, rows: Indices) -> list[Steps]:
+    """As `read_steps`, before any budgets."""
+    return read_steps(lineup._replace(limits=NO_LIMITS), auction, rows)
 
-    clicks = np.broadcast_to(multiply(_units(quality), _units(rates)), (n, k))
+
+def _to_digits(amount: Ratio) -> Decimal:
+    return Context(prec=c.DIGITS).divide(*map(Decimal, amount))
+
+
+def read_whole(lineup: Lineup, term: int, auction: int, rows: Indices) -> tuple[Integers, int]:
+    """Quality, rates or reserves that broadcast to (rows, k), and their denominator."""
+    cells = cells_of(lineup, term, auction, rows)
+    ratios = [ratio or (0, 1) for ratio in ratios_at(lineup, term, cells)]
+    whole, denominator = over_one_denominator(ratios, math.inf)
+    return whole.reshape(cells.shape), denominator
+
+
+def read_clicks(lineup: Lineup, auction: int, rows: Indices) -> tuple[Integers, int]:
+    """(rows, k) chances of a click, 0 where an ad is kept out, and their denominator."""
+    quality, per_quality = read_whole(lineup, c.QUALITY, auction, rows)
+    rates, per_rate = read_whole(lineup, c.RATES, auction, rows)
+    clicks = np.zeros((rows.size, lineup.k), np.int64) + multiply(quality, rates)
     if lineup.eligible.size:
-        clicks = np.where(lineup.eligible.reshape(-1, k)[rows], clicks, 0)
-    return Candidates(
-        bids=values,
-        own_bids=own,
-        caps=limits,
-        floors=met,
-        stated_floors=least,
-        clicks=clicks,
-        per_click=quality.denominator * rates.denominator,
-        reserves=reserves,
-    )
+        clicks = np.where(lineup.eligible.reshape(-1, lineup.k)[rows], clicks, 0)
+    return clicks, per_quality * per_rate
 
 
-def _units(numbers: Numbers) -> Integers:
-    assert numbers.units is not None
-    return numbers.units
+def enter_budgets(lineup: Lineup, auction: int, rows: Indices) -> None:
+    """Fill in the bids and caps that the ads enter, and mark those that differ from their own."""
+    (accounts, ledger, entered), per_unit = lineup.limits, 10**lineup.cpc_decimals
+    kind = np.float32 if lineup.forms[c.BIDS].reading == c.NARROW else np.float64
+    entered[c.BIDS, rows] = read_numbers(lineup.floats[c.BIDS][rows].astype(kind), 0, str).floats
+    entered[c.CAPS, rows] = lineup.floats[c.CAPS][cells_of(lineup, c.CAPS, auction, rows)[:, 0]]
+    entered[2, rows] = 0
+    rows = rows[(accounts[rows] >= 0) & (entered[c.BIDS, rows] > 0)]
+    clicks, per_click = read_clicks(lineup, auction, rows)
+    for row, own, chances in zip(rows, read_own_steps(lineup, auction, rows), clicks, strict=True):
+        account, (bid, cap, _) = ledger[accounts[row]], entered[:, row]
+        bid, changes = bid * account[c.MULTIPLIER], c.PACED * (account[c.MULTIPLIER] != 1)
+        if account[c.LEFT] < math.inf:
+            most = _left_in(account) * per_unit / max(Fraction(int(chances.max()), per_click), 1)
+            steps = max(math.floor(most + 1 - Fraction(c.WHOLE_FROM)), 0)
+            steps -= steps % 10 ** max(len(str(steps)) - c.DIGITS, 0)
+            if steps == 0:  # a cap of zero would win free clicks
+                bid, changes = -math.inf, changes | c.OUT
+            elif (own.cap is None or steps < own.cap) and steps * (1 / per_unit) < bid:
+                cap, changes = steps / per_unit, changes | c.HELD_BACK
+        entered[:, row] = bid, cap, changes
 
 
-def _to_digits(numbers: Numbers, ad: int) -> Decimal:
-    amount = numbers.at(ad % numbers.shape[0])
-    if amount is None:
-        return Decimal("inf")
-    return Context(prec=DIGITS).divide(Decimal(amount.numerator), Decimal(amount.denominator))
+def record_cost(account: Floats, cost: Fraction, spends: bool) -> None:
+    """Add a winner's expected cost to their row of a ledger. If `spends`, charge it too."""
+    account[c.EXPECTED] += to_float(cost)
+    if spends:
+        account[c.LEFT : c.LEFT + 2] = wide_ratio(*(_left_in(account) - cost).as_integer_ratio())
+
+
+def _left_in(account: Floats) -> Fraction:
+    return Fraction(account[c.LEFT]) + Fraction(account[c.LEFT + 1])
 
 
 class ExactAuction:
@@ -112,26 +143,31 @@ class ExactAuction:
 
     def __init__(self, lineup: Lineup, auction: int, rows: Indices, ties: str) -> None:
         self.rows, self.k, self.per_unit = rows, lineup.k, 10**lineup.cpc_decimals
-        self.ads = ads = read_candidates(lineup, auction, rows)
+        self._ads = self._own = ads = read_steps(lineup, auction, rows)
+        if lineup.limits.entered.size:
+            self._own = read_own_steps(lineup, auction, rows)
+        self._clicks, self._per_click = read_clicks(lineup, auction, rows)
+        reserves, per_reserve = read_whole(lineup, c.RESERVES, auction, rows)
         owners = lineup.owners[rows] if lineup.owners.size else rows
         _, self.firsts, self.owners = np.unique(owners, return_index=True, return_inverse=True)
         self.by_position: Flags = lineup.positions[rows[self.firsts] % lineup.positions.size][None]
-        self.denominator = math.lcm(self.per_unit * ads.per_click, ads.reserves.denominator)
-        self._enter(ads.floors)
+        self.denominator = math.lcm(self.per_unit * self._per_click, per_reserve)
+        self._reserves = multiply(reserves, self.denominator // per_reserve)
+        self._enter([ad.floor for ad in ads])
         self.has_floors_raised = self.has_floors and ties != "priority"
         if self.has_floors_raised:  # the paper's rule cannot lower one bidder's floor
-            self._enter(ads.stated_floors)
+            self._enter([ad.stated_floor for ad in ads])
 
-    def _enter(self, least: Integers) -> None:
-        ads, k = self.ads, self.k
-        finer = self.denominator // (self.per_unit * ads.per_click)
+    def _enter(self, least: list[int]) -> None:
+        k, finer = self.k, self.denominator // (self.per_unit * self._per_click)
+        bids = [ad.bid for ad in self._ads]
+        limits = [ad.bid + 1 if ad.cap is None else ad.cap for ad in self._ads]
         values, caps, floors = (
-            multiply(multiply(amounts[:, None], ads.clicks), finer)
-            for amounts in (ads.bids, ads.caps, least)
+            multiply(multiply(np.array(amounts, object)[:, None], self._clicks), finer)
+            for amounts in (bids, limits, least)
         )
-        reserves = multiply(_units(ads.reserves), self.denominator // ads.reserves.denominator)
-        floors = np.maximum(floors, reserves)
-        if magnitude(values) * (k + 1) >= ROOM:  # room for position goals
+        floors = np.maximum(floors, self._reserves)
+        if magnitude(values) * (k + 1) >= c.ROOM:  # room for position goals
             values = values.astype(object)
         offers = np.minimum(values, caps)
         allowed = (values > 0) & (floors <= offers)
@@ -153,7 +189,7 @@ class ExactAuction:
     def _market(self, entries: Entries, pairs: Pairs) -> TickMarket:
         values, caps, floors, allowed = entries
 
-        def numbers(units: Integers, absent: Any, missing: float) -> Numbers:
+        def numbers(units: Integers, absent: Flags | bool, missing: float) -> Numbers:
             floats = np.where(absent, missing, 0.0).ravel() if np.any(absent) else None
             return Numbers(floats, np.where(absent, 0, units).ravel(), self.denominator)
 
@@ -162,18 +198,18 @@ class ExactAuction:
             limits = numbers(caps, ~allowed | (caps > values), math.inf)
             options[terms.CAPS] = Term(terms.CAPS, "pair", limits)
         if floors is not None:
-            axis: Any = "pair" if self.has_floors else "item"
+            axis: Axis = "pair" if self.has_floors else "item"
             options[terms.RESERVES] = Term(terms.RESERVES, axis, numbers(floors, False, 0.0))
         worth = Term(terms.VALUES, "pair", numbers(values, ~allowed, -math.inf))
         return from_terms(pairs, worth, options)
 
-    def run(self, mechanism: str, ties: str, engine: str) -> tuple[Indices, list[Fraction]]:
+    def run(self, mechanism: str, ties: str) -> tuple[Indices, list[Fraction]]:
         """Each slot's advertiser, or -1, and its price per impression."""
 
         def solver(entries: Entries, rule: str) -> tuple[Indices, Integers]:
             market = self._market(entries, Pairs(range(self.firsts.size), range(self.k)))
             clearing, per_tick = (
-                clear(market, rule, engine).clearing,
+                clear(market, rule, "auto").clearing,
                 market.tick * self.denominator,
             )
             prices = [int(ticks * per_tick) for ticks in clearing.prices.tolist()]
@@ -190,7 +226,7 @@ class ExactAuction:
         for slot in np.flatnonzero(winners >= 0).tolist():
             owner = int(winners[slot])
             ad = int(self.entered[owner, slot])
-            clicks = Fraction(int(self.ads.clicks[ad, slot]), self.ads.per_click)
+            clicks = Fraction(int(self._clicks[ad, slot]), self._per_click)
             floor = Fraction(int(self.floors[0, owner * self.has_floors, slot]), self.denominator)
             # Bids and caps lie on a step, so rounding cannot pass them. A reserve need not.
             steps = max(
@@ -203,7 +239,7 @@ class ExactAuction:
                     row=int(self.rows[ad]),
                     cpc=Fraction(steps, self.per_unit),
                     clicks=clicks,
-                    bid=Fraction(int(self.ads.own_bids[ad]), self.per_unit),
+                    bid=Fraction(self._own[ad].bid, self.per_unit),
                 )
             )
         return charges

@@ -3,21 +3,18 @@
 One auction in exact integers and a log's millions in whole floats run through the same code.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.model.amounts import Indices
+from bidclear.core.records import Flags, Indices
 
 MECHANISMS = ("equilibrium", "gsp", "vcg", "first-price")
 GOALS = ("profit", "position")
 
 Amounts = NDArray[Any]
-Flags = NDArray[np.bool_]
 
 
 class Entries(NamedTuple):

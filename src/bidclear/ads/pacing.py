@@ -4,17 +4,17 @@ The rule is a multiplicative form of dual descent: Balseiro, Lu and Mirrokni, "T
 Worlds: Dual Mirror Descent for Online Allocation Problems", arXiv:2011.10124.
 """
 
-from __future__ import annotations
-
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from bidclear.ads.days import Day, day_of
-from bidclear.ads.lineup import EXPECTED, LEDGER_COLUMNS, LEFT, MULTIPLIER, Flags, wide
-from bidclear.model.amounts import Floats
+from bidclear.core.constants import EXPECTED, LEDGER_COLUMNS, LEFT, MULTIPLIER
+from bidclear.core.records import Flags, Floats, Indices, Lineup, wide_ratio
 
 PACINGS = ("smooth", "none")
 LEAST_MULTIPLIER = 0.001  # from here, bids are back in full within six hours
@@ -41,8 +41,19 @@ def paced(multipliers: Floats, left: Floats, cost: Floats, traffic: Floats, step
     return np.clip(multipliers * np.exp(_RATE * weight * shortfall), LEAST_MULTIPLIER, 1.0)
 
 
+def wide(amount: Fraction) -> tuple[float, float]:
+    return wide_ratio(*amount.as_integer_ratio())
+
+
+def accounts_of(lineup: Lineup, accounts: Mapping[Any, int]) -> Indices:
+    """The account of each ad of one auction, or -1. Unnamed advertisers go by position."""
+    names = range(lineup.starts[1]) if lineup.advertisers is None else lineup.advertisers
+    names = names.tolist() if isinstance(names, np.ndarray) else names
+    return np.fromiter(map(accounts.get, names, itertools.repeat(-1)), np.int64, len(names))
+
+
 class Ledger:
-    """Accounts as the kernel reads and writes them, and the clock that paces them.
+    """Accounts as the core reads and writes them, and the clock that paces them.
 
     Attributes:
         table: A row of `LEDGER_COLUMNS` for each account.

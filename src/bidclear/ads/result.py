@@ -1,25 +1,22 @@
 """The result of an ad auction, the same for every mechanism."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import FrozenInstanceError, make_dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from bidclear.ads.arguments import Names, owners_in
-from bidclear.ads.clearing import CLICKS, COST, Charges, Rules
-from bidclear.ads.exact import Charge, ExactAuction, read_candidates
-from bidclear.ads.lineup import Lineup
-from bidclear.ads.reasons import AdExplanation, explain_ad
+from bidclear.ads.exact import Charge, ExactAuction, read_clicks, read_own_steps
+from bidclear.ads.reasons import AdExplanation, Placing, explain_ad
+from bidclear.ads.trials import Trials
+from bidclear.core.constants import BIDS, CLICKS, COST
+from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.errors import InputError
 from bidclear.market import Market
 from bidclear.model.amounts import Floats, Indices, read_only
-from bidclear.model.pairs import first_labels
-from bidclear.solvers import engine_for_size
+from bidclear.model.pairs import Labels, Pairs, first_labels
 from bidclear.verification import Verdict, verify
 
 _FIELDS = (
@@ -47,15 +44,16 @@ class AdOutcome:
     _lineup: Lineup
     _rules: Rules
     _charges: Charges
-    _given_names: Any  # as `owners_in` takes them
-    _compiled = True  # whether `explain` may load the kernel
+    _labels: Pairs | None  # of the ads and slots
     # The fields are worked out when first read, and `dataclasses.asdict` still finds them.
     __dataclass_fields__ = vars(make_dataclass("AdOutcome", _FIELDS))["__dataclass_fields__"]
 
-    def __init__(self, lineup: Lineup, rules: Rules, charges: Charges, names: Any) -> None:
+    def __init__(
+        self, lineup: Lineup, rules: Rules, charges: Charges, labels: Pairs | None
+    ) -> None:
         own = self.__dict__
         own["_lineup"], own["_rules"], own["_charges"] = lineup, rules, charges
-        own["_given_names"] = names
+        own["_labels"] = labels
 
     @property
     def mechanism(self) -> str:
@@ -80,17 +78,17 @@ class AdOutcome:
     @property
     def cpc(self) -> Floats:
         """(n,) cost per click. This, `clicks` and `cost` are 0 for an ad that is not shown."""
-        return read_only(self._charges.amounts[: self._lineup.floats[0].size])
+        return read_only(self._charges.amounts[: self._lineup.floats[BIDS].size])
 
     @property
     def clicks(self) -> Floats:
         """(n,) expected clicks."""
-        return read_only(self._charges.of_rows(CLICKS, self._count))
+        return read_only(self._charges.by_row(self._count)[CLICKS, :])
 
     @property
     def cost(self) -> Floats:
         """(n,) expected cost."""
-        return read_only(self._charges.of_rows(COST, self._count))
+        return read_only(self._charges.by_row(self._count)[COST, :])
 
     @property
     def revenue(self) -> float:
@@ -105,12 +103,11 @@ class AdOutcome:
     @cached_property
     def sales(self) -> tuple[Sale, ...]:
         """The filled slots, from the top."""
-        names = self._names
         return tuple(
             Sale(
-                slot=names.slots[slot],
-                ad=names.ads[ad],
-                advertiser=names.advertiser(ad),
+                slot=self._slots[slot],
+                ad=self._ads[ad],
+                advertiser=self._advertiser(ad),
                 cpc=cpc,
                 clicks=clicks,
                 cost=cpc * clicks,
@@ -122,22 +119,22 @@ class AdOutcome:
     @cached_property
     def market(self) -> Market:
         """The auction as a market of advertisers and slots, with amounts per impression."""
-        advertisers: Any = self._names.ads
+        advertisers = self._ads
         if self._lineup.owners.size:
-            advertisers = tuple(map(self._names.advertiser, self._exact.firsts.tolist()))
-        return self._exact.market(advertisers, self._names.slots)
+            advertisers = tuple(map(self._advertiser, self._exact.firsts.tolist()))
+        return self._exact.market(advertisers, self._slots)
 
     def verify(self) -> Verdict:
         """Judge the prices per impression in `market`, before cost per click is rounded."""
-        exact, engine = self._exact, engine_for_size(self._count * self._lineup.k, self._lineup.k)
-        holders, prices = exact.run(self.mechanism, self.ties, engine)
+        exact = self._exact
+        holders, prices = exact.run(self.mechanism, self.ties)
         due = exact.charges(holders, prices)
         assignment = np.full(self.market.shape[0], -1)
         for charge in self._sold:
             assignment[exact.owners[charge.row]] = charge.slot
             if charge not in due:  # the exact price stands only for a CPC that it rounds to
                 prices[charge.slot] = charge.cpc * charge.clicks
-        return verify(self.market, assignment, prices, ties=self.ties, engine=engine)
+        return verify(self.market, assignment, prices, ties=self.ties)
 
     @cached_property
     def envy(self) -> tuple[tuple[Hashable, Hashable], ...]:
@@ -151,12 +148,21 @@ class AdOutcome:
             ad: Its label, or its position from 0 if the bids had no labels.
         """
         try:
-            row = self._names.ads.index(ad)
+            row = self._ads.index(ad)
         except ValueError:
             raise InputError(
-                f"ad: the auction has no ad {ad!r:.60}. Use one of {first_labels(self._names.ads)}."
+                f"ad: the auction has no ad {ad!r:.60}. Use one of {first_labels(self._ads)}."
             ) from None
-        return explain_ad(self._lineup, self._rules, self._names, self._sold, row, self._compiled)
+        winners, owners = self.winners.tolist(), self._lineup.owners
+        own_rows = np.flatnonzero(owners == owners[row]) if owners.size else np.array([row])
+        slot = next((winners.index(each) for each in own_rows.tolist() if each in winners), None)
+        placing = Placing(
+            ad=self._ads[row],
+            advertiser=self._advertiser(row),
+            slot=None if slot is None else self._slots[slot],
+            cpc=self._cpc(slot) if slot is not None and winners[slot] == row else None,
+        )
+        return explain_ad(placing, Trials(self._lineup, self._rules, row, own_rows))
 
     def __repr__(self) -> str:
         return f"AdOutcome({', '.join(f'{name}={getattr(self, name)!r}' for name in _SHOWN)})"
@@ -166,14 +172,26 @@ class AdOutcome:
 
     @property
     def _count(self) -> int:
-        return self._lineup.floats[0].size
+        return self._lineup.floats[BIDS].size
 
-    @cached_property
-    def _names(self) -> Names:
-        given, ads = self._given_names, range(self._count)
-        if isinstance(given, Names):
-            return given
-        return Names(ads=ads, slots=range(self._lineup.k), owners=owners_in(given, len(ads)))
+    @property
+    def _ads(self) -> Labels:
+        return range(self._count) if self._labels is None else self._labels.bidders
+
+    @property
+    def _slots(self) -> Labels:
+        return range(self._lineup.k) if self._labels is None else self._labels.items
+
+    def _advertiser(self, ad: int) -> Hashable:
+        name = ad if self._lineup.advertisers is None else self._lineup.advertisers[ad]
+        return name.item() if isinstance(name, np.generic) else name
+
+    def _cpc(self, slot: int) -> Fraction:
+        """A filled slot's. The core leaves only CPCs whose floats give their steps back."""
+        if self._charges.exact:
+            return Fraction(next(x.cpc for x in self._charges.exact[0] if x.slot == slot))
+        per_unit = 10**self._lineup.cpc_decimals
+        return Fraction(round(self.cpc[self.winners[slot]] * per_unit), per_unit)
 
     @cached_property
     def _exact(self) -> ExactAuction:
@@ -181,23 +199,16 @@ class AdOutcome:
 
     @cached_property
     def _sold(self) -> list[Charge]:
-        if self._charges.exact:
-            return self._charges.exact[0]
         slots, per_unit = np.flatnonzero(self.winners >= 0), 10**self._lineup.cpc_decimals
-        ads = read_candidates(self._lineup, 0, rows := self.winners[slots])
+        ads = read_own_steps(self._lineup, 0, rows := self.winners[slots])
+        clicks, per_click = read_clicks(self._lineup, 0, rows)
         return [
             Charge(
                 slot=slot,
                 row=row,
-                cpc=Fraction(round(self.cpc[row] * per_unit), per_unit),
-                clicks=Fraction(int(ads.clicks[at, slot]), ads.per_click),
-                bid=Fraction(int(ads.own_bids[at]), per_unit),
+                cpc=self._cpc(slot),
+                clicks=Fraction(int(clicks[at, slot]), per_click),
+                bid=Fraction(ads[at].bid, per_unit),
             )
             for at, (slot, row) in enumerate(zip(slots.tolist(), rows.tolist(), strict=True))
         ]
-
-
-class ExactAdOutcome(AdOutcome):
-    """An outcome that never loads the kernel, for small files that should not wait for it."""
-
-    _compiled = False

@@ -1,36 +1,26 @@
 """`auction`: one ad auction."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
 
-import numpy as np
-
-from bidclear.ads.arguments import Arguments, owners_in, read_arguments
+from bidclear.ads.arguments import read_arguments
 from bidclear.ads.budgets import Budgets, clear_within
-from bidclear.ads.clearing import InvalidEntryError, Rules, clear_one, rules_of
-from bidclear.ads.lineup import Lineup
-from bidclear.ads.result import AdOutcome, ExactAdOutcome
-from bidclear.ads.short_cut import NotPlainError, read_plain
-from bidclear.solvers import engine_for_size
-
-_TRIALS_PER_AD = 25  # of the search for `min_to_win`
-_MOST_EXACT_PAIRS = 40_000  # over all trials: about a second
+from bidclear.ads.clearing import clear_one, rules_of
+from bidclear.ads.result import AdOutcome
+from bidclear.core.records import Arguments
+from bidclear.model.unpacking import ArrayLike
 
 
 def auction(
-    bids: Any,
-    click_rates: Any,
+    bids: ArrayLike,
+    click_rates: ArrayLike,
     *,
-    max_cpc: Any = None,
-    quality: Any = None,
-    min_cpc: Any = None,
-    reserve_prices: Any = None,
-    goals: Any = None,
-    advertisers: Any = None,
-    eligible: Any = None,
+    max_cpc: ArrayLike = None,
+    quality: ArrayLike = None,
+    min_cpc: ArrayLike = None,
+    reserve_prices: ArrayLike = None,
+    goals: ArrayLike = None,
+    advertisers: ArrayLike = None,
+    eligible: ArrayLike = None,
     mechanism: str = "equilibrium",
     ties: str = "priority",
     cpc_decimals: int = 6,
@@ -40,7 +30,6 @@ def auction(
     """Decide which of n ads fills each of k slots, and its cost per click.
 
     Each float is read to 12 significant digits. Labelled inputs (dicts, pandas) align by label.
-    The first call in a process loads the compiled code for all later ones.
 
     Args:
         bids: (n,) what a click is worth to each ad. None is no bid.
@@ -66,35 +55,8 @@ def auction(
         bids, max_cpc, min_cpc, quality, click_rates, reserve_prices,
         goals, advertisers, eligible, cpc_decimals,
     )  # fmt: skip
-    try:
-        return _cleared(*read_plain(given), rules, budgets, time)
-    except (NotPlainError, InvalidEntryError):
-        pass
-    return _cleared(*read_arguments(given), rules, budgets, time)
-
-
-def _cleared(lineup: Lineup, names: Any, rules: Rules, budgets: Any, time: Any) -> AdOutcome:
+    lineup, labels = read_arguments(given)
     if budgets is None:
-        return AdOutcome(lineup, rules, clear_one(lineup, rules), names)
-    owners = owners_in(names, lineup.starts[1])
-    owners = owners.tolist() if isinstance(owners, np.ndarray) else owners
-    entered, charges = clear_within(budgets, lineup, rules, owners, time)
-    return AdOutcome(entered, rules, charges, names)
-
-
-def run_once(
-    given: Arguments, mechanisms: Sequence[str], ties: str, explained: bool
-) -> list[AdOutcome]:
-    """One auction under each mechanism, for a process that runs no more.
-
-    The exact engine is done with a small auction before the kernel would have loaded.
-    """
-    lineup, names = read_arguments(given)
-    n, k = len(names.ads), lineup.k
-    trials = len(mechanisms) * n * _TRIALS_PER_AD if explained else 1
-    is_small = engine_for_size(n * k, k) == "reference" and trials * n * k <= _MOST_EXACT_PAIRS
-    kind = ExactAdOutcome if is_small else AdOutcome
-    return [
-        kind(lineup, rules, clear_one(lineup, rules, compiled=not is_small), names)
-        for rules in (rules_of(mechanism, ties) for mechanism in mechanisms)
-    ]
+        return AdOutcome(lineup, rules, clear_one(lineup, rules), labels)
+    entered, charges = clear_within(budgets, lineup, rules, time)
+    return AdOutcome(entered, rules, charges, labels)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bidclear.core.constants import NO_BID
 from bidclear.model.amounts import Integers
 from bidclear.model.curves import ONE
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import compressed_pairs
-from bidclear.model.rounding import NO_BID
 from bidclear.model.tick_market import TickMarket
 
 

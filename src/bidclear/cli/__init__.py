@@ -1,10 +1,8 @@
 """The `bidclear` command."""
 
-import functools
 import importlib
 import pkgutil
 import re
-import sys
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -15,8 +13,7 @@ from bidclear import __version__
 from bidclear.cli import commands
 from bidclear.cli.failures import guarded
 from bidclear.cli.reading_options import with_reading_options
-from bidclear.cli.terminal import notice
-from bidclear.solvers import compiler
+from bidclear.core import builds
 
 
 class _Command(TyperCommand):
@@ -43,25 +40,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
         app.command(module.name, cls=_Command)(guarded(with_reading_options(command)))
-    compiler.listeners[:] = [_note_compiler] if sys.stderr.isatty() else []
     app(args=arguments, prog_name="bidclear")
-
-
-@functools.cache  # once for all kernels
-def _note_compiler() -> None:
-    notice("compiling for this machine. That takes a while, and only on first use.")
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"bidclear {__version__}")
+        typer.echo(f"bidclear {__version__} (core: {builds.load().name})")
         raise typer.Exit
 
 
 def _root(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and build."
+        ),
     ] = False,
 ) -> None:
     """Decide who gets which item, and at what price."""

@@ -88,7 +88,7 @@ def _refuse(message: str) -> NoReturn:
 
 
 def _leave(status: int) -> NoReturn:
-    # An ordinary exit could wait for, or crash under, a thread that is inside Numba's compiler.
+    # An ordinary exit could wait for a thread that is still at work.
     # Standard output is flushed after each write, and might now block.
     gc.collect()
     with contextlib.suppress(OSError):

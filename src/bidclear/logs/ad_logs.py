@@ -1,7 +1,7 @@
-"""Clear a block of a log of ad auctions, through the ad kernel.
+"""Clear a block of a log of ad auctions, through the core.
 
-Sorting by name costs more than an auction does. So the kernel first shortlists the rows as they
-lie, and only the survivors are put in order of priority, for the kernel to clear.
+Sorting by name costs more than an auction does. So the core first shortlists the rows as they
+lie, and only those are put in order of priority and cleared.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -12,45 +12,30 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.arguments import USUAL_DECIMALS
-from bidclear.ads.clearing import (
+from bidclear.ads.clearing import clear_some, contenders, no_charges, rules_of
+from bidclear.ads.lineup import DEFAULTS, Stated, build_lineup, stated, with_budgets
+from bidclear.core.constants import (
     CLICKS,
     COST,
     CPC,
-    VALUE,
-    Charges,
-    clear_some,
-    contenders,
-    no_charges,
-    rules_of,
-)
-from bidclear.ads.lineup import (
-    ALL_ELIGIBLE,
-    DEFAULTS,
     FLOORS,
     LEDGER_COLUMNS,
     LEFT,
-    MISSING,
     MULTIPLIER,
-    PROFIT_ONLY,
     RATES,
     RESERVES,
-    Lineup,
-    Stated,
-    line_up,
-    stated,
-    with_budgets,
+    VALUE,
 )
+from bidclear.core.records import ALL_ELIGIBLE, MISSING, NO_INDICES, PROFIT_ONLY, Charges, Lineup
 from bidclear.files.layouts.ad_columns import eligibility, rate_columns
 from bidclear.logs.ad_terms import stated_column
 from bidclear.logs.extras import GROUP, TIME, kept_columns
 from bidclear.logs.names import in_order, ranks_of
-from bidclear.logs.runs import Run
-from bidclear.logs.spending import Accounts, Spending, in_zone
+from bidclear.logs.spending import Accounts, Run, Spending, in_zone
 from bidclear.logs.stacks import Scenario, floats
 from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared, significant
 from bidclear.model.amounts import Indices, Numbers
-from bidclear.model.pairs import NO_INDICES
 
 _PER_AD = ("bid", "max_cpc", "min_cpc", "quality")  # a lineup's first terms
 
@@ -62,7 +47,7 @@ class Slots(NamedTuple):
     are_named: bool  # or else they count from 0
 
 
-class Survivors(NamedTuple):
+class Contenders(NamedTuple):
     """The rows that can matter, and their lineup, with advertisers in order of priority."""
 
     rows: pl.DataFrame
@@ -92,21 +77,21 @@ class AdBlock:
             self._offered = counts.cast(pl.Int64).to_numpy()
         self._times = auction_times(rows, starts) if turn else NO_INDICES
         self._rows = rows[[x for x in rows.columns if x not in ("auction", TIME, GROUP)]]
-        self._last: tuple[float | None, Survivors] | None = None
+        self._last: tuple[float | None, Contenders] | None = None
 
     def clear(self, scenario: Scenario) -> Cleared:
         if self._last is None or self._last[0] != scenario.reserve:
-            self._last = scenario.reserve, self._survivors(scenario)
-        survivors, runs = self._last[1], self._runs(scenario)
+            self._last = scenario.reserve, self._in_order(scenario)
+        lined_up, runs = self._last[1], self._runs(scenario)
         if self._turn is None:
-            charges = no_charges(survivors.lineup)
+            charges = no_charges(lined_up.lineup)
             for run in runs:
-                clear_some(run.of(survivors.lineup), run.rules, charges, run.first, run.last)
-            return self._cleared(survivors, charges)
-        accounts = self._turn.accounts.of(survivors.advertisers)[survivors.ranks]
+                clear_some(run.of(lined_up.lineup), run.rules, charges, run.first, run.last)
+            return self._cleared(lined_up, charges)
+        accounts = self._turn.accounts.of(lined_up.advertisers)[lined_up.ranks]
         spending, block = self._turn.spending[scenario], self._turn.number
-        charges = spending.clear(block, survivors.lineup, accounts, self._times, runs)
-        return self._cleared(survivors, charges)
+        charges = spending.clear(block, lined_up.lineup, accounts, self._times, runs)
+        return self._cleared(lined_up, charges)
 
     @property
     def _decimals(self) -> int:
@@ -116,8 +101,8 @@ class AdBlock:
         rules = rules_of(scenario.mechanism, scenario.ties)
         return [Run(0, self._offered.size, rules, self._decimals)]
 
-    def _cleared(self, survivors: Survivors, charges: Charges) -> Cleared:
-        rows, lineup, advertisers, ranks = survivors
+    def _cleared(self, lined_up: Contenders, charges: Charges) -> Cleared:
+        rows, lineup, advertisers, ranks = lined_up
         is_sold = charges.winners >= 0
         auctions, slots = np.nonzero(is_sold.reshape(self._offered.size, lineup.k))
         ads = lineup.starts[auctions] + charges.winners[is_sold]
@@ -152,7 +137,7 @@ class AdBlock:
             owners = (rows["advertiser"].hash().to_numpy() >> 1).astype(np.int64)
         return contenders(self._lineup(rows, self._starts, owners, scenario), 0, self._offered.size)
 
-    def _survivors(self, scenario: Scenario) -> Survivors:
+    def _in_order(self, scenario: Scenario) -> Contenders:
         rows, kept = self._rows, self._contenders(scenario)
         starts = np.searchsorted(kept, self._starts)
         if "ad" in rows.columns:  # of an advertiser's equal ads, the first by name enters
@@ -169,7 +154,7 @@ class AdBlock:
         owners = ranks
         if "priority" in rows.columns:
             owners = ranks_of(rows["priority"]) * len(advertisers) + ranks
-        return Survivors(rows, self._lineup(rows, starts, owners, scenario), advertisers, ranks)
+        return Contenders(rows, self._lineup(rows, starts, owners, scenario), advertisers, ranks)
 
     def _per_slot(self, rows: pl.DataFrame, starts: Indices) -> dict[int, Stated]:
         """The rates, and the reserves if there are any."""
@@ -177,7 +162,7 @@ class AdBlock:
         terms = {RATES: rates or stated_column([rows[each.name] for each in rate_columns(k)], 0.0)}
         if "reserve_price" in rows.columns and rows.height:
             reserves = rows["reserve_price"][np.minimum(starts[:-1], rows.height - 1)]
-            terms[RESERVES] = stated_column([reserves] * k, 0.0)._replace(per_auction=True)
+            terms[RESERVES] = stated_column([reserves] * k, 0.0, per_auction=True)
         return terms
 
     def _lineup(
@@ -198,7 +183,7 @@ class AdBlock:
         if "slots" in rows.columns:
             exists = np.arange(k) < np.repeat(self._offered, np.diff(starts))[:, None]
             eligible = exists if eligible is None else eligible & exists
-        lineup = line_up(
+        lineup = build_lineup(
             starts,
             k,
             self._decimals,

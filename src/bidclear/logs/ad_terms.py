@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.lineup import Stated, stated
+from bidclear.core.records import Form
 from bidclear.model.amounts import Floats, Indices, Numbers, read_numbers
 
 
-class _Cells(NamedTuple):
-    """Columns side by side, as `lineup.ExactEntries`."""
+class _ExactColumns(NamedTuple):
+    """Columns side by side, as `Form.exact`."""
 
     columns: Sequence[pl.Series]
     missing: float
@@ -24,21 +25,23 @@ class _Cells(NamedTuple):
         return read_numbers(cells, self.missing, str)
 
 
-def stated_column(columns: Sequence[pl.Series], missing: float) -> Stated:
+def stated_column(
+    columns: Sequence[pl.Series], missing: float, *, per_auction: bool = False
+) -> Stated:
     """One term from its column, or from one for each slot. Empty cells are `missing`."""
     floats = _by_row([_floats(column, missing) for column in columns])
     if not any(column.dtype.is_integer() or column.dtype.is_decimal() for column in columns):
-        return Stated(floats)
-    cells = _Cells(columns, missing)
+        return Stated(floats, Form(per_auction=per_auction))
+    cells = _ExactColumns(columns, missing)
     if any(column.dtype.is_float() for column in columns):  # rare, and slow
-        return stated(cells.take(np.arange(floats.size)))
+        return stated(cells.take(np.arange(floats.size)), per_auction=per_auction)
     scales = [getattr(column.dtype, "scale", 0) for column in columns]
     low_bits = [
         column.to_physical().fill_null(0).cast(pl.UInt64, wrap_numerical=True).to_numpy()
         * np.uint64(10 ** (max(scales) - scale) % 2**64)
         for column, scale in zip(columns, scales, strict=True)
     ]
-    return Stated(floats, max(scales), _by_row(low_bits).view(np.int64), cells)
+    return Stated(floats, Form(max(scales), _by_row(low_bits).view(np.int64), cells, per_auction))
 
 
 def _floats(column: pl.Series, missing: float) -> Floats:

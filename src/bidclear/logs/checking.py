@@ -4,7 +4,6 @@ import functools
 import re
 from collections.abc import Sequence
 
-import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
@@ -16,6 +15,7 @@ from bidclear.files.tables.columns import located, with_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
 from bidclear.logs.extras import GROUP
+from bidclear.logs.names import first_of_equals
 from bidclear.model.amounts import Indices
 
 # These faults lie in how the whole log is read. To skip their auctions would only hide that.
@@ -91,7 +91,5 @@ def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str])
     """Distinct rows of each auction by their hashes, in all: far quicker than grouping."""
     if not columns:
         return starts.size - 1
-    from bidclear.ads.kernel.names import first_of_equals  # loads Numba
-
     hashes = rows[columns[0]].hash() if len(columns) == 1 else rows[list(columns)].hash_rows()
-    return first_of_equals(hashes.to_numpy(), starts, int(np.diff(starts).max(initial=0))).distinct
+    return first_of_equals(hashes, starts)[1]

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from bidclear.ads.mechanisms import Flags
+from bidclear.core.constants import DIGITS, MOST_DECIMALS, NO_BID, NOISE, ROOM
+from bidclear.core.records import POWERS_OF_TEN, Flags
 from bidclear.model.amounts import Floats, Indices, Integers
-from bidclear.model.grid import ROOM
-from bidclear.model.rounding import DIGITS, MOST_DECIMALS, NO_BID, NOISE, POWERS_OF_TEN
 
 _WORTH = ("value", "outside_option")  # the largest of these sets an auction's digits
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from bidclear.ads.mechanisms import Amounts, Flags
+from bidclear.ads.mechanisms import Amounts
+from bidclear.core.records import Flags
 from bidclear.errors import InputError
 from bidclear.files.layouts.market_columns import ONLY_ITEM, cost_terms
 from bidclear.files.options import quoted

@@ -8,16 +8,25 @@ import itertools
 import numpy as np
 import polars as pl
 
+from bidclear import core
 from bidclear.model.amounts import Indices
+
+
+def first_of_equals(hashes: pl.Series, starts: Indices) -> tuple[Indices, int]:
+    """Each hash's first equal in its group, counted from the group's start; and how many differ."""
+    codes = hashes.to_numpy().view(np.int64)
+    if core.is_built():
+        return core.first_of_equals(codes, starts)
+    groups = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+    _, firsts, kinds = np.unique([groups, codes], return_index=True, return_inverse=True, axis=1)
+    return firsts[kinds.ravel()] - starts[groups], firsts.size
 
 
 def distinct_of(names: pl.Series) -> tuple[pl.Series, Indices]:
     """The distinct names, and each row's position among them."""
-    from bidclear.ads.kernel.names import first_of_equals  # loads Numba
-
     count = len(names)
     for seed in itertools.count():
-        firsts = first_of_equals(names.hash(seed).to_numpy(), np.array([0, count]), count).rows
+        firsts = first_of_equals(names.hash(seed), np.array([0, count]))[0]
         rows = np.flatnonzero(firsts == np.arange(count))
         positions = np.empty(count, np.int64)
         positions[rows] = np.arange(rows.size)

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.arguments import RATES, check_decimals
-from bidclear.ads.lineup import Flags, Stated, stated
+from bidclear.ads.lineup import Stated, stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
+from bidclear.core.records import Flags
 from bidclear.errors import InputError, check_choice
 from bidclear.files.layouts.ad_columns import repeats_cure
 from bidclear.files.layouts.market_columns import cost_terms

@@ -6,11 +6,12 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.clearing import rules_of
-from bidclear.ads.lineup import RATES, RESERVES, Stated
-from bidclear.logs.ad_logs import AdBlock, Slots, Survivors, Turn
+from bidclear.ads.lineup import Stated
+from bidclear.core.constants import RATES, RESERVES
+from bidclear.logs.ad_logs import AdBlock, Contenders, Slots, Turn
 from bidclear.logs.names import in_order
-from bidclear.logs.runs import Run
 from bidclear.logs.served_reading import RULE
+from bidclear.logs.spending import Run
 from bidclear.logs.stacks import Scenario
 from bidclear.model.amounts import Floats, Indices
 
@@ -44,11 +45,11 @@ class ServedBlock(AdBlock):
             for (first, last), rule in zip(bounds, runs["value"], strict=True)
         ]
 
-    def _survivors(self, scenario: Scenario) -> Survivors:
+    def _in_order(self, scenario: Scenario) -> Contenders:
         rows = self._rows
         owners = rows["priority"].cast(pl.Int64).to_numpy()
         lineup = self._lineup(rows, self._starts, owners, scenario)
-        return Survivors(rows, lineup, *in_order(rows["advertiser"]))
+        return Contenders(rows, lineup, *in_order(rows["advertiser"]))
 
     def _per_slot(self, rows: pl.DataFrame, starts: Indices) -> dict[int, Stated]:
         rates, reserves = self._padded(rows["click_rates"]), self._padded(rows["reserve_prices"])

@@ -10,7 +10,7 @@ import polars as pl
 
 from bidclear.ads.arguments import check_decimals
 from bidclear.ads.clearing import rules_of
-from bidclear.ads.lineup import MISSING
+from bidclear.core.records import MISSING
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, PROBLEM, ROW
 from bidclear.files.formats.served import damaged

@@ -10,18 +10,31 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from bidclear.ads.clearing import Charges, clear_in_turn, no_charges
+from bidclear.ads.clearing import clear_some, no_charges
 from bidclear.ads.days import STEP_SECONDS, Day
-from bidclear.ads.lineup import LEFT, MULTIPLIER, PACED, Lineup, with_budgets
+from bidclear.ads.lineup import with_budgets
 from bidclear.ads.pacing import Ledger
+from bidclear.core.constants import LEFT, MULTIPLIER, PACED
+from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.files.layouts.budgets import Daily, name_key
-from bidclear.logs.runs import Run
 from bidclear.logs.time_order import NEVER
 from bidclear.logs.totals import significant
 from bidclear.model.amounts import Floats, Indices
 
 STEP_MICROSECONDS = STEP_SECONDS * 10**6
 _PAGE = 512  # floats
+
+
+class Run(NamedTuple):
+    """Auctions of a block that follow each other, and are cleared by one rule."""
+
+    first: int
+    last: int  # the auction after its last
+    rules: Rules
+    cpc_decimals: int
+
+    def of(self, lineup: Lineup) -> Lineup:
+        return lineup._replace(cpc_decimals=self.cpc_decimals)
 
 
 class Terms(NamedTuple):
@@ -98,7 +111,7 @@ class Spending:
                 run = begun.get(first, run)
                 assert run is not None
                 self._ledger.move_to(int(steps[first]))
-                clear_in_turn(run.of(lineup), run.rules, charges, first, last)
+                clear_some(run.of(lineup), run.rules, charges, first, last, spends=True)
                 if not self._is_main:
                     continue
                 start, end = lineup.starts[first], lineup.starts[last]

@@ -9,16 +9,16 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads import mechanisms
-from bidclear.ads.mechanisms import Amounts, Entries, Flags
+from bidclear.ads.mechanisms import Amounts, Entries
+from bidclear.core.constants import NO_BID, PLACED_ITEMS, ROOM
+from bidclear.core.records import Flags
 from bidclear.logs.names import ranks_of
 from bidclear.model.amounts import Floats, Indices
-from bidclear.model.grid import ROOM, Grid
+from bidclear.model.grid import Grid
 from bidclear.model.pairs import Pairs
-from bidclear.model.rounding import NO_BID
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
 from bidclear.solvers.batch import solve_batch
-from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 # Padding wastes at most a third of a side. Past 64 items, padding could move indifferent winners.
 _SIDES = np.array([*range(9), *(size << power for power in range(2, 40) for size in (3, 4))])

@@ -1,5 +1,6 @@
 """Add up sales exactly, so that no total depends on the order of rows, blocks or threads."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
@@ -8,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from bidclear.ads.lineup import Flags
+from bidclear.core.constants import MOST_DECIMALS
+from bidclear.core.records import NO_INDICES, POWERS_OF_TEN, Flags
 from bidclear.logs.names import in_order
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.grid import NO_FLOATS
-from bidclear.model.pairs import NO_INDICES
-from bidclear.model.rounding import MOST_DECIMALS, POWERS_OF_TEN
 
 _UNMERGED_SALES = 100_000
 _HALF_BITS = 25
@@ -52,11 +52,12 @@ def remainders(amounts: Sequence[Fraction]) -> Floats:
 
 def _digits(amounts: Floats, count: int = FLOAT_DIGITS) -> tuple[Indices, Indices]:
     """Each amount as a whole number, and the decimals by which that is shifted."""
-    from bidclear.logs.digits_kernel import split_digits  # loads Numba
-
-    digits, decimals = np.empty((2, amounts.size), np.int64)
-    split_digits(np.ascontiguousarray(amounts), count, digits, decimals)
-    return digits, decimals
+    sizes = np.abs(amounts) + (amounts == 0)
+    below = np.floor(((sizes.view(np.int64) >> 52) - 1023) * math.log10(2)).astype(np.int64)
+    below = below.clip(-MOST_DECIMALS, MOST_DECIMALS - 1)
+    decades = below + (sizes >= POWERS_OF_TEN[below + 1])
+    decimals = np.minimum(count - 1 - decades, MOST_DECIMALS)
+    return np.rint(amounts * POWERS_OF_TEN[decimals]).astype(np.int64), decimals
 
 
 class Tally:
@@ -64,22 +65,20 @@ class Tally:
 
     def __init__(self, names: pl.Series, owners: Indices, amounts: Floats) -> None:
         """`owners` gives each amount's position in `names`."""
-        from bidclear.logs.digits_kernel import add_digits  # loads Numba
-
         digits, decimals = _digits(amounts)
         is_used = np.zeros(2 * MOST_DECIMALS + 1, dtype=bool)
         is_used[decimals] = True
         kinds = np.flatnonzero(is_used)
-        sums = np.zeros((3, len(names), kinds.size), np.int64)
-        add_digits(
-            digits, decimals, np.ascontiguousarray(owners), is_used.cumsum() - 1, _HALF_BITS, sums
-        )
+        sums = np.zeros((3, len(names) * kinds.size), np.int64)
+        cells = owners * kinds.size + (is_used.cumsum() - 1)[decimals]
+        for row, parts in zip(
+            sums, (np.int64(1), digits >> _HALF_BITS, digits & 2**_HALF_BITS - 1), strict=True
+        ):
+            np.add.at(row, cells, parts)
         found = np.flatnonzero(sums[0])
         owner, kind = np.divmod(found, max(kinds.size, 1))
         shifts = np.where(kinds > MOST_DECIMALS, kinds - is_used.size, kinds)
-        columns = dict(
-            zip(("count", "high", "low"), sums.reshape(3, -1).take(found, 1), strict=True)
-        )
+        columns = dict(zip(("count", "high", "low"), sums.take(found, 1), strict=True))
         self.parts = [pl.DataFrame({"name": names[owner], "decimals": shifts[kind]} | columns)]
 
     def add(self, other: "Tally", *, counts: bool = True) -> None:

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bidclear.core.records import Flags as Flags
+from bidclear.core.records import Floats as Floats
+from bidclear.core.records import Indices as Indices
 from bidclear.errors import InputError
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
 Integers = NDArray[Any]  # int64, or Python integers; fractions too, past `COMMON_BITS`
 AnyArray = NDArray[Any]  # of numbers of any type, or of other objects
 Array = TypeVar("Array", bound=AnyArray)

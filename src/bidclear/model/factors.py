@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.model import rounding
+from bidclear.core.constants import DIGITS, NOISE
 from bidclear.model.amounts import Integers, Numbers, decimal_ratio
 
 
@@ -21,7 +21,7 @@ def read_factors(numbers: Numbers, exact: bool) -> Factors:
     absent = [0] * numbers.shape[0]
     cells = list(zip(*(absent if x is None else x.tolist() for x in (floats, units)), strict=True))
     read: dict[tuple[float, int], Fraction | None] = {}
-    digits, is_rounded = None if exact else rounding.DIGITS, False
+    digits, is_rounded = None if exact else DIGITS, False
     for cell in set(cells):
         if not (number := cell[0]):
             read[cell] = Fraction(cell[1], denominator)
@@ -30,6 +30,6 @@ def read_factors(numbers: Numbers, exact: bool) -> Factors:
         else:
             top, bottom = decimal_ratio(number, digits)
             read[cell] = Fraction(top, bottom)
-            is_rounded |= abs(top / bottom / number - 1) > rounding.NOISE
+            is_rounded |= abs(top / bottom / number - 1) > NOISE
     entries = np.fromiter(map(read.__getitem__, cells), dtype=object, count=len(cells))
     return Factors(entries, [each for each in read.values() if each], is_rounded)

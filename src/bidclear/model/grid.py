@@ -14,17 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.model import rounding
-from bidclear.model.amounts import (
-    Floats,
-    Integers,
-    common_denominator,
-)
+from bidclear import core
+from bidclear.core.constants import NO_BID, ROOM
+from bidclear.model.amounts import Floats, Integers, common_denominator
 from bidclear.model.infinitesimals import Exact
-from bidclear.model.rounding import NO_BID
-
-# The kernels add up to three amounts, and 3 × 2**61 still fits a signed 64-bit integer.
-ROOM = 2**61
 
 Scales = Sequence[Fraction] | None
 
@@ -47,7 +40,7 @@ class Grid(NamedTuple):
     floors: bool
     top: Exact  # the largest value or outside option, or the price that some slope turns it into
     tick: Fraction
-    findings: int  # bits of `rounding`
+    findings: int  # what rounding found, as the bits in `core.constants`
     is_whole: bool = True
 
     @property
@@ -118,7 +111,7 @@ def grid_of_floats(
     pair_caps: bool,
     floors: bool,
 ) -> Grid:
-    """The grid of flat float arrays. An empty option stands for its default."""
+    """The grid of flat float arrays, by the core. An empty option stands for its default."""
     size = values.size
     ticks = (
         np.empty(size, np.int64),
@@ -126,5 +119,5 @@ def grid_of_floats(
         np.empty(size if pair_caps else n, np.int64),
         np.empty(size if floors else k, np.int64),
     )
-    findings, decimals, top = rounding.rounder_for(size)(values, outside, caps, reserves, *ticks)
+    findings, decimals, top = core.round_market((values, outside, caps, reserves), ticks)
     return Grid(*ticks, pair_caps, floors, top, decimal_tick(decimals), findings)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bidclear import core
+from bidclear.core.constants import BEYOND, DIGITS, INVALID, NO_BID, NOISE, ROOM, ROUNDED, VANISHED
 from bidclear.errors import RoundingWarning
-from bidclear.model import rounding
 from bidclear.model.amounts import (
     COMMON_BITS,
     WHOLE_FLOATS,
@@ -24,10 +25,9 @@ from bidclear.model.amounts import (
     multiply,
 )
 from bidclear.model.arguments import CAPS, OUTSIDE, RESERVES, Field, Term, check
-from bidclear.model.grid import NO_FLOATS, ROOM, Grid, Scales, decimal_tick, grid_of_floats
+from bidclear.model.grid import NO_FLOATS, Grid, Scales, decimal_tick, grid_of_floats
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import Pairs
-from bidclear.model.rounding import NO_BID
 
 
 def build_grid(
@@ -43,7 +43,7 @@ def build_grid(
     stated = [options.get(field) for field in (OUTSIDE, CAPS, RESERVES)]
     given = [term for term in (values, *stated) if term is not None]
     grid = None
-    if not (exact or bidder_scales or item_scales or least_slope):
+    if not (exact or bidder_scales or item_scales or least_slope) and core.is_built():
         grid = _try_floats(pairs, values, stated)
     if grid is None:
         for term in given:
@@ -58,7 +58,7 @@ def build_grid(
         if exact:
             terms = [term._replace(numbers=term.numbers.without_floats()) for term in terms]
         grid = _exact_grid(pairs, terms, bidder_scales, item_scales, least_slope or Fraction(1))
-    if grid.findings & rounding.VANISHED:
+    if grid.findings & VANISHED:
         _warn_of_vanished(pairs, grid, given)
     return grid
 
@@ -76,7 +76,7 @@ def _try_floats(pairs: Pairs, values: Term, stated: list[Term | None]) -> Grid |
     n, k = len(pairs.bidders), len(pairs.items)
     grid = grid_of_floats(n, k, flat[0], flat[1], flat[2], flat[3], pair_caps, floors)
     has_integers = any(term and term.numbers.units is not None for term in terms)
-    return None if grid.findings & rounding.INVALID or (has_integers and grid.tick > 1) else grid
+    return None if grid.findings & INVALID or (has_integers and grid.tick > 1) else grid
 
 
 def _has_floats(term: Term) -> bool:
@@ -96,7 +96,7 @@ def _warn_of_vanished(pairs: Pairs, grid: Grid, given: Iterable[Term]) -> None:
         for index in gone[floats[gone] > 0][:1]:
             message = (
                 f"{term.place(pairs)(int(index))} is {floats[index]}, which rounds to 0 at "
-                f"{rounding.DIGITS} significant digits of the market's largest amount. "
+                f"{DIGITS} significant digits of the market's largest amount. "
                 "To keep it, use exact=True, or exact numbers that 64 bits hold."
             )
             warnings.warn(message, RoundingWarning, stacklevel=5)
@@ -124,7 +124,7 @@ def decimals_for(largest: Fraction) -> int:
         return 0
     decade = math.floor(math.log10(largest.numerator) - math.log10(largest.denominator))
     decade += (largest >= Fraction(10) ** (decade + 1)) - (largest < Fraction(10) ** decade)
-    return rounding.DIGITS - 1 - decade
+    return DIGITS - 1 - decade
 
 
 def _largest(numbers: Numbers, skip: NDArray[np.bool_] | None = None) -> Fraction:
@@ -150,8 +150,8 @@ def _round(numbers: Numbers, skip: NDArray[np.bool_], largest: Fraction) -> tupl
     vast = exact >= WHOLE_FLOATS  # a fee, or a price under a tiny slope
     exact[vast] = 0
     ticks = np.rint(exact)
-    findings = rounding.ROUNDED * (abs(exact - ticks) > rounding.NOISE * (largest // tick)).any()
-    findings |= rounding.VANISHED * ((floats > 0) & (ticks == 0) & ~vast).any()
+    findings = ROUNDED * (abs(exact - ticks) > NOISE * (largest // tick)).any()
+    findings |= VANISHED * ((floats > 0) & (ticks == 0) & ~vast).any()
     counts: Integers = ticks.astype(np.int64)
     if vast.any():
         counts = counts.astype(object)
@@ -223,7 +223,7 @@ def _exact_grid(
         price = price.times(item_scales, items) if item_scales else price
         beyond |= price.units > _in_units(top * price.denominator, has_fractions(price.units))
         finite = np.isfinite(term.numbers.signs())
-        findings |= found | rounding.BEYOND * bool((beyond & finite).any())
+        findings |= found | BEYOND * bool((beyond & finite).any())
         prices.append((_Exact(np.where(beyond, 0, price.units), price.denominator), beyond))
 
     common = math.lcm(worth.denominator, fallback.denominator, *(p.denominator for p, _ in prices))

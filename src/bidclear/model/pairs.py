@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bidclear.core.records import NO_INDICES
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices
 
 Labels = Sequence[Hashable]  # a range where the caller gave no names
-
-NO_INDICES: Indices = np.zeros(0, dtype=np.int64)
 
 
 class Pairs(NamedTuple):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bidclear.core.constants import ROUNDED
 from bidclear.errors import InputError
-from bidclear.model import rounding
 from bidclear.model.amounts import Numbers
 from bidclear.model.arguments import Term
 from bidclear.model.curves import ONE, Curves, Kink
@@ -55,7 +55,7 @@ def build_curves(
 
     Floats are rounded to 12 digits of `largest`. If that is None, they are taken exactly.
     """
-    findings = rounding.ROUNDED * (slopes.first.is_rounded or slopes.of_kinks.is_rounded)
+    findings = ROUNDED * (slopes.first.is_rounded or slopes.of_kinks.is_rounded)
     if rows is None:
         return Curves(slopes.first.entries, slopes.per_pair, {}), findings
     money = []
@@ -63,7 +63,7 @@ def build_curves(
         stated = numbers.without_floats() if largest is None else numbers
         ticks, found = rounded_amounts(stated, largest or ONE, tick)
         money.append(ticks)
-        findings |= rounding.ROUNDED * bool(found)
+        findings |= ROUNDED * bool(found)
     kinks = list(map(Kink, money[0], slopes.of_kinks.entries.tolist(), money[1]))
     gathered = gather_kinks(rows, kinks, pairs, tick)
     return Curves(slopes.first.entries, slopes.per_pair, gathered), findings

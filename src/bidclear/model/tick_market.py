@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bidclear import core
+from bidclear.core.constants import BEYOND, INVALID, ROUNDED, VANISHED
 from bidclear.errors import InputError
-from bidclear.model import rounding
 from bidclear.model.amounts import Indices, Numbers
 from bidclear.model.arguments import (
     BIDDER_SCALES,
@@ -72,7 +73,7 @@ class TickMarket(NamedTuple):
 
     @property
     def rounded(self) -> bool:
-        return bool(self.grid.findings & (rounding.ROUNDED | rounding.VANISHED))
+        return bool(self.grid.findings & (ROUNDED | VANISHED))
 
     def bidder_scale(self, bidder: int) -> Fraction:
         return self.bidder_scales[bidder] if self.bidder_scales else ONE
@@ -130,7 +131,7 @@ def from_terms(
     slopes = read_slopes(options.get(SLOPES), kinks, len(pairs.bidders), exact)
     least_slope = None if slopes is None else slopes.least
     grid = build_grid(pairs, values, options, bidder_scales, item_scales, exact, least_slope)
-    curves, findings = None, rounding.ROUNDED * (bidders_rounded or items_rounded)
+    curves, findings = None, ROUNDED * (bidders_rounded or items_rounded)
     if slopes is not None:
         refuse_beside_curves(bool(bidder_scales or item_scales), grid.floors)
         largest = None if exact else largest_amount(values, options.get(OUTSIDE))
@@ -141,7 +142,7 @@ def from_terms(
     beyond = {
         field: term._replace(numbers=term.numbers.apply(np.copy))
         for field, term in options.items()
-        if field in (CAPS, RESERVES) and grid.findings & rounding.BEYOND
+        if field in (CAPS, RESERVES) and grid.findings & BEYOND
     }
     return TickMarket(
         pairs=pairs,
@@ -158,6 +159,8 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
     """A short cut for clean float64 arrays, where reading would take longer than solving."""
     if type(values) is not np.ndarray or values.dtype is not _FLOAT64 or values.ndim != 2:
         return None
+    if not core.is_built():
+        return None
     n, k = shape = values.shape
     flat = []
     for option, length, table in ((outside, n, None), (caps, n, shape), (reserves, k, shape)):
@@ -172,10 +175,10 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
     pair_caps = caps is not None and caps.ndim == 2
     floors = reserves is not None and reserves.ndim == 2
     grid = grid_of_floats(n, k, values.ravel(), flat[0], flat[1], flat[2], pair_caps, floors)
-    if grid.findings & (rounding.INVALID | rounding.VANISHED):
+    if grid.findings & (INVALID | VANISHED):
         return None  # the long way names the cell
     beyond = {}
-    if grid.findings & rounding.BEYOND:
+    if grid.findings & BEYOND:
         for field, stated, per_pair in ((CAPS, flat[1], pair_caps), (RESERVES, flat[2], floors)):
             if stated.size:
                 beyond[field] = Term(

@@ -41,7 +41,7 @@ class App:
 
     def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
-        gc.freeze()  # a full collection over Numba's objects would stall a request for 0.1 s
+        gc.freeze()  # a full collection over the libraries' objects would stall a request
         self._keeping_up = loop.create_task(self._worker.keep_up())
 
     def __rsgi_del__(self, loop: asyncio.AbstractEventLoop) -> None:

@@ -16,12 +16,11 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from bidclear.ads.clearing import rules_of
-from bidclear.ads.lineup import HELD_BACK, MULTIPLIER, OUT, Limits
+from bidclear.core.constants import HELD_BACK, MULTIPLIER, OUT
+from bidclear.core.records import Arguments, Lineup, Rules
 from bidclear.files.formats.served import VERSION, VERSION_KEY
 from bidclear.service import messages
 from bidclear.service.metrics import Meter
-from bidclear.service.terms import arguments_of
 
 _MOST_WAITING = 32 * 2**20  # bytes, as `_size` guesses them
 _SPARE_BYTES = 64 * 2**20  # left on the disk, where the ledger may be too
@@ -33,8 +32,10 @@ _logger = logging.getLogger("bidclear")
 
 class Entry(NamedTuple):
     time: float
-    request: messages.Auction
-    limits: Limits
+    given: Arguments
+    rules: Rules
+    ads: list[str]
+    lineup: Lineup | None
     sold: messages.Sold
 
 
@@ -57,10 +58,8 @@ class AuctionLog:
         if self._offered - self._taken > _MOST_WAITING:
             self._meter.add("log_dropped", "behind")
         else:
-            n, (accounts, table, entered) = len(entry.request.ads), entry.limits
-            own = Limits(accounts[:n].copy(), table, entered[:, :n].copy())  # a desk reuses them
             self._offered += _size(entry)
-            self._waiting.append(entry._replace(limits=own))
+            self._waiting.append(entry)
 
     def close(self) -> None:
         self._closing.set()
@@ -107,9 +106,8 @@ class AuctionLog:
 
 def _size(entry: Entry) -> int:
     """Roughly what an entry holds in memory."""
-    request = entry.request
-    is_plain = type(request) is messages.PlainAuction
-    return 2000 + len(request.ads) * (400 + 100 * len(request.click_rates) * (not is_plain))
+    amounts = 0 if entry.lineup is None else sum(x.size for x in entry.lineup.floats)
+    return 2000 + 300 * len(entry.ads) + 40 * amounts
 
 
 def _lines(batch: Sequence[Entry]) -> bytes:
@@ -117,10 +115,12 @@ def _lines(batch: Sequence[Entry]) -> bytes:
 
 
 def _record(entry: Entry) -> dict[str, Any]:
-    terms = {name: x for name, x in arguments_of(entry.request)._asdict().items() if x is not None}
-    rules, multipliers, caps = rules_of(entry.request.mechanism, entry.request.ties), None, None
-    if entry.limits.accounts.size:
-        accounts, table, (_, entered_caps, changes) = entry.limits
+    terms = {name: x for name, x in entry.given._asdict().items() if x is not None}
+    rules, lineup, multipliers, caps = entry.rules, entry.lineup, None, None
+    if lineup is not None and isinstance(entry.given.goals, list):  # with one for every ad
+        terms["goals"] = np.where(lineup.positions, "position", "profit").tolist()
+    if lineup is not None and lineup.limits.accounts.size:
+        accounts, table, (_, entered_caps, changes) = lineup.limits
         multipliers = np.where(accounts < 0, 1.0, table[accounts, MULTIPLIER]).tolist()
         bits = changes.astype(np.int64)
         held_back = np.where(bits & HELD_BACK, entered_caps, np.inf)  # which is written as null
@@ -129,7 +129,7 @@ def _record(entry: Entry) -> dict[str, Any]:
         VERSION_KEY: VERSION,
         "auction": entry.sold.auction,
         "time": entry.time,
-        "ads": [x.ad for x in entry.request.ads],
+        "ads": entry.ads,
         "terms": terms | {"mechanism": rules.mechanism, "ties": rules.ties},
         "multipliers": multipliers,
         "budget_caps": caps,

@@ -17,7 +17,7 @@ from bidclear.report.today_page import BudgetToday, Today, today_page
 from bidclear.service import ledger, limits, messages, traffic
 from bidclear.service.messages import money
 from bidclear.service.refusals import RefusalError, check_advertiser, invalid, unavailable
-from bidclear.service.tokens import Sale
+from bidclear.service.tokens import Ticket
 from bidclear.service.worker import Worker
 
 CSV, HTML, METRICS = "text/csv", "text/html", "text/plain"
@@ -67,7 +67,7 @@ async def post_clicks(call: Call) -> messages.Clicks:
     return messages.Clicks(clicks)
 
 
-def _count_clicks(worker: Worker, sales: list[Sale], charges: list[int | None]) -> None:
+def _count_clicks(worker: Worker, sales: list[Ticket], charges: list[int | None]) -> None:
     for sale, due in zip(sales, charges, strict=True):
         worker.meter.add("clicks", "repeat" if due is None else "charged")
         if due is not None:

@@ -1,11 +1,18 @@
-"""Threads for work that must not hold up a worker's other requests."""
+"""Threads for work that must not hold up a worker's other requests, and its time limit."""
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+import sys
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
+from bidclear.model.amounts import Indices
 from bidclear.service.refusals import unavailable
+from bidclear.solvers.threads import NEVER_STOP, this_thread
 
 Result = TypeVar("Result")
 
@@ -28,3 +35,39 @@ class Lane:
             raise unavailable(self._why) from None
         finally:
             self._room += 1
+
+
+class OutOfTime(BaseException):
+    """No ordinary exception, so that nothing on the way takes it for a fault and carries on."""
+
+
+@contextlib.contextmanager
+def stopping_after(seconds: float) -> Iterator[Indices]:
+    """A stop flag for the core, which is set once the time is up."""
+    stop = np.zeros(1, np.int64)
+    timer = threading.Timer(seconds, stop.fill, [1])
+    timer.start()
+    try:
+        yield stop
+    finally:
+        timer.cancel()
+
+
+def within(seconds: float, work: Callable[[], Result]) -> Result:
+    """Do the work on this thread. Once the time is up, its next Python call raises `OutOfTime`."""
+    with stopping_after(seconds) as stop:
+        flag, tracer = stop.data, sys.gettrace()
+
+        def check(*_: object) -> None:
+            if flag[0]:
+                raise OutOfTime
+
+        this_thread.stop = stop
+        sys.settrace(check)
+        try:
+            result = work()
+        finally:
+            sys.settrace(tracer)
+            this_thread.stop = NEVER_STOP
+        check()  # work in the core that was stopped leaves no answer
+        return result

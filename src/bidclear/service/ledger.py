@@ -14,7 +14,7 @@ import sqlalchemy as sa
 from bidclear.ads.budgets import billable
 from bidclear.service import limits
 from bidclear.service.database import Database
-from bidclear.service.tokens import Sale
+from bidclear.service.tokens import Ticket
 
 _PRUNED_AT_ONCE = 5_000
 
@@ -99,7 +99,7 @@ class _Account:
         return due
 
 
-def charge(database: Database, sales: Sequence[Sale], now: float) -> list[int | None]:
+def charge(database: Database, sales: Sequence[Ticket], now: float) -> list[int | None]:
     """What each click adds to its advertiser's bill; None if it has been counted before."""
     days = [dt.date.fromordinal(sale.day).isoformat() for sale in sales]
     with database.writing() as db:

@@ -2,7 +2,7 @@
 
 BODY_BYTES = 4 * 2**20
 ADS = 10_000
-SLOTS = 64  # past these, ties would need the market's kernels, which a worker has not loaded
+SLOTS = 64  # past these, tied auctions would need the exact engine
 PAIRS = 200_000  # ads times slots
 TOKENS = 1_000
 NAME_LENGTH = 200
@@ -16,7 +16,7 @@ CPC = 10**9  # a float holds these with all six decimals
 DAILY = 10**12
 TOTAL = 9 * 10**18  # millionths, for one advertiser and day: 64 bits
 
-# An auction that the kernel does not settle at once goes to a thread of its own.
+# An auction that the core does not settle at once goes to a thread of its own.
 AT_ONCE_PAIRS = 1_024  # up to these, it needs no timer to be quick
 AT_ONCE_SECONDS = 0.05
 EXACT_PAIRS = 20_000

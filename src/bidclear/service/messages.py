@@ -30,19 +30,14 @@ _TEXT = f"as text of 1 to {limits.NAME_LENGTH} characters."
 _FOR_ALL = "For the ads that state none, "
 
 
-class PlainAd(Struct, forbid_unknown_fields=True, gc=False):
-    """The fields that most ads have. They are quicker to read without the others."""
+class Ad(Struct, forbid_unknown_fields=True, gc=False):
+    """A candidate. Whatever it leaves out, it takes from its auction."""
 
     ad: Annotated[Name, _is(f"The ad's own name, {_TEXT}")]
     advertiser: Annotated[Name, _is(f"Who pays, {_TEXT}")]
     bid: Annotated[Amount | None, _is("A click's value: a number from 0 to 1e30, or null.")]
     quality: Annotated[Factor | None, _is("A factor on the click rates, from 0 to 1e12.")] = None
     max_cpc: Annotated[Cap | None, _is("The most to pay for a click: 0 or more.")] = None
-
-
-class Ad(PlainAd):
-    """A candidate. Whatever it leaves out, it takes from its auction."""
-
     min_cpc: Annotated[Amount | None, _is("The least to pay for a click: 0 to 1e30.")] = None
     goal: Annotated[Goal | None, _is('"profit" or "position", one for each advertiser.')] = None
     click_rates: Annotated[Rates | None, _is("A number from 0 to 1e12 for each slot.")] = None
@@ -88,10 +83,6 @@ class Auction(Struct, forbid_unknown_fields=True):
         bool | list[Name],
         _is(f"True, or a list of the ads to explain: at most {limits.EXPLAINED_ADS} either way."),
     ] = False
-
-
-class PlainAuction(Auction):
-    ads: Annotated[list[PlainAd], Meta(max_length=limits.ADS)]  # type: ignore[assignment]
 
 
 class Slot(Struct, gc=False):

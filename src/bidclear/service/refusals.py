@@ -29,8 +29,6 @@ _IN_JSON = {
     " | ": " or ",
 }
 
-_read_plain_auction = msgspec.json.Decoder(messages.PlainAuction).decode
-
 
 class RefusalError(Exception):
     def __init__(self, status: int, code: str, message: str, field: str | None = None) -> None:
@@ -52,11 +50,6 @@ def _decoder(kind: Any) -> Callable[[bytes], Any]:
 
 def read_body(kind: Any, body: bytes) -> Any:
     try:
-        if kind is messages.Auction:
-            try:
-                return _read_plain_auction(body)
-            except msgspec.ValidationError:
-                pass
         return _decoder(kind)(body)
     except msgspec.ValidationError as error:
         raise _explained(kind, error) from None
@@ -128,6 +121,8 @@ def check_advertiser(name: str, field: str) -> None:
 
 def check_fits_a_path(advertisers: Sequence[str], field_of: Callable[[int], str]) -> None:
     """A slip in a budget's path must not leave the advertiser who was meant without a limit."""
+    if "/" not in (joined := "".join(advertisers)) and joined.isascii():
+        return
     for at, name in enumerate(advertisers):
         if name.endswith("/"):
             raise invalid(field_of(at), "an advertiser's name cannot end with a slash. Drop it.")

@@ -1,4 +1,4 @@
-"""Start an instance: check all that can be wrong, compile once, then run the workers."""
+"""Start an instance: check all that can be wrong, then run the workers."""
 
 import functools
 import logging
@@ -15,6 +15,7 @@ from granian.constants import Interfaces
 from granian.log import LogLevels
 from granian.server import Server
 
+from bidclear import core
 from bidclear.errors import InputError
 from bidclear.service import limits
 from bidclear.service.database import Database, DatabaseError, read_url
@@ -23,8 +24,6 @@ from bidclear.service.metrics import Board
 from bidclear.service.port import claimed_address
 from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
-from bidclear.service.warming import load_kernels
-from bidclear.solvers import compiler
 
 _FINISHING_SECONDS = 30  # for open requests after SIGTERM
 _OVERLAP_SECONDS = 2.0  # after SIGHUP, for a new worker to start before the old one stops
@@ -35,8 +34,8 @@ _logger = logging.getLogger("bidclear")
 
 def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
     """Serve until SIGTERM or Ctrl-C."""
-    if not compiler.is_on():
-        raise InputError("The service needs the compiled kernel. Unset NUMBA_DISABLE_JIT.")
+    if not core.is_built():
+        raise InputError(f"The service cannot start: {core.builds.load().why}")
     logging.basicConfig(format="%(asctime)s %(message)s")
     with claimed_address(settings.host, settings.port) as address:
         keys = _prepare(settings)
@@ -55,7 +54,6 @@ def _prepare(settings: Settings) -> Keys:
         settings.log.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=settings.log).close()
     _check_database(settings)
-    load_kernels()  # so that workers need not each compile them
     return keys
 
 

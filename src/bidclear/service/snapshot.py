@@ -1,20 +1,21 @@
-"""A worker's copy of the budgets, as the kernel takes them, so that auctions need no database."""
+"""A worker's copy of the budgets, as the core takes them, so that auctions need no database."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.ads.lineup import EXPECTED, LEDGER_COLUMNS, LEFT, NO_LIMITS, Limits, wide_ratio
-from bidclear.model.amounts import Floats, Indices
+from bidclear.ads.lineup import with_budgets
+from bidclear.ads.pacing import accounts_of
+from bidclear.core.constants import EXPECTED, LEDGER_COLUMNS, LEFT
+from bidclear.core.records import Lineup, wide_ratio
+from bidclear.model.amounts import Floats
 from bidclear.service import limits
 from bidclear.service.ledger import Standing
-from bidclear.service.names_kernel import Directory
 
 
 class Snapshot(NamedTuple):
     accounts: dict[str, int]  # each advertiser's row of the table
-    directory: Directory  # the same, for the kernel
     table: Floats  # only its expected costs change
     time: float
 
@@ -23,7 +24,7 @@ class Snapshot(NamedTuple):
         rows = [(*wide_ratio(x.left, limits.PER_UNIT), x.multiplier, 0.0) for x in standings]
         accounts = {each.advertiser: account for account, each in enumerate(standings)}
         table = np.array(rows, np.float64).reshape(-1, LEDGER_COLUMNS)
-        return cls(accounts, Directory.of(accounts), table, time)
+        return cls(accounts, table, time)
 
     def is_stale(self, now: float) -> bool:
         return now - self.time > limits.STALE_SECONDS
@@ -36,10 +37,10 @@ class Snapshot(NamedTuple):
         table[:, LEFT : LEFT + 2] = 0
         return self._replace(table=table)
 
-    def limits_for(self, accounts: Indices) -> Limits:
+    def applied_to(self, lineup: Lineup) -> Lineup:
         if not self.accounts:
-            return NO_LIMITS
-        return Limits(accounts, self.table, np.empty((3, accounts.size)))
+            return lineup
+        return with_budgets(lineup, accounts_of(lineup, self.accounts), self.table)
 
     def add_cost(self, advertiser: str, cost: float) -> None:
         if (account := self.accounts.get(advertiser)) is not None:

@@ -20,7 +20,9 @@ _FOR_URLS = bytes.maketrans(b"+/", b"-_")
 _LONGEST = 4096  # characters; the longest names give about half as many
 
 
-class Sale(NamedTuple):
+class Ticket(NamedTuple):
+    """What a token holds."""
+
     auction: bytes
     slot: int
     cpc: int  # millionths
@@ -37,11 +39,11 @@ class Cipher:
     def seal(
         self, auction: bytes, slot: int, cpc: int, time: float, day: int, advertiser: str, ad: str
     ) -> str:
-        """The token for the fields of a `Sale`."""
+        """The token for the fields of a `Ticket`."""
         numbers = _NUMBERS.pack(_VERSION, auction, slot, cpc, time, day)
         return _as_text(self._cipher.encrypt(numbers + f"{advertiser}\n{ad}".encode(), None))
 
-    def open(self, token: str) -> Sale | None:
+    def open(self, token: str) -> Ticket | None:
         """None unless it is, letter for letter, a token that this secret sealed."""
         try:
             sealed = base64.urlsafe_b64decode(token[:_LONGEST] + "==")
@@ -52,7 +54,7 @@ class Cipher:
             return None
         _, auction, slot, cpc, time, day = _NUMBERS.unpack_from(plain)
         advertiser, ad = plain[_NUMBERS.size :].decode().split("\n")
-        return Sale(auction, slot, cpc, time, day, advertiser, ad)
+        return Ticket(auction, slot, cpc, time, day, advertiser, ad)
 
 
 def _as_text(sealed: bytes) -> str:

@@ -9,6 +9,7 @@ import signal
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
+from bidclear import core
 from bidclear.service import limits
 from bidclear.service.auction_log import AuctionLog
 from bidclear.service.auctions import Auctioneer
@@ -21,7 +22,6 @@ from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
 from bidclear.service.tokens import Cipher
 from bidclear.service.traffic import Counts
-from bidclear.service.warming import load_kernels
 
 Result = TypeVar("Result")
 
@@ -34,7 +34,7 @@ class Worker:
     """Making one takes the database, since it must know who has a budget before any auction."""
 
     def __init__(self, settings: Settings, board: Board, parent: int) -> None:
-        load_kernels()
+        core.is_built()  # loads it
         self._settings, self.board, self.clock = settings, board, settings.clock
         self.database = Database(read_url(settings.database, settings.data))
         self.zone, secret = open_schema(self.database, settings.timezone)
@@ -104,7 +104,7 @@ class Worker:
         fresh = await asyncio.to_thread(self.pacer.snapshot, now)
         for advertiser, cost in auctioneer.snapshot.take_costs().items():
             fresh.add_cost(advertiser, cost)
-        auctioneer.take_up(fresh)
+        auctioneer.snapshot = fresh
         # Reading can work while writing fails, so one success proves little.
         if self._failed_at is not None and now - self._failed_at > limits.DATABASE_SECONDS:
             self._failed_at = None

@@ -1,32 +1,16 @@
 """The two engines, and the choice between them."""
 
-from __future__ import annotations
-
-import functools
-import sys
-from collections.abc import Callable
-from typing import Literal
-
+from bidclear import core
+from bidclear.core.constants import ROOM
 from bidclear.errors import InputError, check_choice
-from bidclear.model import rounding
-from bidclear.model.grid import ROOM, Grid
 from bidclear.model.solution import Clearing, Progress, Solution
 from bidclear.model.tick_market import TickMarket
-from bidclear.solvers import compiler
+from bidclear.solvers.compiled import engine as compiled_engine
 from bidclear.solvers.curved import engine as curved_engine
 from bidclear.solvers.reference import engine as reference_engine
-from bidclear.solvers.reference.choice import PLACED_ITEMS
 
 TIES = ("envy-free", "priority")
 ENGINES = ("auto", "compiled", "reference")
-
-_TINY_BIDS = 2_000
-_MOST_INTERPRETED = 5_000  # amounts, which are rounded before Numba would have loaded
-
-
-def engine_for_size(bids: int, items: int) -> Literal["reference", "auto"]:
-    """The reference engine where it finishes before Numba would have loaded."""
-    return "reference" if bids <= _TINY_BIDS and items <= PLACED_ITEMS else "auto"
 
 
 def check_rule(market: TickMarket, ties: str) -> None:
@@ -53,10 +37,8 @@ def clear(market: TickMarket, ties: str, engine: str, progress: Progress | None 
     if engine != "reference" and market.curves is None:
         if (clearing := _clear_compiled(market, ties)) is not None:
             return Solution(market, ties, "compiled", clearing)
-        if engine == "compiled" and not compiler.is_on():
-            raise InputError(
-                'engine: NUMBA_DISABLE_JIT turns the compiled engine off. Unset it, or use "auto".'
-            )
+        if engine == "compiled" and not core.is_built():
+            raise InputError(f'engine: {core.builds.load().why} Or use engine="auto".')
         if engine == "compiled":
             raise InputError(
                 "engine: this market's amounts need more than the compiled engine's 64 bits. "
@@ -70,38 +52,16 @@ def clear(market: TickMarket, ties: str, engine: str, progress: Progress | None 
 def _clear_compiled(market: TickMarket, ties: str) -> Clearing | None:
     """The compiled engine's answer, or None if its integers could wrap around."""
     grid = market.grid
-    if not (grid.fits and compiler.is_on()):
+    if not (grid.fits and core.is_built()):
         return None
     shift = len(market.pairs.bidders).bit_length() if ties == "priority" else 0
     if (grid.top + 2) << shift <= ROOM:
-        return _compiled_engine()(market, grid, shift)
+        return compiled_engine.clear(market, grid, shift)
     coarse = grid.coarsened()
     if not (grid.caps <= grid.top).any():
         shift = 0  # no caps, so no ties between them
     if (coarse.top + 2) << shift > ROOM:
         return None
     step = int(coarse.tick / grid.tick)
-    assignment, winners, prices, utilities = _compiled_engine()(market, coarse, shift)
+    assignment, winners, prices, utilities = compiled_engine.clear(market, coarse, shift)
     return Clearing(assignment, winners, prices * step, utilities * step)
-
-
-@functools.cache
-def _compiled_engine() -> Callable[[TickMarket, Grid, int], Clearing]:
-    from bidclear.solvers.compiled.engine import clear  # loads Numba
-
-    return clear
-
-
-@functools.cache
-def _compiled_rounder() -> rounding.Rounder:
-    from bidclear.solvers.compiled.compiling import kernel  # loads Numba
-
-    return kernel("const float[1], " * 4 + "int[1], int[1], int[1], int[1]")(rounding.round_market)
-
-
-def _rounder_for(size: int) -> rounding.Rounder:
-    is_loaded = f"{__name__}.compiled.compiling" in sys.modules
-    return _compiled_rounder() if is_loaded or size > _MOST_INTERPRETED else rounding.round_market
-
-
-rounding.rounder_for = _rounder_for

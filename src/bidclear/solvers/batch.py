@@ -1,27 +1,24 @@
 """`solve_batch`: many auctions in one call."""
 
-from __future__ import annotations
-
-import math
+import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bidclear import core
+from bidclear.core.constants import NOT_CLEARED, PLACED_ITEMS, ROUNDED
+from bidclear.core.records import Batch, BatchResults
 from bidclear.errors import InputError, check_choice
-from bidclear.model import rounding
-from bidclear.model.amounts import Floats, Indices, Numbers, read_only, to_float
+from bidclear.model.amounts import Flags, Floats, Indices, Numbers, read_only, to_float
 from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
 from bidclear.model.pairs import Pairs
 from bidclear.model.tick_market import TickMarket, from_terms
-from bidclear.model.unpacking import unpack
-from bidclear.solvers import TIES, check_floors, clear, compiler
-from bidclear.solvers.reference.choice import PLACED_ITEMS
+from bidclear.model.unpacking import ArrayLike, unpack
+from bidclear.solvers import TIES, check_floors, clear
 from bidclear.solvers.threads import in_chunks, thread_count
 
 # Larger auctions go through `solve`, whose fast starts then outweigh the cost of a Python call.
-# It also keeps the kernel's totals, of up to n × 10**12 ticks, exact as floats.
+# It also keeps the core's totals, of up to n × 10**12 ticks, exact as floats.
 _MOST_BIDDERS = 9000
 _PAIRS_PER_CHUNK = 400_000  # a few milliseconds: threads stay balanced, and Ctrl-C is prompt
 
@@ -36,29 +33,20 @@ class BatchOutcome:
     utilities: Floats  # (b, n)
     revenue: Floats  # (b,)
     welfare: Floats  # (b,)
-    rounded: NDArray[np.bool_]  # (b,) each auction's `Market.rounded`
+    rounded: Flags  # (b,) each auction's `Market.rounded`
     ties: str
 
     def __len__(self) -> int:
         return len(self.revenue)
 
 
-class _Results(NamedTuple):
-    assignment: Indices
-    winners: Indices
-    prices: Floats
-    utilities: Floats
-    revenue: Floats
-    welfare: Floats
-
-
 def solve_batch(
-    values: Any,
+    values: ArrayLike,
     *,
-    max_prices: Any = None,
-    reserve_prices: Any = None,
-    outside_options: Any = None,
-    priority: Any = None,
+    max_prices: ArrayLike = None,
+    reserve_prices: ArrayLike = None,
+    outside_options: ArrayLike = None,
+    priority: ArrayLike = None,
     ties: str = "envy-free",
     threads: int | None = None,
 ) -> BatchOutcome:
@@ -101,7 +89,7 @@ def solve_batch(
     }
     check_floors(RESERVES in terms and terms[RESERVES].axis == "pair", ties)
 
-    found = _Results(
+    found = BatchResults(
         assignment=np.empty((b, n), np.int64),
         winners=np.empty((b, k), np.int64),
         prices=np.empty((b, k)),
@@ -119,14 +107,14 @@ def solve_batch(
             found.prices[at], found.utilities[at] = solution.prices(), solution.utilities()
             found.revenue[at] = to_float(solution.revenue())
             found.welfare[at] = to_float(solution.welfare())
-            findings[at] = rounding.ROUNDED * solution.market.rounded
+            findings[at] = ROUNDED * solution.market.rounded
 
     in_chunks(clear_alone, left.size, 1, threads if n * k > _MOST_BIDDERS else 1)
     arrays = {name: read_only(array) for name, array in found._asdict().items()}
-    return BatchOutcome(**arrays, rounded=read_only(findings & rounding.ROUNDED > 0), ties=ties)
+    return BatchOutcome(**arrays, rounded=read_only(findings & ROUNDED > 0), ties=ties)
 
 
-def _read(field: Field, given: Any) -> Numbers:
+def _read(field: Field, given: ArrayLike) -> Numbers:
     cells = unpack(field.argument, given)
 
     def place(index: int) -> str:
@@ -137,7 +125,7 @@ def _read(field: Field, given: Any) -> Numbers:
     return cells.read(field.missing, place)
 
 
-def _read_option(field: Field, given: Any, b: int, n: int, k: int) -> Term:
+def _read_option(field: Field, given: ArrayLike, b: int, n: int, k: int) -> Term:
     """The option with one flat row for each auction, or one row for all."""
     numbers = _read(field, given)
     rows, *shape = numbers.shape or (1,)
@@ -172,10 +160,10 @@ def _clear_compiled(
     shape: tuple[int, int, int],
     ties: str,
     threads: int,
-    results: _Results,
+    results: BatchResults,
     findings: Indices,
 ) -> Indices:
-    """Fill `results` for the auctions that the batch kernel can take, and return the others."""
+    """Fill `results` for the auctions that the core can take, and return the others."""
     b, n, k = shape
     arrays = [
         terms[field].numbers.as_floats() if field in terms else np.zeros((1, 0))
@@ -183,30 +171,16 @@ def _clear_compiled(
     ]
     inputs = [np.ascontiguousarray(array) for array in arrays if array is not None]
     fits = len(inputs) == len(arrays) and k <= PLACED_ITEMS and n <= _MOST_BIDDERS
-    if not (fits and b and compiler.is_on()):
+    if not (fits and b and core.is_built()):
         return np.arange(b)
-
-    from bidclear.solvers.compiled.batch import NOT_CLEARED, clear_batch
-    from bidclear.solvers.compiled.compiling import specialised
-    from bidclear.solvers.compiled.model import BIDDER_ROWS, ITEM_ROWS
 
     orders = np.arange(n).reshape(1, n)
     if PRIORITY in terms:
         ranks = terms[PRIORITY].numbers
         check(PRIORITY, ranks, lambda index: f"auction {index // n}: priority[{index % n}]")
         orders = np.ascontiguousarray(ranks.argsort())
-    switches = {CAPS: "PAIR_CAPS", RESERVES: "FLOORS"}
-    per_pair = [name for f, name in switches.items() if f in terms and terms[f].axis == "pair"]
-    kernel = specialised(clear_batch, *per_pair)
-    shift = n.bit_length() if ties == "priority" else 0
-
-    def clear_chunk(first: int, last: int) -> None:
-        sizes = (4, max(n * k, n, k)), (3, n), (BIDDER_ROWS, n), (ITEM_ROWS, k), (1,)
-        # One buffer with a margin, so that no two threads write to the same cache line.
-        ends = np.cumsum([16, *map(math.prod, sizes)])
-        parts = np.split(np.zeros(ends[-1] + 16, np.int64), ends)[1:-1]
-        scratch = [part.reshape(size) for part, size in zip(parts, sizes, strict=True)]
-        kernel(*inputs, orders, shift, first, last, *scratch, *results, findings)
-
+    pair_caps, floors = (f in terms and terms[f].axis == "pair" for f in (CAPS, RESERVES))
+    batch = Batch(n, k, inputs, orders, pair_caps, floors, n.bit_length() * (ties == "priority"))
+    clear_chunk = functools.partial(core.clear_batch, batch, results, findings)
     in_chunks(clear_chunk, b, max(_PAIRS_PER_CHUNK // max(n * k, 1), 1), threads)
     return np.flatnonzero(findings & NOT_CLEARED)

@@ -1,7 +1,5 @@
 """Run compiled work on threads, and keep Ctrl-C working meanwhile."""
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import math
@@ -21,6 +19,13 @@ from bidclear.solvers.control_groups import control_groups
 Result = TypeVar("Result")
 
 NEVER_STOP = np.zeros(1, dtype=np.int64)  # the flag for work too brief to need a thread
+
+
+class _ThisThread(threading.local):
+    stop: Indices = NEVER_STOP  # for the ad auctions that it runs; see `service.lanes`
+
+
+this_thread = _ThisThread()
 
 
 def thread_count(threads: int | None) -> int:

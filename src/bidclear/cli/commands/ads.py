@@ -1,5 +1,6 @@
 """`bidclear ads`."""
 
+import functools
 from typing import Annotated
 
 import typer
@@ -49,17 +50,16 @@ def command(
     Columns, with a row for each ad: advertiser, bid; and, if wanted, ad,
       max_cpc, min_cpc, quality, goal, excluded_slots, reserve_price, priority.
     """
-    from bidclear.ads.arguments import Arguments
+    from bidclear.ads import auction
     from bidclear.ads.mechanisms import MECHANISMS
-    from bidclear.ads.single import run_once
     from bidclear.cli.views.ads import AdsView
     from bidclear.files.layouts.ads import read_ads, read_click_rates, with_floors
 
     destination = Destination(form, output, [file, click_rates])
     rates = read_click_rates(click_rates, reading)
     ads = with_floors(read_ads(file, reading, rates), min_cpc, reserve_prices, len(rates))
-    given = Arguments(bids=ads.bids, click_rates=rates, cpc_decimals=cpc_decimals, **ads.options)
-    results = run_once(given, MECHANISMS if compare else [mechanism], ties, explained)
+    run = functools.partial(auction, ads.bids, rates, ties=ties, cpc_decimals=cpc_decimals)
+    results = [run(mechanism=x, **ads.options) for x in (MECHANISMS if compare else [mechanism])]
     view = AdsView(results, list(rates), ads.ad_names, list(ads.bids) if explained else None)
     destination.send(text=view.text, document=view.document, frame=view.frame)
     view.note_ties()

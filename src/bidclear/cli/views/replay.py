@@ -8,12 +8,12 @@ import polars.selectors as cs
 
 from bidclear.cli.destination import Destination, print_data
 from bidclear.cli.terminal import echo, notice, noting_rounding, table, wrapped
+from bidclear.core.constants import DIGITS
 from bidclear.errors import InputError
 from bidclear.files.formats.json_text import VERSION, dump_json
 from bidclear.files.writing.frames import csv_text, write_table
 from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs.result import Finished, Replay, Rows
-from bidclear.model.rounding import DIGITS
 from bidclear.model.wording import counted
 from bidclear.report.replay_figures import FIXED_BIDS, HELD_OUT, HINDSIGHT, ReplayFigures
 from bidclear.report.replay_page import replay_page

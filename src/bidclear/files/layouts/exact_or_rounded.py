@@ -8,12 +8,12 @@ from typing import Any
 
 import polars as pl
 
+from bidclear.core.constants import ROOM
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.layouts.market_columns import SCALES
 from bidclear.files.options import notify, quoted
 from bidclear.market import Market, ticks_of
-from bidclear.model.grid import ROOM
 
 
 def fitted_market(

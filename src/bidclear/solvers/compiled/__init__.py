@@ -1,4 +1,1 @@
-"""The compiled engine, on 64-bit integers. Importing a module of this package imports Numba.
-
-`search`, `choice`, `floors` and `engine` are the twins of those in `reference`.
-"""
+"""The compiled engine, on 64-bit integers: the routes that a market takes through `core.market`."""

@@ -1,20 +1,16 @@
 """Lower bounds on the least prices, from which a search has little left to do."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from bidclear.model.amounts import Indices
-from bidclear.solvers.compiled.model import Book
+from bidclear import core
+from bidclear.core.records import Book, Indices
 from bidclear.solvers.compiled.shortlists import bidders_of
-from bidclear.solvers.compiled.stages import START
-from bidclear.solvers.compiled.workspace import Workspace
 
 _BLOCK = 32  # items, whose columns are gathered together
 
 
 def bumps_of(book: Book, bidders: Indices) -> Indices:
-    """`model.bump_of` for an array of bidders, outside the kernels."""
+    """The core's `bump_of`, for an array of bidders."""
     return (book.n - book.ranks[bidders]) * (book.shift > 0)
 
 
@@ -65,11 +61,11 @@ def bounds_from_losers(listed: Book, top: int, stop: Indices) -> Indices:
     starts = np.concatenate([[0], np.bincount(items, minlength=k).cumsum()])
     surplus, order = np.maximum(would_pay - listed.reserves[items], 0), np.arange(k)
     turned = Book(
-        k, n, surplus[by_item], np.zeros(k, np.int64), np.full(k, top + 1), np.zeros(n, np.int64),
-        starts, bidders[by_item], order, order, False, 0, True,
+        n=k, k=n, values=surplus[by_item], starts=starts, columns=bidders[by_item], order=order,
+        ranks=order, outside=np.zeros(k, int), caps=np.full(k, top + 1), reserves=np.zeros(n, int),
     )  # fmt: skip
-    trial = Workspace(k, n, stop)
-    trial.run(turned, START, order)
+    trial = core.Workspace(k, n, stop)
+    trial.run(turned, order, start=True)
     prices = listed.reserves.copy()
-    np.maximum.at(prices, items, would_pay * (trial.state.holder < 0)[bidders])
+    np.maximum.at(prices, items, would_pay * (trial.holder < 0)[bidders])
     return prices << listed.shift

@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from bidclear.model.amounts import Indices
+from bidclear import core
+from bidclear.core.constants import NOBODY
+from bidclear.core.records import Book, Indices
 from bidclear.solvers.compiled.bounds import bounds_from_losers, bumps_of, by_appeal
-from bidclear.solvers.compiled.model import NOBODY, Book, State, flat_book
 from bidclear.solvers.compiled.shortlists import (
     SHORTLIST,
     bidders_of,
@@ -20,22 +21,20 @@ from bidclear.solvers.compiled.shortlists import (
     shortlisted,
     with_whole_rows,
 )
-from bidclear.solvers.compiled.start_kernels import best_offers
-from bidclear.solvers.compiled.workspace import Workspace
 
 _TRIES = 4
 _MOST_ENVIOUS = 1 / 8  # of the bidders; with more, the lists are no longer short
 _SAMPLED = 3  # one bidder and one item in so many make the small copy
 
 
-def _utilities(book: Book, state: State) -> Indices:
-    has = state.assignment
-    return np.where(has < 0, book.outside << book.shift, (state.held_value - state.price)[has])
+def _utilities(book: Book, work: core.Workspace) -> Indices:
+    has = work.assignment
+    return np.where(has < 0, book.outside << book.shift, (work.held_value - work.price)[has])
 
 
-def _are_held_up(book: Book, state: State, bounds: Indices) -> bool:
+def _are_held_up(book: Book, work: core.Workspace, bounds: Indices) -> bool:
     """Whether a chain of rivals holds up each price that is above its bound."""
-    price, shift, utility = state.price, book.shift, _utilities(book, state)
+    price, shift, utility = work.price, book.shift, _utilities(book, work)
     if book.sparse:
         bidders, items = bidders_of(book), book.columns
         pairs = np.flatnonzero((book.values << shift) - price[items] >= utility[bidders])
@@ -46,10 +45,10 @@ def _are_held_up(book: Book, state: State, bounds: Indices) -> bool:
     caps = book.caps[pairs if book.pair_caps else bidders] << shift
     presses = price[items] <= caps + bumps_of(book, bidders)
     is_held = price <= bounds
-    if (state.holder[~is_held] < 0).any():  # left so by a tie at caps, where chains prove nothing
+    if (work.holder[~is_held] < 0).any():  # left so by a tie at caps, where chains prove nothing
         return False
     onward: dict[int, list[int]] = {}
-    held = state.assignment[bidders[presses]]
+    held = work.assignment[bidders[presses]]
     for own, wanted in zip(held.tolist(), items[presses].tolist(), strict=True):
         onward.setdefault(own, []).append(wanted)
     chain = [NOBODY, *np.flatnonzero(is_held).tolist()]
@@ -62,14 +61,13 @@ def _are_held_up(book: Book, state: State, bounds: Indices) -> bool:
     return len(reached) > book.k
 
 
-def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
+def guess_from_shortlists(book: Book, work: core.Workspace, top: int) -> Book | None:
     """With more bidders than items, and tastes that differ: clear the market of the shortlists.
 
     Whoever then prefers an item off their list gets their whole row, and it is cleared again.
     Returns the market to finish on.
     """
     listed, bound = shortlisted(book, SHORTLIST)
-    state, offers = work.state, np.empty(book.n, np.int64)
     if not listed.values.size:
         return None
     reserves = book.reserves << book.shift
@@ -82,23 +80,23 @@ def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
     sequence, is_capped = np.argsort(-limits), book.caps.min() <= top
     for _ in range(_TRIES):
         work.start_at(reserves if is_capped else bounds_from_losers(listed, top, work.stop))
-        work.run(listed, 0, sequence)
-        if is_capped and ((state.holder < 0) & (state.price > reserves)).any():
+        work.run(listed, sequence)
+        if is_capped and ((work.holder < 0) & (work.price > reserves)).any():
             break  # a tie at caps, which no chain survives
-        utility, least_rise = _utilities(book, state), (state.price - reserves).min()
+        utility, least_rise = _utilities(book, work), (work.price - reserves).min()
         unsure = np.flatnonzero((bound << book.shift) - least_rise >= utility)
-        best_offers(*flat_book(book), state.price, unsure, offers)
-        envious = unsure[offers[: unsure.size] > utility[unsure]]
+        offers = core.best_offers(book, work, unsure)
+        envious = unsure[offers > utility[unsure]]
         if work.stop[0] or not envious.size:
             # Least prices have such chains, unless two caps can tie.
-            if is_capped and not book.shift and not _are_held_up(listed, state, reserves):
+            if is_capped and not book.shift and not _are_held_up(listed, work, reserves):
                 break
-            may_tie = (offers[: unsure.size] == utility[unsure]).any()
-            sells_out = (state.holder >= 0).all() or (state.price > reserves).all()
+            may_tie = (offers == utility[unsure]).any()
+            sells_out = (work.holder >= 0).all() or (work.price > reserves).all()
             return listed if sells_out and not may_tie else book
         if not book.pair_caps:  # a cap among the prices leaves only the cheaper items
             caps = book.caps << book.shift
-            among = np.flatnonzero((caps > state.price.min()) & (caps < state.price.max()))
+            among = np.flatnonzero((caps > work.price.min()) & (caps < work.price.max()))
             if 2 * among.size < _MOST_ENVIOUS * book.n:
                 envious = np.union1d(envious, among)
         if envious.size > _MOST_ENVIOUS * book.n:
@@ -107,7 +105,7 @@ def guess_from_shortlists(book: Book, work: Workspace, top: int) -> Book | None:
     return None
 
 
-def guess_from_sample(book: Book, work: Workspace, bounds: Indices, sequence: Indices) -> bool:
+def guess_from_sample(book: Book, work: core.Workspace, bounds: Indices, sequence: Indices) -> bool:
     """Where bidders rank items alike: start a little below the prices of a small copy.
 
     The copy has the weakest of every few bidders, and the worst of every few items.
@@ -125,19 +123,19 @@ def guess_from_sample(book: Book, work: Workspace, bounds: Indices, sequence: In
         order=order,
         ranks=order,
     )
-    trial = Workspace(copy.n, copy.k, work.stop)
+    trial = core.Workspace(copy.n, copy.k, work.stop)
     trial.start_at(np.maximum(bounds[columns] >> book.shift, copy.reserves) << book.shift)
-    trial.run(copy, 0, order)
+    trial.run(copy, order)
     prices = np.zeros(book.k, np.int64)
     # The lowest price so far, so that one item's luck is not taken for its neighbours' worth.
-    prices[items[: _SAMPLED * copy.k]] = np.minimum.accumulate(trial.state.price).repeat(_SAMPLED)
+    prices[items[: _SAMPLED * copy.k]] = np.minimum.accumulate(trial.price).repeat(_SAMPLED)
     for attempt in range(_TRIES):
         margin = prices // 8 + (int(np.median(prices)) >> 3 << attempt)
         work.start_at(guess := np.maximum(prices - margin, bounds))
-        work.run(book, 0, sequence)
-        if work.stop[0] or _are_held_up(book, work.state, bounds):
+        work.run(book, sequence)
+        if work.stop[0] or _are_held_up(book, work, bounds):
             return True
-        if not (too_high := (work.state.price == guess) & (guess > bounds)).any():
+        if not (too_high := (work.price == guess) & (guess > bounds)).any():
             break
-        prices = np.where(too_high, work.state.price >> 1, work.state.price)
+        prices = np.where(too_high, work.price >> 1, work.price)
     return False

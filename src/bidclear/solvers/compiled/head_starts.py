@@ -8,21 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from bidclear.model.amounts import Indices
-from bidclear.model.grid import ROOM
+from bidclear import core
+from bidclear.core.constants import ROOM, TALL
+from bidclear.core.records import Book, Indices
 from bidclear.solvers.compiled.bounds import bounds_from_below, by_appeal
 from bidclear.solvers.compiled.guesses import guess_from_sample, guess_from_shortlists
-from bidclear.solvers.compiled.model import NOBODY, Book, flat_book
-from bidclear.solvers.compiled.search import TALL
 from bidclear.solvers.compiled.shortlists import SHORTLIST, shortlisted
-from bidclear.solvers.compiled.stages import START
-from bidclear.solvers.compiled.start_kernels import (
-    bid_for_items,
-    lower_prices,
-    raise_contested,
-    take_first_choices,
-)
-from bidclear.solvers.compiled.workspace import Workspace
 
 FEWEST_BIDDERS = 48  # below this, a start costs more than the searches that it saves
 FEWEST_ITEMS = 128
@@ -30,18 +21,18 @@ FEWEST_ITEMS = 128
 _FEWEST_FOR_GUESSES = 512  # items
 
 
-def make_start(book: Book, top: int, work: Workspace, sequence: Indices) -> Book | None:
+def make_start(book: Book, top: int, work: core.Workspace, sequence: Indices) -> Book | None:
     """Take the head start that suits the market, if any. Returns the market to finish on."""
     n, k = book.n, book.k
     if n < FEWEST_BIDDERS or k < FEWEST_ITEMS:
         return None
     if book.sparse:
-        start_from_contests(book, work)
+        core.raise_contested(book, work)  # so that the searches that follow stay short
         return book
     if n > TALL * k:
         return None
     if _ties_abound(book):
-        start_from_first_choices(book, work, sequence)
+        core.take_first_choices(book, work, sequence)
         return book
     is_capped = bool(book.caps.min() <= top)
     if not _bidders_agree(book):
@@ -97,37 +88,23 @@ def _agree_on_neighbours(book: Book) -> bool:
     return bool((np.diff(sample) > 0).mean() < 0.1)
 
 
-def start_from_first_choices(book: Book, work: Workspace, sequence: Indices) -> None:
-    work.start_at(book.reserves << book.shift)
-    take_first_choices(*flat_book(book), sequence, work.bidders, work.items, work.stop)
-
-
-def start_from_contests(book: Book, work: Workspace) -> None:
-    """Let rivals bid up single items first, so that the searches that follow stay short."""
-    state = work.state
-    raise_contested(
-        *flat_book(book), state.price, state.parent, state.level, state.waiting, work.stop
-    )
-    state.assignment[:], state.holder[:] = NOBODY, NOBODY
-
-
-def start_from_shortlists(book: Book, work: Workspace, length: int) -> Book:
+def start_from_shortlists(book: Book, work: core.Workspace, length: int) -> Book:
     """Clear the sparse market of each bidder's best items, and return it if that is enough.
 
     The most that a bidder's other items offer becomes their outside option. That flatters them,
     since those prices will rise, and better outside options only lower the least prices.
     """
     listed, bound = shortlisted(book, length)
-    state, flattered = work.state, np.maximum(bound, book.outside)
-    work.run(listed._replace(outside=flattered), START, np.argsort(-bound, kind="stable"))
-    held = state.assignment
+    flattered = np.maximum(bound, book.outside)
+    work.run(listed._replace(outside=flattered), np.argsort(-bound, kind="stable"), start=True)
+    held = work.assignment
     if (held < 0).any() or book.reserves.any():  # an unsold item's price then hangs on every bid
         return book
-    is_enough = (state.held_value[held] - state.price[held] > bound << book.shift).all()
+    is_enough = (work.held_value[held] - work.price[held] > bound << book.shift).all()
     return listed if is_enough else book
 
 
-def start_from_auction(book: Book, top: int, work: Workspace) -> None:
+def start_from_auction(book: Book, top: int, work: core.Workspace) -> None:
     """Without caps, any route to an optimal matching will do, then down to its least prices.
 
     The market becomes a square one of surpluses in which everyone is matched, a surplus of zero
@@ -141,31 +118,35 @@ def start_from_auction(book: Book, top: int, work: Workspace) -> None:
     square[:n, :k] -= book.outside[:, None] - bonus
     np.maximum(square, bonus, out=square)
 
-    guess, holder, scratch = np.zeros((3, size), np.int64)
-    step = top // 16
+    guess, step = np.zeros(size, np.int64), top // 16
     while step > top >> 30:
-        bid_for_items(square, guess, holder, scratch, step, size // 128, work.stop)
+        core.bid_for_items(square, guess, step, size // 128, work.stop)
         guess = np.minimum(guess - guess.min(), top)
         step //= 4
 
     everyone, nothing = np.arange(size), np.zeros(size, np.int64)
     no_caps = np.full(size, 8 * top + 1)
     matching = Book(
-        size, size, square.ravel(), nothing, no_caps, guess,
-        book.starts, book.columns, everyone, everyone, False, 0, False,
-    )  # fmt: skip
-    trial = Workspace(size, size, work.stop)
+        size,
+        size,
+        square.ravel(),
+        outside=nothing,
+        caps=no_caps,
+        reserves=guess,
+        order=everyone,
+        ranks=everyone,
+    )
+    trial = core.Workspace(size, size, work.stop)
     start_from_shortlists(matching, trial, SHORTLIST)
-    trial.run(matching, 0, np.flatnonzero(trial.state.assignment < 0))
+    trial.run(matching, np.flatnonzero(trial.assignment < 0))
     if work.stop[0]:
         return
-    lower_prices(square, trial.state.price, trial.state.holder, scratch, work.stop)
+    core.lower_prices(square, trial)
 
-    holder = trial.state.holder[:k]
+    holder = trial.holder[:k]
     sold: Indices = np.flatnonzero(square[holder, np.arange(k)] > bonus)
-    state, winners = work.state, holder[sold]
-    state.price[:] = (trial.state.price[:k] + book.reserves) << book.shift
-    state.assignment[:], state.holder[:] = NOBODY, NOBODY
-    state.assignment[winners], state.holder[sold] = sold, winners
-    state.held_value[sold] = values[winners, sold] << book.shift
-    state.held_cap[sold] = (top + 1) << book.shift
+    winners = holder[sold]
+    work.start_at((trial.price[:k] + book.reserves) << book.shift)
+    work.assignment[winners], work.holder[sold] = sold, winners
+    work.held_value[sold] = values[winners, sold] << book.shift
+    work.held_cap[sold] = (top + 1) << book.shift

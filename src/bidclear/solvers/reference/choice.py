@@ -12,10 +12,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from bidclear.core.constants import PLACED_ITEMS
 from bidclear.model.infinitesimals import Exact
 from bidclear.solvers.reference.search import DUMMY, Problem, feasible_first_choices, utility
-
-PLACED_ITEMS = 64  # the largest market in which step 3 applies
 
 Graph = Mapping[int, Sequence[int]]
 

@@ -1,0 +1,109 @@
+"""From prices per impression to costs per click. The twin of `ExactAuction.charges`."""
+
+import cython
+from cython import bint, cast, cclass, cfunc, double, exceptval, final, nogil
+
+if not cython.compiled:
+    from bidclear.core.ads.entries import MOST_STEPS, clicks_of, reserve_of
+    from bidclear.core.ads.model import Ads, Survivors
+    from bidclear.core.ads.ticks import amounts_of
+    from bidclear.core.c import NAN, Int, Ints, Reals, Wide
+    from bidclear.core.constants import CLICKS, COST, CPC, FIRST_PRICE, NOBODY, VALUE
+    from bidclear.core.market.model import State
+    from bidclear.core.wide import gap_between, over, plus, split, ten_to, times
+
+_WIDE_NOISE = cython.declare(cython.const[cython.double], 1e-27)  # of a quotient of wide numbers
+
+
+@final
+@cclass
+class Bill:
+    """One auction's part of `Charges`."""
+
+    winners: Ints
+    amounts: Reals  # each row of them is as long as the lineup
+    totals: Reals
+    costs: Reals  # scratch: each slot's, as a wide number
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _amount_at(ads: Ads, survivors: Survivors, slot: Int, scale: Wide, price: Wide) -> Wide:
+    """The unrounded amount that a price is, if it is one ad's own and no sum. Else zero."""
+    for s in range(survivors.count):
+        amounts_of(ads, survivors, s, slot, scale, survivors.seen)
+        for at in range(4):
+            amount: Wide = survivors.seen[2 * at], survivors.seen[2 * at + 1]
+            if abs(gap_between(amount, price)) < 1:
+                return amount
+    return 0.0, 0.0
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _steps_paid(
+    ads: Ads, survivors: Survivors, s: Int, slot: Int, price: Int, scale: Wide, error: Int
+) -> float:
+    """The CPC in steps. NaN if a price that is `error` ticks off could give another."""
+    clicks = clicks_of(ads, survivors, s, slot)
+    per_step = times(clicks, scale)
+    paid: Wide = cast(double, price), cast(double, price - cast(Int, cast(double, price)))
+    steps, rest = split(over(paid, per_step), 1.0)
+    if error and abs(rest - 0.5) * per_step[0] <= error:
+        paid = _amount_at(ads, survivors, slot, scale, paid)
+        if paid[0] == 0:
+            return NAN
+        steps, rest = split(over(paid, per_step), 1.0)
+    if abs(rest - 0.5) <= (steps + 1) * _WIDE_NOISE:
+        rest = steps & 1  # halves go to the even step
+    cpc: float = max(cast(double, steps + (rest > 0.5)), survivors.floors[s])
+    reserve = reserve_of(ads, survivors, s, slot)
+    if reserve[0]:  # unlike a floor per click, it need not lie on a step
+        exact = over(reserve, clicks)
+        steps, rest = split(exact, 0.5)
+        cpc = max(cpc, cast(double, steps + (rest > exact[0] * _WIDE_NOISE)))
+    return cpc
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _is_between_floats(amount: Wide) -> bint:
+    """Whether it is so near the middle that either float may be the nearest, as 1e23 is."""
+    return amount[0] + amount[1] * (1 + 1e-9) != amount[0]
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def charge(
+    ads: Ads, survivors: Survivors, state: State, scale: Wide, error: Int, bill: Bill
+) -> bint:
+    """Fill in the bill. Returns False if prices `error` ticks off could give another."""
+    per_unit: Wide = ten_to(ads.decimals), 0.0
+    revenue: Wide = 0.0, 0.0
+    welfare: Wide = 0.0, 0.0
+    for j in range(ads.k):
+        bill.winners[j] = NOBODY
+        if state.holder[j] < 0:
+            continue
+        s = survivors.entered[state.holder[j] * ads.k + j]
+        cpc = survivors.offers[s]
+        if ads.mechanism != FIRST_PRICE:
+            cpc = _steps_paid(ads, survivors, s, j, state.price[j], scale, error)
+        clicks = clicks_of(ads, survivors, s, j)
+        per_step = over(clicks, per_unit)
+        cost = times(per_step, (cpc, 0.0))
+        value = times(per_step, (survivors.bids[2 * s], survivors.bids[2 * s + 1]))
+        if not cpc < MOST_STEPS or _is_between_floats(value):
+            return False
+        revenue, welfare = plus(revenue, cost), plus(welfare, value)
+        bill.winners[j] = survivors.rows[s]
+        bill.costs[2 * j], bill.costs[2 * j + 1] = cost
+        amounts = bill.amounts + ads.row + survivors.rows[s]
+        amounts[CPC * ads.rows], amounts[CLICKS * ads.rows] = cpc / per_unit[0], clicks[0]
+        amounts[COST * ads.rows], amounts[VALUE * ads.rows] = cost[0], value[0]
+    bill.totals[0], bill.totals[1] = revenue[0], welfare[0]
+    return not _is_between_floats(welfare)

@@ -1,0 +1,195 @@
+"""What Python calls: a loop over a lineup's auctions, and the steps for each."""
+
+from typing import Any
+
+import cython
+from cython import bint, cast, cfunc, exceptval, nogil
+
+from bidclear.core.records import Charges, Indices, Lineup, Rules
+
+if not cython.compiled:
+    from bidclear.core.ads.budgets import apply_budgets, record_costs
+    from bidclear.core.ads.charges import Bill, charge
+    from bidclear.core.ads.doubts import (
+        amounts_nearly_tie,
+        error_bound,
+        prices_nearly_tie,
+        winners_could_swap,
+    )
+    from bidclear.core.ads.entries import FACTOR, read_amounts, read_factors
+    from bidclear.core.ads.mechanisms import fill_from_top, find_least_prices
+    from bidclear.core.ads.model import Ads, Survivors, move_to, sort_by, view_lineup
+    from bidclear.core.ads.shortlist import shortlist, sieve_for
+    from bidclear.core.ads.stand_ins import lower_stand_ins
+    from bidclear.core.ads.ticks import add_position_goals, choose_scale, fill_book
+    from bidclear.core.c import Int, Stop, cnp
+    from bidclear.core.constants import EQUILIBRIUM, FIRST_PRICE, GSP, NOBODY, PLACED_ITEMS, VCG
+    from bidclear.core.market.floors import allot_round
+    from bidclear.core.market.model import BookView, State, allot_state
+    from bidclear.core.memory import (
+        Memory,
+        fill,
+        ints,
+        new_array,
+        reals,
+        writable_ints,
+        writable_reals,
+    )
+
+
+@cfunc
+@nogil
+def _make_room(survivors: Survivors, book: BookView, ads: Ads, n: Int, memory: Memory) -> bint:
+    k, pairs = ads.k, n * ads.k
+    survivors.bids, survivors.offers = reals(memory, 2 * n), reals(memory, n)
+    survivors.values, survivors.caps, survivors.floors = (
+        reals(memory, n),
+        reals(memory, n),
+        reals(memory, n),
+    )
+    survivors.quality, survivors.seen = reals(memory, FACTOR * n), reals(memory, 8 * n + 2)
+    survivors.rates = reals(memory, FACTOR * max(n * ads.rates.per_ad, k))
+    survivors.reserves = reals(memory, FACTOR * max(n * ads.reserves.per_ad, k))
+    survivors.entered, survivors.has_shared = ints(memory, pairs), False
+    book.values, book.caps, book.reserves = (
+        ints(memory, pairs),
+        ints(memory, pairs),
+        ints(memory, pairs),
+    )
+    book.k, book.pair_caps, book.outside = k, True, ints(memory, n)
+    book.order = book.ranks = ints(memory, n)
+    return True
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _read_survivors(ads: Ads, survivors: Survivors, by_offer: bint) -> bint:
+    """Returns whether all their terms are within reach."""
+    if ads.owners:
+        sort_by(ads.owners, survivors.rows, survivors.count)
+    has_rates: bint = survivors.has_shared and not (ads.rates.per_ad or ads.rates.per_auction)
+    has_reserves: bint = survivors.has_shared and not (
+        ads.reserves.per_ad or ads.reserves.per_auction
+    )
+    survivors.has_shared = (
+        has_rates or read_factors(ads.rates, survivors, ads.k, survivors.rates)
+    ) and (has_reserves or read_factors(ads.reserves, survivors, ads.k, survivors.reserves))
+    return (
+        survivors.has_shared
+        and read_amounts(ads, survivors, by_offer)
+        and read_factors(ads.quality, survivors, 1, survivors.quality)
+        and lower_stand_ins(ads, survivors)
+    )
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _bits_for_priority(survivors: Survivors) -> Int:
+    """The bits below a tick that break ties between caps."""
+    capped: bint = False
+    for s in range(survivors.count):
+        capped |= survivors.caps[s] <= survivors.values[s]
+    shift: Int = 0
+    while capped and survivors.count >> shift:
+        shift += 1
+    return shift
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _settle(
+    ads: Ads, survivors: Survivors, book: BookView, opened: BookView, state: State, bill: Bill
+) -> bint:
+    """Fill in the bill, or return False if the auction needs the exact engine or was stopped."""
+    mechanism = ads.mechanism
+    if not _read_survivors(ads, survivors, mechanism != EQUILIBRIUM):
+        return False
+    book.shift = _bits_for_priority(survivors) if ads.priority else 0
+    scale, fit = choose_scale(ads, survivors, book.shift)
+    rounded: bint = fill_book(ads, survivors, scale, fit, book)
+    if rounded and amounts_nearly_tie(ads, survivors, scale):
+        return False
+    if mechanism in (GSP, FIRST_PRICE):
+        fill_from_top(book, state)
+    else:
+        if mechanism == VCG:  # it clears without floors, and only then charges at least them
+            fill(book.reserves, book.n * book.k, 0)
+        elif ads.positions_per_ad or ads.positions[0]:
+            add_position_goals(ads, survivors, book)
+        find_least_prices(book, opened, state, ads.priority)
+        if ads.stop[0] or (rounded and prices_nearly_tie(book, state)):
+            return False
+        if book.k > PLACED_ITEMS and winners_could_swap(book, state):
+            return False
+        for j in range(book.k):
+            state.price[j] >>= book.shift
+    return charge(ads, survivors, state, scale, error_bound(ads.k) * rounded, bill)
+
+
+def clear_auctions(
+    lineup: Lineup,
+    rules: Rules,
+    charges: Charges,
+    first: Int,
+    last: Int,
+    spends: bint,
+    stop: Indices,
+) -> Int:
+    """Clear auctions `first` to `last` into `charges`, whose amounts must be zero.
+
+    It ends early at one that needs the exact engine, or once `stop` is set, and returns the first
+    auction that is not done. If it `spends`, each is charged to the ledger before the next.
+    """
+    memory = Memory()
+    ads = view_lineup(lineup, first, last, memory)
+    ads.mechanism, ads.priority = rules.code, rules.priority
+    sieve, survivors, state, bill = sieve_for(ads, memory), Survivors(), State(), Bill()
+    book, opened = BookView(), BookView()
+    k, survivors.rows = ads.k, sieve.rows
+    ads.stop = state.stop = cast(Stop, writable_ints(stop, 1))
+    winners = writable_ints(charges.winners, last * k)
+    bill.amounts = writable_reals(charges.amounts, 4 * ads.rows + 2 * last)
+    bill.costs = reals(memory, 2 * k)
+    room: Int = 0
+    with nogil:
+        while first < last:
+            bill.winners, bill.totals = winners + first * k, bill.amounts + 4 * ads.rows + 2 * first
+            survivors.count = 0
+            if move_to(ads, first):
+                if ads.accounts:
+                    apply_budgets(ads)
+                survivors.count = shortlist(ads, sieve)
+            if survivors.count > room:
+                room = min(max(survivors.count, 2 * room), ads.most)
+                _make_room(survivors, book, ads, room, memory)
+                allot_round(opened, room, k, room * k, memory)
+                allot_state(state, room, k, memory)
+            if not survivors.count:
+                fill(bill.winners, k, NOBODY)
+            elif ads.stop[0] or not _settle(ads, survivors, book, opened, state, bill):
+                break
+            elif ads.accounts:
+                record_costs(ads, bill, spends)
+            first += 1
+    return first
+
+
+def shortlist_rows(lineup: Lineup, first: Int, last: Int, stop: Indices) -> Any:
+    """The rows of these auctions that can win or set a price, in order."""
+    memory = Memory()
+    ads = view_lineup(lineup, first, last, memory)
+    sieve, most = sieve_for(ads, memory), ads.starts[last] - ads.starts[first]
+    ads.stop, kept = cast(Stop, writable_ints(stop, 1)), new_array(most, cnp.NPY_INT64)
+    rows = writable_ints(kept, most)
+    count: Int = 0
+    with nogil:
+        for auction in range(first, last):
+            if move_to(ads, auction):
+                if ads.accounts:
+                    apply_budgets(ads)
+                for s in range(shortlist(ads, sieve)):
+                    rows[count], count = ads.row + sieve.rows[s], count + 1
+    return kept[:count]

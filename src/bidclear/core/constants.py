@@ -1,0 +1,40 @@
+"""Numbers that the core shares with the rest of the package. The build makes them C constants."""
+
+DIGITS = 12  # significant ones, to which floats are read
+NOISE = 4e-15  # of the largest amount: what a few float operations can lose
+MOST_DECIMALS = 300
+ROOM = 2**61  # ticks. The kernels add up to three amounts, and that still fits 64 bits.
+NO_BID = -1  # as a value in ticks
+NOBODY = -1  # as a bidder, or as the item of one who has none
+
+PLACED_ITEMS = 64  # the largest market in which indifferent winners are placed by priority
+FEW_ITEMS = 64  # with fewer, picking the strongest bidders one by one is quicker than sorting
+TALL = 8  # bidders for each item; past this, most fail one pass over their row
+
+# What rounding a market found, as bits.
+INVALID = 1
+ROUNDED = 2
+VANISHED = 4  # a positive amount became zero
+BEYOND = 8  # a finite cap or reserve lies above the largest amount
+UNUSUAL_TICK = 16  # floats cannot divide by it exactly, or it is so coarse as to round integers
+NOT_CLEARED = INVALID | VANISHED | UNUSUAL_TICK  # a batch leaves such a market to `solve`
+
+# The terms of an ad auction, in the order of `Lineup.floats`.
+BIDS, CAPS, FLOORS, QUALITY, RATES, RESERVES = range(6)
+MOST_CPC_DECIMALS = 12
+
+# How a term's floats are to be read. Zero or more stands for exact numbers with so many decimals.
+FLOAT = -1  # to 12 digits
+NARROW = -2  # as the float32 prints
+FRACTION = -3  # exact, but no decimal: the floats serve only to shortlist
+EXTREME = -4  # exact, and too large or small for floats to stand for
+
+EQUILIBRIUM, GSP, VCG, FIRST_PRICE = range(4)  # in the order of `ads.mechanisms.MECHANISMS`
+CPC, CLICKS, COST, VALUE = range(4)  # the rows of `Charges.amounts`
+
+# The columns of a ledger: the budget that is left, as a wide number, then two floats.
+LEFT, MULTIPLIER, EXPECTED, LEDGER_COLUMNS = 0, 2, 3, 4
+# What a budget did to an ad, as bits: scaled its bid, lowered its cap, or kept it out.
+PACED, HELD_BACK, OUT = 1, 2, 4
+# Of a step. What is left of a budget is a wide number, whose own rounding must not cost a step.
+WHOLE_FROM = 1 - 1e-9

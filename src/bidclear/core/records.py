@@ -1,0 +1,159 @@
+"""What the core takes and gives. The exact engines work on the same records."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidclear.core.constants import FLOAT, LEDGER_COLUMNS, MOST_DECIMALS
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+NO_INDICES: Indices = np.zeros(0, np.int64)
+PROFIT_ONLY: Flags = np.zeros(1, bool)
+ALL_ELIGIBLE: Flags = np.zeros(0, bool)
+MISSING = (-math.inf, math.inf, 0.0, 1.0, 0.0, 0.0)  # what an empty entry of each term stands for
+
+# POWERS_OF_TEN[e] is the float nearest to 10**e, for negative e too.
+POWERS_OF_TEN = np.array(
+    [float(f"1e{e}") for e in (*range(MOST_DECIMALS + 1), *range(-MOST_DECIMALS, 0))]
+)
+
+
+def wide_ratio(top: int, bottom: int) -> tuple[float, float]:
+    """A fraction as a wide number: the nearest float, and what that misses by."""
+    nearest = top / bottom
+    held, per = nearest.as_integer_ratio()
+    return nearest, (top * per - held * bottom) / (bottom * per)
+
+
+class NotPlainError(Exception):
+    """The core's reader leaves these arguments to the exact one, which names any fault."""
+
+
+class InvalidEntryError(Exception):
+    """A float is NaN, negative or infinite. Whoever read it knows how to name its place."""
+
+
+class Book(NamedTuple):
+    """A market in ticks, laid out as in `Grid` and `Pairs`."""
+
+    n: int
+    k: int
+    values: Indices
+    outside: Indices
+    caps: Indices
+    reserves: Indices
+    order: Indices  # the bidders by priority
+    ranks: Indices  # each bidder's place in `order`
+    starts: Indices = NO_INDICES
+    columns: Indices = NO_INDICES
+    pair_caps: bool = False
+    floors: bool = False
+    shift: int = 0  # above 0 under priority
+
+    @property
+    def sparse(self) -> bool:
+        return self.starts.size > 0
+
+
+class Batch(NamedTuple):
+    """Small dense markets. Each array has a flat row for each market, or one row for all."""
+
+    n: int
+    k: int
+    amounts: Sequence[Floats]  # values, outside options, caps and reserves; no columns for none
+    orders: Indices
+    pair_caps: bool
+    floors: bool
+    shift: int
+
+
+class BatchResults(NamedTuple):
+    assignment: Indices
+    winners: Indices
+    prices: Floats
+    utilities: Floats
+    revenue: Floats
+    welfare: Floats
+
+
+class Arguments(NamedTuple):
+    """An ad auction as the caller gave it. The first six are a lineup's terms."""
+
+    bids: Any
+    max_cpc: Any = None
+    min_cpc: Any = None
+    quality: Any = None
+    click_rates: Any = None
+    reserve_prices: Any = None
+    goals: Any = None
+    advertisers: Any = None
+    eligible: Any = None
+    cpc_decimals: Any = 6
+
+
+class Form(NamedTuple):
+    """What a term's floats stand for."""
+
+    reading: int = FLOAT
+    low_bits: Indices = NO_INDICES  # of each exact entry times `10**reading`
+    exact: Any = None  # the exact entries, whose `take(indices)` gives `Numbers`
+    per_auction: bool = False
+    is_checked: bool = False  # and in nobody else's hands. Any others the core copies, then checks.
+
+
+class Limits(NamedTuple):
+    """The budgets that a lineup is cleared under. Clearing writes to the last two."""
+
+    accounts: Indices  # each row's row of the ledger, or -1; empty once they have been applied
+    ledger: Floats
+    entered: Floats  # for each row the bid that it enters, then its cap, then what was changed
+
+
+NO_LIMITS = Limits(NO_INDICES, np.zeros((0, LEDGER_COLUMNS)), np.zeros((3, 0)))
+
+
+class Lineup(NamedTuple):
+    """Ad auctions for k slots each. Ads are rows, and an auction's rows lie together.
+
+    Each term is flat, with an entry for all, for each auction, or for each ad. Rates and reserves
+    have k entries where the others have one, though one reserve may serve all slots.
+    """
+
+    starts: Indices  # each auction's first row, then the number of rows
+    k: int
+    cpc_decimals: int
+    floats: Sequence[Floats]  # for each term, the nearest to its entries
+    forms: Sequence[Form]
+    owners: Indices = NO_INDICES  # equal for one advertiser's ads, and lower for higher priority
+    positions: Flags = PROFIT_ONLY  # who has a position goal; one entry serves all
+    eligible: Flags = ALL_ELIGIBLE  # k for each row, or empty
+    advertisers: Sequence[Hashable] | None = None  # each row's, if a single auction names them
+    limits: Limits = NO_LIMITS
+    is_extreme: bool = False  # some term is, so only the exact engine can clear it
+
+
+class Rules(NamedTuple):
+    mechanism: str
+    ties: str
+    code: int  # the mechanism, for the core
+    priority: bool
+
+
+class Charges(NamedTuple):
+    """The result for a lineup of b auctions. Each float is the nearest to the exact amount."""
+
+    winners: Indices  # k for each auction: the ad, counted within the auction, or -1
+    amounts: Floats  # CPC, CLICKS, COST and VALUE for each row; then b × (revenue, welfare)
+    exact: dict[int, Any]  # the sales of the auctions that the exact engine cleared
+
+    def by_row(self, rows: int) -> Floats:
+        return self.amounts[: 4 * rows].reshape(4, rows)
+
+    def totals(self, rows: int) -> Floats:
+        return self.amounts[4 * rows :].reshape(-1, 2)

@@ -3,8 +3,6 @@
 Bytes become cells (`formats`), then known columns (`tables`), then a market or ads (`layouts`).
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
@@ -27,7 +25,7 @@ def read_market(
     items: str | Iterable[str] | None = None,
     ignore: str | Iterable[str] | None = None,
     keep: str | Iterable[str] | None = None,
-) -> Market:
+) -> "Market":
     """Read a market from a long or wide table, or from a JSON market.
 
     What the reader skips or assumes, it reports as a `UserWarning`.
@@ -42,7 +40,7 @@ def read_market(
         missing: One or more markers for empty cells. Rows left without a bidder are skipped.
         items: The names of a wide table's items, or "rows" if each row is an item.
         ignore: The headers of columns, or the labels of a wide table's rows, to leave out.
-        keep: Those of rows and columns that are bidders or items, whatever they look like.
+        keep: The labels of rows and columns that are bidders or items, whatever they look like.
 
     Raises:
         InputError: For a file that is ambiguous or wrong. It names the row, column and cure.

@@ -55,7 +55,7 @@ def numbered(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
 def with_rows(
     columns: Sequence[pl.Series], rows: Sequence[int] | pl.Series | NDArray[np.int64]
 ) -> pl.DataFrame:
-    """A frame of the columns and ROW. It needs no query, which would cost a small file dearly."""
+    """A frame of the columns and ROW. For a small file, `with_columns` would be far slower."""
     return pl.DataFrame([*columns, pl.Series(ROW, rows, pl.Int64)])
 
 
@@ -67,7 +67,7 @@ def trimmed(text: pl.Series, empty: Sequence[str] = ()) -> pl.Series:
 
 
 def tidy_names(text: pl.Series) -> pl.Series:
-    """Names that look the same made the same: one form of each accent, one kind of space."""
+    """Make names that look alike equal, with one form of each accent and one kind of space."""
     if text.str.len_bytes().sum() == text.str.len_chars().sum():
         return text
     spaced = text.str.strip_prefix(TRUE_NUMBER).str.replace_all("\u00a0", " ", literal=True)

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 from bidclear.errors import InputError
@@ -63,7 +64,8 @@ def _newlines(text: bytes) -> bytes:
 def as_utf8(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
     """Decode a stream: by its mark, by the `encoding` given, or by its look."""
     first = next(blocks, b"")
-    encoding = _marked_encoding(first) or encoding or _unmarked_utf16(first)
+    marked = (page for mark, page in _BYTE_ORDER_MARKS.items() if first.startswith(mark))
+    encoding = next(marked, None) or encoding or _unmarked_utf16(first)
     decoder = None
     line = 1
     for block in chain([first], blocks, [b""]):
@@ -85,10 +87,6 @@ def as_utf8(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterato
         line += text.count(b"\n")
 
 
-def _marked_encoding(start: bytes) -> str | None:
-    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
-
-
 def _unmarked_utf16(start: bytes) -> str | None:
     even, odd = start[0:400:2], start[1:400:2]
     if odd.count(0) > len(odd) / 2 > even.count(0):
@@ -99,29 +97,27 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _guess(name: str, block: bytes) -> str:
-    try:
+    with suppress(UnicodeDecodeError):
         codecs.getincrementaldecoder("utf-8")().decode(block)
-    except UnicodeDecodeError:
-        pass
-    else:
         return "utf-8"
     if len(_BINARY.findall(block[:4096])) > 20:
         raise InputError(f"{name}: this is not text. Save it as CSV, xlsx, Parquet or JSON.")
     start = max(len(block) - len(block.lstrip(bytes(range(128)))) - 20, 0)
     words = list(dict.fromkeys(_FOREIGN_WORD.findall(block[start : start + 2**18])))
-    western = [word.decode("cp1252", "replace") for word in words]
     if any(_UTF8_LETTER.search(word) and _is_utf8(word) for word in words) and (
         2 * sum(map(_is_utf8, words)) >= len(words)
     ):
         return "utf-8"  # with stray bytes, which decoding will point at
-    if not any(map(_NOT_WESTERN.search, western)):
-        notify(
-            name,
-            f"read in the encoding cp1252 (Western Windows), giving {quoted(western[0])}. "
-            "If that is wrong, name another with --encoding.",
-        )
-        return "cp1252"
-    return _guess_code_page(name, words)
+    if any(_NOT_WESTERN.search(word.decode("cp1252", "replace")) for word in words):
+        page = title = _guess_code_page(name, words)
+    else:
+        page, title = "cp1252", "cp1252 (Western Windows)"
+    notify(
+        name,
+        f"read in the encoding {title}, giving {quoted(words[0].decode(page, 'replace'))}. "
+        "If that is wrong, name another with --encoding.",
+    )
+    return page
 
 
 def _guess_code_page(name: str, words: list[bytes]) -> str:
@@ -129,12 +125,6 @@ def _guess_code_page(name: str, words: list[bytes]) -> str:
 
     best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
     if best is not None and best.coherence >= 0.3 and not best.chaos:
-        sample = quoted(words[0].decode(best.encoding, "replace"))
-        notify(
-            name,
-            f"read in the encoding {best.encoding}, giving {sample}. "
-            "If that is wrong, name another with --encoding.",
-        )
         return best.encoding
     likely = ["cp1250", "cp1251", "cp1252", "gbk", "cp932", "cp949"]
     readings = ", ".join(

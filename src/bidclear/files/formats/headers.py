@@ -65,7 +65,7 @@ def find_header(rows: Sequence[Row], known: Mapping[str, str]) -> Header | None:
 def refuse_low_header(
     name: str, header: Header | None, rows: Iterable[Row], known: Mapping[str, str]
 ) -> None:
-    """Where the first of a table's `rows` gave a poor header, look for the true one below them."""
+    """If the top rows gave a poor header, refuse a table whose true one lies further down."""
     named, titled = (header.known, sum(map(bool, header.cells))) if header else (0, 0)
     if named > 1 or (named and titled > 2):
         return

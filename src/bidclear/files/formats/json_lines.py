@@ -2,10 +2,10 @@
 
 import io
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import chain, islice
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import polars as pl
 
@@ -15,20 +15,15 @@ from bidclear.files.formats.json_text import check_depth, unique_keys
 from bidclear.files.formats.spelling import TRUE_NUMBER, key
 from bidclear.files.options import quoted
 
-# A member that Polars would read as a float. Text that starts like one, as ":1.5," does, comes
-# out as invalid JSON, and is left to Python.
+# A number that Polars would read as a float, and so is put in quotes first. Where this matches
+# inside text, as in ":1.5,", the line becomes invalid JSON, and Python parses the original.
 _INEXACT = (
     r'([^\\]"[ \t]*:)[ \t]*'
     r"(-?(?:(?:0|[1-9][0-9]*)(?:\.[0-9]+(?:[eE][-+]?[0-9]+)?|[eE][-+]?[0-9]+)|[1-9][0-9]{18,}))"
 )
 
 
-def open_json_lines(
-    name: str,
-    chunks: Iterator[bytes],
-    known: Mapping[str, str],
-    fraction_read: Callable[[], float | None],
-) -> Source:
+def open_json_lines(name: str, chunks: Iterator[bytes], known: Mapping[str, str]) -> Source:
     """The columns are the keys in the first chunk."""
     first = _Chunk(name, next(chunks), 1)
     keys = first.keys()
@@ -48,7 +43,7 @@ def open_json_lines(
             yield chunk.frame(wanted)
             line = chunk.next_line
 
-    return Source(name, list(map(tidy_name, keys)), batches, fraction_read=fraction_read)
+    return Source(name, list(map(tidy_name, keys)), batches)
 
 
 class _Chunk:
@@ -98,7 +93,7 @@ class _Chunk:
         return with_rows(columns, list(self._records))
 
     def _has_only(self, keys: Sequence[str]) -> bool:
-        """Counting is several times quicker than parsing."""
+        """Whether the lines have no other keys. Counting is far quicker than parsing."""
         return b'" :' not in self._text and self._text.count(b'":') == sum(map(self._count, keys))
 
     def _count(self, member: str) -> int:
@@ -115,7 +110,7 @@ class _Chunk:
         frame = pl.read_ndjson(b" " + text, schema=dict.fromkeys(wanted.values(), pl.String))
         return with_rows([frame[each].alias(title) for title, each in wanted.items()], rows)
 
-    def _parse(self, most: int | None = None) -> dict[int, dict[str, Any]]:
+    def _parse(self, most: int | None = None) -> dict[int, dict[str, object]]:
         """Each line's object, by the line's number: of all lines, or the first `most`."""
         records = {}
         for line, raw in enumerate(islice(io.BytesIO(self._text), most), self._line):

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _FRACTION = re.compile(r"[+-]?[0-9]+/0*[1-9][0-9]*")
 
 
-def load_json(name: str, text: bytes) -> Any:
+def load_json(name: str, text: bytes) -> object:
     """Parse UTF-8. Numbers become int or Decimal; only NaN and the infinities are floats."""
     check_depth(name, text)
     try:
@@ -45,7 +44,7 @@ def load_json(name: str, text: bytes) -> Any:
         raise InputError(f"{name}: a number has too many digits. Round it.") from None
 
 
-def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     """An object's members. The caller adds the place to the error for a repeated key."""
     found = dict(pairs)
     if len(found) < len(pairs):
@@ -64,7 +63,7 @@ def check_depth(name: str, text: bytes) -> None:
         )
 
 
-def check_version(name: str, document: Mapping[str, Any], newest: int = VERSION) -> None:
+def check_version(name: str, document: Mapping[str, object], newest: int = VERSION) -> None:
     """Refuse a market or an outcome in a format that this release does not know."""
     version, known = document.get("version", VERSION), range(1, newest + 1)
     if isinstance(version, bool) or version not in (*known, *map(str, known)):
@@ -100,15 +99,11 @@ def exact_number(cell: object) -> int | Decimal | Fraction:
     return cell
 
 
-def dump_json(document: object) -> str:
+def dump_json(value: object, indent: str = "") -> str:
     """JSON in which a Fraction or Decimal is a number with its exact digits.
 
     A Fraction under KEY with no finite decimal form is rounded, and joined by `KEY_exact`.
     """
-    return _dump(document, "")
-
-
-def _dump(value: object, indent: str) -> str:
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=not value.isprintable())
     if isinstance(value, Fraction):
@@ -116,16 +111,16 @@ def _dump(value: object, indent: str) -> str:
     if isinstance(value, Decimal):
         return show(Fraction(value))
     if isinstance(value, np.generic | np.ndarray):
-        return _dump(value.tolist(), indent)
+        return dump_json(value.tolist(), indent)
     inner = indent + "  "
     if isinstance(value, Mapping):
         ends, members, parts = "{}", list(value.values()), []
         for key, member in value.items():
-            parts.append(f"{_dump(str(key), '')}: {_dump(member, inner)}")
+            parts.append(f"{dump_json(str(key))}: {dump_json(member, inner)}")
             if isinstance(member, Fraction) and not is_decimal(member):
-                parts.append(f'{_dump(f"{key}_exact", "")}: "{member}"')
+                parts.append(f'{dump_json(f"{key}_exact")}: "{member}"')
     elif isinstance(value, list | tuple):
-        ends, members, parts = "[]", list(value), [_dump(member, inner) for member in value]
+        ends, members, parts = "[]", list(value), [dump_json(member, inner) for member in value]
     else:
         return "null" if value is None else json.dumps(value, allow_nan=False)
     if any(isinstance(member, dict | list | tuple) for member in members):

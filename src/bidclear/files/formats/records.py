@@ -29,11 +29,8 @@ def open_frame(frame: Any) -> Source:
             )
         if any(frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-    header = (
-        _from_query(frame.collect_schema).names()
-        if isinstance(frame, pl.LazyFrame)
-        else frame.columns
-    )
+    is_lazy = isinstance(frame, pl.LazyFrame)
+    header = _from_query(frame.collect_schema).names() if is_lazy else frame.columns
     fraction = 0.0
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -44,14 +41,25 @@ def open_frame(frame: Any) -> Source:
             fraction = min((start + BATCH_ROWS) / max(wanted.height, 1), 1.0)
             yield numbered(wanted.slice(start, BATCH_ROWS), start)
 
-    return typed_source(_FRAME, header, batches, lambda: fraction)
+    titles = [tidy_name(str(title)) for title in header]
+    return Source(_FRAME, titles, batches, is_typed=True, fraction_read=lambda: fraction)
 
 
 def _wanted_columns(frame: Any, positions: Sequence[int]) -> pl.DataFrame:
     if isinstance(frame, pl.LazyFrame):
         return _from_query(frame.select(pl.nth(at).alias(str(at)) for at in positions).collect)
-    take = frame.to_series if isinstance(frame, pl.DataFrame) else _pandas_column(frame)
-    return pl.DataFrame({str(at): take(at) for at in positions})
+    if isinstance(frame, pl.DataFrame):
+        return pl.DataFrame({str(at): frame.to_series(at) for at in positions})
+    return pl.DataFrame({str(at): _from_pandas(frame.iloc[:, at]) for at in positions})
+
+
+def _from_pandas(column: Any) -> pl.Series:
+    if column.dtype.kind in "iuf" and not hasattr(column.dtype, "na_value"):
+        return pl.Series(column.to_numpy(), nan_to_null=True)
+    cells = column.astype(object).where(column.notna(), None).tolist()
+    if column.dtype.kind in "iuf" or all(isinstance(cell, float | None) for cell in cells):
+        return pl.Series(cells)
+    return pl.Series([_text(cell) for cell in cells], dtype=pl.String)
 
 
 def _from_query(run: Callable[[], _T]) -> _T:
@@ -80,17 +88,6 @@ def refuse_wild_dates(
                 )
 
 
-def typed_source(
-    name: str,
-    columns: Sequence[object],
-    batches: Callable[[Sequence[int]], Iterator[pl.DataFrame]],
-    fraction_read: Callable[[], float],
-) -> Source:
-    """A table whose columns have types."""
-    header = [tidy_name(str(column)) for column in columns]
-    return Source(name, header, batches, is_typed=True, fraction_read=fraction_read)
-
-
 def open_records(name: str, records: Sequence[object]) -> Source:
     """A JSON array of objects, one a row."""
     rows = [record for record in records if isinstance(record, dict)]
@@ -112,16 +109,3 @@ def _text(cell: object) -> str | None:
     if isinstance(cell, Decimal):
         return f"{TRUE_NUMBER}{cell}"
     return None if cell is None else str(cell)
-
-
-def _pandas_column(frame: Any) -> Callable[[int], pl.Series]:
-    def take(position: int) -> pl.Series:
-        column = frame.iloc[:, position]
-        if column.dtype.kind in "iuf" and not hasattr(column.dtype, "na_value"):
-            return pl.Series(column.to_numpy(), nan_to_null=True)
-        cells = column.astype(object).where(column.notna(), None).tolist()
-        if column.dtype.kind in "iuf" or all(isinstance(cell, float | None) for cell in cells):
-            return pl.Series(cells)
-        return pl.Series([_text(cell) for cell in cells], dtype=pl.String)
-
-    return take

@@ -79,7 +79,8 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
         stored = path if file.size > len(first) and not file.is_gzipped else None
         source = open_parquet(name, stored or _gather(name, whole, limits.table_bytes()))
         return _sparing(source, options.ignore)
-    return _open_text(file, as_utf8(name, whole, options.encoding), known)
+    text = _open_text(name, as_utf8(name, whole, options.encoding), known)
+    return text if isinstance(text, Document) else replace(text, fraction_read=file.fraction_read)
 
 
 def open_served(
@@ -92,7 +93,7 @@ def open_served(
 
 
 def _sparing(source: Source, ignored: Sequence[str]) -> Source:
-    """A wide table is read whole. If it cannot be, the columns under --ignore count as empty."""
+    """If the columns cannot all be read, try again with those under --ignore left empty."""
     keys = {key(title) for entry in ignored for title in (entry, *entry.split(","))} - {""}
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -115,44 +116,42 @@ def _sparing(source: Source, ignored: Sequence[str]) -> Source:
     return replace(source, batches=batches) if keys else source
 
 
-def _open_text(
-    file: "_File", blocks: Iterator[bytes], known: Mapping[str, str]
-) -> Source | Document:
+def _open_text(name: str, blocks: Iterator[bytes], known: Mapping[str, str]) -> Source | Document:
     first = next(blocks)
     blocks = chain([first], blocks)
     start = first.lstrip()[:200]
     if is_served(start):
         raise ServedLogError(
-            f"{file.name}: this is a log of `bidclear serve`. Give it to `bidclear replay`, "
+            f"{name}: this is a log of `bidclear serve`. Give it to `bidclear replay`, "
             "with no other kind of file."
         )
-    ending = file.name.lower().removesuffix(".gz")
+    ending = name.lower().removesuffix(".gz")
     is_lines = ending.endswith((".jsonl", ".ndjson"))
     looks_like_json = start[:1] in (b"{", b"[") and start[1:].lstrip()[:1] in _JSON_OPENINGS
     if start and (is_lines or ending.endswith(".json") or looks_like_json):
-        chunks = whole_lines(file.name, blocks, max(limits.LINE_BYTES, limits.DOCUMENT_BYTES))
-        return _open_json(file, chunks, known, is_lines=is_lines)
+        chunks = whole_lines(name, blocks, max(limits.LINE_BYTES, limits.DOCUMENT_BYTES))
+        return _open_json(name, chunks, known, is_lines=is_lines)
     claim_polars()
-    chunks = whole_lines(file.name, blocks, limits.LINE_BYTES)
-    return open_delimited(file.name, chunks, known, file.fraction_read)
+    chunks = whole_lines(name, blocks, limits.LINE_BYTES)
+    return open_delimited(name, chunks, known)
 
 
 def _open_json(
-    file: "_File", chunks: Iterator[bytes], known: Mapping[str, str], *, is_lines: bool
+    name: str, chunks: Iterator[bytes], known: Mapping[str, str], *, is_lines: bool
 ) -> Source | Document:
     first = next(chunks)
     chunks = chain([first], chunks)
     line, _, rest = first.lstrip().partition(b"\n")
     if rest.strip() and (is_lines or _is_object(line)):
         claim_polars()
-        return open_json_lines(file.name, chunks, known, file.fraction_read)
-    content = load_json(file.name, _gather(file.name, chunks, limits.DOCUMENT_BYTES))
+        return open_json_lines(name, chunks, known)
+    content = load_json(name, _gather(name, chunks, limits.DOCUMENT_BYTES))
     if isinstance(content, dict) and any(
         isinstance(each, list | dict) for each in content.values()
     ):
-        return Document(file.name, content)
+        return Document(name, content)
     claim_polars()
-    return open_records(file.name, content if isinstance(content, list) else [content])
+    return open_records(name, content if isinstance(content, list) else [content])
 
 
 def _is_object(line: bytes) -> bool:
@@ -175,7 +174,7 @@ def _gather(name: str, blocks: Iterator[bytes], most: int) -> bytes:
 
 
 def _read(stream: BinaryIO, size: int) -> bytes:
-    """Polars makes system calls resume after Ctrl-C, so never block on a pipe or a terminal."""
+    """Poll a pipe or a terminal. Once Polars is loaded, Ctrl-C does not end a blocked read."""
     if os.name != "posix" or stream.seekable() or not isinstance(stream, io.BufferedReader):
         return stream.read(size)
     block = bytearray()
@@ -194,9 +193,9 @@ class _File:
         self.name = name
         self.is_gzipped = False
         self._path = path
-        self.size = 0  # unless it is a regular file, and has been opened
+        self.size = 0  # known only for a regular file, once it is open
         self._done = 0
-        self._has_ended = False  # a terminal says so only once
+        self._has_ended = False  # a terminal reports the end only once
 
     def fraction_read(self) -> float | None:
         return min(self._done / self.size, 1.0) if self.size else None

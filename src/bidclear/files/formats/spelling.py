@@ -29,9 +29,8 @@ _UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$
 
 def is_number(text: pl.Series) -> pl.Series:
     """Which trimmed cells have the look of an amount."""
-    return text.str.strip_prefix(TRUE_NUMBER).str.contains(NUMBER_PARTS) & text.str.contains(
-        "[0-9]"
-    )
+    has_digits = text.str.contains("[0-9]")
+    return text.str.strip_prefix(TRUE_NUMBER).str.contains(NUMBER_PARTS) & has_digits
 
 
 def looks_like_number(cell: str) -> bool:

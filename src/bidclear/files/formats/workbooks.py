@@ -22,8 +22,7 @@ from bidclear.files.formats.headers import (
     refuse_low_header,
     without_repeated_headers,
 )
-from bidclear.files.formats.sheet_cells import UNCALCULATED, Conventions, Mender, check_area
-from bidclear.files.formats.sheet_dates import date_styles
+from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area
 from bidclear.files.formats.spelling import TRUE_NUMBER, key
 from bidclear.files.options import listed, notify, quoted
 from bidclear.model.wording import counted
@@ -42,7 +41,6 @@ _DAMAGE = (
 _OTHER_ARCHIVES = {"xl/workbook.bin": "an xlsb workbook", "content.xml": "an OpenDocument file"}
 _SHARED_PART = re.compile(r"(?i)(xl/)?(_rels/)?[^/]+")
 _AMOUNT_COLUMNS = {"value", "bid", "price"}  # a long table has one of these
-_STYLES = "xl/styles.xml"
 _RECALCULATE = (
     "Recalculate the workbook and save it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice)."
 )
@@ -97,7 +95,7 @@ def _table(name: str, sheet: _Sheet, header: Header, known: Mapping[str, str]) -
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         body = numbered(sheet.cells, 1).slice(header.index + 1)
         body = without_repeated_headers(name, body, header.cells)
-        # Of a long table, unknown columns are read only in search of the label of its totals.
+        # A long table's unknown columns are only searched for a label such as Total.
         names = [known.get(key(cell)) for cell in header.cells]
         is_long = not _AMOUNT_COLUMNS.isdisjoint(names)
         for at in positions:
@@ -124,24 +122,6 @@ def _check_archive(name: str, archive: zipfile.ZipFile) -> None:
             f"{name}: the workbook unpacks to more than {limits.DOCUMENT_BYTES >> 20} MB. "
             "Save the sheet as CSV."
         )
-
-
-def _conventions(archive: zipfile.ZipFile) -> Conventions:
-    workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    settings = {
-        setting: value in ("1", "true")
-        for tag in ("workbookPr", "calcPr")
-        for element in workbook.iterfind(f"{{*}}{tag}")
-        for setting, value in element.items()
-    }
-    styles = archive.read(_STYLES) if _STYLES in archive.namelist() else b"<none/>"
-    return Conventions(
-        date_styles=date_styles(ElementTree.fromstring(styles)),
-        by_libreoffice=workbook.find("{*}fileVersion[@appName='Calc']") is not None,
-        from_1904=settings.get("date1904", False),
-        awaits_calculation=settings.get("fullCalcOnLoad", False)
-        or not settings.get("calcOnSave", True),
-    )
 
 
 def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], set[str]]:
@@ -188,7 +168,7 @@ def _only_table(name: str, headers: Mapping[str, Header]) -> str:
 def _read_sheet(name: str, archive: zipfile.ZipFile, title: str, part: str) -> _Sheet:
     xml = archive.read(part)
     check_area(f"{name}, sheet {quoted(title)}", xml)
-    mender = Mender(xml, _conventions(archive))
+    mender = Mender(xml, archive)
     content = _with_one_sheet(archive, part, mender.mended())
     with catching_panics():
         return _Sheet(_cells(fastexcel.read_excel(content), title), mender.trusted_zeros)

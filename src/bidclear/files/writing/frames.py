@@ -122,13 +122,9 @@ def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> None:
             pl.concat(scans, how="vertical_relaxed", parallel=False).sink_parquet(file)
 
 
-def _write_xlsx(frames: Iterator[pl.DataFrame], draft: Path) -> None:
-    write_workbook({"Sheet1": frames}, draft)
-
-
 _WRITERS: dict[str, Callable[[Iterator[pl.DataFrame], Path], None]] = {
     "csv": _write_csv,
     "json": _write_json,
-    "xlsx": _write_xlsx,
+    "xlsx": lambda frames, draft: write_workbook({"Sheet1": frames}, draft),
     "parquet": _write_parquet,
 }

@@ -59,7 +59,7 @@ def _gathered(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def _as_cells(table: pl.DataFrame) -> pl.DataFrame:
-    """Long ids and times become text: two ids would be one number, and a sheet has no zones."""
+    """Turn long ids and times into text. A sheet would round the ids, and has no time zones."""
     times = pl.selectors.temporal().dt.to_string("iso")
     return table.with_columns(times).with_columns(
         cells.cast(pl.String)
@@ -83,7 +83,7 @@ def _lay_out(workbook: Any, sheet: Any, table: pl.DataFrame) -> None:
     sheet.fit_to_pages(1, 0)
 
 
-def _appearance(cells: pl.Series) -> tuple[dict[str, Any], int]:
+def _appearance(cells: pl.Series) -> tuple[dict[str, object], int]:
     """A column's style, and about how many characters its longest cell then takes."""
     if cells.name in _NAMES or not cells.dtype.is_numeric():
         text = cells.cast(pl.String)
@@ -100,7 +100,7 @@ def _appearance(cells: pl.Series) -> tuple[dict[str, Any], int]:
 
 
 def _decimals(sizes: pl.Series) -> int:
-    """The fewest that show these amounts in full, within reason. Cents come in pairs."""
+    """The fewest decimals that show these amounts, within reason. Never one: 2.50, not 2.5."""
     for decimals in (0, *range(2, SHEET_DIGITS + 1)):
         if ((sizes - sizes.round(decimals)).abs() <= sizes * 10.0**-SHEET_DIGITS).all():
             return decimals

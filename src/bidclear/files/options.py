@@ -1,10 +1,11 @@
 """What a user can tell the reader, and how the reader answers."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from bidclear.errors import InputError, check_choice
+from bidclear.model.wording import counted
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -81,6 +82,10 @@ class ReadOptions:
     def decimal_mark(self) -> str | None:
         return None if self.decimal is None else _MARKS[self.decimal]
 
+    def for_side_file(self) -> "ReadOptions":
+        """The options that also hold for a second file, such as one of click rates or budgets."""
+        return ReadOptions(decimal=self.decimal, encoding=self.encoding)
+
 
 def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
     if given is None:
@@ -91,6 +96,12 @@ def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
 def notify(name: str, message: str) -> None:
     """Tell the user something about the file `name`. Commands print it on standard error."""
     warnings.warn(f"{name}: {message}", FileNotice, stacklevel=2)
+
+
+def note_unused(name: str, noun: str, titles: Collection[str]) -> None:
+    """Name the columns, rows or keys that were left out, if there are any."""
+    if titles:
+        notify(name, f"{counted(len(titles), noun)} not used: {listed(titles)}.")
 
 
 def quoted(cell: object) -> str:

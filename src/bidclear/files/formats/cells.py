@@ -15,6 +15,7 @@ FILE = "file"
 ROW = "row"
 PROBLEM = "problem"
 TOTALS_SHEET = "Totals"  # of an outcome's workbook; passing over it needs no notice
+TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 
 SMALL_BYTES = 2**13  # Python parses this much text before Polars has started on it
 

@@ -99,8 +99,7 @@ def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
     is_file = given == "-" or os.path.exists(given)  # noqa: PTH110 - Path raises for a long list
     if not is_file and not re.search(r"\.[A-Za-z]{2}|/", given):
         return by_slot(read_list("--click-rates", given))
-    reading = ReadOptions(decimal=options.decimal, encoding=options.encoding)
-    table = open_table(given, (_SLOT, _RATE), reading)
+    table = open_table(given, (_SLOT, _RATE), options.for_side_file())
     rows = table.read()
     if rows.is_empty():
         raise InputError(f"{table.name}: there are no click rates. Add a row for each slot.")

@@ -57,7 +57,7 @@ def read_budgets(given: Any, options: ReadOptions) -> Daily:
             raise InputError(f"budgets: {quoted(twice)} has two. Give each advertiser one budget.")
         return by_key
     schema = replace(ADVERTISER, empty="refused"), DAILY_BUDGET
-    table = open_table(given, schema, _beside_the_log(options))
+    table = open_table(given, schema, options.for_side_file())
     rows = table.read().select("advertiser", "daily_budget", ROW).drop_nulls().rows()
     return one_budget_each((name, amount, f"{table.name}, row {row}") for name, amount, row in rows)
 
@@ -82,7 +82,7 @@ def read_hours(given: Any, options: ReadOptions) -> Floats:
         return read_traffic(read_list("--traffic", given))
     if not (is_file or hasattr(given, "columns")):
         return read_traffic(given)
-    table = open_table(given, (_WEEKDAY, _HOUR, _SHARE), _beside_the_log(options))
+    table = open_table(given, (_WEEKDAY, _HOUR, _SHARE), options.for_side_file())
     rows = table.read().cast(dict.fromkeys(table.headers, pl.Float64))
     if "hour" in table.headers:
         days = rows["weekday"].to_numpy() - 1 if "weekday" in table.headers else 0
@@ -94,7 +94,3 @@ def read_hours(given: Any, options: ReadOptions) -> Floats:
             )
         rows = rows[np.argsort(hours)]
     return read_traffic(rows["share"].to_numpy())
-
-
-def _beside_the_log(options: ReadOptions) -> ReadOptions:
-    return ReadOptions(decimal=options.decimal, encoding=options.encoding)

@@ -8,10 +8,10 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import PROBLEM, ROW, Source
-from bidclear.files.formats.spelling import is_number, true_numbers, unit
+from bidclear.files.formats.spelling import is_number, key, true_numbers, unit
 from bidclear.files.options import quoted
 from bidclear.files.tables.columns import ColumnReader, gather, located, refuse_problems
-from bidclear.files.tables.schemas import currency_column
+from bidclear.files.tables.currencies import SURE_KEYS
 
 # "5k" and #REF! are failed amounts, where "checked", 2027-03-01 and 555-010-0111 are remarks.
 _LIKE_AN_AMOUNT = r"^\W{0,3}\d|^#"
@@ -84,7 +84,8 @@ class Sheet:
         units = pl.Series([unit(self.header[at]) for at in amounts], dtype=pl.String)
         if (faults := reader.currency_faults(units.replace("%", None))) is not None:
             raise InputError(f"{self.header_place}: {faults.drop_nulls()[0]}")
-        if (at := currency_column(self.header)) is None:
+        at = next((at for at, title in enumerate(self.header) if key(title) in SURE_KEYS), None)
+        if at is None:
             return
         stated = reader.clean(self.columns[at], is_name=False)
         if (

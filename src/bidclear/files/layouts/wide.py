@@ -21,7 +21,8 @@ from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend
 from bidclear.files.layouts.wide_names import holds_text
 from bidclear.files.layouts.wide_roles import Roles, split_mapping
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.columns import ColumnReader, Parsed, refuse_problems
+from bidclear.files.tables.columns import ColumnReader, refuse_problems
+from bidclear.files.tables.numbers import Parsed
 from bidclear.files.tables.repeats import one_row
 from bidclear.files.tables.schemas import Column, refuse_misspelling
 from bidclear.market import Market, market_of

@@ -18,10 +18,12 @@ from bidclear.files.layouts.sheet import Sheet, contents
 from bidclear.files.options import listed, notify, quoted
 from bidclear.files.tables.columns import NO_NAME, ColumnReader
 from bidclear.files.tables.schemas import Column, known_keys, refuse_misspelling
-from bidclear.files.tables.totals import says_statistic, says_total
+from bidclear.files.tables.totals import says_total
 from bidclear.model.wording import counted
 
 _ROW_NUMBERS = ("id", "no", "nr", "index", "row", "unnamed0")
+# `Max` is too common a name to be among these.
+_STATISTICS = ("average", "avg", "mean", "median", "maximum", "minimum", "highest", "count")
 _CODE = re.compile(r"[^(\[]*\d{3}")  # too far from any known name to be a slip
 
 
@@ -92,7 +94,9 @@ def _items_and_remarks(
         title = sheet.header[at]
         counts_rows = title == "#" or key(title) in _ROW_NUMBERS or (at == 0 and not title)
         is_remark = filled and (counts_rows or not has_amounts)
-        if (is_remark or says_total(title) or says_statistic(title)) and title not in kept:
+        if (
+            is_remark or says_total(title) or title.casefold() in _STATISTICS
+        ) and title not in kept:
             unused.append(title)
         elif title not in ("", NO_NAME):
             items.append(at)

@@ -2,32 +2,22 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.formats.cells import PROBLEM, ROW, Source, tidy_names, trimmed
+from bidclear.files.formats.cells import PROBLEM, ROW, TEXT_TYPES, Source, tidy_names, trimmed
 from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
 from bidclear.files.options import ReadOptions, notify
 from bidclear.files.tables.currencies import Currency
-from bidclear.files.tables.numbers import Amounts, Cells, NumberReader
+from bidclear.files.tables.numbers import AmountText, NumberReader, Parsed
 from bidclear.files.tables.schemas import Column
 from bidclear.model.arguments import NUMBER_MARK
 
 NO_NAME = "--"
 _NO_AMOUNT = (NO_NAME, "-", "–", "—")
 _INFINITY = "(?i:inf|infinity|∞)$"
-
-
-@dataclass(frozen=True)
-class Parsed:
-    """A column's values, and None or each cell's fault as a sentence that quotes the cell."""
-
-    values: pl.Series
-    faults: pl.Series | None
-    digits: pl.Series | None = None  # where floats have to stand in for them
 
 
 class ColumnReader:
@@ -38,15 +28,16 @@ class ColumnReader:
     ) -> None:
         self._source = source
         self._missing = [marker.strip() for marker in options.missing]
+        self._currency = currency or Currency()
         self._numbers = NumberReader(
-            options.decimal_mark, currency or Currency(), point_is_usual=source.point_is_usual
+            options.decimal_mark, self._currency, point_is_usual=source.point_is_usual
         )
 
-    def clean(self, cells: pl.Series, *, is_name: bool, tidy: bool = True) -> pl.Series:
+    def clean(self, cells: pl.Series, *, is_name: bool = False, tidy: bool = True) -> pl.Series:
         """Null for whatever means empty. Typed names are left as they are unless `tidy`."""
         if cells.dtype.is_numeric() and not (is_name and (tidy or cells.dtype.is_float())):
             return self._without_markers(cells)
-        if is_name and not tidy and cells.dtype in (pl.String, pl.Categorical, pl.Enum):
+        if is_name and not tidy and cells.dtype in TEXT_TYPES:
             text = cells.cast(pl.String)
             blank = text.str.len_bytes() == 0
             return self._without_markers(text.set(blank, None) if blank.any() else cells)
@@ -55,10 +46,13 @@ class ColumnReader:
         return tidy_names(text) if is_name else text
 
     def parse(self, columns: Sequence[tuple[Column, pl.Series, str | None]]) -> list[Parsed]:
-        """Parse and check cleaned cells, each given with its column and its header's unit."""
+        """Parse and check cleaned cells, each given with its column and its header's unit.
+
+        Each fault is a sentence that quotes the cell.
+        """
         columns = [(column, self._unless_words(column, x), unit) for column, x, unit in columns]
         texts = {
-            at: Cells(column.name if column.kind == "number" else "", _text(column, cells), unit)
+            at: _amount_text(column, cells, unit)
             for at, (column, cells, unit) in enumerate(columns)
             if column.kind != "name" and (cells.dtype == pl.String or unit == "%")
         }
@@ -71,7 +65,7 @@ class ColumnReader:
         ]
 
     def _unless_words(self, column: Column, cells: pl.Series) -> pl.Series:
-        """A slope that is "steep" or "flat" is that of a plot of land."""
+        """Empty a column that only shares a known name, such as a slope of "steep" or "flat"."""
         is_text = column.is_like_other_words and cells.dtype == pl.String and cells.count() > 0
         if not is_text or cells.str.contains(NUMBER_MARK).any():
             return cells
@@ -82,7 +76,7 @@ class ColumnReader:
 
     def currency_faults(self, cells: pl.Series) -> pl.Series | None:
         """The cells of a column of currencies that are not the file's one currency."""
-        return self._numbers.currency_faults(self.clean(cells, is_name=True))
+        return self._currency.faults(self.clean(cells, is_name=True))
 
     def _without_markers(self, cells: pl.Series) -> pl.Series:
         if not self._missing:
@@ -144,13 +138,13 @@ def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.drop(PROBLEM)
 
 
-def _text(column: Column, text: pl.Series) -> pl.Series:
+def _amount_text(column: Column, text: pl.Series, unit: str | None) -> AmountText:
     if text.dtype != pl.String:
-        return true_numbers(text)
-    if (absent := _absent(column)) is not None:
+        text = true_numbers(text)
+    elif (absent := _absent(column)) is not None:
         none = text.str.contains((r"^\+?" if absent > 0 else "^-") + _INFINITY).fill_null(False)
-        return text.set(none, None) if none.any() else text
-    return text
+        text = text.set(none, None) if none.any() else text
+    return AmountText(column.name if column.kind == "number" else "", text, unit)
 
 
 def _absent(column: Column) -> float | None:
@@ -160,8 +154,8 @@ def _absent(column: Column) -> float | None:
     return -math.inf if (column.kind, column.sign) == ("amount", "any") else None
 
 
-def _checked(column: Column, cells: pl.Series, amounts: Amounts) -> Parsed:
-    values, faults = amounts.numbers, amounts.faults
+def _checked(column: Column, cells: pl.Series, amounts: Parsed) -> Parsed:
+    values, faults = amounts.values, amounts.faults
     wrong = []
     if column.kind != "name":
         if values.dtype.is_float() and not math.isfinite(values.sum()):

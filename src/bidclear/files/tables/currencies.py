@@ -1,10 +1,9 @@
 """One currency for all amounts, however a table states it: in cells, headers or a column."""
 
-from collections.abc import Mapping, Sequence
-
 import polars as pl
 
-from bidclear.files.formats.spelling import CURRENCY, key
+from bidclear.files.formats.cells import TEXT_TYPES
+from bidclear.files.formats.spelling import CURRENCY
 
 SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
 
@@ -13,8 +12,8 @@ SURE_KEYS = ("currency", "currencycode")
 _OF_BIDS = ("bid", "price", "value", "amount", "account", "campaign", "advertiser", "response", "")
 _OF_FLOORS = ("bidfloor", "impbidfloor", "floor", "floorprice", "reserve", "reserveprice")
 _WORDS = ("cur", "curr", "ccy", "currencyiso", "currencyisocode", *SURE_KEYS)
-_BID_KEYS = frozenset(owner + word for owner in _OF_BIDS for word in _WORDS)
-_FLOOR_KEYS = frozenset(owner + word for owner in _OF_FLOORS for word in _WORDS)
+BID_KEYS = frozenset(owner + word for owner in _OF_BIDS for word in _WORDS)
+FLOOR_KEYS = frozenset(owner + word for owner in _OF_FLOORS for word in _WORDS)
 _LOOK = rf"^(?:(?i:{CURRENCY})|[A-Z]{{3}})$"
 
 
@@ -26,7 +25,7 @@ class Currency:
         self._stated: str | None = None
 
     def others(self, stated: pl.Series) -> pl.Series | None:
-        """Which of these currencies are not the one; None if none is."""
+        """Which of these currencies differ from the first one met. None if all agree."""
         self._stated = self._stated or next(iter(stated.drop_nulls().head(1)), None)
         if self._stated is None:
             return None
@@ -34,22 +33,25 @@ class Currency:
         differs = stated.str.to_uppercase().replace(SAME) != own
         return differs if differs.any() else None
 
+    def faults(self, stated: pl.Series) -> pl.Series | None:
+        """`others` as sentences, for currencies that stand apart from their amounts."""
+        distinct = stated.unique(maintain_order=True)
+        if (differs := self.others(distinct)) is None:
+            return None
+        is_other = stated.is_in(distinct.filter(differs).implode())
+        fault = pl.concat_str(pl.lit("'"), stated, pl.lit(f"' is {self.fault}"))
+        return pl.select(pl.when(is_other).then(fault)).to_series()
+
     @property
     def fault(self) -> str:
         return f"another currency than the {self._owner}'s {self._stated}. Convert all to one."
-
-
-def currency_columns(header: Sequence[str]) -> Mapping[int, bool]:
-    """The positions whose header speaks of a currency, and whether each is the floor's."""
-    keys = {at: key(text) for at, text in enumerate(header)}
-    return {at: k in _FLOOR_KEYS for at, k in keys.items() if k in _FLOOR_KEYS or k in _BID_KEYS}
 
 
 def only_currencies(cells: pl.Series) -> pl.Series:
     """Null for cells that name no currency: `cur` may be short for something else."""
     if cells.dtype == pl.List(pl.String):  # OpenRTB's requests hold a list
         cells = cells.list.join(",")
-    if cells.dtype not in (pl.String, pl.Categorical, pl.Enum):
+    if cells.dtype not in TEXT_TYPES:
         return pl.repeat(None, len(cells), dtype=pl.String, eager=True).alias(cells.name)
     text = cells.cast(pl.String)
     distinct = text.unique().drop_nulls()

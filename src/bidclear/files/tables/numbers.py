@@ -35,7 +35,7 @@ _IN_DOLLARS = _WITH_COMMA & pl.col("before").is_in(["$", "£"]).fill_null(False)
 
 
 @dataclass(frozen=True)
-class Cells:
+class AmountText:
     """A column of trimmed text to read as amounts, and the unit in its header."""
 
     group: str  # columns of one group are all in percent, or none is
@@ -44,12 +44,12 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Amounts:
-    """Numbers, and None or each cell's fault, worded to follow the cell's text."""
+class Parsed:
+    """A column's values, and each cell's fault. `faults` is None if no cell has one."""
 
-    numbers: pl.Series
+    values: pl.Series
     faults: pl.Series | None = None
-    digits: pl.Series | None = None  # where floats have to stand in for them
+    digits: pl.Series | None = None  # the values as text, where only floats could hold them
 
 
 class NumberReader:
@@ -62,8 +62,11 @@ class NumberReader:
         self._currency = currency
         self._in_percent: dict[str, bool] = {}
 
-    def read(self, columns: Sequence[Cells]) -> list[Amounts]:
-        """Read one batch. What it settles holds for later batches."""
+    def read(self, columns: Sequence[AmountText]) -> list[Parsed]:
+        """Read one batch. The decimal mark and the units that it shows hold for later ones too.
+
+        Each fault is worded to follow the cell's text.
+        """
         plain = [self._is_plain(cells) for cells in columns]
         if self._mark is None and not (all(plain) and self._point_is_usual):
             lexed = [_lex(cells.text) for cells in columns]
@@ -76,34 +79,25 @@ class NumberReader:
             for cells, is_plain in zip(columns, plain, strict=True)
         ]
 
-    def currency_faults(self, stated: pl.Series) -> pl.Series | None:
-        """For currencies that stand apart from their amounts: which are not the file's."""
-        distinct = stated.unique(maintain_order=True)
-        if (differs := self._currency.others(distinct)) is None:
-            return None
-        is_other = stated.is_in(distinct.filter(differs).implode())
-        fault = pl.concat_str(pl.lit("'"), stated, pl.lit(f"' is {self._currency.fault}"))
-        return pl.select(pl.when(is_other).then(fault)).to_series()
-
-    def typed(self, numbers: pl.Series, unit: str | None) -> Amounts:
+    def typed(self, numbers: pl.Series, unit: str | None) -> Parsed:
         """Numbers that came as such. Only their header can state a currency."""
         if unit is None or self._currency.others(pl.Series([unit])) is None:
-            return Amounts(numbers)
+            return Parsed(numbers)
         fault = pl.when(numbers.is_not_null()).then(pl.lit(f"is in {self._currency.fault}"))
-        return Amounts(numbers, pl.select(fault).to_series())
+        return Parsed(numbers, pl.select(fault).to_series())
 
-    def _is_plain(self, cells: Cells) -> bool:
+    def _is_plain(self, cells: AmountText) -> bool:
         """Whether the cells need no more than a cast, as those from programs do."""
         if cells.unit or self._in_percent.get(cells.group):
             return False
         plain = cells.text.str.contains(_PLAIN).all()
         return plain and not (self._mark == "," and _has_point(cells.text))
 
-    def _read_plain(self, cells: Cells) -> Amounts:
+    def _read_plain(self, cells: AmountText) -> Parsed:
         if cells.group not in self._in_percent and cells.text.str.contains("[1-9]").any():
-            self._in_percent.setdefault(cells.group, False)
+            self._in_percent[cells.group] = False
         numbers = to_amounts(cells.text)
-        return Amounts(numbers, digits=cells.text if numbers.dtype.is_float() else None)
+        return Parsed(numbers, digits=cells.text if numbers.dtype.is_float() else None)
 
     def _settle_mark(self, lexed: Sequence[pl.DataFrame]) -> None:
         if not lexed:
@@ -119,7 +113,7 @@ class NumberReader:
         for text in parts.filter(_DOUBTFUL if is_usual else _IN_DOLLARS)["text"].head(1):
             self._mark, self._reason = ".", f"it has {text!r}"
 
-    def _read(self, cells: Cells, parts: pl.DataFrame) -> Amounts:
+    def _read(self, cells: AmountText, parts: pl.DataFrame) -> Parsed:
         mark = self._mark or "."
         body, unit, true_number = pl.col("body"), pl.col("unit"), pl.col("true_number")
         digits = body.str.replace_all(f"[^0-9{mark}]", "").str.replace(",", ".", literal=True)
@@ -135,14 +129,11 @@ class NumberReader:
         size = pl.col("number").cast(pl.Float64, strict=False).abs()
         in_range = size.is_between(10.0**-limits.EXPONENT, 10.0**limits.EXPONENT) | pl.col("zero")
         readable = pl.col(".") | pl.col(",")
+        limit = f"Keep amounts between 1e-{limits.EXPONENT} and 1e{limits.EXPONENT}."
         faults = [
             (~readable, NOT_A_NUMBER),
             self._mark_fault(),
-            (
-                ~in_range.fill_null(False),
-                f"is out of range. Keep amounts between 1e-{limits.EXPONENT} and "
-                f"1e{limits.EXPONENT}.",
-            ),
+            (~in_range.fill_null(False), f"is out of range. {limit}"),
             *self._unit_faults(cells, parts, readable),
         ]
         fault = pl.coalesce(pl.when(wrong).then(pl.lit(why)) for wrong, why in faults)
@@ -150,8 +141,8 @@ class NumberReader:
         parts = parts.select("text", fault=fault, number=pl.when(fault.is_null()).then(number))
         parts = parts.with_columns(amount=to_amounts(parts["number"]))
         read = cells.text.to_frame("text").join(parts, "text", "left", maintain_order="left")
-        return Amounts(
-            numbers=read["amount"],
+        return Parsed(
+            values=read["amount"],
             faults=read["fault"] if parts["fault"].count() else None,
             digits=read["number"] if read["amount"].dtype.is_float() else None,
         )
@@ -168,7 +159,7 @@ class NumberReader:
         )
 
     def _unit_faults(
-        self, cells: Cells, parts: pl.DataFrame, readable: pl.Expr
+        self, cells: AmountText, parts: pl.DataFrame, readable: pl.Expr
     ) -> list[tuple[pl.Expr, str]]:
         faults = []
         in_header = pl.lit(None if cells.unit == "%" else cells.unit, pl.String)

@@ -2,20 +2,26 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.spelling import key
-from bidclear.files.options import listed, quoted
-from bidclear.files.tables.currencies import SURE_KEYS
+from bidclear.files.formats.cells import Source
+from bidclear.files.formats.spelling import is_number, key, unit
+from bidclear.files.options import listed, note_unused, notify, quoted
+from bidclear.files.tables.currencies import BID_KEYS, FLOOR_KEYS, SURE_KEYS
 
-CURRENCY = "currency"  # no column of any schema, but --column can name it
+CURRENCY = "currency"  # in no schema, but --column can name it
 
 # `Bid+`, `Bid %` and `# Bids` are spelled as the bid is, but say something else about it.
 _QUALIFIED = re.compile(r"[+±?%#]")
 _BRACKETED = re.compile(r"[(\[].*")
+
+_UNNAMED = re.compile(r"|Unnamed: 0")  # pandas writes its index under the one, and reads the other
+_FLOORS = ("min_cpc", "bidder_reserve_price", "reserve_price")
 
 
 @dataclass(frozen=True)
@@ -35,15 +41,11 @@ class Column:
     sign: Literal["any", "not negative", "positive"] = "any"
     # Headers that count where no other does, the likeliest first. The user is told.
     guesses: tuple[str, ...] = ()
-    is_like_other_words: bool = False  # so neither "scope" nor a "slope" of words is a slip
+    # Its name is an everyday word, so "scope" is no misspelling, and a "slope" may hold text.
+    is_like_other_words: bool = False
 
 
 Schema = Sequence[Column]
-
-
-def currency_column(header: Sequence[str]) -> int | None:
-    """The position of a column that states each row's currency."""
-    return next((at for at, text in enumerate(header) if key(text) in SURE_KEYS), None)
 
 
 def known_keys(schema: Schema, mapped: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -70,17 +72,16 @@ def match_columns(
                 f"--column {given}={text}: there is no column {quoted(given)}. Write NAME=HEADER, "
                 f"where NAME is one of {', '.join(column.name for column in schema)}."
             )
-        found[name] = _find_mapped(place, header, keys, name, text) if text else None
+        found[name] = _find_mapped(place, header, name, text) if text else None
     taken = set(found.values())
     for column in schema:
         if column.name in found:
             continue
-        own, aliases = {key(column.name)}, {key(alias) for alias in column.aliases}
-        hits = [at for at, each in enumerate(keys) if each in own or each in aliases]
-        hits = [at for at in hits if at not in taken]
+        known = known_keys([column])
+        hits = [at for at, each in enumerate(keys) if each in known and at not in taken]
         if column.kind in ("amount", "cap"):
             hits = [at for at in hits if not _QUALIFIED.search(header[at])] or hits
-        if hits := [at for at in hits if keys[at] in own] or hits:
+        if hits := [at for at in hits if keys[at] == key(column.name)] or hits:
             found[column.name] = _only(place, header, hits, column.name)
             taken.add(hits[0])
     return found
@@ -129,11 +130,9 @@ def naming(name: str, headers: Sequence[str]) -> str:
     return f"add --column {name}=HEADER with one of {listed(headers)}"
 
 
-def _find_mapped(
-    place: str, header: Sequence[str], keys: Sequence[str], name: str, text: str
-) -> int:
+def _find_mapped(place: str, header: Sequence[str], name: str, text: str) -> int:
     hits = [at for at, each in enumerate(header) if each == text.strip()]
-    hits = hits or [at for at, each in enumerate(keys) if each and each == key(text)]
+    hits = hits or [at for at, each in enumerate(map(key, header)) if each and each == key(text)]
     # A column without a header goes by its number.
     hits = hits or [at for at, each in enumerate(header) if not each and str(at + 1) == text]
     if not hits:
@@ -169,3 +168,100 @@ def _within(a: str, b: str, slips: int) -> bool:
     if a[:2] == b[:2][::-1]:
         rests.append((a[2:], b[2:]))
     return any(_within(x, y, slips - 1) for x, y in rests)
+
+
+class CurrencyColumn(NamedTuple):
+    is_sure: bool  # every cell states a currency, whatever it looks like
+    floor_at: int | None  # the floors that it speaks of; None if it speaks of the whole row
+
+
+def match_header(
+    source: Source, schema: Schema, mapped: Mapping[str, str], carried: Collection[str] = ()
+) -> tuple[dict[Column, int], dict[int, CurrencyColumn], list[str]]:
+    """A long table's known columns, its columns of currencies, and its unused headers.
+
+    The user is told what was guessed or left out. `carried` are headers that the caller reads too.
+    """
+    found = match_columns(source.header_place, source.header, schema, mapped)
+    currencies = _currencies(source, schema, found)
+    taken = {*found.values(), *currencies}
+    free = {at: text for at, text in enumerate(source.header) if at not in taken}
+    absent = [column for column in schema if column.name not in found]
+    guessed = _guesses(absent, free)
+    free = {at: text for at, text in free.items() if text not in carried}
+    refuse_misspelling(f"{source.header_place}: the column", filter(None, free.values()), absent)
+
+    columns = {}
+    for column in schema:
+        if column.name in guessed:  # nobody asked for it, so it may have gaps
+            lenient = column if column.required else replace(column, empty="allowed")
+            columns[lenient] = guessed[column.name]
+        elif (at := found.get(column.name)) is not None:
+            columns[column] = at
+        elif column.required:
+            raise _missing(source, schema, column, free, is_known=bool(found))
+    for name, at in guessed.items():
+        title = quoted(source.header[at]) if source.header[at] else "the unnamed first column"
+        other = "HEADER" * any(each.name == name and each.required for each in schema)
+        notify(source.name, f"read {title} as {name}. If it is not, add --column {name}={other}.")
+    unused = [text for text in free.values() if text]
+    note_unused(source.name, "column", unused)
+    return columns, currencies, unused
+
+
+def _guesses(absent: Schema, free: dict[int, str]) -> dict[str, int]:
+    """The likeliest of the `free` headers for each absent column. It is removed from `free`."""
+    guessed = {}
+    for column in absent:
+        positions = {key(text): at for at, text in reversed(free.items())}
+        if hits := [positions[k] for k in map(key, column.guesses) if k in positions]:
+            guessed[column.name] = hits[0]
+            del free[hits[0]]
+    # An unnamed first column holds the rows' names, unless another unused column could.
+    lacking = [each for each in absent if each.required and each.name not in guessed]
+    only_first = 0 in free and _UNNAMED.fullmatch(free[0]) and not any([*free.values()][1:])
+    if only_first and [each.empty for each in lacking] == ["skips the row"] and lacking[0].guesses:
+        guessed[lacking[0].name] = 0
+        del free[0]
+    return guessed
+
+
+def _currencies(
+    source: Source, schema: Schema, found: Mapping[str, int | None]
+) -> dict[int, CurrencyColumn]:
+    if CURRENCY in found:
+        at = found[CURRENCY]
+        return {} if at is None else {at: CurrencyColumn(is_sure=True, floor_at=None)}
+    header = source.header
+    keys = {at: key(text) for at, text in enumerate(header)}
+    named = {at: k in FLOOR_KEYS for at, k in keys.items() if k in FLOOR_KEYS or k in BID_KEYS}
+    floor_at = next((at for name in _FLOORS if (at := found.get(name)) is not None), None)
+    bid_at = next((found.get(x.name) for x in schema if x.required and x.kind == "amount"), None)
+    columns = {}
+    for at, is_floors in named.items():
+        is_sure = keys[at] in SURE_KEYS
+        about = floor_at if is_floors else bid_at
+        # Beside `bid_usd`, a column `cur` says what the bids were converted from.
+        is_converted = not is_sure and about is not None and unit(header[about]) is not None
+        has_no_floors = is_floors and floor_at is None and not all(named.values())
+        if not (at in found.values() or is_converted or has_no_floors):
+            columns[at] = CurrencyColumn(is_sure, floor_at if is_floors else None)
+    return columns
+
+
+def _missing(
+    source: Source, schema: Schema, column: Column, free: Mapping[int, str], *, is_known: bool
+) -> InputError:
+    header, place = source.header, source.header_place
+    numbers = is_number(pl.Series(header, dtype=pl.String)).sum()
+    if source.header_row is not None and numbers > is_known:
+        needed = ", ".join(each.name for each in schema if each.required)
+        return InputError(
+            f"{place}: the header is missing; this row holds data: {listed(header)}. Add a first "
+            f"row that names all {len(header)} columns, with {needed} among them."
+        )
+    cure = f"Add one, or name it: --column {column.name}=HEADER."
+    if number := next((at + 1 for at, text in free.items() if not text), None):
+        flag = shlex.quote(f"{column.name}={number}")
+        cure += f" If it is column {number}, which has no header, add --column {flag}."
+    return InputError(f"{place}: there is no {column.name} column among {listed(header)}. {cure}")

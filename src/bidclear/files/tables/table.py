@@ -8,23 +8,21 @@ from itertools import chain, pairwise
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import FILE, PROBLEM, ROW, Source
+from bidclear.files.formats.cells import FILE, PROBLEM, ROW, TEXT_TYPES, Source
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.formats.spelling import unit
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.files.tables.columns import (
     ColumnReader,
-    Parsed,
     gather,
     located,
     refuse_problems,
     with_problems,
 )
 from bidclear.files.tables.currencies import Currency, only_currencies
-from bidclear.files.tables.header_match import match_header
 from bidclear.files.tables.mixed_amounts import as_mixed
-from bidclear.files.tables.numbers import NOT_A_NUMBER, mark_evidence
-from bidclear.files.tables.schemas import Column, Schema, known_keys, naming
+from bidclear.files.tables.numbers import NOT_A_NUMBER, Parsed, mark_evidence
+from bidclear.files.tables.schemas import Column, Schema, known_keys, match_header, naming
 from bidclear.files.tables.totals import without_filled_total, without_unfilled_totals
 from bidclear.model.wording import counted
 
@@ -71,6 +69,8 @@ class Table:
         self._columns, self._currencies, self.unused = match_header(
             source, schema, options.columns, carried.values()
         )
+        self._amounts = {each: at for each, at in self._columns.items() if each.kind != "name"}
+        self._in_use = {*self._columns.values(), *self._currencies, *self._carried.values()}
         self._options, self._currency = options, currency or Currency()
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
         self._start(source)
@@ -89,8 +89,7 @@ class Table:
     @property
     def text_positions(self) -> list[int]:
         """The columns that bear on the decimal mark and the currency, where they hold text."""
-        amounts = (at for column, at in self._columns.items() if column.kind != "name")
-        return sorted({*amounts, *self._currencies})
+        return sorted({*self._amounts.values(), *self._currencies})
 
     def read(self) -> pl.DataFrame:
         """All rows. Raises for the first bad cell."""
@@ -99,7 +98,7 @@ class Table:
         def in_use() -> Iterator[pl.DataFrame]:
             for raw in self.raw_batches():
                 labels[:] = [raw] if raw.height or not labels else labels
-                yield raw.drop(map(str, {*self.positions} - self._in_use()), strict=False)
+                yield raw.drop(map(str, {*self.positions} - self._in_use), strict=False)
 
         raw = gather(self.source, in_use())
         frame = refuse_problems(self._parse(raw, labels[0], is_whole=True))
@@ -113,16 +112,16 @@ class Table:
         try:
             return iter(list(batches))  # a sheet, which is in memory
         except InputError:  # perhaps for a formula in a column that could only have held a label
-            return self.source.batches(sorted({0, *self._in_use()}))
+            return self.source.batches(sorted({0, *self._in_use}))
 
     def batches(
         self, raws: Iterable[pl.DataFrame] | None = None, *, strict: bool = True
     ) -> Iterator[pl.DataFrame]:
-        """At least one frame, of up to about a million rows each, from `raws` if those are begun.
+        """At least one frame, of up to about a million rows each.
 
-        Names in Parquet and data frames stay as they are: integers, categories or untrimmed
-        strings. Unless `strict`, a bad cell raises nothing: every frame gains PROBLEM, with the
-        message for each bad row and null for the others.
+        A caller that has begun on `raw_batches` passes them as `raws`. Names in Parquet and data
+        frames stay as they are: integers, categories or untrimmed strings. Unless `strict`, a bad
+        cell raises nothing: every frame gains PROBLEM, with the message for each bad row.
         """
         raws = self.raw_batches() if raws is None else raws
         shares = ((raw, self.source.fraction_read() or 1.0) for raw in raws)
@@ -137,31 +136,24 @@ class Table:
         self.report_skipped()
 
     def parse_joined(self, raw: pl.DataFrame) -> pl.DataFrame:
-        """As a batch, the cells of several files that have no totals. FILE names each row's."""
+        """Parse several files as one batch. None has totals, and FILE names each row's file."""
         return _with_problem_column(self._parse(raw, None, is_whole=False))
 
     def mark_evidence(self, raw: pl.DataFrame) -> pl.Series:
         """`numbers.mark_evidence` for each row's amounts."""
         evidence = pl.zeros(raw.height, pl.UInt8, eager=True)
-        for column, at in self._columns.items():
-            if column.kind != "name" and not raw.schema[str(at)].is_numeric():
-                evidence |= mark_evidence(self._reader.clean(raw[str(at)], is_name=False))
+        for at in self._amounts.values():
+            if not raw.schema[str(at)].is_numeric():
+                evidence |= mark_evidence(self._reader.clean(raw[str(at)]))
         return evidence
 
     def learn(self, sample: pl.DataFrame) -> None:
         """Settle the decimal mark and the currency from raw cells of `text_positions`."""
         # A floor's currency comes last, since it may stand beside floors of zero.
-        for at in sorted(
-            self._currencies, key=lambda at: self._currencies[at].floor_at is not None
-        ):
+        for at, _ in sorted(self._currencies.items(), key=lambda x: x[1].floor_at is not None):
             self._reader.currency_faults(self._stated_currencies(sample, at))
-        self._reader.parse(
-            [
-                (each, self._reader.clean(sample[str(at)], is_name=False), self._unit(each))
-                for each, at in self._columns.items()
-                if each.kind != "name"
-            ]
-        )
+        cells = {each: self._reader.clean(sample[str(at)]) for each, at in self._amounts.items()}
+        self._parse_cells(cells)
 
     def report_skipped(self, but: Collection[str] = ()) -> None:
         what = " or ".join(each.name for each in self._columns if each.empty == "skips the row")
@@ -169,17 +161,14 @@ class Table:
             if name not in but:
                 notify(name, f"skipped {counted(count, 'row')} with no {what}.")
 
-    def _in_use(self) -> set[int]:
-        return {*self._columns.values(), *self._currencies, *self._carried.values()}
-
     @property
     def positions(self) -> list[int]:
         """The columns that are read."""
         labels = min(len(self.source.header), _LABEL_COLUMNS) * (self.source.header_row is not None)
-        return sorted({*self._in_use(), *range(labels)})
+        return sorted({*self._in_use, *range(labels)})
 
-    def _unit(self, column: Column) -> str | None:
-        return unit(self.headers[column.name])
+    def _parse_cells(self, cells: Mapping[Column, pl.Series]) -> list[Parsed]:
+        return self._reader.parse([(x, cells[x], unit(self.headers[x.name])) for x in cells])
 
     def _parse(
         self, raw: pl.DataFrame, last: pl.DataFrame | None, *, is_whole: bool
@@ -193,9 +182,7 @@ class Table:
             frame = without_unfilled_totals(self.name, frame, last, list(self._columns))
         frame = self._skip_nameless(frame)
 
-        parsed = self._reader.parse(
-            [(each, frame[each.name], self._unit(each)) for each in self._columns]
-        )
+        parsed = self._parse_cells({each: frame[each.name] for each in self._columns})
         for (column, at), result in zip(self._columns.items(), parsed, strict=True):
             frame = frame.with_columns(result.values.alias(column.name))
             if result.faults is not None:
@@ -234,12 +221,9 @@ class Table:
                 f"{self.name}, column {self.source.title(int(cells.name))}: the cells are of the "
                 f"type {cells.dtype}. Choose a column of names, numbers or times."
             )
-        is_text = cells.dtype in (pl.String, pl.Categorical, pl.Enum)
-        return (
-            self._reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
-            if is_text
-            else cells
-        )
+        if cells.dtype not in TEXT_TYPES:
+            return cells
+        return self._reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
 
     def _currency_problems(self, raw: pl.DataFrame) -> dict[int, pl.Series]:
         problems = {}

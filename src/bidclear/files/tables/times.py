@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from bidclear.files.formats.spelling import TRUE_NUMBER
-from bidclear.files.tables.columns import Parsed
+from bidclear.files.tables.numbers import Parsed
 
 _UTC = pl.Datetime("us", "UTC")
 _ISO = (
@@ -27,30 +27,28 @@ _DOUBTFUL_NUMBER = "could be a date or a count since 1970. Write it as 2026-03-1
 def read_times(cells: pl.Series, zone: ZoneInfo) -> Parsed:
     """Times in UTC. Those that state no zone are in `zone`."""
     if cells.dtype == pl.Datetime and cells.dtype.time_zone and not cells.has_nulls():  # type: ignore[attr-defined]
-        return Parsed(cells.dt.convert_time_zone("UTC").cast(_UTC), None)
+        return Parsed(cells.dt.convert_time_zone("UTC").cast(_UTC))
     # The rows of an auction share their time, so each run of one is read once.
     runs = cells.rle().struct.unnest()
     read = _read(runs["value"], zone)
     lengths, times, faults = runs["len"].to_numpy(), read["time"], read["fault"]
     if not faults.count():
-        return Parsed(pl.Series(times.to_physical().to_numpy().repeat(lengths)).cast(_UTC), None)
+        return Parsed(pl.Series(times.to_physical().to_numpy().repeat(lengths)).cast(_UTC))
     spread = np.arange(runs.height).repeat(lengths)
     return Parsed(times.gather(spread), faults.gather(spread))
 
 
 def _read(cells: pl.Series, zone: ZoneInfo) -> pl.DataFrame:
     """The columns `time` and `fault`."""
-    nothing = pl.lit(None, pl.Datetime("us"))
+    nothing, no_fault = pl.lit(None, pl.Datetime("us")), pl.lit(None, pl.String)
     if cells.dtype in (pl.Datetime, pl.Date):
         is_zoned = getattr(cells.dtype, "time_zone", None) is not None
         stamps = cells.dt.convert_time_zone("UTC") if is_zoned else cells
         stamps = stamps.cast(_UTC if is_zoned else pl.Datetime("us"))
         zoned, local = (stamps, nothing) if is_zoned else (nothing.cast(_UTC), stamps)
-        parts = pl.select(cell=cells, zoned=zoned, local=local, fault=pl.lit(None, pl.String))
+        parts = pl.select(cell=cells, zoned=zoned, local=local, fault=no_fault)
     elif _are_usual_seconds(cells):
-        return pl.select(
-            time=(cells.cast(pl.Int64) * 10**6).cast(_UTC), fault=pl.lit(None, pl.String)
-        )
+        return pl.select(time=(cells.cast(pl.Int64) * 10**6).cast(_UTC), fault=no_fault)
     else:
         parts = _from_text(cells.cast(pl.String, strict=False).str.strip_prefix(TRUE_NUMBER))
     local = pl.col("local")

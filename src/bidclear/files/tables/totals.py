@@ -15,7 +15,6 @@ MOST_TOTALS = 20  # reports end with several rows of totals
 
 _WORDS = "(?:grand |sub-?)?totals?|sum|summe|gesamt|gesamtsumme|totaal|totale|totalt|suma|合计|合計"
 STARTS_AS_TOTAL = rf"(?i)^(?:{_WORDS})\b"  # as "Total Energies" does
-_STATISTICS = ("average", "avg", "mean", "median", "maximum", "minimum", "highest", "count")
 _ONLY_TOTAL = re.compile(rf"(?i)(?:{_WORDS})\s*(?::.*|\(.*\)| - .*)?")
 
 
@@ -28,38 +27,6 @@ def may_say_total(raw: pl.DataFrame) -> pl.Series:
     """Which rows have a text cell that starts as a label of totals does."""
     starts = pl.col(pl.String).str.contains(rf"(?i)^[^\pL\pN]*(?:{_WORDS})\b")
     return raw.select(pl.any_horizontal(starts).fill_null(False)).to_series()
-
-
-def says_statistic(label: str) -> bool:
-    """Whether a label is `Average` or the like. `Max` is too common a name."""
-    return label.casefold() in _STATISTICS
-
-
-def is_total(
-    name: str, row: int, label: str, amounts: pl.Series, height: int, *, refuse_doubt: bool
-) -> bool:
-    """Whether the last of `height` rows is labelled as the sum of the others, and is that.
-
-    `amounts` holds the rows one after the other.
-    """
-    if not re.match(STARTS_AS_TOTAL, label):
-        return False
-    table = amounts.cast(pl.Float64).to_numpy().reshape(height, -1)
-    filled = ~np.isnan(table[-1])
-    sums, stated = np.nansum(table[:-1], axis=0)[filled], table[-1, filled]
-    if says_total(label):  # sums are often rounded for display
-        adds_up = filled.any() and np.allclose(sums, stated, rtol=1e-3, atol=0)
-    else:  # beside one other bidder, an equal bid is no sum
-        adds_up = filled.any() and height > 2 and np.allclose(sums, stated, rtol=1e-12, atol=0)
-    if adds_up or (says_total(label) and ":" in label):
-        skipped_total(name, row)
-        return True
-    if says_total(label) and refuse_doubt:
-        raise InputError(
-            f"{name}, row {row}: {quoted(label)} looks like a row of totals, but is not the sum of "
-            "the rows above. Remove the row, or if it is a bidder, give it a longer name."
-        )
-    return False
 
 
 def without_unfilled_totals(
@@ -77,7 +44,7 @@ def without_unfilled_totals(
             labels = [label for label in labels[: 1 + bool(names)] if ":" in label]
         if not any(map(says_total, labels)):
             break
-        skipped_total(name, row[ROW])
+        _note_skipped(name, row[ROW])
         frame = frame.head(-1)
     return frame
 
@@ -89,12 +56,25 @@ def without_filled_total(name: str, frame: pl.DataFrame, columns: Sequence[Colum
     if frame.is_empty() or not names or not amounts:
         return frame
     label, row = frame[names[0]][-1] or "", frame[ROW][-1]
-    # With a second name filled in, such as an item, the row is a bid unless it adds up.
-    doubt = all(frame[each][-1] is None for each in names[1:])
-    if is_total(name, row, label, amounts[0], frame.height, refuse_doubt=doubt):
+    if not re.match(STARTS_AS_TOTAL, label):
+        return frame
+    numbers = amounts[0].cast(pl.Float64).to_numpy()
+    above, stated = np.nansum(numbers[:-1]), numbers[-1]
+    if says_total(label):  # sums are often rounded for display
+        is_total = ":" in label or np.isclose(above, stated, rtol=1e-3, atol=0)
+    else:  # beside one other bidder, an equal bid is no sum
+        is_total = frame.height > 2 and np.isclose(above, stated, rtol=1e-12, atol=0)
+    if is_total:
+        _note_skipped(name, row)
         return frame.head(-1)
+    # With a second name filled in, such as an item, a row that does not add up is a bid.
+    if says_total(label) and all(frame[each][-1] is None for each in names[1:]):
+        raise InputError(
+            f"{name}, row {row}: {quoted(label)} looks like a row of totals, but is not the sum of "
+            "the rows above. Remove the row, or if it is a bidder, give it a longer name."
+        )
     return frame
 
 
-def skipped_total(name: str, row: int) -> None:
+def _note_skipped(name: str, row: int) -> None:
     notify(name, f"skipped row {row}, which holds totals.")

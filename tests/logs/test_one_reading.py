@@ -106,6 +106,33 @@ def test_a_repeat_names_both_files(tmp_path):
         replay(paths)
 
 
+@pytest.mark.parametrize(
+    ("text", "fault", "may_skip"),
+    [
+        ("bidder,bid\n1,a,$2\n1,b,€1", "another currency", False),
+        ("bidder,bid,currency\n1,a,2,USD\n1,b,1,EUR", "another currency", False),
+        ('bidder,bid\n1,a,"1,250"', "ambiguous", False),
+        ("bidder,bid,score\n1,a,high,2", "holds none", False),
+        ("bidder,bid,slope\n1,a,2,-1", "not above zero", False),
+        ("bidder,bid,impid\n1,a,2,x\n1,a,1,y", "different items", False),
+        ("advertiser,bid,quality\n1,a,2,1\n1,a,1,1", "different ads", False),
+        ("advertiser,bid,quality,slots\n1,a,2,1,9", "number of slots", False),
+        ("bidder,bid\n1,a,2\n1,a,1", "repeated", True),
+        ("bidder,bid,cap\n1,a,$2,$3\n1,b,tbd,€1", "not a number", True),
+        ("bidder,bid,currency\n1,a,2,USD\n1,b,1,EUR,x", "5 cells", True),
+        # What a cell says has no bearing on the kind of its fault.
+        ("bidder,bid\n1,a,2\n1,b,another currency", "not a number", True),
+        ("bidder,bid\n1,different ads,2\n1,different ads,1", "repeated", True),
+    ],
+)
+def test_skipping_is_offered_unless_the_log_may_be_misread(tmp_path, text, fault, may_skip):
+    path = save(tmp_path, f"auction,{text}\n")
+    with pytest.raises(InputError, match=fault) as caught:
+        replay(path)
+    assert ("--skip-invalid" in str(caught.value)) == may_skip
+    assert replay(path, skip_invalid=True).invalid.columns[-3:] == ["file", "row", "problem"]
+
+
 def revenue(capsys, *arguments):
     status, out, err = run(capsys, "replay", *arguments, "--format", "json")
     assert status == 0, err

@@ -1,25 +1,21 @@
 """Settle repeats within each auction of a block, and set the invalid auctions apart."""
 
 import functools
-import re
 from collections.abc import Sequence
 
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import FILE, PROBLEM, ROW
+from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW
 from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.layouts.soft_budgets import with_overspend_problems
 from bidclear.files.options import quoted
-from bidclear.files.tables.columns import located, with_problems
+from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
 from bidclear.logs.extras import GROUP
 from bidclear.logs.names import first_of_equals
 from bidclear.model.amounts import Indices
-
-# These faults lie in how the whole log is read. To skip their auctions would only hide that.
-_OF_THE_READING = re.compile("another currency|add --column|with --decimal|different ads")
 
 
 def settle(
@@ -50,10 +46,10 @@ def settle(
     if rows[PROBLEM].null_count() == rows.height:
         return _cells(rows), block.clear()
     faults = rows.filter(pl.col(PROBLEM).is_not_null())
-    bad = faults.group_by("auction", maintain_order=True).agg(pl.col(PROBLEM).first())
+    bad = faults.group_by("auction", maintain_order=True).agg(pl.col(PROBLEM, MISREAD).first())
     valid = rows.join(bad, on="auction", how="anti", nulls_equal=True, maintain_order="left")
-    invalid = block.drop(PROBLEM).join(bad, on="auction", nulls_equal=True, maintain_order="left")
-    return _cells(valid), invalid
+    block = block.drop(PROBLEM, MISREAD)
+    return _cells(valid), block.join(bad, on="auction", nulls_equal=True, maintain_order="left")
 
 
 def _one_group(rows: pl.DataFrame) -> pl.DataFrame:
@@ -65,26 +61,28 @@ def _one_group(rows: pl.DataFrame) -> pl.DataFrame:
         own.cast(pl.String),
         first.cast(pl.String),
     )
-    rows = with_problems(rows, located(pl.col(FILE), None, pl.when(own != first).then(fault)))
+    rows = with_problems(pl.col(FILE), rows, pl.when(own != first).then(fault))
     return rows.with_columns(first)
 
 
 def refuse(invalid: pl.DataFrame, cure: str) -> None:
-    """Stop at the first invalid auction, if there is one."""
+    """Stop at the first invalid auction, if any. `cure` says how to skip such auctions."""
     if invalid.height:
         auction, problem = invalid["auction"][0], invalid[PROBLEM][0]
         name = "" if auction is None else f"auction {quoted(auction)}: "
-        raise InputError(name + problem + ("" if _OF_THE_READING.search(problem) else cure))
+        # If the whole log is read wrongly, skipping auctions would only hide that.
+        raise InputError(name + problem + ("" if invalid[MISREAD][0] else cure))
 
 
 def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
     """Invalid rows as text, so that every batch has the same types."""
-    invalid = invalid.drop(name for name, kind in invalid.schema.items() if kind == pl.List)
+    lists = [name for name, kind in invalid.schema.items() if kind == pl.List]
+    invalid = invalid.drop(MISREAD, *lists)
     return decimals_as_text(invalid).with_columns(pl.exclude(ROW).cast(pl.String))
 
 
 def _cells(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows[[name for name in rows.columns if name not in (FILE, ROW, PROBLEM)]]
+    return rows[[name for name in rows.columns if name not in (FILE, ROW, PROBLEM, MISREAD)]]
 
 
 def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str]) -> int:

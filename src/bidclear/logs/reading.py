@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import FILE, PROBLEM, ROW, Source
+from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW, Source
 from bidclear.files.formats.served import FILE_PATTERN
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.layouts.ad_columns import (
@@ -30,7 +30,7 @@ from bidclear.files.layouts.ad_columns import (
 )
 from bidclear.files.layouts.market_columns import BIDDER, ITEM, MARKET, PRIORITY, VALUE
 from bidclear.files.options import ReadOptions, listed, quoted
-from bidclear.files.tables.columns import located, with_problems
+from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
@@ -94,7 +94,7 @@ class MixedNamesError(Exception):
 class Log:
     """A log that can be read more than once. It has one currency, and each file a decimal mark.
 
-    Its frames have the known columns under their own names, and ROW, FILE and PROBLEM.
+    Its frames have the known columns under their own names, and ROW, FILE, PROBLEM and MISREAD.
 
     Attributes:
         is_ads: Whether it has an ad auction's columns rather than a market's.
@@ -202,8 +202,9 @@ class Log:
             times = read_times(frame[TIME], self.extras.zone)
             frame = frame.with_columns(times.values.alias(TIME))
             if times.faults is not None:
-                frame = with_problems(frame, located(pl.col(FILE), repr(TIME), times.faults))
-        return self._with_one_type(frame)[[*self.headers, *self._carried, FILE, ROW, PROBLEM]]
+                frame = with_problems(pl.col(FILE), frame, times.faults, repr(TIME))
+        columns = [*self.headers, *self._carried, FILE, ROW, PROBLEM, MISREAD]
+        return self._with_one_type(frame)[columns]
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]

@@ -12,9 +12,10 @@ from bidclear.ads.arguments import check_decimals
 from bidclear.ads.clearing import rules_of
 from bidclear.core.records import MISSING
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import FILE, PROBLEM, ROW
+from bidclear.files.formats.cells import FILE, ROW
 from bidclear.files.formats.served import damaged
 from bidclear.files.formats.sources import open_served
+from bidclear.files.tables.columns import with_problem_columns
 from bidclear.logs.extras import TIME, Extras
 from bidclear.logs.reading import Part
 from bidclear.model.amounts import Floats
@@ -123,13 +124,12 @@ class ServedLog:
             ),
             *(pl.Series(name, joined(name)) for name in _NUMBERS),
             pl.col(TIME).cast(pl.Datetime("us", "UTC")),
-            pl.lit(None, pl.String).alias(PROBLEM),
         )
         rows = np.repeat(np.arange(frame.height), frame["slots"].to_numpy())
         pairs = pl.DataFrame({"of": rows} | {name: joined(name) for name in _PER_SLOT})
         lists = pairs.set_sorted("of").group_by("of", maintain_order=True).agg(*_PER_SLOT)
         carried = (pl.col(header).alias(name) for name, header in self._carried.items())
-        return frame.hstack(lists.drop("of")).with_columns(*carried)
+        return with_problem_columns(frame).hstack(lists.drop("of")).with_columns(*carried)
 
 
 def _is_table(terms: dict[str, Any]) -> bool:

@@ -13,7 +13,9 @@ from bidclear.files.options import quoted
 
 FILE = "file"
 ROW = "row"
-PROBLEM = "problem"
+PROBLEM = "problem"  # what is wrong with a row, as a sentence; null if nothing is
+# Beside a problem: whether the whole file may be read wrongly, as with a wrong column or currency.
+MISREAD = "misread"
 TOTALS_SHEET = "Totals"  # of an outcome's workbook; passing over it needs no notice
 TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 

@@ -22,7 +22,7 @@ from bidclear.files.layouts.market_columns import (
     VALUE,
 )
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.columns import located, with_problems
+from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.schemas import Column, known_keys, naming
 
 ADVERTISER = replace(
@@ -168,11 +168,11 @@ def _quality_advice(headers: Mapping[str, str], unused: Sequence[str]) -> str:
 def check_ads(name: str | pl.Expr, ads: pl.DataFrame, slots: Sequence[Hashable]) -> pl.DataFrame:
     """Mark rows that cannot be used in PROBLEM, and put goals in lower case."""
 
-    def mark(column: str, wrong: pl.Expr, text: str) -> pl.DataFrame:
+    def mark(column: str, wrong: pl.Expr, text: str, misread: bool = False) -> pl.DataFrame:
         if not ads.select(wrong.any()).item():
             return ads
         cell = pl.concat_str(pl.lit("'"), pl.col(column).cast(pl.String), pl.lit(f"' {text}"))
-        return with_problems(ads, located(name, repr(column), pl.when(wrong).then(cell)))
+        return with_problems(name, ads, pl.when(wrong).then(cell), repr(column), misread)
 
     if "goal" in ads.columns:
         ads = ads.with_columns(pl.col("goal").cast(pl.String).str.to_lowercase())
@@ -181,7 +181,8 @@ def check_ads(name: str | pl.Expr, ads: pl.DataFrame, slots: Sequence[Hashable])
         count = pl.col("slots").cast(pl.Float64, strict=False)
         cure = "Give a click rate for each slot; if it is something else, add --column slots=."
         wrong = (count > len(slots)) | (count != count.floor())
-        ads = mark("slots", wrong, f"is not a number of slots from 0 to {len(slots)}. {cure}")
+        fault = f"is not a number of slots from 0 to {len(slots)}. {cure}"
+        ads = mark("slots", wrong, fault, misread=True)
     if "excluded_slots" in ads.columns:
         known = [str(slot) for slot in slots]
         unknown = _excluded().list.set_difference(known).list.len() > 0

@@ -10,7 +10,7 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import PROBLEM, ROW, Source
 from bidclear.files.formats.spelling import is_number, key, true_numbers, unit
 from bidclear.files.options import quoted
-from bidclear.files.tables.columns import ColumnReader, gather, located, refuse_problems
+from bidclear.files.tables.columns import ColumnReader, gather, refuse_problems, with_problems
 from bidclear.files.tables.currencies import SURE_KEYS
 
 # "5k" and #REF! are failed amounts, where "checked", 2027-03-01 and 555-010-0111 are remarks.
@@ -122,7 +122,7 @@ def read_sheet(source: Source) -> Sheet:
     width = len(source.header)
     raw = gather(source, source.batches(range(width)))
     if PROBLEM in raw.columns:
-        refuse_problems(raw.select(located(source.name, None, pl.col(PROBLEM)).alias(PROBLEM)))
+        refuse_problems(with_problems(source.name, raw.select(ROW), raw[PROBLEM]))
     if raw.is_empty():
         raise no_bids(source.name)
     return Sheet(

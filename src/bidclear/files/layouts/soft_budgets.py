@@ -5,7 +5,7 @@ import polars as pl
 from bidclear.files.formats.cells import ROW
 from bidclear.files.layouts.market_columns import OVERSPEND_SLOPE, SLOPE, SOFT_BUDGET
 from bidclear.files.options import notify
-from bidclear.files.tables.columns import located, with_problems
+from bidclear.files.tables.columns import with_problems
 from bidclear.model.arguments import NO_OVERSPENDING, NO_SOFT_BUDGET
 
 NO_EFFECT = (
@@ -23,7 +23,7 @@ def with_overspend_problems(name: str | pl.Expr, rows: pl.DataFrame) -> pl.DataF
         if column in rows.columns:
             fault = f"there is {NO_SOFT_BUDGET.format(column)}"
             faults = pl.when((pl.col(column) != no_change) & is_missing).then(pl.lit(fault))
-            rows = with_problems(rows, located(name, None, faults))
+            rows = with_problems(name, rows, faults)
     return rows
 
 

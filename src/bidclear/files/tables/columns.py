@@ -7,7 +7,15 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.formats.cells import PROBLEM, ROW, TEXT_TYPES, Source, tidy_names, trimmed
+from bidclear.files.formats.cells import (
+    MISREAD,
+    PROBLEM,
+    ROW,
+    TEXT_TYPES,
+    Source,
+    tidy_names,
+    trimmed,
+)
 from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
 from bidclear.files.options import ReadOptions, notify
 from bidclear.files.tables.currencies import Currency
@@ -114,28 +122,40 @@ def gather(source: Source, batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal")
 
 
-def with_problems(frame: pl.DataFrame, problems: pl.Expr) -> pl.DataFrame:
-    """Add problems to the rows that have none yet."""
-    earlier = [pl.col(PROBLEM)] if PROBLEM in frame.columns else []
-    return frame.with_columns(pl.coalesce(*earlier, problems).alias(PROBLEM))
+def with_problem_columns(frame: pl.DataFrame) -> pl.DataFrame:
+    """The frame with PROBLEM and MISREAD, which are empty if they are new."""
+    if PROBLEM in frame.columns:
+        return frame
+    empty = pl.DataFrame(schema={PROBLEM: pl.String, MISREAD: pl.Boolean}).clear(frame.height)
+    return frame.hstack(empty)  # with_columns would copy every column
 
 
-def located(name: str | pl.Expr, column: str | None, faults: pl.Expr | pl.Series) -> pl.Expr:
-    """Each fault behind its file, row and column."""
+def with_problems(
+    name: str | pl.Expr,
+    frame: pl.DataFrame,
+    faults: pl.Expr | pl.Series,
+    column: str | None = None,
+    misread: pl.Expr | pl.Series | bool = False,
+) -> pl.DataFrame:
+    """Give the rows that have no problem yet their fault, behind its file, row and column."""
     place = ": " if column is None else f", column {column}: "
     file = pl.lit(name) if isinstance(name, str) else name
-    return pl.concat_str(file, pl.lit(", row "), pl.col(ROW), pl.lit(place), faults)
+    located = pl.concat_str(file, pl.lit(", row "), pl.col(ROW), pl.lit(place), faults)
+    return with_problem_columns(frame).with_columns(
+        pl.coalesce(PROBLEM, located),
+        pl.when(pl.col(PROBLEM).is_null()).then(misread).otherwise(MISREAD).alias(MISREAD),
+    )
 
 
 def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:
-    """Raise the first row's problem; a frame without any comes back without that column."""
+    """Raise the first row's problem; a frame without any comes back without their columns."""
     if PROBLEM not in frame.columns:
         return frame
     problems = frame[PROBLEM].drop_nulls()
     if len(problems):
         more = f" ({len(problems):,} rows have a fault.)" if len(problems) > 1 else ""
         raise InputError(problems[0] + more)
-    return frame.drop(PROBLEM)
+    return frame.drop(PROBLEM, MISREAD)
 
 
 def _amount_text(column: Column, text: pl.Series, unit: str | None) -> AmountText:
@@ -155,7 +175,7 @@ def _absent(column: Column) -> float | None:
 
 
 def _checked(column: Column, cells: pl.Series, amounts: Parsed) -> Parsed:
-    values, faults = amounts.values, amounts.faults
+    values, faults, misread = amounts.values, amounts.faults, amounts.misread
     wrong = []
     if column.kind != "name":
         if values.dtype.is_float() and not math.isfinite(values.sum()):
@@ -168,6 +188,8 @@ def _checked(column: Column, cells: pl.Series, amounts: Parsed) -> Parsed:
         if column.sign == "positive":
             wrong.append((values <= 0, "is not above zero. Use a positive number."))
     reasons: list[pl.Expr] = [pl.when(at).then(pl.lit(why)) for at, why in wrong if at.any()]
+    if reasons:  # these outrank the faults found so far
+        misread = pl.coalesce(reasons).is_null() & misread
     reasons += [] if faults is None else [pl.lit(faults)]
     sentences = []
     if reasons:
@@ -175,9 +197,10 @@ def _checked(column: Column, cells: pl.Series, amounts: Parsed) -> Parsed:
         sentences.append(pl.concat_str(pl.lit("'"), shown, pl.lit("' "), pl.coalesce(reasons)))
         if column.is_like_other_words:
             sentences[0] += f" If the column means something else, add --column {column.name}=."
+            misread = True
     if column.empty != "allowed" and cells.has_nulls():
         skip = ", or skip such rows with --missing ''" * (column.empty == "skips the row")
         why = f"there is no {column.name}. Fill the cell or remove the row{skip}."
         sentences.append(pl.when(cells.is_null()).then(pl.lit(why)))
     faults = pl.select(pl.coalesce(sentences)).to_series() if sentences else None
-    return Parsed(values, faults, amounts.digits)
+    return Parsed(values, faults, amounts.digits, misread)

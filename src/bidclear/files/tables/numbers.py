@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import polars as pl
 
@@ -27,6 +28,7 @@ def _body_pattern(mark: str, group: str) -> str:
 _BODIES = {".": _body_pattern(".", ","), ",": _body_pattern(",", ".")}
 
 # What a cell, taken apart by `_lex`, shows of the decimal mark.
+_READABLE = pl.col(".") | pl.col(",")
 _TYPED = ~pl.col("true_number")
 _WITNESS = {".": _TYPED & pl.col(".") & ~pl.col(","), ",": _TYPED & pl.col(",") & ~pl.col(".")}
 _DOUBTFUL = _TYPED & pl.col(".") & pl.col(",") & pl.col("body").str.contains("[.,]")  # as 1.250
@@ -50,6 +52,13 @@ class Parsed:
     values: pl.Series
     faults: pl.Series | None = None
     digits: pl.Series | None = None  # the values as text, where only floats could hold them
+    misread: pl.Expr | pl.Series | bool = False  # for each fault, what MISREAD says of a problem
+
+
+class _Fault(NamedTuple):
+    where: pl.Expr
+    why: str
+    is_misread: bool = False
 
 
 class NumberReader:
@@ -84,7 +93,7 @@ class NumberReader:
         if unit is None or self._currency.others(pl.Series([unit])) is None:
             return Parsed(numbers)
         fault = pl.when(numbers.is_not_null()).then(pl.lit(f"is in {self._currency.fault}"))
-        return Parsed(numbers, pl.select(fault).to_series())
+        return Parsed(numbers, pl.select(fault).to_series(), misread=numbers.is_not_null())
 
     def _is_plain(self, cells: AmountText) -> bool:
         """Whether the cells need no more than a cast, as those from programs do."""
@@ -128,50 +137,50 @@ class NumberReader:
         )
         size = pl.col("number").cast(pl.Float64, strict=False).abs()
         in_range = size.is_between(10.0**-limits.EXPONENT, 10.0**limits.EXPONENT) | pl.col("zero")
-        readable = pl.col(".") | pl.col(",")
         limit = f"Keep amounts between 1e-{limits.EXPONENT} and 1e{limits.EXPONENT}."
         faults = [
-            (~readable, NOT_A_NUMBER),
+            _Fault(~_READABLE, NOT_A_NUMBER),
             self._mark_fault(),
-            (~in_range.fill_null(False), f"is out of range. {limit}"),
-            *self._unit_faults(cells, parts, readable),
+            _Fault(~in_range.fill_null(False), f"is out of range. {limit}"),
+            *self._unit_faults(cells, parts),
         ]
-        fault = pl.coalesce(pl.when(wrong).then(pl.lit(why)) for wrong, why in faults)
+        fault = pl.coalesce(pl.when(each.where).then(pl.lit(each.why)) for each in faults)
+        misread = pl.coalesce(pl.when(each.where).then(each.is_misread) for each in faults)
         number = pl.when(pl.col("zero")).then(pl.lit("0")).otherwise("number")
-        parts = parts.select("text", fault=fault, number=pl.when(fault.is_null()).then(number))
+        good = pl.when(fault.is_null()).then(number)
+        parts = parts.select("text", fault=fault, misread=misread, number=good)
         parts = parts.with_columns(amount=to_amounts(parts["number"]))
         read = cells.text.to_frame("text").join(parts, "text", "left", maintain_order="left")
         return Parsed(
             values=read["amount"],
             faults=read["fault"] if parts["fault"].count() else None,
             digits=read["number"] if read["amount"].dtype.is_float() else None,
+            misread=read["misread"],
         )
 
-    def _mark_fault(self) -> tuple[pl.Expr, str]:
+    def _mark_fault(self) -> _Fault:
         if self._mark is None:
-            return _TYPED & pl.col("body").str.contains("[.,]"), (
+            why = (
                 "is ambiguous: its mark could be a decimal mark or separate thousands. "
                 "Say which the decimal mark is, with --decimal point or --decimal comma."
             )
-        return _TYPED & ~pl.col(self._mark), (
-            f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason}). "
-            "Write every amount with the same decimal mark."
-        )
+            return _Fault(_TYPED & pl.col("body").str.contains("[.,]"), why, is_misread=True)
+        why = f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason})."
+        cure = "Write every amount with the same decimal mark."
+        return _Fault(_TYPED & ~pl.col(self._mark), f"{why} {cure}")
 
-    def _unit_faults(
-        self, cells: AmountText, parts: pl.DataFrame, readable: pl.Expr
-    ) -> list[tuple[pl.Expr, str]]:
+    def _unit_faults(self, cells: AmountText, parts: pl.DataFrame) -> list[_Fault]:
         faults = []
         in_header = pl.lit(None if cells.unit == "%" else cells.unit, pl.String)
         currency = pl.when(pl.col("unit") != "%").then("unit").otherwise(in_header)
-        others = self._currency.others(parts.select(pl.when(readable).then(currency)).to_series())
+        others = self._currency.others(parts.select(pl.when(_READABLE).then(currency)).to_series())
         if others is not None:
-            faults.append((pl.lit(others), f"is in {self._currency.fault}"))
-        percents = parts.filter(readable & ~pl.col("zero"))["percent"]
+            faults.append(_Fault(pl.lit(others), f"is in {self._currency.fault}", is_misread=True))
+        percents = parts.filter(_READABLE & ~pl.col("zero"))["percent"]
         if len(percents):
             in_percent = self._in_percent.setdefault(cells.group, percents[0])
             why = "mixes percentages with plain numbers. Write all in one way."
-            faults.append((~pl.col("zero") & (pl.col("percent") != in_percent), why))
+            faults.append(_Fault(~pl.col("zero") & (pl.col("percent") != in_percent), why))
         return faults
 
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from bidclear.files.formats.cells import FILE, PROBLEM, ROW
-from bidclear.files.tables.columns import located, with_problems
+from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW
+from bidclear.files.tables.columns import with_problems
 
 _CURE = "or say which counts with --repeats highest or --repeats last."
 KEEP_ONE = f"Keep one, {_CURE}"
@@ -33,7 +33,7 @@ def one_amount(
         _digits(first),
         _row(frame, amount.is_not_null(), keys),
     )
-    return with_problems(frame, located(name, None, pl.when(amount != first).then(fault)))
+    return with_problems(name, frame, pl.when(amount != first).then(fault))
 
 
 def one_row(
@@ -48,7 +48,8 @@ def one_row(
     """Keep one row for each set of keys, in the place of the first.
 
     `highest` ranks the rows: the bid first, then whatever should settle equal bids so that the
-    order of rows does not matter.
+    order of rows does not matter. A caller gives its own `cure` where a column that was not read
+    may tell the rows apart, so such repeats count as MISREAD.
     """
     is_first = frame.select(pl.struct(keys).is_first_distinct()).to_series()
     if is_first.all():
@@ -60,7 +61,7 @@ def one_row(
             _row(frame, pl.col(ROW).is_not_null(), keys),
             pl.lit(cure),
         )
-        return with_problems(frame, located(name, None, pl.when(~is_first).then(fault)))
+        return with_problems(name, frame, pl.when(~is_first).then(fault), misread=cure != KEEP_ONE)
     ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
     # A row with a problem outranks the others, so that dropping it cannot hide the problem.
     ranks = [pl.col(PROBLEM).is_not_null()] if PROBLEM in frame.columns else []
@@ -72,7 +73,7 @@ def one_row(
 def bid_ranking(frame: pl.DataFrame, bid: str, cap: str) -> list[pl.Expr]:
     """`highest` for `one_row`: the bid, then the cap, then every other cell of the row."""
     caps = [pl.col(cap).is_null(), pl.col(cap)] if cap in frame.columns else []
-    others = sorted(set(frame.columns) - {bid, cap, ROW, FILE, PROBLEM})
+    others = sorted(set(frame.columns) - {bid, cap, ROW, FILE, PROBLEM, MISREAD})
     return [pl.col(bid), *caps, *map(pl.col, others)]
 
 

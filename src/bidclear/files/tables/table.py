@@ -8,15 +8,15 @@ from itertools import chain, pairwise
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import FILE, PROBLEM, ROW, TEXT_TYPES, Source
+from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW, TEXT_TYPES, Source
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.formats.spelling import unit
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.files.tables.columns import (
     ColumnReader,
     gather,
-    located,
     refuse_problems,
+    with_problem_columns,
     with_problems,
 )
 from bidclear.files.tables.currencies import Currency, only_currencies
@@ -121,7 +121,7 @@ class Table:
 
         A caller that has begun on `raw_batches` passes them as `raws`. Names in Parquet and data
         frames stay as they are: integers, categories or untrimmed strings. Unless `strict`, a bad
-        cell raises nothing: every frame gains PROBLEM, with the message for each bad row.
+        cell raises nothing: every frame gains PROBLEM and MISREAD, which mark the bad rows.
         """
         raws = self.raw_batches() if raws is None else raws
         shares = ((raw, self.source.fraction_read() or 1.0) for raw in raws)
@@ -132,12 +132,12 @@ class Table:
             marked = ((batch, following is None) for batch, following in pairs if batch is not None)
         for (raw, self.share_read), is_last in marked:
             frame = self._parse(raw, raw if is_last else None, is_whole=False)
-            yield refuse_problems(frame) if strict else _with_problem_column(frame)
+            yield refuse_problems(frame) if strict else with_problem_columns(frame)
         self.report_skipped()
 
     def parse_joined(self, raw: pl.DataFrame) -> pl.DataFrame:
         """Parse several files as one batch. None has totals, and FILE names each row's file."""
-        return _with_problem_column(self._parse(raw, None, is_whole=False))
+        return with_problem_columns(self._parse(raw, None, is_whole=False))
 
     def mark_evidence(self, raw: pl.DataFrame) -> pl.Series:
         """`numbers.mark_evidence` for each row's amounts."""
@@ -186,8 +186,11 @@ class Table:
         for (column, at), result in zip(self._columns.items(), parsed, strict=True):
             frame = frame.with_columns(result.values.alias(column.name))
             if result.faults is not None:
-                faults = self._with_cure(column, result)
-                frame = with_problems(frame, located(file, self.source.title(at), faults))
+                faults = self._with_cure(column, result.values, result.faults)
+                misread = (
+                    pl.lit(faults != result.faults) | result.misread
+                )  # the cure is another column
+                frame = with_problems(file, frame, faults, self.source.title(at), misread)
         if last is not None:
             frame = without_filled_total(self.name, frame, list(self._columns))
         for column, result in zip(self._columns, parsed, strict=True):
@@ -203,17 +206,19 @@ class Table:
                 column.name
             )
             for column, at in self._columns.items()
-        ).with_columns(raw[name] for name in (FILE, ROW, PROBLEM) if name in raw.columns)
+        ).with_columns(raw[name] for name in (FILE, ROW) if name in raw.columns)
         frame = frame.with_columns(
             self._as_carried(raw[str(at)]).alias(name) for name, at in self._carried.items()
         )
         if PROBLEM in raw.columns:
-            frame = frame.with_columns(located(file, None, pl.col(PROBLEM)).alias(PROBLEM))
-        for at, faults in self._currency_problems(raw).items():
-            frame = with_problems(frame, located(file, self.source.title(at), faults))
+            frame = with_problems(file, frame, raw[PROBLEM])
+        for at in self._currencies:
+            if (faults := self._currency_faults(raw, at)) is not None:
+                frame = with_problems(file, frame, faults, self.source.title(at), misread=True)
         if not all(frame[name].has_nulls() for name in self.headers):
             return frame
-        return frame.filter(pl.any_horizontal(pl.exclude(FILE, ROW, *self._carried).is_not_null()))
+        is_filled = pl.exclude(FILE, ROW, MISREAD, *self._carried).is_not_null()
+        return frame.filter(pl.any_horizontal(is_filled))
 
     def _as_carried(self, cells: pl.Series) -> pl.Series:
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
@@ -225,32 +230,27 @@ class Table:
             return cells
         return self._reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
 
-    def _currency_problems(self, raw: pl.DataFrame) -> dict[int, pl.Series]:
-        problems = {}
-        for at, (_, floor_at) in self._currencies.items():
-            cells = self._stated_currencies(raw, at)
-            if floor_at is not None:  # a floor of zero is the same in every currency
-                is_set = raw[str(floor_at)].cast(pl.String).str.contains("[1-9]")
-                cells = cells.set(~is_set.fill_null(False), None)
-            if (faults := self._reader.currency_faults(cells)) is not None:
-                problems[at] = faults
-        return problems
+    def _currency_faults(self, raw: pl.DataFrame, at: int) -> pl.Series | None:
+        cells, floor_at = self._stated_currencies(raw, at), self._currencies[at].floor_at
+        if floor_at is not None:  # a floor of zero is the same in every currency
+            is_set = raw[str(floor_at)].cast(pl.String).str.contains("[1-9]")
+            cells = cells.set(~is_set.fill_null(False), None)
+        return self._reader.currency_faults(cells)
 
     def _stated_currencies(self, raw: pl.DataFrame, at: int) -> pl.Series:
         return raw[str(at)] if self._currencies[at].is_sure else only_currencies(raw[str(at)])
 
-    def _with_cure(self, column: Column, parsed: Parsed) -> pl.Series:
+    def _with_cure(self, column: Column, values: pl.Series, faults: pl.Series) -> pl.Series:
         """Where no cell is a number, the column is the wrong one, and --missing would empty it."""
-        assert parsed.faults is not None
-        if parsed.values.count() or not self.unused:
-            return parsed.faults
+        if values.count() or not self.unused:
+            return faults
         cure = (
             "is not a number, and the column holds none. "
             f"If the {column.name} is in another column, {naming(column.name, self.unused)}."
         )
         if not column.required:
             cure += f" If there is none, add --column {column.name}=."
-        return parsed.faults.str.replace(NOT_A_NUMBER, cure, literal=True)
+        return faults.str.replace(NOT_A_NUMBER, cure, literal=True)
 
     def _skip_nameless(self, frame: pl.DataFrame) -> pl.DataFrame:
         for column in self._columns if self._options.missing else ():
@@ -261,10 +261,3 @@ class Table:
                 gone, frame = frame.filter(~keep), frame.filter(keep)
                 self._skipped.update(gone[FILE] if FILE in gone else [self.name] * gone.height)
         return frame
-
-
-def _with_problem_column(frame: pl.DataFrame) -> pl.DataFrame:
-    if PROBLEM in frame.columns:
-        return frame
-    none = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
-    return frame.hstack([none.alias(PROBLEM)])  # with_columns would copy every column

@@ -9,7 +9,7 @@ from bidclear.files.formats.cells import tidy_name
 from bidclear.files.formats.json_text import check_version, exact_number
 from bidclear.files.formats.sources import Document
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.exact_or_rounded import fitted_market
+from bidclear.files.layouts.finishing import fitted_market
 from bidclear.files.layouts.market_columns import MARKET
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import NO_NAME

@@ -9,8 +9,7 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, Source
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.choices import Choices
-from bidclear.files.layouts.description import describe, meanings
-from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
+from bidclear.files.layouts.finishing import describe, fitted_market, meanings, ranked
 from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, ONE_MARKET, ONLY_ITEM
 from bidclear.files.layouts.sheet import no_bids
 from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems

@@ -12,10 +12,9 @@ from bidclear.files.layouts.items_in_rows import no_values
 from bidclear.files.layouts.json_markets import json_market
 from bidclear.files.layouts.long import long_market
 from bidclear.files.layouts.market_columns import ITEM, ONE_MARKET, VALUE
-from bidclear.files.layouts.wide import wide_market
+from bidclear.files.layouts.wide import WideTable
 from bidclear.files.layouts.wide_roles import find_roles, split_mapping
 from bidclear.files.options import ReadOptions, listed, notify, quoted
-from bidclear.files.tables.columns import ColumnReader
 from bidclear.files.tables.schemas import known_keys, match_columns, refuse_misspelling
 from bidclear.market import Market
 
@@ -35,15 +34,14 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
         found = match_columns(source.header_place, header, ONE_MARKET, mapped)
         is_long = _is_long(source, options, choices, found)
     except InputError as error:
-        raise (
-            InputError(f"{source.name}: {advice} Otherwise: {error}") if advice else error
-        ) from None
+        if advice:
+            raise InputError(f"{source.name}: {advice} Otherwise: {error}") from None
+        raise
     if advice:
         notify(source.name, advice)
     if is_long:
         return long_market(source, options, choices)
-    reader = ColumnReader(source, options)
-    return wide_market(find_roles(source, reader, options, found), reader, options)
+    return WideTable(find_roles(source, options, found), options).market()
 
 
 def _is_long(

@@ -9,7 +9,8 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import PROBLEM, ROW, Source
 from bidclear.files.formats.spelling import is_number, key, true_numbers, unit
-from bidclear.files.options import quoted
+from bidclear.files.layouts.choices import Choices
+from bidclear.files.options import ReadOptions, quoted
 from bidclear.files.tables.columns import ColumnReader, gather, refuse_problems, with_problems
 from bidclear.files.tables.currencies import SURE_KEYS
 
@@ -32,6 +33,8 @@ class Sheet:
     row_numbers: pl.Series  # as the file counts them
     column_numbers: Sequence[int]
     header_row: int
+    reader: ColumnReader
+    choices: Choices
     is_turned: bool = False
 
     @property
@@ -62,53 +65,51 @@ class Sheet:
         columns = [column.filter(wanted) for column in self.columns]
         return replace(self, columns=columns, row_numbers=self.row_numbers.filter(wanted))
 
-    def stacked(self, positions: Sequence[int], reader: ColumnReader) -> pl.Series:
+    def cleaned(self, at: int) -> pl.Series:
+        return self.reader.clean(self.columns[at])
+
+    def labels(self, at: int) -> pl.Series:
+        """A column's cells, cleaned as names."""
+        return self.reader.clean(self.columns[at], is_name=True)
+
+    def stacked(self, positions: Sequence[int]) -> pl.Series:
         """The cleaned cells of some columns, end to end: there may be 100,000 of them."""
         columns = [self.columns[at] for at in positions]
         if len({column.dtype for column in columns}) > 1:
-            columns = [reader.clean(column, is_name=False) for column in columns]
+            columns = [self.reader.clean(column) for column in columns]
             if all(each.dtype.is_numeric() and each.dtype != pl.Float32 for each in columns):
                 frames = [column.to_frame("cells") for column in columns]
                 return pl.concat(frames, how="vertical_relaxed").to_series().rechunk()
             columns = [each if each.dtype == pl.String else true_numbers(each) for each in columns]
         stacked = pl.concat(columns, rechunk=True) if columns else pl.Series(dtype=pl.String)
-        return reader.clean(stacked, is_name=False)
+        return self.reader.clean(stacked)
 
-    def row_start(self, index: int, names: int | None, reader: ColumnReader) -> pl.Series:
+    def row_start(self, index: int, names: int | None) -> pl.Series:
         """The first few cleaned cells of a row, without its name."""
         row = replace(self, columns=[column.slice(index, 1) for column in self.columns[:20]])
-        return row.stacked([at for at in range(len(row.columns)) if at != names], reader)
+        return row.stacked([at for at in range(len(row.columns)) if at != names])
 
-    def refuse_other_currencies(self, amounts: Sequence[int], reader: ColumnReader) -> None:
+    def refuse_other_currencies(self, amounts: Sequence[int]) -> None:
         """Currencies can stand in the headers of `amounts`, or in a column of their own."""
         units = pl.Series([unit(self.header[at]) for at in amounts], dtype=pl.String)
-        if (faults := reader.currency_faults(units.replace("%", None))) is not None:
+        if (faults := self.reader.currency_faults(units.replace("%", None))) is not None:
             raise InputError(f"{self.header_place}: {faults.drop_nulls()[0]}")
         at = next((at for at, title in enumerate(self.header) if key(title) in SURE_KEYS), None)
-        if at is None:
+        if at is None or _like_amounts(stated := self.cleaned(at)).any():
             return
-        stated = reader.clean(self.columns[at], is_name=False)
-        if (
-            not like_amounts(stated).any()
-            and (faults := reader.currency_faults(stated)) is not None
-        ):
+        if (faults := self.reader.currency_faults(stated)) is not None:
             row = faults.is_not_null().arg_true()[0]
             raise InputError(f"{self.cell_place(self.row_numbers[row], at)}: {faults[row]}")
 
-    def turned(self, labels: int, positions: Sequence[int], reader: ColumnReader) -> "Sheet":
+    def turned(self, labels: int, positions: Sequence[int]) -> "Sheet":
         """The columns at `positions` as rows, under the names in the column of `labels`."""
-        cells, width, height = (
-            self.stacked(positions, reader),
-            len(positions),
-            len(self.row_numbers),
-        )
+        cells, width, height = self.stacked(positions), len(positions), len(self.row_numbers)
         cells = cells.gather(np.arange(len(cells)).reshape(width, height).T.ravel())
         names = pl.Series("0", [self.header[at] for at in positions], pl.String)
-        header = reader.clean(self.columns[labels], is_name=True).fill_null("")
-        return Sheet(
-            name=self.name,
+        return replace(
+            self,
             header_place=self.name,
-            header=["", *header],
+            header=["", *self.labels(labels).fill_null("")],
             columns=[names, *(cells.slice(row * width, width) for row in range(height))],
             row_numbers=pl.Series(ROW, [self.column_numbers[at] for at in positions], pl.Int64),
             column_numbers=[self.header_row, *self.row_numbers],
@@ -117,7 +118,7 @@ class Sheet:
         )
 
 
-def read_sheet(source: Source) -> Sheet:
+def read_sheet(source: Source, options: ReadOptions) -> Sheet:
     """All of a source's cells, as the file lays them out."""
     width = len(source.header)
     raw = gather(source, source.batches(range(width)))
@@ -133,6 +134,8 @@ def read_sheet(source: Source) -> Sheet:
         row_numbers=raw[ROW],
         column_numbers=range(1, width + 1),
         header_row=source.header_row or 0,
+        reader=ColumnReader(source, options),
+        choices=Choices(),
     )
 
 
@@ -140,7 +143,7 @@ def no_bids(name: str) -> InputError:
     return InputError(f"{name}: there are no bids below the header. Add a row for each.")
 
 
-def like_amounts(cells: pl.Series) -> pl.Series:
+def _like_amounts(cells: pl.Series) -> pl.Series:
     """Which cleaned cells were meant as amounts, whether or not they can be read."""
     if cells.dtype != pl.String:
         return cells.is_not_null()
@@ -155,6 +158,6 @@ def contents(cells: pl.Series, width: int) -> list[tuple[bool, bool]]:
     shape = (width, len(cells) // max(width, 1))
     filled, has_amounts = (
         np.ravel(flags.to_numpy().reshape(shape).any(axis=1)).tolist()
-        for flags in (cells.is_not_null(), like_amounts(cells))
+        for flags in (cells.is_not_null(), _like_amounts(cells))
     )
     return list(zip(filled, has_amounts, strict=True))

@@ -1,10 +1,8 @@
 """The wide layout: a row for each bidder and a column for each item."""
 
 import shlex
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,16 +10,16 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.spelling import unit
-from bidclear.files.layouts.description import describe, meanings, some_items
-from bidclear.files.layouts.exact_or_rounded import fitted_market, ranked
-from bidclear.files.layouts.lookalikes.by_amounts import Lines, real_lines
+from bidclear.files.layouts.finishing import describe, fitted_market, meanings, ranked
+from bidclear.files.layouts.lookalikes.by_amounts import real_lines
+from bidclear.files.layouts.lookalikes.doubts import Lines
 from bidclear.files.layouts.market_columns import AMONG_BIDDERS, BESIDE_ITEMS, QUANTITY, VALUE
 from bidclear.files.layouts.sheet import no_bids
 from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems
-from bidclear.files.layouts.wide_names import holds_text
+from bidclear.files.layouts.wide_columns import holds_text, item_lines
 from bidclear.files.layouts.wide_roles import Roles, split_mapping
-from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.columns import ColumnReader, refuse_problems
+from bidclear.files.options import ReadOptions, listed, notify, quoted
+from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.numbers import Parsed
 from bidclear.files.tables.repeats import one_row
 from bidclear.files.tables.schemas import Column, refuse_misspelling
@@ -37,15 +35,12 @@ _INDEX = "index"  # a row's position within each item's cells
 _EDGE_ROWS = 3  # a misspelt row of reserves is looked for among these first and last rows
 
 
-def wide_market(roles: Roles, reader: ColumnReader, options: ReadOptions) -> Market:
-    return _WideTable(roles, reader, options).market()
+class WideTable:
+    """Reads the amounts of a sheet whose `roles` are settled."""
 
-
-class _WideTable:
-    def __init__(self, roles: Roles, reader: ColumnReader, options: ReadOptions) -> None:
-        self._roles, self._reader, self._options = roles, reader, options
-        self._sheet, self._name, self._columns = roles.sheet, roles.sheet.name, roles.columns
-        self._rows = roles.sheet.row_numbers
+    def __init__(self, roles: Roles, options: ReadOptions) -> None:
+        self._roles, self._options, self._items = roles, options, roles.items
+        self._sheet, self._name, self._rows = roles.sheet, roles.sheet.name, roles.sheet.row_numbers
 
     def market(self) -> Market:
         rows, values = self._parse()
@@ -74,27 +69,24 @@ class _WideTable:
         return market
 
     def _titles(self) -> list[str]:
-        return [self._sheet.header[at] for at in self._columns.items]
+        return [self._sheet.header[at] for at in self._items]
 
     def _in_rows(self, values: pl.Series, indices: pl.Series) -> pl.Series:
         """The stacked amounts of the given rows, row after row."""
-        starts = np.arange(len(self._columns.items)) * len(self._rows)
+        starts = np.arange(len(self._items)) * len(self._rows)
         return values.gather((indices.to_numpy()[:, None] + starts).ravel())
 
     def _parse(self) -> tuple[pl.DataFrame, pl.Series]:
         """A frame with each row's number, label and side columns, and the stacked amounts."""
-        sheet, columns, clean = self._sheet, self._columns, self._reader.clean
-        side = [
-            (column, clean(sheet.columns[at], is_name=False), unit(sheet.header[at]))
-            for column, at in columns.side.items()
-        ]
-        values, *beside = self._reader.parse([(VALUE, columns.cells, None), *side])
-        self._refuse_faults(values, columns.items, self._rows, cures=self._cures_for_text)
-        sheet.refuse_other_currencies(columns.items, self._reader)
-        filled = columns.cells.is_not_null().to_numpy().reshape(-1, len(self._rows)).any(axis=0)
-        labels = {"bidder": self._roles.labels, "term": self._roles.terms}
+        sheet, roles = self._sheet, self._roles
+        side = [(x, sheet.cleaned(at), unit(sheet.header[at])) for x, at in roles.side.items()]
+        values, *beside = sheet.reader.parse([(VALUE, roles.cells, None), *side])
+        self._refuse_faults(values, self._items, self._rows, are_bids=True)
+        sheet.refuse_other_currencies(self._items)
+        filled = roles.cells.is_not_null().to_numpy().reshape(-1, len(self._rows)).any(axis=0)
+        labels = {"bidder": roles.labels, "term": roles.terms}
         rows = pl.DataFrame({ROW: self._rows, "filled": filled, **labels}).with_row_index(_INDEX)
-        for (column, at), parsed in zip(columns.side.items(), beside, strict=True):
+        for (column, at), parsed in zip(roles.side.items(), beside, strict=True):
             self._refuse_faults(parsed, [at], self._rows)
             rows = rows.with_columns(
                 pl.col("filled") | parsed.values.is_not_null(), parsed.values.alias(column.name)
@@ -102,22 +94,19 @@ class _WideTable:
         return rows, values.values
 
     def _refuse_faults(
-        self,
-        parsed: Parsed,
-        positions: Sequence[int],
-        rows: pl.Series,
-        cures: Callable[[int, int], str] = lambda row, column: "",
+        self, parsed: Parsed, positions: Sequence[int], rows: pl.Series, *, are_bids: bool = False
     ) -> None:
         if parsed.faults is not None:
             faulty = parsed.faults.is_not_null().arg_true()
             index = faulty[(faulty % len(rows)).arg_min() or 0]
             column, row = divmod(index, len(rows))
             place = self._sheet.cell_place(rows[row], positions[column])
-            raise InputError(f"{place}: {parsed.faults[index]}{cures(row, column)}")
+            cure = self._cure_for_text(row, column) if are_bids else ""
+            raise InputError(f"{place}: {parsed.faults[index]}{cure}")
 
-    def _cures_for_text(self, row: int, column: int) -> str:
+    def _cure_for_text(self, row: int, column: int) -> str:
         """A line that is mostly text, such as addresses, is better left out than mended."""
-        cells, height, sheet = self._columns.cells, len(self._rows), self._sheet
+        cells, height, sheet = self._roles.cells, len(self._rows), self._sheet
         for line, label, word in (
             (cells.slice(column * height, height), self._titles()[column], sheet.column_word),
             (cells.gather_every(height, row), self._roles.labels[row], sheet.row_word),
@@ -127,7 +116,7 @@ class _WideTable:
         return ""
 
     def _named(self, rows: pl.DataFrame) -> pl.DataFrame:
-        at, word = self._columns.names, self._sheet.row_word
+        at, word = self._roles.names, self._sheet.row_word
         if at is None:
             notify(self._name, "no column names the bidders, so they are numbered from 1.")
             numbers = pl.int_range(1, pl.len() + 1).cast(pl.String)
@@ -146,23 +135,13 @@ class _WideTable:
         self, rows: pl.DataFrame, term_rows: pl.DataFrame, values: pl.Series
     ) -> tuple[pl.DataFrame, pl.Series]:
         """Drop summaries from the rows, the values and the items, and ask about terms."""
-        sheet, choices, items = self._sheet, self._roles.choices, self._columns.items
+        sheet, items = self._sheet, self._items
         height, indices = len(self._rows), rows[_INDEX].to_numpy()
         amounts = values.cast(pl.Float64).to_numpy().reshape(-1, height).T
+        labels, kept = rows["bidder"].to_list(), sheet.choices.kept
         real_rows, real_items = real_lines(
-            self._name,
-            bidders=Lines(
-                role="bidder",
-                labels=rows["bidder"].to_list(),
-                place=lambda at: sheet.row_place(int(indices[at])),
-                kept=choices.kept,
-            ),
-            items=Lines(
-                role="item",
-                labels=self._titles(),
-                place=lambda at: sheet.column_place(items[at]),
-                kept=choices.kept | choices.items,
-            ),
+            Lines(self._name, "bidder", labels, lambda at: sheet.row_place(int(indices[at])), kept),
+            item_lines(sheet, items),
             bids=amounts if len(indices) == height else amounts[indices],
             reserves=amounts[term_rows[_INDEX].to_numpy()],
             judge=self._roles.judge,
@@ -170,7 +149,7 @@ class _WideTable:
         if not real_rows.size or not real_items.size:
             raise no_bids(self._name)
         if len(real_items) < len(items):
-            self._columns = replace(self._columns, items=[items[at] for at in real_items])
+            self._items = [items[at] for at in real_items]
             values = values.gather((real_items[:, None] * height + np.arange(height)).ravel())
         return rows[real_rows], values
 
@@ -195,7 +174,7 @@ class _WideTable:
                 f"{self._name}, {word} {rows[ROW][1]}: {column.name} is repeated from {word} "
                 f"{rows[ROW][0]}. Keep one, or say which counts with --repeats highest or last."
             )
-        for side in self._columns.side:
+        for side in self._roles.side:
             if (filled := rows.drop_nulls(side.name)).height:
                 label = filled["bidder"][0]
                 raise InputError(
@@ -205,8 +184,9 @@ class _WideTable:
                 )
         stated = []
         for at, row in enumerate(rows.iter_slices(1)):
-            (parsed,) = self._reader.parse([(column, self._in_rows(values, row[_INDEX]), None)])
-            self._refuse_faults(parsed, self._columns.items, row[ROW])
+            cells = self._in_rows(values, row[_INDEX])
+            (parsed,) = self._sheet.reader.parse([(column, cells, None)])
+            self._refuse_faults(parsed, self._items, row[ROW])
             stated.append(parsed.values.alias(str(at)))
         choose = pl.max_horizontal if self._options.repeats == "highest" else pl.coalesce
         return pl.select(choose(stated[::-1])).to_series()
@@ -216,7 +196,7 @@ class _WideTable:
         unsettled = [each for each in AMONG_BIDDERS if each.name not in self._roles.judge.settled]
         edges = pl.concat([rows.head(_EDGE_ROWS), rows.tail(_EDGE_ROWS)])
         for row, label in edges.select(ROW, "bidder").iter_rows():
-            if label not in self._roles.choices.kept:
+            if label not in self._sheet.choices.kept:
                 place = f"{self._name}, {self._sheet.row_word} {row}"
                 refuse_misspelling(f"{place}: the label", [label], unsettled, shortest=6)
 
@@ -224,7 +204,7 @@ class _WideTable:
         self, bids: pl.Series, terms: dict[str, pl.Series], term_rows: pl.DataFrame
     ) -> tuple[Labels, pl.Series, dict[str, pl.Series]]:
         """The items, the bids and the items' terms, with each item as often as its quantity."""
-        row, items = term_rows.filter(term=QUANTITY.name)[ROW][-1], self._columns.items
+        row, items = term_rows.filter(term=QUANTITY.name)[ROW][-1], self._items
         counts = copy_counts(
             terms.pop(QUANTITY.name).cast(pl.Float64).to_numpy(),
             lambda at: self._sheet.cell_place(row, items[at]),
@@ -238,9 +218,11 @@ class _WideTable:
         return copies.names, bids.gather(cells.ravel()), copied
 
     def _describe(self, market: Market, term_rows: pl.DataFrame) -> None:
-        sheet, names = self._sheet, self._columns.names
-        beside = {column.name: sheet.header[at] for column, at in self._columns.side.items()}
-        columns = [some_items(self._titles()), *meanings(beside)]
+        sheet, names = self._sheet, self._roles.names
+        beside = {column.name: sheet.header[at] for column, at in self._roles.side.items()}
+        items = self._titles()
+        shown = listed(items) if len(items) <= 5 else f"{quoted(items[0])} to {quoted(items[-1])}"
+        columns = [f"items ({shown})", *meanings(beside)]
         rows = meanings(dict(term_rows.select("term", "bidder").iter_rows()))
         if sheet.is_turned:
             rows.insert(0, "bidders")
@@ -252,7 +234,7 @@ class _WideTable:
         self, rows: pl.DataFrame, bids: pl.Series
     ) -> tuple[pl.DataFrame, pl.Series]:
         """Merge a bidder's rows, cell by cell."""
-        repeats, width = self._options.repeats, len(self._columns.items)
+        repeats, width = self._options.repeats, len(self._items)
         if repeats is None and self._sheet.is_turned:
             twice = rows.filter(pl.col("bidder").is_duplicated())["bidder"][0]
             raise InputError(
@@ -272,7 +254,7 @@ class _WideTable:
         )
 
 
-def _dense_market(pairs: Pairs, terms: dict[str, Any]) -> Market:
+def _dense_market(pairs: Pairs, terms: dict[str, pl.Series]) -> Market:
     """A market from one flat column of values, which is far quicker than a frame of many."""
     place = partial(pairs.pair_cell, VALUES.argument)
     values = column_cells(VALUES.argument, terms["value"]).read(VALUES.missing, place)

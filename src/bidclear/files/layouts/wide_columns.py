@@ -1,81 +1,81 @@
-"""Which columns of a wide table are items, as far as that shows before amounts are read."""
+"""Tell a wide table's items, and the column of its bidders' names, before amounts are read."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
 
 import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.spelling import is_number, key
-from bidclear.files.layouts.choices import Choices
-from bidclear.files.layouts.lookalikes import identifiers
-from bidclear.files.layouts.lookalikes.doubts import Doubt, is_skipped
-from bidclear.files.layouts.lookalikes.labels import words, worth_a_look
+from bidclear.files.layouts.lookalikes.doubts import Lines
+from bidclear.files.layouts.lookalikes.identifiers import PEOPLE, says_id, skipped_identifiers
+from bidclear.files.layouts.lookalikes.labels import vocabulary, words
 from bidclear.files.layouts.lookalikes.terms import TermJudge
 from bidclear.files.layouts.market_columns import BESIDE_ITEMS, BIDDER, OF_ITEM
-from bidclear.files.layouts.sheet import Sheet, contents
-from bidclear.files.options import listed, notify, quoted
-from bidclear.files.tables.columns import NO_NAME, ColumnReader
-from bidclear.files.tables.schemas import Column, known_keys, refuse_misspelling
+from bidclear.files.layouts.sheet import DATE_OR_TIME, Sheet, contents
+from bidclear.files.options import listed, note_unused, notify, quoted
+from bidclear.files.tables.columns import NO_NAME
+from bidclear.files.tables.schemas import known_keys, refuse_misspelling
 from bidclear.files.tables.totals import says_total
-from bidclear.model.wording import counted
 
 _ROW_NUMBERS = ("id", "no", "nr", "index", "row", "unnamed0")
 # `Max` is too common a name to be among these.
 _STATISTICS = ("average", "avg", "mean", "median", "maximum", "minimum", "highest", "count")
 _CODE = re.compile(r"[^(\[]*\d{3}")  # too far from any known name to be a slip
 
-
-@dataclass(frozen=True)
-class WideColumns:
-    """Positions of columns, and the items' cells end to end."""
-
-    names: int | None
-    side: Mapping[Column, int]
-    items: list[int]
-    cells: pl.Series
+_FAILED_AMOUNT = r"^\W{0,3}[\d.,]+ ?[km]$|^#\p{L}"  # 5k or #REF!, but not 7-Eleven or 21-111
+_THINGS = vocabulary(
+    "item slot lot product position placement room booth seat house flat apartment office desk "
+    "stand stall space spot table package prize object property unit task shift"
+)
+_NEAR = 20  # names lie among the first or last columns
 
 
-def sort_columns(
-    sheet: Sheet,
-    reader: ColumnReader,
-    choices: Choices,
-    judge: TermJudge,
-    names: int | None,
-    side: Mapping[Column, int],
-) -> WideColumns:
-    """Find the items among the columns that are neither `names` nor `side` columns."""
-    header, taken = sheet.header, {names, *side.values()}
+def find_items(
+    sheet: Sheet, judge: TermJudge, taken: Collection[int | None]
+) -> tuple[list[int], pl.Series]:
+    """The positions of the items among the columns not `taken`, and their cells end to end."""
+    header, choices, word = sheet.header, sheet.choices, sheet.column_word
     others = [
         at for at, title in enumerate(header) if at not in taken and title not in choices.ignored
     ]
     wanted = [at for at in others if header[at] in choices.items] if choices.items else others
-    cells = sheet.stacked(wanted, reader)
+    cells = sheet.stacked(wanted)
     items, unused = wanted, [header[at] for at in sorted({*others} - {*wanted}) if header[at]]
     if not choices.items:
-        items, unused = _items_and_remarks(sheet, wanted, cells, choices.kept)
-        titles = [*(header[at] for at in items), *unused]
-        _refuse_known_names(sheet, [each for each in titles if each not in choices.kept], judge)
-        items = _without_identifiers(sheet, reader, items, choices.kept)
-    _check_items(sheet, [header[at] for at in items])
-    if unused:
-        count = counted(len(unused), sheet.column_word)
-        notify(sheet.name, f"{count} not used: {listed(unused)}.")
-    return WideColumns(
-        names, side, items, cells if items == wanted else sheet.stacked(items, reader)
-    )
+        items, unused = _items_and_remarks(sheet, wanted, cells)
+        _refuse_known_names(sheet, [*(header[at] for at in items), *unused], judge)
+        items = _without_identifiers(sheet, items)
+    if not items:
+        raise InputError(
+            f"{sheet.header_place}: no {word} among {listed(header)} holds bids. Give the columns "
+            "bidder, item and value (--column value=HEADER maps a header), or one for each item."
+        )
+    titles = pl.Series([header[at] for at in items], dtype=pl.String)
+    if len(twice := titles.filter(titles.is_duplicated())):
+        raise InputError(
+            f"{sheet.header_place}: the item {quoted(twice[0])} has two {word}s. Rename one."
+        )
+    note_unused(sheet.name, word, unused)
+    return items, cells if items == wanted else sheet.stacked(items)
 
 
-def refuse_missing_header(sheet: Sheet, columns: WideColumns, bidders: pl.Series) -> None:
-    """A header of numbers is the first bidder's row, unless its corner is unlike the names."""
-    titles = pl.Series([sheet.header[at] for at in columns.items], dtype=pl.String)
-    if columns.side or not is_number(titles).all():
+def item_lines(sheet: Sheet, items: Sequence[int]) -> Lines:
+    titles, kept = [sheet.header[at] for at in items], sheet.choices.kept | sheet.choices.items
+    return Lines(sheet.name, "item", titles, lambda at: sheet.column_place(items[at]), kept)
+
+
+def refuse_missing_header(
+    sheet: Sheet, items: Sequence[int], names: int | None, bidders: pl.Series
+) -> None:
+    """A header of numbers is really the first bidder's row, unless its corner is a title."""
+    titles = pl.Series([sheet.header[at] for at in items], dtype=pl.String)
+    if not is_number(titles).all():
         return
-    if columns.names is not None:
-        corner = sheet.header[columns.names]
+    if names is not None:
+        corner = sheet.header[names]
         is_label = key(corner) in ("", "id", *known_keys([BIDDER]))
-        is_label |= identifiers.says_id(corner) or identifiers.PEOPLE.issuperset(words(corner))
+        is_label |= says_id(corner) or PEOPLE.issuperset(words(corner))
         are_coded = bidders.str.contains(r"\d").all() and not any(map(str.isdigit, corner))
         if is_label or are_coded:
             return
@@ -87,9 +87,9 @@ def refuse_missing_header(sheet: Sheet, columns: WideColumns, bidders: pl.Series
 
 
 def _items_and_remarks(
-    sheet: Sheet, positions: Sequence[int], cells: pl.Series, kept: Collection[str]
+    sheet: Sheet, positions: Sequence[int], cells: pl.Series
 ) -> tuple[list[int], list[str]]:
-    items, unused = [], []
+    items, unused, kept = [], [], sheet.choices.kept
     for at, (filled, has_amounts) in zip(positions, contents(cells, len(positions)), strict=True):
         title = sheet.header[at]
         counts_rows = title == "#" or key(title) in _ROW_NUMBERS or (at == 0 and not title)
@@ -110,43 +110,80 @@ def _items_and_remarks(
 
 
 def _refuse_known_names(sheet: Sheet, titles: Sequence[str], judge: TermJudge) -> None:
-    titles = [title for title in titles if not _CODE.match(title)]
+    titles = [each for each in titles if each not in sheet.choices.kept and not _CODE.match(each)]
     for title in titles:
         if doubt := judge.by_name(title, "item"):
-            is_skipped(
-                sheet.name, sheet.column_place(sheet.header.index(title)), title, "item", doubt
-            )
+            item_lines(sheet, [sheet.header.index(title)]).skips(0, doubt)
     absent = [each for each in BESIDE_ITEMS if each.name not in judge.present]
     unsettled = [each for each in (*absent, *OF_ITEM) if each.name not in judge.settled]
-    refuse_misspelling(
-        f"{sheet.header_place}: the {sheet.column_word}", titles, unsettled, shortest=6
+    what = f"{sheet.header_place}: the {sheet.column_word}"
+    refuse_misspelling(what, titles, unsettled, shortest=6)
+
+
+def _without_identifiers(sheet: Sheet, items: Sequence[int]) -> list[int]:
+    lines = item_lines(sheet, items)
+    found = skipped_identifiers(
+        lines, lambda at: sheet.cleaned(items[at]), in_columns=not sheet.is_turned
     )
-
-
-def _without_identifiers(
-    sheet: Sheet, reader: ColumnReader, items: Sequence[int], kept: Collection[str]
-) -> list[int]:
-    titles, skipped = [sheet.header[at] for at in items], set()
-    for index in worth_a_look(titles, identifiers.WORDS):
-        at, title = items[index], titles[index]
-        doubt: Doubt | None = None
-        if title not in kept and identifiers.WORDS.intersection(words(title)):
-            cells = reader.clean(sheet.columns[at], is_name=False)
-            doubt = identifiers.judge_identifiers(title, cells, in_column=not sheet.is_turned)
-        if is_skipped(sheet.name, sheet.column_place(at), title, "item", doubt):
-            skipped.add(at)
+    skipped = {items[at] for at in found}
     return [at for at in items if at not in skipped]
 
 
-def _check_items(sheet: Sheet, items: list[str]) -> None:
-    place, titles = sheet.header_place, pl.Series(items, dtype=pl.String)
-    if not items:
+def guess_names(sheet: Sheet, side: Collection[int]) -> int | None:
+    """The column that names the rows, where no known header says so. It is none of `side`."""
+    shown = [at for at, title in enumerate(sheet.header) if title not in sheet.choices.ignored]
+    sold = sheet.choices.items | sheet.choices.kept
+    free = [at for at in shown if at not in side and sheet.header[at] not in sold]
+    if len(sheet.header) < 2 or not free:
+        return None
+    first = shown[0]
+    is_free = first == free[0] and sheet.cleaned(first).count()
+    if is_free and key(sheet.header[first]) in ("", "id"):
+        return first
+    cells = {
+        at: sheet.cleaned(at).drop_nulls().head(1000)
+        for at in sorted({*free[:_NEAR], *free[-_NEAR:]})
+    }
+    texts = [at for at in cells if holds_text(cells[at])]
+    undated = [at for at in texts if not _holds_dates(cells[at])]
+    people = [at for at in undated if PEOPLE.intersection(words(sheet.header[at]))]
+    named = [at for at in people if "name" in words(sheet.header[at])]
+    title = sheet.header[first]
+    options = [[first] * (first in undated), named, people]
+    if first in texts:  # a form's timestamps
+        options.append(undated or [first])
+    elif is_free and says_id(title) and (not undated or PEOPLE.intersection(words(title))):
+        options.append([first] * _are_codes(cells[first]))
+    names = next((each[0] for each in options if len(each) == 1), None)
+    if names is not None:
+        title = sheet.header[names]
+        may_be_items = _THINGS.intersection(word.removesuffix("s") for word in words(title))
+        hint = " If those are the items, add --items rows." if may_be_items else ""
+        notify(sheet.name, f"took the bidders' names from the column {quoted(title)}.{hint}")
+    elif doubtful := undated or [first] * bool(is_free and _may_be_people(title, cells[first])):
         raise InputError(
-            f"{place}: no {sheet.column_word} among {listed(sheet.header)} holds bids. Give the "
-            "columns bidder, item and value (--column value=HEADER maps a header), or one for "
-            "each item."
+            f"{sheet.header_place}: the column {quoted(sheet.header[doubtful[0]])} may hold the "
+            "bidders' names. If so, add --column bidder=HEADER; if no column does, add "
+            "--column bidder=."
         )
-    if len(twice := titles.filter(titles.is_duplicated())):
-        raise InputError(
-            f"{place}: the item {quoted(twice[0])} has two {sheet.column_word}s. Rename one."
-        )
+    return names
+
+
+def holds_text(cells: pl.Series) -> bool:
+    """Whether cleaned cells, none of them empty, are mostly no amounts."""
+    if cells.dtype != pl.String:
+        return False
+    return bool(2 * (is_number(cells) | cells.str.contains(_FAILED_AMOUNT)).sum() < len(cells))
+
+
+def _holds_dates(cells: pl.Series) -> bool:
+    return bool(2 * cells.str.contains(DATE_OR_TIME).sum() >= len(cells))
+
+
+def _are_codes(cells: pl.Series) -> bool:
+    return not cells.cast(pl.String).str.contains(r"[.,]\d*[1-9]").any()
+
+
+def _may_be_people(title: str, cells: pl.Series) -> bool:
+    """`Student` may head students' numbers, or their tickets."""
+    return bool(title) and PEOPLE.issuperset(words(title)) and _are_codes(cells)

@@ -1,15 +1,21 @@
 """Numbers that are no amounts: ids, phone numbers, postcodes and dates."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from bidclear.files.formats.spelling import TRUE_NUMBER
-from bidclear.files.layouts.lookalikes.doubts import Doubt
-from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, words
+from bidclear.files.layouts.lookalikes.doubts import Action, Doubt, Lines
+from bidclear.files.layouts.lookalikes.labels import (
+    says_only,
+    subject,
+    vocabulary,
+    words,
+    worth_a_look,
+)
 from bidclear.model.amounts import Floats
 
 _GLIMPSE = 200
@@ -71,17 +77,25 @@ def says_id(label: str) -> bool:
     return said[-1] in _NUMBERS and not is_count
 
 
-def judge_identifiers(label: str, cells: pl.Series, *, in_column: bool) -> Doubt | None:
-    """For a line of cleaned cells. People seldom put identifiers in a file's row."""
-    doubt = _judge(label, cells)
-    if in_column or doubt is None:
-        return doubt
-    return Doubt(
-        "ask" if doubt.action == "skip" else "note", doubt.reason.replace("holds", "may hold")
-    )
+def skipped_identifiers(
+    lines: Lines, cells_of: Callable[[int], pl.Series], *, in_columns: bool
+) -> Iterator[int]:
+    """Judge the lines whose labels speak of identifiers, and yield those to leave out."""
+    for at in worth_a_look(lines.labels, WORDS):
+        label = lines.labels[at]
+        if label in lines.kept or WORDS.isdisjoint(words(label)):
+            continue
+        if verdict := _judge(label, cells_of(at)):
+            action, what = verdict
+            if not in_columns:  # people seldom put identifiers in a file's row
+                action = "ask" if action == "skip" else "note"
+            verb = "holds" if action == "skip" else "may hold"
+            if lines.skips(at, Doubt(action, f"{verb} {what}")):
+                yield at
 
 
-def _judge(label: str, cells: pl.Series) -> Doubt | None:
+def _judge(label: str, cells: pl.Series) -> tuple[Action, str] | None:
+    """What to do about a line of cleaned cells, and what it seems to hold."""
     said = set(words(label))
     texts = [
         text.removeprefix(TRUE_NUMBER).removesuffix(".0")
@@ -93,16 +107,16 @@ def _judge(label: str, cells: pl.Series) -> Doubt | None:
         if said & kind.words and _mostly(kind.pattern, texts):
             is_plain = says_only(label, kind.words, _ASIDES)
             if _are_round(texts):
-                return Doubt("note", f"may hold {kind.name}") if is_plain else None
+                return ("note", kind.name) if is_plain else None
             if is_plain:
-                return Doubt("skip", f"holds {kind.name}")
+                return "skip", kind.name
             # A `Zip line` or a `Date night` can be worth 25,750.
             is_likely = kind.name == "phone numbers" or subject(label)[-1] in kind.words
-            return Doubt("ask" if is_likely else "note", f"may hold {kind.name}")
+            return "ask" if is_likely else "note", kind.name
     if says_id(label):
-        return _judge_ids(label, texts)
+        return _action_for_ids(label, texts), "ids"
     is_trait = subject(label)[-1] in _TRAITS or words(label)[:2] in (["number", "of"], ["no", "of"])
-    return Doubt("note", "may hold something other than bids") if is_trait else None
+    return ("note", "something other than bids") if is_trait else None
 
 
 def find_strange_numbers(lines: Floats) -> Iterator[tuple[int, Doubt]]:
@@ -125,21 +139,21 @@ def find_strange_numbers(lines: Floats) -> Iterator[tuple[int, Doubt]]:
             yield int(at), Doubt("note", "may hold ids, phone numbers, postcodes or dates")
 
 
-def _judge_ids(label: str, texts: Sequence[str]) -> Doubt:
+def _action_for_ids(label: str, texts: Sequence[str]) -> Action:
     is_plain = says_only(label, _ASIDES) or subject(label)[-1] == "id"
     if _mostly(r"#?\w*\d[\w\-/]*", texts):
         if is_plain and (len(words(label)) > 1 or not _are_round(texts)):
-            return Doubt("skip", "holds ids")
+            return "skip"
         if is_plain or (len(set(texts)) == len(texts) and not _are_round(texts)):
-            return Doubt("ask", "may hold ids")
-    return Doubt("note", "may hold ids")
+            return "ask"
+    return "note"
 
 
 def _mostly(pattern: str, texts: Sequence[str]) -> bool:
-    """People mistype, and spreadsheets drop the zeros in front."""
+    """Two in three are enough, since people mistype and spreadsheets drop leading zeros."""
     return 3 * sum(bool(re.fullmatch(pattern, text)) for text in texts) >= 2 * len(texts)
 
 
 def _are_round(texts: Sequence[str]) -> bool:
-    """Bids mostly are, and identifiers seldom."""
+    """Bids are mostly round numbers, and identifiers seldom are."""
     return all(re.fullmatch(_ROUND, text) for text in texts)

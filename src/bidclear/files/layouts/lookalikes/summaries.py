@@ -72,11 +72,8 @@ def find_summaries(
     # Max may be a bidder above a row of totals, or one more summary.
     certain = [at for at in suspects if not _is_a_name(labels[at])]
     plain = [at for at in certain if _says_no_more(labels[at])]
-    everyone = np.arange(len(labels))
-    bases = [
-        np.delete(everyone, left_out) for left_out in {*map(tuple, (suspects, certain, plain))}
-    ]
-    bases.sort(key=len)
+    left_out = {*map(tuple, (suspects, certain, plain))}
+    bases = sorted((np.delete(np.arange(len(labels)), each) for each in left_out), key=len)
     doubts: dict[int, Doubt | None] = {}
     for at in suspects:
         cells = _first_filled(lines[at])
@@ -113,8 +110,7 @@ def _says_no_more(label: str) -> bool:
 
 def _is_a_name(label: str) -> bool:
     """`Max` and `Top` are, and `Max bid` is not."""
-    said = subject(label)
-    return set(said) <= _EVERYDAY | _ASIDES
+    return set(subject(label)) <= _EVERYDAY | _ASIDES
 
 
 def _judge_labelled(label: str, line: Floats, groups: Sequence[Floats]) -> Doubt | None:
@@ -145,7 +141,7 @@ def _judge_labelled(label: str, line: Floats, groups: Sequence[Floats]) -> Doubt
 
 
 def _unlabelled(lines: Floats, positions: Indices) -> Iterator[tuple[int, Doubt]]:
-    """Cells alone are a suspicion. Small markets have many such coincidences in their middle."""
+    """Note summaries without a label. Matches by chance are common, so few lines are tried."""
     if len(positions) < 3 or lines.shape[1] < 2:
         return
     largest, last = int(np.nansum(lines[positions, :_GLIMPSE], axis=1).argmax()), len(positions) - 1
@@ -154,9 +150,8 @@ def _unlabelled(lines: Floats, positions: Indices) -> Iterator[tuple[int, Doubt]
         cells = _first_filled(lines[positions[at]])
         line, others = lines[positions[at], cells], lines[np.ix_(np.delete(positions, at), cells)]
         # Scores from 0 to 10 agree by chance too often, unless there are many.
-        is_telling = len(line) > (1 if at == last else 2) and (
-            line.max() > 10 or len(set(line)) > 4
-        )
+        is_long = len(line) > (1 if at == last else 2)
+        is_telling = is_long and (line.max() > 10 or len(set(line)) > 4)
         if not is_telling or _has_twin(line, others):
             continue
         for statistic in _STATISTICS[:4] if at in ends else (_SUM,):

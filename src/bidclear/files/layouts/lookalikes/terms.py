@@ -4,12 +4,11 @@ import re
 import shlex
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.lookalikes.doubts import Doubt
+from bidclear.files.layouts.lookalikes.doubts import Action, Doubt, Role
 from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, words
 from bidclear.files.layouts.market_columns import (
     AMONG_BIDDERS,
@@ -27,8 +26,6 @@ from bidclear.files.layouts.market_columns import (
 )
 from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.model.amounts import Floats
-
-Role = Literal["bidder", "item"]
 
 
 @dataclass(frozen=True)
@@ -99,9 +96,7 @@ class TermJudge:
                 return Doubt(action, f"could mean {name}", self._cure(name, label, role))
         return None
 
-    def _action(
-        self, term: _Term, label: str, role: Role, amounts: Floats
-    ) -> Literal["ask", "note"] | None:
+    def _action(self, term: _Term, label: str, role: Role, amounts: Floats) -> Action | None:
         column, said = term.column, subject(label)
         is_own = column in _OWN[role]
         is_absent = is_own and column.name not in self.present

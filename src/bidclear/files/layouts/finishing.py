@@ -1,7 +1,7 @@
-"""The last step of every layout: from a file's numbers to a market."""
+"""The last steps of every layout: make a market of a file's numbers, and say how it was read."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -11,9 +11,11 @@ import polars as pl
 from bidclear.core.constants import ROOM
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
+from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.market_columns import SCALES
 from bidclear.files.options import notify, quoted
 from bidclear.market import Market, ticks_of
+from bidclear.model.wording import counted
 
 
 def fitted_market(
@@ -67,8 +69,24 @@ def ranked(name: str, bids: pl.DataFrame, line: str = "row") -> pl.DataFrame:
     return bids
 
 
+def describe(name: str, layout: str, market: Market, parts: Mapping[str, Sequence[str]]) -> None:
+    """Tell the user how a table was read. `parts` says what each "column" and each "row" is."""
+    bidders, items = market.shape
+    size = f"{counted(bidders, 'bidder')} and {counted(items, 'item')}"
+    lists = (f" {line.title()}s: {', '.join(each)}." for line, each in parts.items() if each)
+    notify(name, f"read as a {layout} table of {size}.{''.join(lists)}")
+
+
+def meanings(labels: Mapping[str, str]) -> list[str]:
+    """Known columns, each with its label in the file where that is another."""
+    return [
+        name if key(label) in ("", key(name)) else f"{name} ({quoted(label)})"
+        for name, label in labels.items()
+    ]
+
+
 def _too_fine(values: object) -> bool:
-    """A short cut past the exact attempt, for the 17 digits that programs write for floats."""
+    """Whether the exact attempt is bound to fail, as for floats written with 17 digits."""
     if not isinstance(values, pl.Series) or not values.dtype.is_decimal():
         return False
     units = values.filter(values > 0).to_physical()
@@ -77,10 +95,8 @@ def _too_fine(values: object) -> bool:
 
 
 def _is_money(key: str) -> bool:
-    return (
-        key.startswith(("value", "outside_option", "soft_budget", "overspend_fee"))
-        or "_price" in key
-    )
+    others = ("value", "outside_option", "soft_budget", "overspend_fee")
+    return "_price" in key or key.startswith(others)
 
 
 def _floats(term: Any) -> Any:

@@ -1,8 +1,8 @@
 """The columns that a replay reads only when it is asked to: times, groups, budgets and the like."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -74,7 +74,7 @@ def read_keep(keep: str | Iterable[str] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(headers))
 
 
-def check_header(argument: str, given: Any) -> None:
+def check_header(argument: str, given: object) -> None:
     if given is not None and not (isinstance(given, str) and given.strip()):
         raise InputError(
             f"{argument} is {given!r:.60}. Give the header of one of the log's columns."
@@ -83,7 +83,7 @@ def check_header(argument: str, given: Any) -> None:
 
 def without_time(options: ReadOptions) -> tuple[ReadOptions, str | None]:
     """The time is no column of a schema, so take its header out of the options."""
-    others: Mapping[str, str] = {x: y for x, y in options.columns.items() if key(x) != TIME}
+    others = {x: y for x, y in options.columns.items() if key(x) != TIME}
     header = next((y for x, y in options.columns.items() if key(x) == TIME), None)
     return replace(options, columns=others), header
 

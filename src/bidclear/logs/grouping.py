@@ -51,7 +51,8 @@ def as_they_come(batches: Iterable[pl.DataFrame], *, check: bool = True) -> Iter
                 batch, unfinished = batch.head(batch.height - count), [batch.tail(count)]
             else:
                 batch, unfinished = batch.filter(~is_last), [batch.filter(is_last)]
-            unfinished = in_plain_types(unfinished[0], "auction")  # or it would mix every batch
+            # A mixed column that is carried over would make every later batch mixed.
+            unfinished = in_plain_types(unfinished[0], "auction")
         batch, starts = _gathered(batch)
         if check:  # a chance match of hashes costs only the slower route
             fresh = np.sort(batch["auction"][starts[:-1]].hash().to_numpy())

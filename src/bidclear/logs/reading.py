@@ -5,11 +5,11 @@ import glob
 import os
 import shutil
 import sys
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
@@ -66,12 +66,14 @@ def expand(log: object) -> list[object]:
             raise InputError("log: the list is empty. Name at least one file.")
         files = [file for each in log for file in expand(each)]
         return list({os.path.realpath(str(file)): file for file in files}.values())
-    if isinstance(log, str | os.PathLike) and not Path(log).exists() and glob.has_magic(str(log)):
+    if not isinstance(log, str | os.PathLike):
+        return [log]
+    if not Path(log).exists() and glob.has_magic(str(log)):
         matches = sorted(glob.glob(str(log), recursive=True))  # noqa: PTH207
         if not matches:
             raise InputError(f"{log}: no file matches. Check the pattern.")
         return list(matches)
-    if isinstance(log, str | os.PathLike) and Path(log).is_dir():
+    if Path(log).is_dir():
         served = [file for file in sorted(Path(log).glob(FILE_PATTERN)) if file.stat().st_size]
         if not served:
             raise InputError(
@@ -108,7 +110,7 @@ class Log:
         parts: Sequence[Part],
         options: ReadOptions,
         slots: Sequence[Hashable] | None,
-        rate_headers: Any = None,
+        rate_headers: Iterable[str] | None = None,
         extras: Extras = NO_EXTRAS,
     ) -> None:
         options, self._time_header = without_time(options)
@@ -159,9 +161,10 @@ class Log:
             table = self._table(at)
             raws = table.raw_batches()
             begun = [next(raws)]
-            if is_small := count > 1 and begun[0].height < SMALL_ROWS:
+            is_short = count > 1 and begun[0].height < SMALL_ROWS
+            if is_short:
                 begun += islice(raws, 1)
-            if is_small := is_small and len(begun) == 1:
+            if is_small := is_short and len(begun) == 1:  # that batch was the whole file
                 waiting.add(table, begun[0])
             if waiting and (waiting.is_full or not is_small or at == count - 1):
                 self.share_read = (at + is_small) / count
@@ -248,14 +251,14 @@ def _refuse_items(source: Source) -> None:
 
 
 def _resumed(begun: list[pl.DataFrame], rest: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """As `chain`, but it lets go of each batch."""
+    """As `chain`, but it keeps no batch in memory once that is given out."""
     while begun:
         yield begun.pop(0)
     yield from rest
 
 
 def kept_part(part: object, kept: Path) -> Part:
-    """A pipe is copied to a file, with its name: a log out of order is read twice."""
+    """Copy a pipe to the file `kept`, since a log that is out of order must be read twice."""
     if not isinstance(part, str | os.PathLike) or (part != "-" and not Path(part).is_fifo()):
         return Part(part)
     with (

@@ -13,12 +13,14 @@ from bidclear.ads.clearing import rules_of
 from bidclear.core.records import MISSING
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, ROW
+from bidclear.files.formats.json_text import JsonObject
 from bidclear.files.formats.served import damaged
 from bidclear.files.formats.sources import open_served
 from bidclear.files.tables.columns import with_problem_columns
 from bidclear.logs.extras import TIME, Extras
 from bidclear.logs.reading import Part
 from bidclear.model.amounts import Floats
+from bidclear.model.unpacking import ArrayLike
 
 RULE = ("mechanism", "ties", "cpc_decimals")  # each auction's own
 
@@ -35,7 +37,7 @@ _NO_AD = {"bids": [None], "advertisers": [""]}  # an auction with no ads still c
 
 
 class ServedLog:
-    """As `Log`. Rows have a list for each of `_PER_SLOT`, and their auction's `RULE`.
+    """Reads as a `Log` does. Rows have a list for each of `_PER_SLOT`, and their auction's `RULE`.
 
     The budgets of the time apply as they were logged, unless the replay has budgets of its own.
     """
@@ -72,10 +74,11 @@ class ServedLog:
         self.share_read = 1.0
         yield self._frame(auctions)
 
-    def _columns(self, record: dict[str, Any]) -> dict[str, Any]:
+    def _columns(self, record: JsonObject) -> dict[str, Any]:
         """One auction's part of each column."""
         terms, ads = record["terms"], record["ads"]
-        k = len(terms["click_rates"][0]) if ads and _is_table(terms) else len(terms["click_rates"])
+        given = terms["click_rates"]  # for each slot, or for each ad and slot
+        k = len(given[0] if ads and isinstance(given[0], list) else given)
         if not ads:
             terms, ads = {name: terms[name] for name in (*RULE, "click_rates")} | _NO_AD, [""]
             record = record | {"multipliers": None, "budget_caps": None}
@@ -132,12 +135,8 @@ class ServedLog:
         return with_problem_columns(frame).hstack(lists.drop("of")).with_columns(*carried)
 
 
-def _is_table(terms: dict[str, Any]) -> bool:
-    return isinstance(terms["click_rates"][0], list)
-
-
-def _floats(given: Any, shape: tuple[int, ...], missing: float) -> Floats:
-    """A term in full. Null is `missing`."""
+def _floats(given: ArrayLike, shape: tuple[int, ...], missing: float) -> Floats:
+    """A term, spread over its whole shape. Null becomes `missing`."""
     if given is None:
         return np.full(shape, missing)
     floats = np.array(given, np.float64)

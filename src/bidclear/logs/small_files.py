@@ -1,4 +1,4 @@
-"""Type the cells of many small files at once. Typing costs far more a call than a row."""
+"""Parse the cells of many small files at once, since each call costs far more than its rows."""
 
 from collections.abc import Callable, Hashable, Iterator
 
@@ -21,7 +21,7 @@ class SmallFiles:
     """Files that wait to be typed. Each is read just as it would be alone."""
 
     def __init__(self, finish: Callable[[str, pl.DataFrame], pl.DataFrame]) -> None:
-        """`finish` gives the typed rows of a named file, or of several, the log's columns."""
+        """`finish` takes a file's name and typed rows, and gives them the log's columns."""
         self._finish = finish
         self._files: list[_File] = []
         self._rows = 0
@@ -54,7 +54,8 @@ class SmallFiles:
             first = files[0][0]
             together = first.for_source(first.source)
             frame = together.parse_joined(_joined(files))
-            # A fault may lie only in the company, as with percentages beside plain numbers.
+            # Files with a fault are read again alone: joining them may have caused it, as when
+            # one has percentages and another plain numbers.
             faulty = frame.filter(pl.col(PROBLEM).is_not_null())[FILE].unique().to_list()
             together.report_skipped(but=faulty)
             yield self._finish(first.name, frame.filter(~pl.col(FILE).is_in(faulty)))
@@ -75,7 +76,7 @@ def _alike(files: list[_File]) -> list[list[_File]]:
 
 
 def _by_decimal_mark(files: list[_File]) -> list[list[_File]]:
-    """Groups whose cells show the same of their decimal mark. Possible totals stand alone."""
+    """Group files by the signs of their decimal mark. One that may end in totals stays alone."""
     if len(files) == 1:
         return [files]
     table, raw = files[0][0], _joined(files)

@@ -1,7 +1,6 @@
 """A first look over a log, for what its budgets need before the first auction."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import polars as pl
@@ -23,9 +22,8 @@ _STEPS_AN_HOUR = 12
 def _runs(batch: pl.DataFrame) -> pl.DataFrame:
     """Each run of one auction's rows, with its time. Those are far fewer to group."""
     starts = auction_starts(batch)
-    return pl.DataFrame(
-        {"auction": batch["auction"][starts[:-1]], TIME: auction_times(batch, starts)}
-    )
+    names = batch["auction"][starts[:-1]]
+    return pl.DataFrame({"auction": names, TIME: auction_times(batch, starts)})
 
 
 def _earliest(runs: pl.DataFrame) -> pl.DataFrame:
@@ -48,7 +46,7 @@ def traffic_of(log: Log | ServedLog) -> Floats:
 
 def budgets_in(batches: Iterable[pl.DataFrame]) -> Daily:
     """The budgets that a log's own column states. Bad cells are left for the replay to name."""
-    found: dict[tuple[Any, Any], str] = {}
+    found: dict[tuple[Hashable, object], str] = {}
     for batch in batches:
         rows = batch.unique(["advertiser", "daily_budget"], keep="first", maintain_order=True)
         for name, amount, file, row in rows.select("advertiser", "daily_budget", FILE, ROW).rows():

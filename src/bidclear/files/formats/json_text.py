@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from bidclear.files.options import quoted
 from bidclear.model.amounts import is_decimal, show
 
 VERSION = 1
+
+JsonObject = dict[str, Any]
 
 _STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -63,7 +66,7 @@ def check_depth(name: str, text: bytes) -> None:
         )
 
 
-def check_version(name: str, document: Mapping[str, object], newest: int = VERSION) -> None:
+def check_version(name: str, document: JsonObject, newest: int = VERSION) -> None:
     """Refuse a market or an outcome in a format that this release does not know."""
     version, known = document.get("version", VERSION), range(1, newest + 1)
     if isinstance(version, bool) or version not in (*known, *map(str, known)):

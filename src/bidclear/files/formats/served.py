@@ -6,9 +6,9 @@ opening. `terms` holds the arguments of `ads.auction`.
 
 import json
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from bidclear.errors import InputError
+from bidclear.files.formats.json_text import JsonObject
 from bidclear.files.options import notify
 
 VERSION_KEY, VERSION = "bidclear_log", 1
@@ -25,7 +25,7 @@ def is_served(start: bytes) -> bool:
     return start.lstrip().replace(b" ", b"", 2).startswith(_OPENING)
 
 
-def read_lines(name: str, chunks: Iterable[bytes]) -> Iterator[tuple[int, dict[str, Any]]]:
+def read_lines(name: str, chunks: Iterable[bytes]) -> Iterator[tuple[int, JsonObject]]:
     """Each line's number and object. The last one may be cut short, as by a crash."""
     lines = (line for chunk in chunks for line in chunk.splitlines())
     cut = None

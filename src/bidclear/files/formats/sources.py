@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import polars as pl
 
@@ -23,7 +23,7 @@ from bidclear.files.formats.delimited import open_delimited
 from bidclear.files.formats.encodings import as_utf8, whole_lines
 from bidclear.files.formats.guards import claim_polars
 from bidclear.files.formats.json_lines import open_json_lines
-from bidclear.files.formats.json_text import load_json
+from bidclear.files.formats.json_text import JsonObject, load_json
 from bidclear.files.formats.parquet import open_parquet
 from bidclear.files.formats.records import open_frame, open_records
 from bidclear.files.formats.served import ServedLogError, is_served, read_lines
@@ -49,7 +49,7 @@ class Document:
     """A JSON object that is more than a row of a table: a market, or an outcome."""
 
     name: str
-    content: dict[str, Any]
+    content: JsonObject
 
 
 def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -> Source | Document:
@@ -85,7 +85,7 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
 
 def open_served(
     path: str | Path, name: str
-) -> tuple[Iterator[tuple[int, dict[str, Any]]], Callable[[], float | None]]:
+) -> tuple[Iterator[tuple[int, JsonObject]], Callable[[], float | None]]:
     """The numbered lines of a log of `bidclear serve`, and what tells how much has been read."""
     file = _File(name, Path(path))
     chunks = whole_lines(name, file.blocks(), limits.DOCUMENT_BYTES)
@@ -146,9 +146,7 @@ def _open_json(
         claim_polars()
         return open_json_lines(name, chunks, known)
     content = load_json(name, _gather(name, chunks, limits.DOCUMENT_BYTES))
-    if isinstance(content, dict) and any(
-        isinstance(each, list | dict) for each in content.values()
-    ):
+    if isinstance(content, dict) and any(isinstance(x, list | dict) for x in content.values()):
         return Document(name, content)
     claim_polars()
     return open_records(name, content if isinstance(content, list) else [content])

@@ -1,9 +1,8 @@
 """The columns of an ad auction, and the checks that a file and a log of them share."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -94,7 +93,7 @@ def has_ad_columns(headers: Sequence[str], options: ReadOptions) -> bool:
 
 
 def could_be_ads(headers: Sequence[str], options: ReadOptions) -> bool:
-    """As `has_ad_columns`, or bids for no item in an advertiser's words."""
+    """As `has_ad_columns`, or there are bids and a header such as `advertiser`, but no items."""
     header = {key(text) for text in headers}
     has_words = bool(header & {"advertiser", "maxcpc"}) and bool(header & set(known_keys([BID])))
     return has_ad_columns(headers, options) or (has_words and not header & set(known_keys([ITEM])))
@@ -108,7 +107,9 @@ def rate_columns(k: int) -> tuple[Column, ...]:
     )
 
 
-def with_rate_columns(headers: Any, options: ReadOptions) -> tuple[tuple[Column, ...], ReadOptions]:
+def with_rate_columns(
+    headers: Iterable[str] | None, options: ReadOptions
+) -> tuple[tuple[Column, ...], ReadOptions]:
     """The columns for a list or dict of headers, if any, and the options that find them."""
     if headers is None:
         return (), options
@@ -136,7 +137,10 @@ def note_columns(name: str, headers: Mapping[str, str], unused: Sequence[str]) -
 
 
 def note_clicks(name: str, headers: Mapping[str, str], most: float, top_rate: float) -> None:
-    """Point out a quality that lifts a chance of a click to `most`. Rates above 1 are counts."""
+    """Warn if quality lifts the highest chance of a click, `most`, above 1.
+
+    A `top_rate` above 1 means that the rates are counts of clicks, which may well exceed it.
+    """
     if "quality" in headers and top_rate <= 1 < most:
         notify(
             name,

@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import polars as pl
 
@@ -37,16 +37,19 @@ _RATE = Column(
 _MOST_RESERVES = 1000
 _NUMBER = re.compile(r"(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,2})?")
 
+_T = TypeVar("_T")
+_Amount = int | float | Decimal  # as a table's column holds it
+
 
 class AdFile(NamedTuple):
     """The arguments of `auction` that a file gives, by label, and each label's ad name."""
 
-    bids: dict[str, Any]
+    bids: dict[str, _Amount | None]
     options: dict[str, Any]
     ad_names: dict[str, str] | None
 
 
-def read_ads(path: str, options: ReadOptions, rates: Mapping[str, Any]) -> AdFile:
+def read_ads(path: str, options: ReadOptions, rates: Mapping[str, _Amount]) -> AdFile:
     table, slots = open_table(path, ADS, options), list(rates)
     name = table.name
     note_columns(name, table.headers, table.unused)
@@ -65,12 +68,10 @@ def read_ads(path: str, options: ReadOptions, rates: Mapping[str, Any]) -> AdFil
         for column in ("advertiser", "max_cpc", "min_cpc", "quality", "goal")
         if column in table.headers
     }
-    reserve = ads["reserve_price"][0] if "reserve_price" in table.headers else None
+    given["eligible"] = eligibility(ads, slots)
+    given["reserve_prices"] = ads["reserve_price"][0] if "reserve_price" in table.headers else None
     names = dict(zip(labels, ads["ad"].fill_null(""), strict=True)) if "ad" in ads else None
-    bids = dict(zip(labels, ads["bid"], strict=True))
-    return AdFile(
-        bids, given | {"eligible": eligibility(ads, slots), "reserve_prices": reserve}, names
-    )
+    return AdFile(dict(zip(labels, ads["bid"], strict=True)), given, names)
 
 
 def _one_row_each(table: Table, slots: Sequence[Hashable], repeats: str | None) -> pl.DataFrame:
@@ -89,12 +90,12 @@ def _one_row_each(table: Table, slots: Sequence[Hashable], repeats: str | None) 
     return ads.sort("priority", maintain_order=True) if "priority" in table.headers else ads
 
 
-def by_slot(entries: Sequence[Any]) -> dict[str, Any]:
+def by_slot(entries: Sequence[_T]) -> dict[str, _T]:
     """On the command line, slots count from 1."""
     return {str(slot): entry for slot, entry in enumerate(entries, 1)}
 
 
-def read_click_rates(given: str, options: ReadOptions) -> dict[str, Any]:
+def read_click_rates(given: str, options: ReadOptions) -> dict[str, _Amount]:
     """Each slot's rate from the top down, from a list such as `0.07,3%` or from a file."""
     is_file = given == "-" or os.path.exists(given)  # noqa: PTH110 - Path raises for a long list
     if not is_file and not re.search(r"\.[A-Za-z]{2}|/", given):
@@ -173,11 +174,8 @@ def read_sweep(text: str) -> list[Decimal]:
     if ":" not in text:
         return read_list("--reserve-sweep", text)
     bounds = read_list("--reserve-sweep", text.replace(":", ", "))
-    if (
-        len(bounds) != 3
-        or "," in text
-        or not 0 <= bounds[1] - bounds[0] < _MOST_RESERVES * bounds[2]
-    ):
+    is_range = len(bounds) == 3 and "," not in text
+    if not (is_range and 0 <= bounds[1] - bounds[0] < _MOST_RESERVES * bounds[2]):
         raise InputError(
             f"--reserve-sweep {text}: write FROM:TO:STEP, as in 0:2:0.25, "
             f"with at most {_MOST_RESERVES:,} steps from FROM up to TO."

@@ -4,7 +4,6 @@ import os
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,6 +18,7 @@ from bidclear.files.options import ReadOptions, quoted
 from bidclear.files.tables.schemas import Column
 from bidclear.files.tables.table import open_table
 from bidclear.model.amounts import Floats
+from bidclear.model.unpacking import ArrayLike
 
 DAILY_BUDGET = Column(
     "daily_budget",
@@ -46,7 +46,7 @@ def name_key(name: Hashable) -> str:
     return tidy_name(str(name))
 
 
-def read_budgets(given: Any, options: ReadOptions) -> Daily:
+def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> Daily:
     """Budgets from a mapping, a file or a data frame."""
     if hasattr(given, "items") and not hasattr(given, "columns"):
         daily = read_daily(given, "budgets")
@@ -62,9 +62,9 @@ def read_budgets(given: Any, options: ReadOptions) -> Daily:
     return one_budget_each((name, amount, f"{table.name}, row {row}") for name, amount, row in rows)
 
 
-def one_budget_each(stated: Iterable[tuple[Hashable, Any, str]]) -> Daily:
-    """From each advertiser, their budget, and the place that states it."""
-    firsts: dict[str, tuple[Any, str]] = {}
+def one_budget_each(stated: Iterable[tuple[Hashable, object, str]]) -> Daily:
+    """Check rows of an advertiser, a budget and the place that states it, and gather them."""
+    firsts: dict[str, tuple[object, str]] = {}
     for name, amount, place in stated:
         first, where = firsts.setdefault(name_key(name), (amount, place))
         if first != amount:
@@ -75,7 +75,7 @@ def one_budget_each(stated: Iterable[tuple[Hashable, Any, str]]) -> Daily:
     return {name: read_amount(place, amount) for name, (amount, place) in firsts.items()}
 
 
-def read_hours(given: Any, options: ReadOptions) -> Floats:
+def read_hours(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> Floats:
     """Each hour's traffic from numbers, a list as text, a file or a data frame."""
     is_file = isinstance(given, str | os.PathLike)
     if isinstance(given, str) and "," in given and not os.path.exists(given):  # noqa: PTH110

@@ -20,7 +20,7 @@ class Choices:
     in_rows: bool = False
 
     def unknown(self, labels: Iterable[str]) -> list[str]:
-        """The labels, with "" for each that cannot be a known column because it was chosen."""
+        """The labels, with "" for each that an option names, so that it matches no known column."""
         chosen = self.items | self.ignored | self.kept
         return ["" if label in chosen else label for label in labels]
 
@@ -58,7 +58,7 @@ def read_choices(options: ReadOptions, labels: Collection[str]) -> Choices:
 
 
 def _names(entry: str, spellings: Mapping[str, str]) -> Iterator[str]:
-    """Split at commas, but for those inside a label: the longest label that fits is meant."""
+    """Split an entry at commas. A label may hold commas too, so take the longest that fits."""
     parts, start = entry.split(","), 0
     longest = 1 + max((label.count(",") for label in spellings), default=0) if parts[1:] else 1
     while start < len(parts):

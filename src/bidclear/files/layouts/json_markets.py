@@ -2,20 +2,19 @@
 
 import math
 from decimal import Decimal
-from typing import Any
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import tidy_name
-from bidclear.files.formats.json_text import check_version, exact_number
+from bidclear.files.formats.json_text import JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.finishing import fitted_market
 from bidclear.files.layouts.market_columns import MARKET
-from bidclear.files.options import ReadOptions, listed, notify, quoted
+from bidclear.files.options import ReadOptions, listed, note_unused, notify, quoted
 from bidclear.files.tables.columns import NO_NAME
 from bidclear.files.tables.schemas import Column, known_keys, misspelling
 from bidclear.market import Market
-from bidclear.model.wording import counted, listing
+from bidclear.model.wording import listing
 
 _AMOUNTS = (
     "values",
@@ -40,10 +39,9 @@ def json_market(document: Document, options: ReadOptions) -> Market:
         raise InputError(f"{name}: a JSON market has no columns. Drop {listing(given)}.")
     curves = _curve_keys(name, content)
     unused = [each for each in content if each not in (*_KEYS, *curves)]
-    # Saved answers may sit beside a market, one of them under the rule's name.
-    if isinstance(answer := content.get("priority"), dict) and any(
-        isinstance(member, list) for member in answer.values()
-    ):
+    # A file may hold saved answers too, and the one for the tie rule "priority" has that key.
+    answer = content.get("priority")
+    if isinstance(answer, dict) and any(isinstance(member, list) for member in answer.values()):
         unused.append("priority")
     for each in unused:
         _refuse_misspelling(name, each, document.content)
@@ -53,8 +51,7 @@ def json_market(document: Document, options: ReadOptions) -> Market:
             f'{name}: there is no "values" among the keys {listed(document.content)}. '
             'A market has a row for each bidder, as in {"values": [[5, 3], [4, 2]]}.'
         )
-    if unused:
-        notify(name, f"{counted(len(unused), 'key')} not used: {listed(unused)}.")
+    note_unused(name, "key", unused)
 
     terms = {each: content[each] for each in ("exact",) if each in content}
     for each in _AMOUNTS:
@@ -68,10 +65,10 @@ def json_market(document: Document, options: ReadOptions) -> Market:
     return fitted_market(name, lambda given: Market(**given), terms)
 
 
-def _curve_keys(name: str, content: dict[str, Any]) -> list[str]:
-    """Those that count. Version 1 has none."""
+def _curve_keys(name: str, content: JsonObject) -> list[str]:
+    """The keys for slopes and kinks that this market uses. Version 1 of the format has none."""
     given, cure = [each for each in _CURVE_KEYS if each in content], f'"version": {_WITH_CURVES}'
-    if "version" not in content:  # where words have always been a remark
+    if "version" not in content:  # older files may keep a remark under such a key
         given = [x for x in given if not (isinstance(content[x], str) and content[x][:1].isalpha())]
     if content.get("version") in (1, "1"):
         if given:
@@ -88,11 +85,11 @@ def _curve_keys(name: str, content: dict[str, Any]) -> list[str]:
     return given
 
 
-def _kinks(place: str, given: object, missing: tuple[str, ...]) -> list[dict[str, Any]]:
+def _kinks(place: str, given: object, missing: tuple[str, ...]) -> list[JsonObject]:
     if not isinstance(given, list) or not all(isinstance(kink, dict) for kink in given):
         raise InputError(f'{place}: write a list, as in [{{"bidder": 0, "price": 5, "fee": 1}}].')
 
-    def cell(where: str, column: str, stated: object) -> Any:
+    def cell(where: str, column: str, stated: object) -> object:
         if column in ("price", "slope", "fee"):
             return _amounts(where, stated, missing)
         return tidy_name(str(stated)) if isinstance(stated, str | Decimal) else stated
@@ -103,15 +100,15 @@ def _kinks(place: str, given: object, missing: tuple[str, ...]) -> list[dict[str
     ]
 
 
-def _refuse_misspelling(name: str, given: str, content: dict[str, Any]) -> None:
+def _refuse_misspelling(name: str, given: str, content: JsonObject) -> None:
     aliases = {column.name: column.aliases for column in MARKET}
     absent = [
         Column(each, "amount", (each.removesuffix("s"), *aliases.get(each.removesuffix("s"), ())))
         for each in _KEYS
         if each not in content
     ]
-    singular = key(given).removesuffix("s")
-    meant = known_keys(absent).get(key(given)) or known_keys(absent).get(singular)
+    known = known_keys(absent)
+    meant = known.get(key(given)) or known.get(key(given).removesuffix("s"))
     if meant is None and (found := misspelling([given], absent)):
         meant = found[1]
     # "name" may be the title of the market.
@@ -122,7 +119,7 @@ def _refuse_misspelling(name: str, given: str, content: dict[str, Any]) -> None:
         )
 
 
-def _amounts(place: str, given: object, missing: tuple[str, ...]) -> Any:
+def _amounts(place: str, given: object, missing: tuple[str, ...]) -> object:
     if isinstance(given, list):
         if not missing and all(type(cell) is int and cell.bit_length() < 64 for cell in given):
             return given

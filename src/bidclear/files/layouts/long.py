@@ -40,7 +40,7 @@ def long_market(source: Source, options: ReadOptions, choices: Choices) -> Marke
 
 
 def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Source:
-    """Without what is ignored. A first column without a header names the bidders, if none can."""
+    """Blank the ignored headers. An unnamed first column names the bidders, if no other could."""
     header = choices.unknown(source.header)
     found = match_columns(source.header_place, header, ONE_MARKET, options.columns)
     others = [title for at, title in enumerate(header) if at and at not in found.values()]
@@ -99,7 +99,7 @@ def _with_quantities(name: str, bids: pl.DataFrame, header: str) -> pl.DataFrame
             f"{first['quantity']} in row {first[ROW]}. Give it one. {meaning}"
         )
     is_per_bidder = stated.select((quantity == quantity.first().over("bidder")).all()).item()
-    # Beside a column that is stated once for each item, no bidder's wish is likely.
+    # A quantity given only once for each item is plainly the item's, and needs no notice.
     is_repeated = stated["item"].is_duplicated().any() or stated.height == bids.height
     if is_per_bidder and is_repeated and counts.max(initial=1) > 1:
         notify(name, f"the column {quoted(header)} makes copies of the items. {meaning}")

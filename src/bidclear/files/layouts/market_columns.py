@@ -81,7 +81,7 @@ AMONG_BIDDERS = (*OF_ITEM, QUANTITY)
 
 
 def cost_terms(columns: Collection[str]) -> list[str]:
-    """Those that make a price cost more or less than itself. A soft budget alone does not."""
+    """The columns that make a cost differ from the price. A soft budget alone does not."""
     names = (*SCALES, SLOPE.name, OVERSPEND_SLOPE.name, OVERSPEND_FEE.name)
     found = [name for name in names if name in columns]
     return found + [SOFT_BUDGET.name] * (bool(found) and SOFT_BUDGET.name in columns)

@@ -1,16 +1,15 @@
 """An outcome as JSON or as a table, and back. Both hold all that `verify` needs."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import polars as pl
 
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, tidy_name
-from bidclear.files.formats.json_text import VERSION, check_version, exact_number
+from bidclear.files.formats.json_text import VERSION, JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.options import ReadOptions, listed, quoted
 from bidclear.files.tables.schemas import Column, known_keys
@@ -45,7 +44,7 @@ class Claim:
     ties: str | None
 
 
-def outcome_document(outcome: Outcome) -> dict[str, Any]:
+def outcome_document(outcome: Outcome) -> JsonObject:
     """The JSON form, for `dump_json`."""
     bidders, items, exact = outcome.market.bidders, outcome.market.items, outcome.exact
     winners, assignment = outcome.winners.tolist(), outcome.assignment.tolist()
@@ -160,8 +159,8 @@ def _read_document(document: Document, claims: "_Claims") -> None:
 
 
 def _entries(
-    name: str, content: Mapping[str, Any], plural: str, singular: str
-) -> Iterator[tuple[str, dict[str, Any]]]:
+    name: str, content: JsonObject, plural: str, singular: str
+) -> Iterator[tuple[str, JsonObject]]:
     entries = content.get(plural)
     if not isinstance(entries, list) or not all(
         isinstance(entry, dict) and singular in entry for entry in entries

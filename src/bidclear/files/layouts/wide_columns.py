@@ -22,7 +22,6 @@ _ROW_NUMBERS = ("id", "no", "nr", "index", "row", "unnamed0")
 # `Max` is too common a name to be among these.
 _STATISTICS = ("average", "avg", "mean", "median", "maximum", "minimum", "highest", "count")
 _CODE = re.compile(r"[^(\[]*\d{3}")  # too far from any known name to be a slip
-
 _FAILED_AMOUNT = r"^\W{0,3}[\d.,]+ ?[km]$|^#\p{L}"  # 5k or #REF!, but not 7-Eleven or 21-111
 _THINGS = vocabulary(
     "item slot lot product position placement room booth seat house flat apartment office desk "
@@ -94,9 +93,8 @@ def _items_and_remarks(
         title = sheet.header[at]
         counts_rows = title == "#" or key(title) in _ROW_NUMBERS or (at == 0 and not title)
         is_remark = filled and (counts_rows or not has_amounts)
-        if (
-            is_remark or says_total(title) or title.casefold() in _STATISTICS
-        ) and title not in kept:
+        is_summary = says_total(title) or title.casefold() in _STATISTICS
+        if (is_remark or is_summary) and title not in kept:
             unused.append(title)
         elif title not in ("", NO_NAME):
             items.append(at)

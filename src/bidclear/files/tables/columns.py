@@ -148,7 +148,7 @@ def with_problems(
 
 
 def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:
-    """Raise the first row's problem; a frame without any comes back without their columns."""
+    """Raise the first row's problem. If there is none, drop PROBLEM and MISREAD."""
     if PROBLEM not in frame.columns:
         return frame
     problems = frame[PROBLEM].drop_nulls()

@@ -1,4 +1,4 @@
-"""Columns of amounts that no one type can hold, so that no auction costs another its digits.
+"""Columns of amounts that no one type can hold. No auction may lose digits because of another.
 
 A Decimal column has 38 digits for all its cells, and a Float64 column holds no exact number. Where
 a log's rows need more, each cell keeps its digits as text, and says whether it came as a float.
@@ -61,7 +61,7 @@ def _of_one_type(columns: list[pl.Series]) -> list[pl.Series]:
 
 
 def _decimals(cells: pl.Series, owners: pl.Series) -> pl.Series:
-    """For each row, decimals that hold all its owner's amounts. Most owners get the same."""
+    """For each row, how many decimals hold all its owner's amounts. Most owners get the same."""
     whole, decimals = digits_needed(cells.struct["digits"])
     needs = pl.DataFrame(
         {"whole": whole, "decimals": decimals, "is_float": cells.struct["is_float"], "of": owners}

@@ -52,7 +52,7 @@ class Parsed:
     values: pl.Series
     faults: pl.Series | None = None
     digits: pl.Series | None = None  # the values as text, where only floats could hold them
-    misread: pl.Expr | pl.Series | bool = False  # for each fault, what MISREAD says of a problem
+    misread: pl.Expr | pl.Series | bool = False  # which of the faults are to be marked MISREAD
 
 
 class _Fault(NamedTuple):

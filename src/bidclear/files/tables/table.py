@@ -187,9 +187,8 @@ class Table:
             frame = frame.with_columns(result.values.alias(column.name))
             if result.faults is not None:
                 faults = self._with_cure(column, result.values, result.faults)
-                misread = (
-                    pl.lit(faults != result.faults) | result.misread
-                )  # the cure is another column
+                blames_column = faults != result.faults
+                misread = pl.lit(blames_column) | result.misread
                 frame = with_problems(file, frame, faults, self.source.title(at), misread)
         if last is not None:
             frame = without_filled_total(self.name, frame, list(self._columns))

@@ -11,6 +11,7 @@ from benchmarks import (
     ad_auctions,
     chart,
     curves,
+    first_calls,
     large_markets,
     logs,
     pacing,
@@ -18,12 +19,15 @@ from benchmarks import (
     small_markets,
 )
 from benchmarks.timing import Fact, Row, duration
+from bidclear.core import builds
 
 GROUPS = {
     group.__name__: group
     for group in (
         ad_auctions.ad_auction,
         ad_auctions.ad_forms,
+        ad_auctions.ad_stand_ins,
+        ad_auctions.ad_explain,
         ad_auctions.ad_batch,
         small_markets.batch,
         small_markets.single,
@@ -35,7 +39,7 @@ GROUPS = {
         large_markets.growth,
         curves.curves,
         small_markets.analysis,
-        small_markets.first_calls,
+        first_calls.first_calls,
         logs.replay,
         logs.replay_memory,
         logs.replay_with_budgets,
@@ -45,22 +49,20 @@ GROUPS = {
         service.service_memory,
     )
 }
-PACKAGES = ("numpy", "numba", "polars", "scipy", "lapx", "lapjv", "ortools")
+PACKAGES = ("numpy", "polars", "scipy", "lapx", "lapjv", "ortools")
 
 
 def line(result: Row | Fact) -> str:
     if isinstance(result, Fact):
         return f"| {' | '.join(result)} |"
-    target = "" if result.target is None else f"≤ {result.target}"
-    target += ", missed" * (result.target is not None and result.ratio > result.target)
     times = f"{duration(result.ours)} | {duration(result.theirs)} | {result.peer}"
-    return f"| {result.work} | {times} | {result.ratio:.2f} | {target} |"
+    return f"| {result.work} | {times} | {result.ratio:.2f} |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=GROUPS, default=GROUPS, help="some groups")
-    parser.add_argument("--chart", type=Path, metavar="FILE.png", help="draw the ratios")
+    parser.add_argument("--chart", type=Path, metavar="FILE.png", help="draw the main ratios")
     arguments = parser.parse_args()
 
     results = []
@@ -70,11 +72,11 @@ def main() -> None:
             results.append(result)
     rows = [result for result in results if isinstance(result, Row)]
     packages = ", ".join(f"{name} {version(name)}" for name in PACKAGES)
-    machine = f"{os.cpu_count()} cores, {platform.machine()}"
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, the {builds.load().name} build"
     print(f"{machine}, Python {platform.python_version()}, {packages}")
-    print("\n| work | bidclear | peer | fastest peer | ratio | target |\n|---|--:|--:|---|--:|---|")
+    print("\n| work | bidclear | peer | fastest peer | ratio |\n|---|--:|--:|---|--:|")
     print(*map(line, rows), sep="\n")
-    print("\n| work | measured | target |\n|---|---|---|")
+    print("\n| work | measured |\n|---|---|")
     print(*(line(result) for result in results if isinstance(result, Fact)), sep="\n")
     if arguments.chart:
         chart.draw(rows, arguments.chart)

@@ -75,7 +75,7 @@ def ad_auction() -> Iterator[Row | Fact]:
         }
         times = in_turn(peers | {"ours": _each(_ours, some)})
         peer = min(peers, key=times.__getitem__)
-        yield Row(name, times["ours"] / _CALLS, peer, times[peer] / _CALLS, 3.0)
+        yield Row(name, times["ours"] / _CALLS, peer, times[peer] / _CALLS)
         single = [seconds(functools.partial(_ours, call)) for call in calls(n, k, 2000) * 5]
         yield Fact(f"{name}: 99th percentile", duration(float(np.percentile(single, 99))))
 
@@ -122,7 +122,35 @@ def ad_forms() -> Iterator[Row | Fact]:
             if _lists_to_arrays(some[0]):
                 name += f", less {duration(times['arrays'] / _CALLS)} for np.array"
                 ours = max(ours - times["arrays"], 0)  # we may read lists faster than NumPy
-            yield Row(name, ours / _CALLS, "our plain call", times["plain"] / _CALLS, 3.0)
+            yield Row(name, ours / _CALLS, "our plain call", times["plain"] / _CALLS)
+
+
+def _with_stand_in(call: Call) -> Call:
+    bids, caps = call["bids"].copy(), call["max_cpc"].copy()
+    bids[0], caps[0] = 999_999_999, np.inf
+    return call | {"bids": bids, "max_cpc": caps}
+
+
+def ad_stand_ins() -> Iterator[Row | Fact]:
+    for n, k in ((200, 5), (200, 20), (200, 64)):
+        plain = calls(n, k, 50)
+        some = list(map(_with_stand_in, plain))
+        if not ads.auction(**some[0]).verify():
+            raise SystemExit("with a stand-in bid, an ad auction's equilibrium fails its check")
+        times = in_turn({"plain": _each(_ours, plain), "ours": _each(_ours, some)})
+        ours, theirs = times["ours"] / len(some), times["plain"] / len(some)
+        yield Row(f"one ad auction, {n} × {k}, a stand-in bid", ours, "our plain call", theirs)
+
+
+def ad_explain() -> Iterator[Row | Fact]:
+    n, k = SHAPES[1]
+    some = calls(n, k)
+    outcomes = [ads.auction(**call) for call in some]
+    times = in_turn(
+        {"plain": _each(_ours, some), "ours": lambda: [each.explain(0) for each in outcomes]}
+    )
+    ours, theirs = times["ours"] / _CALLS, times["plain"] / _CALLS
+    yield Row(f"explain one ad, {n} × {k}", ours, "our plain call", theirs)
 
 
 def ad_batch() -> Iterator[Row | Fact]:

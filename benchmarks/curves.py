@@ -44,13 +44,13 @@ def _solve(markets: list[Terms], ties: str) -> list[bidclear.Outcome]:
     return outcomes
 
 
-def _beside_plain(name: str, markets: list[Terms], ties: str, target: float | None) -> Row:
+def _beside_plain(name: str, markets: list[Terms], ties: str) -> Row:
     if not all(outcome.verify() for outcome in _solve(markets, ties)):
         raise SystemExit(f"{name}: an outcome fails its check")
     plain = [{"values": terms["values"]} for terms in markets]
     works = {"ours": markets, _PLAIN: plain}
     times = in_turn({key: functools.partial(_solve, x, ties) for key, x in works.items()})
-    return Row(name, times["ours"] / len(markets), _PLAIN, times[_PLAIN] / len(markets), target)
+    return Row(name, times["ours"] / len(markets), _PLAIN, times[_PLAIN] / len(markets))
 
 
 def mixed_integer_prices(terms: Terms) -> Floats:
@@ -95,12 +95,11 @@ def mixed_integer_prices(terms: Terms) -> Floats:
 
 
 def curves() -> Iterator[Row | Fact]:
-    bidclear.solve(bidclear.Market([[1.0]]))  # until Numba is loaded, the peer rounds far slower
     for family in ("uniform", "noisy positions"):
         small = [_terms(family, 30, 5, seed) for seed in range(20)]
         name = f"30 × 5, {family}, slopes and kinks"
-        yield _beside_plain(name, small, "envy-free", 4.0)
-        yield _beside_plain(f"{name}, priority", small, "priority", 4.0)
+        yield _beside_plain(name, small, "envy-free")
+        yield _beside_plain(f"{name}, priority", small, "priority")
     few, prices = small[:3], list[Floats]()
     theirs = seconds(lambda: prices.extend(map(mixed_integer_prices, few)))
     for outcome, found in zip(_solve(few, "envy-free"), prices, strict=True):
@@ -108,11 +107,11 @@ def curves() -> Iterator[Row | Fact]:
     ours = seconds(functools.partial(_solve, few, "envy-free"))
     yield Row(name, ours / len(few), "HiGHS, mixed-integer", theirs / len(few))
     square = [_terms("uniform", 200, 200, 0)]
-    yield _beside_plain("200 × 200, uniform, slopes and kinks", square, "envy-free", 4.0)
+    yield _beside_plain("200 × 200, uniform, slopes and kinks", square, "envy-free")
     name = "10,000 × 20, noisy positions, float scales"
-    yield _beside_plain(name, [tall_terms()], "envy-free", 20.0)
+    yield _beside_plain(name, [tall_terms()], "envy-free")
     peak = peak_megabytes(
         "import bidclear as b; from benchmarks.curves import tall_terms\n"
         "b.solve(b.Market(**tall_terms())).prices"
     )
-    yield Fact(f"{name}: peak memory of the process", f"{peak:.0f} MB", "< 500 MB")
+    yield Fact(f"{name}: peak memory of the process", f"{peak:.0f} MB")

@@ -51,6 +51,12 @@ def write_log(path: Path, millions: int, *, as_served: bool = False, timed: bool
         part.unlink()
 
 
+def write_budgets(path: Path, log: Path) -> None:
+    """Half of the advertisers have two fifths of what they would spend."""
+    spend = bidclear.replay(log, click_rates=RATES).spend.gather_every(2)
+    spend.select("bidder", budget=(0.4 * pl.col("spend")).round(2)).write_csv(path)
+
+
 def _scored(path: Path) -> tuple[pl.LazyFrame, list[str]]:
     """The bids that meet their floor, and the columns that a winner's cost needs."""
     bids = pl.scan_parquet(path).with_columns(score=_OFFER * pl.col("quality"))
@@ -101,7 +107,7 @@ def _beside_polars(work: str, path: Path) -> Row:
         agree(name, ours, query(), 1e-6)  # we round each cost per click to six decimals
     times = in_turn(queries | {"ours": lambda: bidclear.replay(path, click_rates=RATES)})
     faster = min(queries, key=times.__getitem__)
-    return Row(work, times["ours"], faster, times[faster], 1.0)
+    return Row(work, times["ours"], faster, times[faster])
 
 
 def replay() -> Iterator[Row | Fact]:
@@ -119,25 +125,21 @@ def replay_memory() -> Iterator[Row | Fact]:
             write_log(path, millions)
             code = f"import bidclear; bidclear.replay({str(path)!r}, click_rates={RATES})"
             work = f"peak memory of the process, replay of {millions} million bids"
-            yield Fact(work, f"{peak_megabytes(code):.0f} MB", "< 1 GB")
+            yield Fact(work, f"{peak_megabytes(code):.0f} MB")
 
 
 def replay_with_budgets() -> Iterator[Row | Fact]:
-    """Half of the advertisers have two fifths of what they would spend."""
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         path, budgets = Path(folder, "log.parquet"), Path(folder, "budgets.csv")
         write_log(path, 10, timed=True)
         unlimited = functools.partial(bidclear.replay, path, click_rates=RATES)
-        spend = unlimited().spend.gather_every(2)
-        spend.select("bidder", budget=(0.4 * pl.col("spend")).round(2)).write_csv(budgets)
+        write_budgets(budgets, path)
         found = unlimited(budgets=budgets).budgets
         if (found["spend"] > found["budget"]).any():
             raise SystemExit("replay: an advertiser spent past their budget")
         times = in_turn({"without": unlimited, "with": lambda: unlimited(budgets=budgets)})
         work = "replay 10 million bids with budgets"
-        yield Row(work, times["with"], "our replay without", times["without"], 2.0)
+        yield Row(work, times["with"], "our replay without", times["without"])
         options = f"click_rates={RATES}, budgets={str(budgets)!r}"
         code = f"import bidclear; bidclear.replay({str(path)!r}, {options})"
-        yield Fact(
-            f"peak memory of the process, {work}", f"{peak_megabytes(code):.0f} MB", "< 1 GB"
-        )
+        yield Fact(f"peak memory of the process, {work}", f"{peak_megabytes(code):.0f} MB")

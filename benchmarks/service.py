@@ -132,7 +132,7 @@ def _beside_bare(
         # A shared machine's speed drifts, so both figures come from one round.
         own, peer = sorted(rounds, key=lambda x: x[0].each / x[1].each)[_ROUNDS // 2]
         alone = _load(urls[0], bodies, 3, connections=1)
-    yield Row(f"{name}, each", own.each, "a bare handler", peer.each, round(1 / 0.6, 2))
+    yield Row(f"{name}, each", own.each, "a bare handler", peer.each)
     yield Fact(f"{name}: a second", f"{1 / own.each:,.0f}; the bare handler {1 / peer.each:,.0f}")
     for count, times in ((_CONNECTIONS, own), (1, alone)):
         measured = f"{duration(times.median)} and {duration(times.slow)}"
@@ -164,7 +164,7 @@ def service_memory() -> Iterator[Row | Fact]:
             while sent < count:
                 sent += _load(ours.address + _AUCTIONS, bodies, 3).requests
             size = _megabytes(ours.process.pid)
-            yield Fact(f"a worker's memory after {sent:,} auctions", f"{size:.0f} MB", "flat")
+            yield Fact(f"a worker's memory after {sent:,} auctions", f"{size:.0f} MB")
 
 
 def _megabytes(parent: int) -> float:

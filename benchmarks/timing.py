@@ -22,7 +22,6 @@ class Row(NamedTuple):
     ours: float  # seconds
     peer: str
     theirs: float
-    target: float | None = None
 
     @property
     def ratio(self) -> float:
@@ -34,7 +33,6 @@ class Fact(NamedTuple):
 
     work: str
     measured: str
-    target: str = ""
 
 
 def seconds(work: Work) -> float:

@@ -21,7 +21,7 @@ from benchmarks.timing import Work, agree, duration, in_turn
 _LOGS = {"caps": {}, "unrounded scores, floors": {"as_served": True}, "budgets": {"timed": True}}
 
 
-def _works(folder: Path) -> Iterator[tuple[str, Work]]:
+def _works(folder: Path, chosen: str) -> Iterator[tuple[str, Work]]:
     """Each returns something that has a revenue."""
     values = families.values("noisy positions", (50_000, 30, 5))
     yield from small_markets.batch_works(values).items()
@@ -32,19 +32,22 @@ def _works(folder: Path) -> Iterator[tuple[str, Work]]:
     for case in itertools.chain([large_markets.sparse_case()], *dense):
         for ending, caps in case.caps.items():
             yield case.name + ending, functools.partial(large_markets.clear, case.values, caps)
-    for name, terms in _LOGS.items():
+    for kind, terms in _LOGS.items():
+        if chosen not in (name := f"replay 10 million bids, {kind}"):
+            continue
         log, budgets = folder / "log.parquet", folder / "budgets.csv" if "timed" in terms else None
         logs.write_log(log, 10, **terms)
         if budgets:
             logs.write_budgets(budgets, log)
         work = functools.partial(bidclear.replay, log, click_rates=logs.RATES, budgets=budgets)
-        yield f"replay 10 million bids, {name}", work
+        yield name, work
 
 
 def _serve(chosen: str) -> None:
     """Print a work's revenue and name, then do it again for each line until one says "next"."""
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        for name, work in _works(Path(folder)):
+    warnings.simplefilter("ignore", UserWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, work in _works(Path(folder), chosen):
             if chosen in name:
                 print(np.sum(work().revenue), name, flush=True)
                 while input() != "next":

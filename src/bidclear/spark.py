@@ -35,7 +35,7 @@ class _Rules(NamedTuple):
     """How to clear the auctions. The defaults accept any log."""
 
     click_rates: ArrayLike
-    click_rate_columns: ArrayLike
+    click_rate_columns: Iterable[str] | None
     mechanism: str = "equilibrium"
     ties: str | None = "priority"
     cpc_decimals: int = 6
@@ -45,7 +45,7 @@ def replay(
     frame: DataFrame,
     *,
     click_rates: ArrayLike = None,
-    click_rate_columns: ArrayLike = None,
+    click_rate_columns: Iterable[str] | None = None,
     mechanism: str = "equilibrium",
     ties: str | None = None,
     cpc_decimals: int = 6,
@@ -83,7 +83,7 @@ def invalid(
     frame: DataFrame,
     *,
     click_rates: ArrayLike = None,
-    click_rate_columns: ArrayLike = None,
+    click_rate_columns: Iterable[str] | None = None,
     multiplier_column: str | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,

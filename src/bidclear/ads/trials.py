@@ -51,6 +51,14 @@ class Trials:
         rivalry = max(ad.bid * max(its, default=0) for ad, its in zip(ads, clicks, strict=True))
         worst = min(filter(None, clicks[at]), default=1)
         self._enough = 2 * rivalry // worst + own.stated_floor + max(floors, default=0) + 2
+        # As a rule, the bid to beat is the k-th highest offer of the rivals, for the same slot.
+        last = clicks[at].index(worst) if floors else 0
+        offers = [
+            min(ad.bid, ad.cap or ad.bid) * its[last] // worst
+            for ad, its in zip(ads, clicks, strict=True)
+            if floors and ad is not ads[at]
+        ]
+        self._likely = [*sorted(offers, reverse=True), *[0] * lineup.k, 0][lineup.k - 1]
 
         # In steps, a bid no longer shows that it equalled its floor, so the floors must.
         least = [
@@ -95,11 +103,11 @@ class Trials:
         """By bisection, since a higher bid never loses what a lower one wins."""
         if self.floor is None:
             return None
-        loses, wins = self.floor - 1, min(max(self.floor, self.bid), self._enough)
-        while not self.is_shown(wins):
-            if wins >= self._enough:
+        loses, wins, likely = self.floor - 1, max(self.floor, self._likely), self._likely + 1
+        while not self.is_shown(wins := min(wins, self._enough)):
+            if wins == self._enough:
                 return None
-            loses, wins = wins, min(4 * wins, self._enough)
+            loses, wins = wins, likely if wins < likely else 4 * wins
         while wins - loses > 1:
             middle = (wins + loses) // 2
             loses, wins = (loses, middle) if self.is_shown(middle) else (middle, wins)

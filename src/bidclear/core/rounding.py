@@ -96,19 +96,23 @@ def _round_option(option: Amounts, largest: float, decimals: Int, missing: float
     if not option.is_stated:
         fill(ticks, option.count, cast(Int, min(missing, top + 1)))
         return 0
-    limit = max(missing, from_bits(LARGEST_BITS))
-    findings: Int = 0
-    for e in range(option.count):
+    count, limit = option.count, max(missing, from_bits(LARGEST_BITS))
+    error: Int = 0
+    invalid: Int = 0
+    vanished: Int = 0
+    beyond: Int = 0
+    for e in range(count):
         amount = floats[e]
-        exact = amount if amount > 0 else 0.0
-        exact = min(INFINITY if exact / 2 > largest else exact * scale * rescale, top + 1)
+        exact = min((amount if amount > 0 else 0.0) * scale * rescale, top + 1)
+        exact = max(exact, top + 1 if amount / 2 > largest else 0.0)
         lifted = exact + _LIFT
         whole, ticks[e] = lifted - _LIFT, bits_of(lifted) - bits_of(_LIFT)
-        findings |= 0 if (amount if amount <= limit else -1.0) >= 0 else INVALID
-        findings |= ROUNDED if abs(exact - whole) > top * NOISE else 0
-        findings |= VANISHED if (amount if whole == 0 else 0.0) > 0 else 0
-        findings |= BEYOND if (amount if whole > top else INFINITY) < INFINITY else 0
-    return findings
+        error += cast(Int, abs(exact - whole) > top * NOISE)
+        invalid += cast(Int, not (amount if amount <= limit else -1.0) >= 0)
+        vanished += cast(Int, (amount if whole == 0 else 0.0) > 0)
+        beyond += cast(Int, (amount if whole > top else INFINITY) < INFINITY)
+    findings: Int = ROUNDED * (error > 0) | BEYOND * (beyond > 0)
+    return findings | INVALID * (invalid > 0) | VANISHED * (vanished > 0)
 
 
 @cfunc

@@ -21,7 +21,7 @@ def replay(
     log: FileOrData,
     *,
     click_rates: ArrayLike = None,
-    click_rate_columns: ArrayLike = None,
+    click_rate_columns: Iterable[str] | None = None,
     mechanism: str | None = None,
     ties: str | None = None,
     compare: bool = False,

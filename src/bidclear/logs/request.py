@@ -27,7 +27,7 @@ class Request(NamedTuple):
     """The arguments of `replay`, except for the log itself and the options for reading it."""
 
     click_rates: ArrayLike
-    click_rate_columns: ArrayLike
+    click_rate_columns: Iterable[str] | None
     mechanism: str | None
     ties: str | None
     compare: bool

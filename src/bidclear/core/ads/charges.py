@@ -43,6 +43,15 @@ def _amount_at(ads: Ads, survivors: Survivors, slot: Int, scale: Wide, price: Wi
 @cfunc
 @nogil
 @exceptval(check=False)
+def _from_half(steps: Wide) -> tuple[Int, float]:
+    """The whole steps, and by how much the rest passes a half, which may be very little."""
+    whole = split(steps, 1.0)[0]
+    return whole, gap_between(steps, (whole + 0.5, 0.0))
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
 def _steps_paid(
     ads: Ads, survivors: Survivors, s: Int, slot: Int, price: Int, scale: Wide, error: Int
 ) -> float:
@@ -50,15 +59,15 @@ def _steps_paid(
     clicks = clicks_of(ads, survivors, s, slot)
     per_step = times(clicks, scale)
     paid: Wide = cast(double, price), cast(double, price - cast(Int, cast(double, price)))
-    steps, rest = split(over(paid, per_step), 1.0)
-    if error and abs(rest - 0.5) * per_step[0] <= error:
+    steps, past_half = _from_half(over(paid, per_step))
+    if error and abs(past_half) * per_step[0] <= error:
         paid = _amount_at(ads, survivors, slot, scale, paid)
         if paid[0] == 0:
             return NAN
-        steps, rest = split(over(paid, per_step), 1.0)
-    if abs(rest - 0.5) <= (steps + 1) * _WIDE_NOISE:
-        rest = steps & 1  # halves go to the even step
-    cpc: float = max(cast(double, steps + (rest > 0.5)), survivors.floors[s])
+        steps, past_half = _from_half(over(paid, per_step))
+    if abs(past_half) <= (steps + 1) * _WIDE_NOISE:
+        past_half = steps & 1  # halves go to the even step
+    cpc: float = max(cast(double, steps + (past_half > 0)), survivors.floors[s])
     reserve = reserve_of(ads, survivors, s, slot)
     if reserve[0]:  # unlike a floor per click, it need not lie on a step
         exact = over(reserve, clicks)
@@ -70,9 +79,10 @@ def _steps_paid(
 @cfunc
 @nogil
 @exceptval(check=False)
-def _is_between_floats(amount: Wide) -> bint:
-    """Whether it is so near the middle that either float may be the nearest, as 1e23 is."""
-    return amount[0] + amount[1] * (1 + 1e-9) != amount[0]
+def _nearest(amount: Wide) -> float:
+    """Stand-ins give values midway between two floats, as 1e23 is. Those go to the even one."""
+    other = amount[0] + amount[1] * (1 + 1e16 * _WIDE_NOISE)
+    return amount[0] + (other - amount[0]) / 2
 
 
 @cfunc
@@ -97,13 +107,13 @@ def charge(
         per_step = over(clicks, per_unit)
         cost = times(per_step, (cpc, 0.0))
         value = times(per_step, (survivors.bids[2 * s], survivors.bids[2 * s + 1]))
-        if not cpc < MOST_STEPS or _is_between_floats(value):
+        if not cpc < MOST_STEPS:
             return False
         revenue, welfare = plus(revenue, cost), plus(welfare, value)
         bill.winners[j] = survivors.rows[s]
         bill.costs[2 * j], bill.costs[2 * j + 1] = cost
         amounts = bill.amounts + ads.row + survivors.rows[s]
         amounts[CPC * ads.rows], amounts[CLICKS * ads.rows] = cpc / per_unit[0], clicks[0]
-        amounts[COST * ads.rows], amounts[VALUE * ads.rows] = cost[0], value[0]
-    bill.totals[0], bill.totals[1] = revenue[0], welfare[0]
-    return not _is_between_floats(welfare)
+        amounts[COST * ads.rows], amounts[VALUE * ads.rows] = _nearest(cost), _nearest(value)
+    bill.totals[0], bill.totals[1] = _nearest(revenue), _nearest(welfare)
+    return True

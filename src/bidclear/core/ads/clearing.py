@@ -10,12 +10,7 @@ from bidclear.core.records import Charges, Indices, Lineup, Rules
 if not cython.compiled:
     from bidclear.core.ads.budgets import apply_budgets, record_costs
     from bidclear.core.ads.charges import Bill, charge
-    from bidclear.core.ads.doubts import (
-        amounts_nearly_tie,
-        error_bound,
-        prices_nearly_tie,
-        winners_could_swap,
-    )
+    from bidclear.core.ads.doubts import amounts_nearly_tie, error_bound, winners_could_swap
     from bidclear.core.ads.entries import FACTOR, read_amounts, read_factors
     from bidclear.core.ads.mechanisms import fill_from_top, find_least_prices
     from bidclear.core.ads.model import Ads, Survivors, move_to, sort_by, view_lineup
@@ -24,7 +19,7 @@ if not cython.compiled:
     from bidclear.core.ads.ticks import add_position_goals, choose_scale, fill_book
     from bidclear.core.c import Int, Stop, cnp
     from bidclear.core.constants import EQUILIBRIUM, FIRST_PRICE, GSP, NOBODY, PLACED_ITEMS, VCG
-    from bidclear.core.market.floors import allot_round
+    from bidclear.core.market.floors import allot_round, prices_nearly_tie
     from bidclear.core.market.model import BookView, State, allot_state
     from bidclear.core.memory import (
         Memory,
@@ -42,21 +37,15 @@ if not cython.compiled:
 def _make_room(survivors: Survivors, book: BookView, ads: Ads, n: Int, memory: Memory) -> bint:
     k, pairs = ads.k, n * ads.k
     survivors.bids, survivors.offers = reals(memory, 2 * n), reals(memory, n)
-    survivors.values, survivors.caps, survivors.floors = (
-        reals(memory, n),
-        reals(memory, n),
-        reals(memory, n),
-    )
+    survivors.values, survivors.caps = reals(memory, n), reals(memory, n)
+    survivors.floors, survivors.windows = reals(memory, n), reals(memory, n)
     survivors.quality, survivors.seen = reals(memory, FACTOR * n), reals(memory, 8 * n + 2)
     survivors.rates = reals(memory, FACTOR * max(n * ads.rates.per_ad, k))
     survivors.reserves = reals(memory, FACTOR * max(n * ads.reserves.per_ad, k))
     survivors.entered, survivors.has_shared = ints(memory, pairs), False
-    book.values, book.caps, book.reserves = (
-        ints(memory, pairs),
-        ints(memory, pairs),
-        ints(memory, pairs),
-    )
-    book.k, book.pair_caps, book.outside = k, True, ints(memory, n)
+    book.values, book.caps = ints(memory, pairs), ints(memory, pairs)
+    book.reserves, book.outside = ints(memory, pairs), ints(memory, n)
+    book.k, book.pair_caps = k, True
     book.order = book.ranks = ints(memory, n)
     return True
 
@@ -109,8 +98,8 @@ def _settle(
         return False
     book.shift = _bits_for_priority(survivors) if ads.priority else 0
     scale, fit = choose_scale(ads, survivors, book.shift)
-    rounded: bint = fill_book(ads, survivors, scale, fit, book)
-    if rounded and amounts_nearly_tie(ads, survivors, scale):
+    error = error_bound(ads.k) * fill_book(ads, survivors, scale, fit, book)
+    if error and amounts_nearly_tie(ads, survivors, scale):
         return False
     if mechanism in (GSP, FIRST_PRICE):
         fill_from_top(book, state)
@@ -119,14 +108,14 @@ def _settle(
             fill(book.reserves, book.n * book.k, 0)
         elif ads.positions_per_ad or ads.positions[0]:
             add_position_goals(ads, survivors, book)
-        find_least_prices(book, opened, state, ads.priority)
-        if ads.stop[0] or (rounded and prices_nearly_tie(book, state)):
+        find_least_prices(book, opened, state, ads.priority, error)
+        if ads.stop[0] or (error and prices_nearly_tie(book, state, error)):
             return False
         if book.k > PLACED_ITEMS and winners_could_swap(book, state):
             return False
         for j in range(book.k):
             state.price[j] >>= book.shift
-    return charge(ads, survivors, state, scale, error_bound(ads.k) * rounded, bill)
+    return charge(ads, survivors, state, scale, error, bill)
 
 
 def clear_auctions(

@@ -1,21 +1,20 @@
 """Find the auctions whose result could hang on the rounding to ticks.
 
 Equal amounts round alike, so ties between scores, and between slots, survive the rounding. What
-is left are amounts that differ by very little, and ties between sums.
+is left are amounts that differ by very little, and ties between sums, which
+`floors.prices_nearly_tie` finds.
 """
 
 import cython
 from cython import bint, cfunc, exceptval, nogil
 
 if not cython.compiled:
+    from bidclear.core.ads.entries import steepness_of
     from bidclear.core.ads.model import Ads, Survivors
     from bidclear.core.ads.ticks import SAME, amounts_of, has_reserves
     from bidclear.core.c import Int, Reals, Wide
     from bidclear.core.market.model import BookView, State, in_units
     from bidclear.core.wide import gap_between
-
-# Ticks. Two offers this close could tie once they are weighed by the gap between two slots.
-_NEAR = cython.declare(cython.const[cython.double], 1048576.0)
 
 
 @cfunc
@@ -29,11 +28,11 @@ def error_bound(k: Int) -> Int:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _any_near(seen: Reals, size: Int, amount: Wide) -> bint:
+def _any_near(seen: Reals, size: Int, amount: Wide, window: float) -> bint:
     near: Int = 0
     for at in range(size):
         gap = abs(gap_between((seen[2 * at], seen[2 * at + 1]), amount))
-        near += 1 if (gap if gap < _NEAR else 0.0) > SAME else 0
+        near += 1 if (gap if gap < window else 0.0) > SAME else 0
     return near > 0
 
 
@@ -41,8 +40,16 @@ def _any_near(seen: Reals, size: Int, amount: Wide) -> bint:
 @nogil
 @exceptval(check=False)
 def amounts_nearly_tie(ads: Ads, survivors: Survivors, scale: Wide) -> bint:
-    """Whether two amounts for one slot are very close, and not equal."""
-    seen, rates, last = survivors.seen, ads.rates.floats, ads.k
+    """Whether two amounts for one slot are very close, and not equal.
+
+    Who gets the better of two slots hangs on the amounts' gap times the slots' gap. So the more
+    alike two slots are, the further apart the amounts must be for ticks to show that product.
+    """
+    seen, windows, rates, last = survivors.seen, survivors.windows, ads.rates.floats, ads.k
+    for s in range(survivors.count):
+        if s == 0 or (ads.rates.per_ad and not ads.stop[0]):
+            window = 2 * error_bound(ads.k) * steepness_of(ads, survivors, s)
+        windows[s] = window
     first: Int = 0
     if not (ads.eligible or ads.rates.per_ad or has_reserves(ads)):
         for j in range(ads.k):  # the weakest slot stands for all
@@ -57,37 +64,11 @@ def amounts_nearly_tie(ads: Ads, survivors: Survivors, scale: Wide) -> bint:
             for at in range(4):
                 amount: Wide = own[2 * at], own[2 * at + 1]
                 if amount[0] > 0:
-                    if ads.stop[0] or _any_near(seen, size, amount):
+                    if ads.stop[0] or _any_near(seen, size, amount, windows[s]):
                         return True
                     seen[2 * size], seen[2 * size + 1] = amount
                     size += 1
     return False
-
-
-@cfunc
-@nogil
-@exceptval(check=False)
-def _is_slight(gap: Int, error: Int) -> bint:
-    return (gap != 0) & (gap >= -error) & (gap <= error)
-
-
-@cfunc
-@nogil
-@exceptval(check=False)
-def prices_nearly_tie(book: BookView, state: State) -> bint:
-    """Whether a bidder is all but indifferent to a slot, or a price all but at a cap or floor."""
-    k, shift, error = book.k, book.shift, error_bound(book.k)
-    near: bint = False
-    for i in range(book.n):
-        utility = -(-state.utility[i] >> shift)
-        near |= _is_slight(utility, error)
-        for j in range(k):
-            pair, price = i * k + j, state.price[j] >> shift
-            value, cap, least = book.values[pair], book.caps[pair], book.reserves[pair]
-            if value >= 0:
-                near |= _is_slight(value - max(price, least) - utility, error)
-                near |= _is_slight(cap - price, error) | _is_slight(least - price, error)
-    return near
 
 
 @cfunc

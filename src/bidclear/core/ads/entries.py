@@ -29,7 +29,16 @@ if not cython.compiled:
         rint,
     )
     from bidclear.core.constants import DIGITS, FLOAT, FRACTION, HELD_BACK, NARROW, PACED
-    from bidclear.core.wide import decade_of, over, plus, split, ten_to, times, wide_ten_to
+    from bidclear.core.wide import (
+        decade_of,
+        gap_between,
+        over,
+        plus,
+        split,
+        ten_to,
+        times,
+        wide_ten_to,
+    )
 
 # A factor is a wide number, then its digits without trailing zeros, and their decimals.
 FACTOR = cython.declare(cython.const[Int], 4)
@@ -241,3 +250,18 @@ def top_rate_of(ads: Ads, survivors: Survivors, s: Int) -> float:
     for j in range(ads.k):
         top = max(top, factor_of(survivors.rates, ads.rates, s, j)[0])
     return top
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def steepness_of(ads: Ads, survivors: Survivors, s: Int) -> float:
+    """The most that a slot's rate can be, as a multiple of its lead over another slot."""
+    steepness = 1.0
+    for j in range(ads.k):
+        rate = factor_of(survivors.rates, ads.rates, s, j)
+        for other in range(ads.k):
+            lead = gap_between(rate, factor_of(survivors.rates, ads.rates, s, other))
+            if lead > 0 and rate[0] > steepness * lead:
+                steepness = rate[0] / lead
+    return steepness

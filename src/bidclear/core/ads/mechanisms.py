@@ -112,7 +112,9 @@ def _fits_as_it_is(book: BookView, state: State) -> bint:
 @cfunc
 @nogil
 @exceptval(check=False)
-def find_least_prices(book: BookView, opened: BookView, state: State, priority: bint) -> void:
+def find_least_prices(
+    book: BookView, opened: BookView, state: State, priority: bint, error: Int
+) -> void:
     """The equilibrium, from prices as high as is safe. `opened` is scratch for the rounds."""
     n, k = book.n, book.k
     # Under the paper's rule, the margin over the true reserve decides which tied slot is sold.
@@ -128,9 +130,9 @@ def find_least_prices(book: BookView, opened: BookView, state: State, priority: 
     if book.floors:
         begin_rounds(book, opened)
         start_at_reserves(opened, state)
-        run_rounds(book, opened, state, n)
+        run_rounds(book, opened, state, n, error)
     else:
-        floors, book.reserves = book.reserves, opened.reserves  # which `doubts` will look at
+        floors, book.reserves = book.reserves, opened.reserves  # which `prices_nearly_tie` needs
         fill(book.reserves, k, 0)
-        run_rounds(book, book, state, n)
+        run_rounds(book, book, state, n, 0)
         book.reserves = floors

@@ -235,7 +235,8 @@ class Survivors:
     rates: Reals
     reserves: Reals
     entered: Ints  # for each advertiser and slot, the survivor that they enter
-    seen: Reals  # scratch for `doubts`
+    seen: Reals  # these two are scratch for `doubts`
+    windows: Reals
     has_shared: bint  # whether rates and reserves that serve all auctions have been read
 
 

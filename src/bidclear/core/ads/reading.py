@@ -95,10 +95,10 @@ def _entries(given: Any, count: Int, width: Int) -> tuple[Any, ...]:
 @cfunc
 def _copy_of(array: object, kind: Int) -> Any:
     """A flat copy of an array, with entries of this type."""
-    flags = cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST
-    plain, count = cnp.PyArray_FROM_OTF(array, kind, flags), size_of(array)
-    copy = new_array(count, kind)
-    memcpy(cnp.PyArray_DATA(copy), cnp.PyArray_DATA(plain), cnp.PyArray_NBYTES(copy))
+    if cnp.PyArray_TYPE(array) != kind or not cnp.PyArray_ISCARRAY_RO(array):
+        array = cnp.PyArray_FROM_OTF(array, kind, cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST)
+    copy = new_array(size_of(array), kind)
+    memcpy(cnp.PyArray_DATA(copy), cnp.PyArray_DATA(array), cnp.PyArray_NBYTES(copy))
     return copy
 
 

@@ -9,9 +9,17 @@ import cython
 from cython import bint, cfunc, exceptval, nogil, void
 
 if not cython.compiled:
-    from bidclear.core.ads.entries import MOST_STEPS, clicks_of, factor_of, reserve_of, top_rate_of
-    from bidclear.core.ads.model import Ads, Survivors
+    from bidclear.core.ads.entries import (
+        MOST_STEPS,
+        clicks_of,
+        factor_of,
+        reserve_of,
+        steepness_of,
+        top_rate_of,
+    )
+    from bidclear.core.ads.model import Ads, Survivors, wants_position
     from bidclear.core.c import INFINITY, Int, Wide, ceil
+    from bidclear.core.constants import EQUILIBRIUM, VCG
     from bidclear.core.wide import decade_of, gap_between, ten_to
 
 # A bid that is fewer times its cap, or the next score, costs too few digits to be worth lowering.
@@ -39,21 +47,6 @@ def _share_an_owner(ads: Ads, survivors: Survivors, s: Int, other: Int) -> bint:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _steepness(ads: Ads, survivors: Survivors, s: Int) -> float:
-    """The most that a slot's rate can be, as a multiple of its lead over another slot."""
-    steepness = 1.0
-    for j in range(ads.k):
-        rate = factor_of(survivors.rates, ads.rates, s, j)
-        for other in range(ads.k):
-            lead = gap_between(rate, factor_of(survivors.rates, ads.rates, s, other))
-            if lead > 0 and rate[0] > steepness * lead:
-                steepness = rate[0] / lead
-    return steepness
-
-
-@cfunc
-@nogil
-@exceptval(check=False)
 def _lower_capped(ads: Ads, survivors: Survivors) -> void:
     """An ad pays at most its cap. With a sibling, its bid would also be weighed against theirs."""
     steepness = 0.0
@@ -64,7 +57,7 @@ def _lower_capped(ads: Ads, survivors: Survivors) -> void:
         if _share_an_owner(ads, survivors, s, s - 1) or _share_an_owner(ads, survivors, s, s + 1):
             continue
         if ads.rates.per_ad or not steepness:
-            steepness = _steepness(ads, survivors, s)
+            steepness = steepness_of(ads, survivors, s)
         survivors.values[s] = min(value, _round_above(cap * steepness))
 
 
@@ -72,7 +65,12 @@ def _lower_capped(ads: Ads, survivors: Survivors) -> void:
 @nogil
 @exceptval(check=False)
 def _least_lead(ads: Ads, survivors: Survivors, s: Int) -> float:
-    """The lesser of an ad's fewest clicks, and the lead of its best slots over the next."""
+    """The lead in clicks of an ad's best slots over the next, or over none.
+
+    It is no more than its fewest clicks, unless the ad is sure to get one of its best.
+    """
+    gets_best: bint = ads.mechanism in (EQUILIBRIUM, VCG)
+    gets_best &= not wants_position(ads, survivors.rows[s])
     best: Wide = 0.0, 0.0
     for j in range(ads.k):
         clicks = clicks_of(ads, survivors, s, j)
@@ -81,7 +79,7 @@ def _least_lead(ads: Ads, survivors: Survivors, s: Int) -> float:
     for j in range(ads.k):
         clicks = clicks_of(ads, survivors, s, j)
         if clicks[0] > 0 and gap_between(best, clicks) > 0:
-            least = min(least, clicks[0], gap_between(best, clicks))
+            least = min(least, least if gets_best else clicks[0], gap_between(best, clicks))
     return least
 
 

@@ -115,7 +115,7 @@ def clear_batch(
             strongest_first(book, state.waiting, state.sequence)
             start_at_reserves(opened, state)
             start_above_losers(book, state, n)
-            run_rounds(book, opened, state, n)
+            run_rounds(book, opened, state, n, 0)
             finish_prices(book, state)
 
             per_unit = ten_to(decimals)

@@ -121,10 +121,40 @@ def _raise_to_floors(book: BookView, opened: BookView, state: State) -> bint:
 @cfunc
 @nogil
 @exceptval(check=False)
-def run_rounds(book: BookView, opened: BookView, state: State, count: Int) -> void:
+def _is_slight(gap: Int, error: Int) -> bint:
+    return (gap != 0) & (gap >= -error) & (gap <= error)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def prices_nearly_tie(book: BookView, state: State, error: Int) -> bint:
+    """Whether a bidder is all but indifferent to a slot, or a price all but at a cap or floor.
+
+    The book must be an ad auction's: dense, with a cap and a floor for each pair.
+    """
+    k, shift = book.k, book.shift
+    near: bint = False
+    for i in range(book.n):
+        utility = -(-state.utility[i] >> shift)
+        near |= _is_slight(utility, error)
+        for j in range(k):
+            pair, price = i * k + j, state.price[j] >> shift
+            value, cap, least = book.values[pair], book.caps[pair], book.reserves[pair]
+            if value >= 0:
+                near |= _is_slight(value - max(price, least) - utility, error)
+                near |= _is_slight(cap - price, error) | _is_slight(least - price, error)
+    return near
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def run_rounds(book: BookView, opened: BookView, state: State, count: Int, error: Int) -> void:
     """Place the sequence's first `count` bidders and choose the matching, until no floor is met.
 
-    A market with no floors takes one round, and is its own `opened`.
+    A market with no floors takes one round, and is its own `opened`. Where prices can be
+    `error` ticks off, it ends at a round that nearly ties, since the later ones hang on that.
     """
     while True:
         if book.floors:
@@ -133,5 +163,7 @@ def run_rounds(book: BookView, opened: BookView, state: State, count: Int) -> vo
         if state.stop[0]:
             return
         choose_matching(opened, state, book.outside)
+        if error and prices_nearly_tie(book, state, error):
+            return
         if not (book.floors and _raise_to_floors(book, opened, state)):
             return

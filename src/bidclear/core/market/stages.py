@@ -226,6 +226,6 @@ class Workspace:
             if not finish:
                 place_bidders(view, state, count)
             else:
-                run_rounds(view, opened, state, count)
+                run_rounds(view, opened, state, count, 0)
                 if not state.stop[0]:
                     finish_prices(view, state)

@@ -142,6 +142,21 @@ def take_first_choices(book: Book, work: Workspace, sequence: Indices) -> None:
                 first_free += 1
 
 
+@cfunc
+@nogil
+@exceptval(check=False)
+def _best_gain(row: Ints, price: Ints, k: Int) -> Int:
+    """In four strips, since each maximum must wait for the one before."""
+    best, strip = -2 * ROOM, k // 4
+    for j in range(strip):
+        upper = max(row[j] - price[j], row[j + strip] - price[j + strip])
+        at = j + 2 * strip
+        best = max(best, max(upper, max(row[at] - price[at], row[at + strip] - price[at + strip])))
+    for j in range(4 * strip, k):
+        best = max(best, row[j] - price[j])
+    return best
+
+
 def bid_for_items(
     square: Indices, prices: Indices, step: Int, stragglers: Int, flag: Indices
 ) -> None:
@@ -160,16 +175,11 @@ def bid_for_items(
             count -= 1
             i = waiting[count]
             row = values + i * k
-            best = second = -2 * ROOM
-            for j in range(k):
-                best = max(best, row[j] - price[j])
-            item: Int = 0
-            for j in range(k):
-                item = max(item, j if row[j] - price[j] == best else 0)
+            best, item = _best_gain(row, price, k), k - 1
+            while item and row[item] - price[item] != best:
+                item -= 1
             price[item] = 2 * ROOM
-            for j in range(k):
-                second = max(second, row[j] - price[j])
-            price[item] = row[item] - second + step
+            price[item] = row[item] - _best_gain(row, price, k) + step
             if holder[item] >= 0:
                 waiting[count], count = holder[item], count + 1
             holder[item] = i

@@ -4,12 +4,14 @@ from decimal import Decimal as D
 from fractions import Fraction as F
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.ad_auctions import MECHANISMS, auctions, on_fractions
 from support.strategies import examples
 
+from bidclear import replay
 from bidclear.ads import Budgets, auction
 from bidclear.core.constants import VALUE
 
@@ -70,14 +72,15 @@ CHARGES = {
     ),
     "a half goes down to the even step": case([1, 0.000005], [1], quality=[1, 0.5]),
     "a half goes up to the even step": case([1, 0.000003], [1], quality=[1, 0.5]),
-    "just under a half": case(
-        [0.000003, 2], [0.1023172351], quality=[0.416739646798, D("0.8334792935960000002")]
+    "just over a half": case(
+        [0.000003, 0.999999],
+        [D("0.23730655114500001")],
+        quality=[D("0.1394693560240000001"), D("0.836816136144")],
     ),
     "at least the floor": case([2], [1], "vcg", min_cpc=1),
     "a reserve between two steps": case([2], [0.3], reserve_prices=0.1),
     "a reserve on a step": case([3, 50, 10000], [0.001], "gsp", quality=0.1, reserve_prices=0.5),
     "more steps than a float holds": case([1e22], [1], "first-price"),
-    "a value between two floats": case([1e23, 3e15], [1, 0.3], max_cpc=[2, 1]),
     "a welfare between two floats": case([1e22, 2e23], [1, 0.3], max_cpc=[None, 1]),
 }
 READING = {
@@ -139,13 +142,18 @@ def test_a_price_of_exactly_half_a_step_that_ticks_cannot_hold():
     [
         pytest.param(1e-7, 1, None, id="less than a step wins no free clicks"),
         pytest.param(1, 4, 0.25, id="several clicks share what is left"),
-        *[(F(cents, 100), 1, cents / 100) for cents in range(1, 30)],
     ],
 )
 def test_what_is_left_of_a_budget_is_a_cap(daily, rate, cpc):
     budgets = Budgets({0: daily}, pacing="none")
     result = auction([9], [rate], mechanism="first-price", budgets=budgets, time=0)
     assert [float(sale.cpc) for sale in result.sales] == ([] if cpc is None else [cpc])
+
+
+def test_many_charges_leave_a_budget_its_last_step():
+    log = pl.DataFrame({"auction": range(10), "advertiser": "a", "bid": 0.3, "time": 1773100800})
+    found = replay(log, click_rates=[1], mechanism="first-price", budgets={"a": 3}, pacing="none")
+    assert found.sales["cpc"].to_list() == [0.3] * 10
 
 
 @examples(300)

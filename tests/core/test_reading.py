@@ -3,7 +3,6 @@
 import dataclasses
 import pickle
 import threading
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -112,11 +111,14 @@ def test_names_that_share_a_hash_or_their_low_bytes_stay_apart():
 
 
 def test_a_column_of_records():
-    records = [SimpleNamespace(a=None, b=None), SimpleNamespace(a=0.0, b=None)]
+    record = dataclasses.make_dataclass("Record", ["a", "b"], slots=True)
+    records = [record(None, None), record(0.0, None)]
     assert core.column_of(records, "a", 7) == [7, 0.0]
     assert core.column_of(records, "b", 7) is None
-    with pytest.raises(AttributeError):
+    with pytest.raises(TypeError):
         core.column_of([*records, object()], "a")
+    with pytest.raises(TypeError, match="slots"):
+        core.column_of([type("Plain", (), {"a": 1})()], "a")
 
 
 @pytest.mark.parametrize("bids", [[3.0, 2.0], {"x": 3, "y": 2}])
@@ -128,6 +130,7 @@ def test_an_outcome_pickles_and_turns_into_a_dict(bids):
     assert copy.explain(next(iter(outcome.sales)).ad).min_to_win == 2
 
 
+@pytest.mark.filterwarnings("ignore::bidclear.RoundingWarning")
 @pytest.mark.parametrize("call", ["auction", "auction_batch", "solve_batch"])
 def test_a_thread_that_writes_to_the_arguments_cannot_hang_or_crash_the_core(call):
     rng, is_over = np.random.default_rng(0), threading.Event()

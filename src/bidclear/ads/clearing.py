@@ -51,7 +51,8 @@ def rules_of(mechanism: str, ties: str) -> Rules:
 
 def no_charges(lineup: Lineup) -> Charges:
     b, rows = lineup.starts.size - 1, lineup.floats[BIDS].size
-    return Charges(np.empty(b * lineup.k, np.int64), np.zeros(4 * rows + 2 * b), {})
+    zeros = np.frombuffer(bytearray(32 * rows + 16 * b))  # `np.zeros` would give up the GIL
+    return Charges(np.empty(b * lineup.k, np.int64), zeros, {})
 
 
 def clear_one(lineup: Lineup, rules: Rules) -> Charges:

@@ -32,6 +32,12 @@ cdef extern from *:
     #define trailing_zeros(bits) ((bits_of((double)((bits) & (0 - (bits)))) >> 52) - 1023)
     #endif
 
+    static PyObject* read_through(PyObject* descriptor, PyObject* record) {
+        descrgetfunc get = Py_TYPE(descriptor)->tp_descr_get;
+        if (get) return get(descriptor, record, (PyObject*)Py_TYPE(record));
+        return PyErr_Format(PyExc_TypeError, "the core reads only records that have slots");
+    }
+
     #ifdef __SANITIZE_ADDRESS__
     #define BLOCK_WORDS 0  /* a block for each row, so that an overrun between rows is caught */
     #else
@@ -60,6 +66,7 @@ cdef extern from *:
     double from_bits(Int bits) nogil
     void prefetch(const void* row, Int at) nogil
     Int trailing_zeros(Unsigned bits) nogil
+    object read_through(object descriptor, object record)
     const Int BLOCK_WORDS
     int processor_level()
 

@@ -96,12 +96,13 @@ def _explained(kind: Any, error: msgspec.ValidationError, more: str = "") -> Ref
 
 def check_names(names: Sequence[str], field_of: Callable[[int], str]) -> None:
     """Refuse the names that a log or a spreadsheet would change, and so could merge with others."""
-    joined = " ".join(names)
-    is_plain = joined.isprintable() and "  " not in joined and joined.strip(" ") == joined
-    if is_plain and NO_NAME not in joined and unicodedata.is_normalized("NFC", joined):
+    joined = "|".join(["", *names, ""])
+    has_odd_spaces = " " in joined and any(odd in joined for odd in ("  ", "| ", " |"))
+    is_plain = joined.isprintable() and not has_odd_spaces and f"|{NO_NAME}|" not in joined
+    if is_plain and unicodedata.is_normalized("NFC", joined):
         return
     for at, name in enumerate(names):
-        if name in ("", NO_NAME) or tidy_name(name) != name or _CONTROL.search(name):
+        if name == NO_NAME or tidy_name(name) != name or _CONTROL.search(name):
             raise invalid(
                 field_of(at),
                 f"a file would not keep {name!a:.80} as it is. Use a name with no control "

@@ -4,7 +4,7 @@ The twins of `enter_budgets` and `record_cost` in `ads.exact`.
 """
 
 import cython
-from cython import bint, cfunc, exceptval, nogil, void
+from cython import cfunc, exceptval, nogil, void
 
 if not cython.compiled:
     from bidclear.core.ads.charges import Bill
@@ -88,13 +88,13 @@ def apply_budgets(ads: Ads) -> void:
 @cfunc
 @nogil
 @exceptval(check=False)
-def record_costs(ads: Ads, bill: Bill, spends: bint) -> void:
-    """Add the winners' expected costs to the ledger. If `spends`, they are charged them too."""
+def record_costs(ads: Ads, bill: Bill) -> void:
+    """Add the winners' expected costs to the ledger. They may be charged them too."""
     for j in range(ads.k):
         if bill.winners[j] >= 0 and ads.accounts[bill.winners[j]] >= 0:
             account = ads.ledger + ads.accounts[bill.winners[j]] * LEDGER_COLUMNS
             account[EXPECTED] += bill.costs[2 * j]
-            if spends:
+            if bill.spends:
                 left: Wide = account[LEFT], account[LEFT + 1]
                 left = plus(left, (-bill.costs[2 * j], -bill.costs[2 * j + 1]))
                 account[LEFT], account[LEFT + 1] = left

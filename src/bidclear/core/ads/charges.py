@@ -21,6 +21,8 @@ class Bill:
     """One auction's part of `Charges`."""
 
     winners: Ints
+    all_winners: Ints
+    spends: bint  # whether winners are charged their expected costs
     amounts: Reals  # each row of them is as long as the lineup
     totals: Reals
     costs: Reals  # scratch: each slot's, as a wide number

@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython import bint, cast, cfunc, exceptval, nogil
+from cython import bint, cast, cclass, cfunc, exceptval, final, nogil
 
 from bidclear.core.records import Charges, Indices, Lineup, Rules
 
@@ -14,7 +14,7 @@ if not cython.compiled:
     from bidclear.core.ads.entries import FACTOR, read_amounts, read_factors
     from bidclear.core.ads.mechanisms import fill_from_top, find_least_prices
     from bidclear.core.ads.model import Ads, Survivors, move_to, sort_by, view_lineup
-    from bidclear.core.ads.shortlist import shortlist, sieve_for
+    from bidclear.core.ads.shortlist import Sieve, shortlist, sieve_for
     from bidclear.core.ads.stand_ins import lower_stand_ins
     from bidclear.core.ads.ticks import add_position_goals, choose_scale, fill_book
     from bidclear.core.c import Int, Stop, cnp
@@ -30,6 +30,20 @@ if not cython.compiled:
         writable_ints,
         writable_reals,
     )
+
+# One auction of no more pairs keeps the GIL: waking a thread that waits for it would take longer.
+_BRIEF_PAIRS = cython.declare(cython.const[Int], 4096)
+
+
+@final
+@cclass
+class _Scratch:
+    memory: Memory
+    sieve: Sieve
+    survivors: Survivors
+    book: BookView
+    opened: BookView
+    state: State
 
 
 @cfunc
@@ -118,6 +132,35 @@ def _settle(
     return charge(ads, survivors, state, scale, error, bill)
 
 
+@cfunc
+@nogil
+def _clear_each(ads: Ads, first: Int, last: Int, scratch: _Scratch, bill: Bill) -> Int:
+    k = ads.k
+    room: Int = 0
+    for auction in range(first, last):
+        bill.winners = bill.all_winners + auction * k
+        bill.totals = bill.amounts + 4 * ads.rows + 2 * auction
+        count: Int = 0
+        if move_to(ads, auction):
+            if ads.accounts:
+                apply_budgets(ads)
+            count = scratch.survivors.count = shortlist(ads, scratch.sieve)
+        if count > room:
+            room = min(max(count, 2 * room), ads.most)
+            _make_room(scratch.survivors, scratch.book, ads, room, scratch.memory)
+            allot_round(scratch.opened, room, k, room * k, scratch.memory)
+            allot_state(scratch.state, room, k, scratch.memory)
+        if not count:
+            fill(bill.winners, k, NOBODY)
+        elif ads.stop[0] or not _settle(
+            ads, scratch.survivors, scratch.book, scratch.opened, scratch.state, bill
+        ):
+            return auction
+        elif ads.accounts:
+            record_costs(ads, bill)
+    return last
+
+
 def clear_auctions(
     lineup: Lineup,
     rules: Rules,
@@ -135,34 +178,18 @@ def clear_auctions(
     memory = Memory()
     ads = view_lineup(lineup, first, last, memory)
     ads.mechanism, ads.priority = rules.code, rules.priority
-    sieve, survivors, state, bill = sieve_for(ads, memory), Survivors(), State(), Bill()
-    book, opened = BookView(), BookView()
-    k, survivors.rows = ads.k, sieve.rows
-    ads.stop = state.stop = cast(Stop, writable_ints(stop, 1))
-    winners = writable_ints(charges.winners, last * k)
+    ads.stop, bill = cast(Stop, writable_ints(stop, 1)), Bill()
+    bill.all_winners, bill.spends = writable_ints(charges.winners, last * ads.k), spends
     bill.amounts = writable_reals(charges.amounts, 4 * ads.rows + 2 * last)
-    bill.costs = reals(memory, 2 * k)
-    room: Int = 0
+    bill.costs = reals(memory, 2 * ads.k)
+    scratch = _Scratch()
+    scratch.memory, scratch.sieve, scratch.state = memory, sieve_for(ads, memory), State()
+    scratch.survivors, scratch.book, scratch.opened = Survivors(), BookView(), BookView()
+    scratch.survivors.rows, scratch.state.stop = scratch.sieve.rows, ads.stop
+    if last - first == 1 and ads.most * ads.k <= _BRIEF_PAIRS:
+        return _clear_each(ads, first, last, scratch, bill)
     with nogil:
-        while first < last:
-            bill.winners, bill.totals = winners + first * k, bill.amounts + 4 * ads.rows + 2 * first
-            survivors.count = 0
-            if move_to(ads, first):
-                if ads.accounts:
-                    apply_budgets(ads)
-                survivors.count = shortlist(ads, sieve)
-            if survivors.count > room:
-                room = min(max(survivors.count, 2 * room), ads.most)
-                _make_room(survivors, book, ads, room, memory)
-                allot_round(opened, room, k, room * k, memory)
-                allot_state(state, room, k, memory)
-            if not survivors.count:
-                fill(bill.winners, k, NOBODY)
-            elif ads.stop[0] or not _settle(ads, survivors, book, opened, state, bill):
-                break
-            elif ads.accounts:
-                record_costs(ads, bill, spends)
-            first += 1
+        first = _clear_each(ads, first, last, scratch, bill)
     return first
 
 

@@ -24,7 +24,17 @@ from bidclear.core.records import (
 
 if not cython.compiled:
     from bidclear.core.ads.model import all_valid
-    from bidclear.core.c import Bytes, Int, Ints, Unsigned, bits_of, cnp, memcmp, memcpy
+    from bidclear.core.c import (
+        Bytes,
+        Int,
+        Ints,
+        Unsigned,
+        bits_of,
+        cnp,
+        memcmp,
+        memcpy,
+        read_through,
+    )
     from bidclear.core.constants import DIGITS, FLOAT, MOST_CPC_DECIMALS, NARROW, RATES, RESERVES
     from bidclear.core.memory import (
         Memory,
@@ -292,8 +302,9 @@ def read_lineup(given: Arguments) -> Lineup:
 def column_of(records: list[Any], field: str, usual: object = None) -> list[Any] | None:
     """One field of each record, with `usual` where it is None. None if it always is."""
     column: list[Any] | None = None
+    slot = getattr(type(records[0]), field)  # found once. It checks each record's type.
     for at, record in enumerate(records):
-        entry = getattr(record, field)
+        entry = read_through(slot, record)
         if entry is not None:
             if column is None:
                 column = [usual] * len(records)

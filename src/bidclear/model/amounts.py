@@ -249,7 +249,7 @@ def multiply(whole: Integers, factor: Integers | int) -> Integers:
 
 
 def read_only(array: Array) -> Array:
-    array.setflags(False)  # `write`, which costs more by its name than an auction can spare
+    array.setflags(write=False)
     return array
 
 

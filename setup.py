@@ -74,6 +74,8 @@ def translate(folder: Path) -> Path:
 
 class BuildCore(build_ext):
     def build_extensions(self) -> None:
+        for extension in self.extensions:  # or an earlier build would outlast one that fails
+            Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
         try:
             unit = translate(Path(self.build_temp))
         except Exception as error:

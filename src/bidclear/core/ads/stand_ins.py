@@ -92,11 +92,8 @@ def _lower_highest(ads: Ads, survivors: Survivors) -> void:
     first = second = 0.0
     for s in range(survivors.count):
         score = survivors.offers[s] * factor_of(survivors.quality, ads.quality, s, 0)[0]
-        top, first, second = (
-            s if score > first else top,
-            max(first, score),
-            max(second, min(first, score)),
-        )
+        top = s if score > first else top
+        first, second = max(first, score), max(second, min(first, score))
     lead = _least_lead(ads, survivors, top) if first > _FAR_ABOVE * second else 0.0
     if not lead:
         return
@@ -104,11 +101,10 @@ def _lower_highest(ads: Ads, survivors: Survivors) -> void:
     for j in range(ads.k):
         rivalry = max(rivalry, reserve_of(ads, survivors, top, j)[0])
     for s in range(survivors.count):
-        steps = (
-            survivors.values[s] if _share_an_owner(ads, survivors, top, s) else survivors.offers[s]
-        )
-        quality = factor_of(survivors.quality, ads.quality, s, 0)[0]
+        is_sibling: bint = _share_an_owner(ads, survivors, top, s)
+        steps = survivors.values[s] if is_sibling else survivors.offers[s]
         steps = survivors.floors[s] if s == top else steps
+        quality = factor_of(survivors.quality, ads.quality, s, 0)[0]
         rivalry = max(rivalry, steps * quality * top_rate_of(ads, survivors, s))
     enough = _round_above(2 * rivalry / lead)
     if enough < survivors.offers[top]:

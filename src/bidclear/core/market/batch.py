@@ -32,11 +32,8 @@ if not cython.compiled:
 def _stacked(floats: Floats, count: Int, first: Int, last: Int, memory: Memory) -> Amounts:
     """A term at the first of these markets."""
     amounts = Amounts()
-    amounts.count, amounts.is_stated, amounts.ticks = (
-        count,
-        size_of(floats) > 0,
-        ints(memory, count),
-    )
+    amounts.count, amounts.is_stated = count, size_of(floats) > 0
+    amounts.ticks = ints(memory, count)
     amounts.stride = count if size_of(floats) > count else 0
     needed = (last - 1) * amounts.stride + count * amounts.is_stated
     amounts.floats = memory.read_reals(floats, needed) + first * amounts.stride
@@ -59,17 +56,11 @@ def clear_batch(
     reserves = _stacked(batch.amounts[3], n * k if book.floors else k, first, last, memory)
     if n * k and not values.is_stated:
         raise ValueError("the core got no values")
-    book.values, book.outside, book.caps, book.reserves = (
-        values.ticks,
-        outside.ticks,
-        caps.ticks,
-        reserves.ticks,
-    )
+    book.values, book.outside = values.ticks, outside.ticks
+    book.caps, book.reserves = caps.ticks, reserves.ticks
     order_stride = n if size_of(batch.orders) > n else 0
-    orders, book.ranks = (
-        memory.read_ints(batch.orders, (last - 1) * order_stride + n),
-        ints(memory, n),
-    )
+    orders = memory.read_ints(batch.orders, (last - 1) * order_stride + n)
+    book.ranks = ints(memory, n)
     check_range(orders + first * order_stride, (last - 1 - first) * order_stride + n, 0, n)
     allot_state(state, n, k, memory)
     state.stop = cast(Stop, ints(memory, 1))
@@ -81,23 +72,17 @@ def clear_batch(
 
     assignment = writable_ints(results.assignment, last * n)
     utilities = writable_reals(results.utilities, last * n)
-    winners, prices = (
-        writable_ints(results.winners, last * k),
-        writable_reals(results.prices, last * k),
-    )
+    winners = writable_ints(results.winners, last * k)
+    prices = writable_reals(results.prices, last * k)
     revenue, welfare = writable_reals(results.revenue, last), writable_reals(results.welfare, last)
     found = writable_ints(findings, last)
     with nogil:
         for b in range(first, last):
             if b > first:
-                values.floats, outside.floats = (
-                    values.floats + values.stride,
-                    outside.floats + outside.stride,
-                )
-                caps.floats, reserves.floats = (
-                    caps.floats + caps.stride,
-                    reserves.floats + reserves.stride,
-                )
+                values.floats += values.stride
+                outside.floats += outside.stride
+                caps.floats += caps.stride
+                reserves.floats += reserves.stride
             if b == first or order_stride:
                 book.order = orders + b * order_stride
                 for rank in range(n):

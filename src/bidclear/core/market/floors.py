@@ -27,11 +27,8 @@ if not cython.compiled:
 @cfunc
 @nogil
 def allot_round(opened: BookView, n: Int, k: Int, pairs: Int, memory: Memory) -> bint:
-    opened.values, opened.outside, opened.reserves = (
-        ints(memory, pairs),
-        ints(memory, n),
-        ints(memory, k),
-    )
+    opened.values, opened.outside = ints(memory, pairs), ints(memory, n)
+    opened.reserves = ints(memory, k)
     return True
 
 

@@ -48,10 +48,8 @@ def view_book(book: Book, memory: Memory) -> BookView:
     view.pair_caps, view.floors, view.sparse = book.pair_caps, book.floors, size_of(book.starts) > 0
     n, k = view.n, view.k
     pairs = size_of(book.values) if view.sparse else n * k
-    view.values, view.outside = (
-        memory.read_ints(book.values, pairs),
-        memory.read_ints(book.outside, n),
-    )
+    view.values = memory.read_ints(book.values, pairs)
+    view.outside = memory.read_ints(book.outside, n)
     view.caps = memory.read_ints(book.caps, pairs if view.pair_caps else n)
     view.reserves = memory.read_ints(book.reserves, pairs if view.floors else k)
     view.order, view.ranks = memory.read_ints(book.order, n), memory.read_ints(book.ranks, n)
@@ -91,19 +89,13 @@ class State:
 @cfunc
 @nogil
 def allot_state(state: State, n: Int, k: Int, memory: Memory) -> bint:
-    state.assignment, state.utility, state.in_play = (
-        ints(memory, n),
-        ints(memory, n),
-        ints(memory, n),
-    )
+    state.assignment, state.utility = ints(memory, n), ints(memory, n)
+    state.in_play = ints(memory, n)
     state.waiting, state.sequence = ints(memory, n), ints(memory, n)
     state.holder, state.price = ints(memory, k), ints(memory, k)
     state.held_value, state.held_cap = ints(memory, k), ints(memory, k)
-    state.distance, state.parent, state.parent_pair = (
-        ints(memory, k),
-        ints(memory, k),
-        ints(memory, k),
-    )
+    state.distance, state.parent = ints(memory, k), ints(memory, k)
+    state.parent_pair = ints(memory, k)
     state.visited, state.level = ints(memory, k), ints(memory, k)
     state.heap, state.heap_slot = ints(memory, k), ints(memory, k)
     return True

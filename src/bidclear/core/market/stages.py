@@ -157,10 +157,8 @@ class Workspace:
         self.n, self.k, self.stop, self.memory, self.state = n, k, stop, Memory(), State()
         state = self.state
         allot_state(state, n, k, self.memory)
-        state.assignment, state.utility = (
-            writable_ints(self.assignment, n),
-            writable_ints(self.utility, n),
-        )
+        state.assignment = writable_ints(self.assignment, n)
+        state.utility = writable_ints(self.utility, n)
         state.holder, state.price = writable_ints(self.holder, k), writable_ints(self.price, k)
         state.held_value = writable_ints(self.held_value, k)
         state.held_cap = writable_ints(self.held_cap, k)

@@ -77,10 +77,8 @@ def draw_shortlists(book: Book, length: Int) -> tuple[Any, Any, Any, Any]:
     lanes = groups * max(max(192, k // 32) // groups, 1)
     maxima = ints(memory, lanes + groups)
     start_array, bound_array = new_array(n + 1, cnp.NPY_INT64), new_array(n, cnp.NPY_INT64)
-    column_array, value_array = (
-        new_array(n * room, cnp.NPY_INT64),
-        new_array(n * room, cnp.NPY_INT64),
-    )
+    column_array = new_array(n * room, cnp.NPY_INT64)
+    value_array = new_array(n * room, cnp.NPY_INT64)
     starts, bound = writable_ints(start_array, n + 1), writable_ints(bound_array, n)
     columns, listed = writable_ints(column_array, n * room), writable_ints(value_array, n * room)
     count: Int = 0

@@ -187,7 +187,8 @@ def read_owners(given: Any, starts: Indices) -> tuple[Any, Any]:
     objects: tuple[Any, ...] = ()
     if cnp.PyTypeNum_ISINTEGER(kind):
         names = given.copy()
-        memcpy(codes, writable_ints(_copy_of(names, cnp.NPY_INT64), count), 8 * count)
+        numbers = _copy_of(names, cnp.NPY_INT64)  # a pointer does not keep its array alive
+        codes = writable_ints(numbers, count)
     elif kind == cnp.NPY_UNICODE:
         names = given.copy()
         texts, size = cast(Bytes, cnp.PyArray_DATA(names)), cnp.PyArray_ITEMSIZE(names)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -13,11 +12,10 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import PROBLEM, Source, numbered, tidy_name
 from bidclear.files.options import FileNotice, ReadOptions
 from bidclear.logs import checking
-from bidclear.logs.extras import Extras, check_header, read_keep
 from bidclear.logs.grouping import BLOCK_ROWS, as_they_come
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.reading import Log, Part
-from bidclear.logs.totals import Cleared
+from bidclear.logs.request import Request
 from bidclear.model.unpacking import ArrayLike
 
 if TYPE_CHECKING:
@@ -26,19 +24,9 @@ if TYPE_CHECKING:
 
 __all__ = ["invalid", "replay"]
 
-RowsOf = Callable[[Iterable[Cleared], pl.DataFrame], pl.DataFrame]  # given the invalid rows too
+RowsOf = Callable[[Plan, pl.DataFrame], pl.DataFrame]  # the output for one block
 
 _MOST_SHAPES = 10_000  # a column with more does not hold amounts, and will fail the job
-
-
-class _Rules(NamedTuple):
-    """How to clear the auctions. The defaults accept any log."""
-
-    click_rates: ArrayLike
-    click_rate_columns: Iterable[str] | None
-    mechanism: str = "equilibrium"
-    ties: str | None = "priority"
-    cpc_decimals: int = 6
 
 
 def replay(
@@ -72,11 +60,18 @@ def replay(
             "clears auctions apart. Use bidclear.replay, or work out multipliers elsewhere and "
             "name their column in multiplier_column."
         )
-    check_header("multiplier_column", multiplier_column)
     options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
-    extras = Extras(multiplier_column=multiplier_column, keep=read_keep(keep))
-    rules = _Rules(click_rates, click_rate_columns, mechanism, ties, cpc_decimals)
-    return _run(frame, options, extras, rules, _skipping if skip_invalid else _refusing)
+    request = Request(
+        click_rates=click_rates,
+        click_rate_columns=click_rate_columns,
+        mechanism=mechanism,
+        ties=ties,
+        cpc_decimals=cpc_decimals,
+        multiplier_column=multiplier_column,
+        keep=keep,
+        skip_invalid=skip_invalid,
+    )
+    return _run(frame, options, request.checked(), _sales)
 
 
 def invalid(
@@ -91,28 +86,25 @@ def invalid(
     missing: str | Iterable[str] | None = None,
 ) -> DataFrame:
     """The `auction` and `problem` of each auction that `replay` skips with these options."""
-    check_header("multiplier_column", multiplier_column)
     options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
-    extras = Extras(multiplier_column=multiplier_column)
-    return _run(frame, options, extras, _Rules(click_rates, click_rate_columns), _problems)
+    request = Request(click_rates, click_rate_columns, multiplier_column=multiplier_column)
+    request = request._replace(ties="priority")  # which accepts any log
+    return _run(frame, options, request.checked(), _problems)
 
 
-def _refusing(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
-    checking.refuse(bad, " Or leave such auctions out with skip_invalid=True.")
-    return _skipping(results, bad)
-
-
-def _skipping(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
+def _sales(plan: Plan, block: pl.DataFrame) -> pl.DataFrame:
+    results, _, bad = plan.clear(block)
+    if not plan.request.skip_invalid:
+        checking.refuse(bad, " Or leave such auctions out with skip_invalid=True.")
     return next(iter(results)).sales
 
 
-def _problems(results: Iterable[Cleared], bad: pl.DataFrame) -> pl.DataFrame:
+def _problems(plan: Plan, block: pl.DataFrame) -> pl.DataFrame:
+    _, _, bad = plan.clear(block)
     return bad.select("auction", PROBLEM).unique("auction", maintain_order=True)
 
 
-def _run(
-    frame: DataFrame, options: ReadOptions, extras: Extras, rules: _Rules, rows_of: RowsOf
-) -> DataFrame:
+def _run(frame: DataFrame, options: ReadOptions, request: Request, rows_of: RowsOf) -> DataFrame:
     try:
         from pyspark.sql import DataFrame
         from pyspark.sql.pandas.types import from_arrow_schema
@@ -122,33 +114,34 @@ def _run(
         raise InputError(f"frame is a {type(frame).__name__}. Use bidclear.replay without Spark.")
     if options.repeats == "last":
         raise InputError('repeats="last" needs a file\'s order, which Spark lacks. Use "highest".')
-    click_rates, click_rate_columns, mechanism, ties, cpc_decimals = rules
-    slots = read_slots(click_rates, click_rate_columns, cpc_decimals)
-    names = None if click_rates is click_rate_columns is None else slots.names
-    open_log = functools.partial(
-        Log, options=options, slots=names, rate_headers=click_rate_columns, extras=extras
-    )
+    slots, header = read_slots(request), [tidy_name(name) for name in frame.columns]
 
+    def open_log(name: str, frames: Iterable[pl.DataFrame]) -> Log:
+        """`frames` hold just the columns in use."""
+        source = Source(name, header, lambda _: iter(frames), is_typed=True)
+        return Log([Part(source)], options, request, slots.names)
+
+    log = open_log("the data frame", [])
+    plan = make_plan(log, slots, options.repeats)
     # Columns go by position from here on: Spark would take a dot in a header for a path.
-    header = [tidy_name(name) for name in frame.columns]
-    frame = frame.toDF(*map(str, range(len(header))))
-    log = open_log([Part(_source("the data frame", header, []))])
-    plan = make_plan(log, slots, options.repeats, mechanism, ties)
-    frame = frame.select(*map(str, log.first.positions))
-    no_rows = frame.limit(0).toArrow()
-    sample = _sample(frame, pl.DataFrame(no_rows), log.first.text_positions)
-    sales = functools.partial(_sales, plan, rows_of, open_log, header, no_rows.schema, sample)
-    schema = from_arrow_schema(next(sales([])).schema)  # a run on no rows gives the columns
+    frame = frame.toDF(*map(str, range(len(header)))).select(*map(str, log.first.positions))
+    types = frame.limit(0).toArrow().schema
+    sample = _sample(frame, pl.DataFrame(types.empty_table()), log.first.text_positions)
+
+    def output(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FileNotice)  # the driver has given them
+            partition = open_log("its partition", _larger(batches, types))
+        partition.first.learn(sample)
+        for block in as_they_come(partition.batches(), check=False):
+            yield _arrow(rows_of(plan, block))
+
+    schema = from_arrow_schema(next(output([])).schema)  # a run on no rows gives the columns
     auction = str(header.index(log.headers["auction"]))
     grouped = frame.repartition(auction).sortWithinPartitions(auction)
     return grouped.mapInArrow(
-        lambda rows: (x for part in sales(rows) for x in part.to_batches()), schema
+        lambda rows: (x for part in output(rows) for x in part.to_batches()), schema
     )
-
-
-def _source(name: str, header: Sequence[str], frames: Iterable[pl.DataFrame]) -> Source:
-    """`frames` hold just the columns in use."""
-    return Source(name, header, lambda _: iter(frames), is_typed=True)
 
 
 def _sample(frame: DataFrame, no_rows: pl.DataFrame, positions: Sequence[int]) -> pl.DataFrame:
@@ -172,24 +165,6 @@ def _sample(frame: DataFrame, no_rows: pl.DataFrame, positions: Sequence[int]) -
     found = shapes.orderBy(sql.desc("n"), "at", "shape").limit(_MOST_SHAPES).collect()
     rows = [{names[row["at"]]: row["cell"]} for row in found]
     return pl.DataFrame(rows, {**no_rows.schema, **dict.fromkeys(names, pl.String)})
-
-
-def _sales(
-    plan: Plan,
-    rows_of: RowsOf,
-    open_log: Callable[[Sequence[Part]], Log],
-    header: Sequence[str],
-    schema: pa.Schema,
-    sample: pl.DataFrame,
-    batches: Iterable[pa.RecordBatch],
-) -> Iterator[pa.Table]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FileNotice)  # the driver has given them
-        log = open_log([Part(_source("its partition", header, _larger(batches, schema)))])
-    log.first.learn(sample)
-    for block in as_they_come(log.batches(), check=False):
-        results, _, bad = plan.clear(block)
-        yield _arrow(rows_of(results, bad))
 
 
 def _larger(batches: Iterable[pa.RecordBatch], schema: pa.Schema) -> Iterator[pl.DataFrame]:

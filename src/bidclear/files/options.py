@@ -72,10 +72,10 @@ class ReadOptions:
             decimal=decimal,
             encoding=encoding,
             repeats=repeats,
-            missing=_several(missing),
-            items=_several(items),
-            ignore=_several(ignore),
-            keep=_several(keep),
+            missing=several(missing),
+            items=several(items),
+            ignore=several(ignore),
+            keep=several(keep),
         )
 
     @property
@@ -87,7 +87,8 @@ class ReadOptions:
         return ReadOptions(decimal=self.decimal, encoding=self.encoding)
 
 
-def _several(given: str | Iterable[str] | None) -> tuple[str, ...]:
+def several(given: str | Iterable[str] | None) -> tuple[str, ...]:
+    """The entries of a keyword that takes none, one or many."""
     if given is None:
         return ()
     return (given,) if isinstance(given, str | int | float) else tuple(given)

@@ -13,8 +13,8 @@ from bidclear.files.options import quoted
 from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
-from bidclear.logs.extras import GROUP
 from bidclear.logs.names import first_of_equals
+from bidclear.logs.request import GROUP
 from bidclear.model.amounts import Indices
 
 

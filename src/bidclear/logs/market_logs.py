@@ -12,9 +12,9 @@ from bidclear.core.records import Flags
 from bidclear.errors import InputError
 from bidclear.files.layouts.market_columns import ONLY_ITEM, cost_terms
 from bidclear.files.options import quoted
-from bidclear.logs.extras import kept_columns
 from bidclear.logs.long_amounts import LongAmounts, long_amounts
 from bidclear.logs.names import distinct_of
+from bidclear.logs.request import kept_columns
 from bidclear.logs.stacks import Scenario, Stack, floats, number, stacks
 from bidclear.logs.totals import FLOAT_DIGITS, Cleared, remainders
 from bidclear.market import Market

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.arguments import RATES, check_decimals
-from bidclear.ads.lineup import Stated, stated
+from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
 from bidclear.core.records import Flags
@@ -22,11 +22,11 @@ from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
 from bidclear.logs.ad_logs import AdBlock, Slots, Turn
 from bidclear.logs.checking import settle
-from bidclear.logs.extras import GROUP, Extras
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.market_logs import MarketBlock
 from bidclear.logs.names import distinct_of
 from bidclear.logs.reading import Log
+from bidclear.logs.request import GROUP, Request
 from bidclear.logs.served_logs import AS_SERVED, ServedBlock
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import in_zone
@@ -54,7 +54,7 @@ class Plan(NamedTuple):
     repeats: str | None
     repeats_cure: str  # the advice for a repeated bid
     capped: bool  # whether the log has caps
-    extras: Extras
+    request: Request
     period: str | None  # the split, if it is by day or hour
     is_served: bool  # whether it is a log of `bidclear serve`
     main: Scenario
@@ -84,7 +84,7 @@ class Plan(NamedTuple):
     def _break_down(self, rows: pl.DataFrame, starts: Indices) -> Breakdown:
         firsts = starts[:-1]
         if self.period is not None:
-            times = in_zone(pl.Series(auction_times(rows, starts)), self.extras.zone).dt
+            times = in_zone(pl.Series(auction_times(rows, starts)), self.request.zone).dt
             groups = distinct_of(times.date() if self.period == "day" else times.hour().cast(int))
         elif GROUP in rows.columns:
             groups = distinct_of(rows[GROUP].gather(firsts))
@@ -96,43 +96,32 @@ class Plan(NamedTuple):
         return Breakdown(groups, sums * np.uint32(_MIXER) >= 2**31)
 
 
-def read_slots(click_rates: ArrayLike, rate_headers: ArrayLike, cpc_decimals: int | None) -> Slots:
+def read_slots(request: Request) -> Slots:
     """The slots of an ad log; without click rates, one that is always clicked."""
-    decimals = None if cpc_decimals is None else check_decimals(cpc_decimals)
-    if rate_headers is not None:
-        if click_rates is not None:
-            raise InputError(
-                "click_rates and click_rate_columns (--click-rates and --click-rate-columns) "
-                "both give the rates. Keep one. A factor for each ad goes in the column quality."
-            )
-        return _slots("click_rate_columns", rate_headers, None, decimals)
-    given = [1] if click_rates is None else click_rates
-    return _slots(RATES.argument, given, stated(_read_list(RATES, given)), decimals)
-
-
-def _slots(
-    argument: str, given: ArrayLike, rates: Stated | None, cpc_decimals: int | None
-) -> Slots:
+    decimals = None if request.cpc_decimals is None else check_decimals(request.cpc_decimals)
+    if request.click_rate_columns is None:
+        given = [1] if request.click_rates is None else request.click_rates
+        argument, rates = RATES.argument, stated(_read_list(RATES, given))
+    elif request.click_rates is None:
+        argument, given, rates = "click_rate_columns", request.click_rate_columns, None
+    else:
+        raise InputError(
+            "click_rates and click_rate_columns (--click-rates and --click-rate-columns) "
+            "both give the rates. Keep one. A factor for each ad goes in the column quality."
+        )
     cells = unpack(argument, given)
     if cells.array.ndim != 1 or cells.array.size == 0:
         found = "empty" if cells.array.size == 0 else "not a flat list"
         raise InputError(f"{argument} is {found}. Give one for each slot, from the top down.")
     labels = cells.labels[0] or range(cells.array.size)
     names = list(labels if all(type(name) is int for name in labels) else map(str, labels))
-    return Slots(names, rates, cpc_decimals, are_named=bool(cells.labels[0]))
+    return Slots(names, rates, decimals, are_named=bool(cells.labels[0]))
 
 
-def make_plan(
-    log: Log | ServedLog,
-    slots: Slots,
-    repeats: str | None,
-    mechanism: str | None,
-    ties: str | None,
-    compare: bool = False,
-    reserve_sweep: ArrayLike = None,
-    pacing: str | None = None,
-) -> Plan:
-    is_served = isinstance(log, ServedLog)
+def make_plan(log: Log | ServedLog, slots: Slots, repeats: str | None) -> Plan:
+    request, is_served = log.request, isinstance(log, ServedLog)
+    mechanism, ties = request.mechanism, request.ties
+    pacing = request.pacing if request.has_budgets else None
     is_as_served = is_served and mechanism is ties is None
     mechanism = "equilibrium" if mechanism is None else mechanism
     check_choice("mechanism", mechanism, MECHANISMS)
@@ -143,7 +132,7 @@ def make_plan(
     if "soft_budget" in log.headers and not {"overspend_slope", "overspend_fee"} & {*log.headers}:
         notify(log.name, f"the column soft_budget {NO_EFFECT}")
     main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority", pacing=pacing)
-    reserves = [] if reserve_sweep is None else _read_sweep(reserve_sweep)
+    reserves = [] if request.reserve_sweep is None else _read_sweep(request.reserve_sweep)
     if main.ties != "priority" and ((floors and not is_served) or (log.is_ads and reserves)):
         raise InputError(
             f"{log.name}: {floors[0] if floors else 'a floor per click'} gives each bidder a floor "
@@ -156,8 +145,8 @@ def make_plan(
         )
     if is_as_served:
         main = main._replace(mechanism=AS_SERVED, ties=AS_SERVED)
-    compared = [main] if compare and is_as_served else []
-    if compare:
+    compared = [main] if request.compare and is_as_served else []
+    if request.compare:
         rules = [("equilibrium", rule) for rule in TIES if rule == "priority" or not floors]
         rules += [(other, "priority") for other in MECHANISMS[1:] if not extras]
         compared += [Scenario(*rule, pacing=pacing) for rule in rules]
@@ -167,7 +156,7 @@ def make_plan(
         repeats=repeats,
         repeats_cure=_repeats_cure(log),
         capped="max_price" in log.headers or "max_cpc" in log.headers,
-        extras=log.extras,
+        request=request,
         period=log.period,
         is_served=is_served,
         main=main,

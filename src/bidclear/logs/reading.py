@@ -1,11 +1,10 @@
 """Open a log, which may be several files, and read it batch after batch."""
 
-import copy
 import glob
 import os
 import shutil
 import sys
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -35,7 +34,7 @@ from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
 from bidclear.files.tables.times import read_times
-from bidclear.logs.extras import TIME, Extras, without_time
+from bidclear.logs.request import TIME, Request, without_time
 from bidclear.logs.small_files import SMALL_ROWS, SmallFiles
 from bidclear.logs.spool import in_temporary_folder
 
@@ -54,7 +53,6 @@ _IN_LOGS = {
 }
 MARKET_LOG = (AUCTION, *(_IN_LOGS.get(column, column) for column in MARKET))
 AD_LOG = (AUCTION, *ADS)
-NO_EXTRAS = Extras()
 
 _TEXT = (pl.Categorical, pl.Enum, pl.Null)
 
@@ -109,32 +107,31 @@ class Log:
         self,
         parts: Sequence[Part],
         options: ReadOptions,
-        slots: Sequence[Hashable] | None,
-        rate_headers: Iterable[str] | None = None,
-        extras: Extras = NO_EXTRAS,
+        request: Request,
+        slots: Sequence[Hashable],
     ) -> None:
         options, self._time_header = without_time(options)
-        own_rates, options = with_rate_columns(rate_headers, options)
+        own_rates, options = with_rate_columns(request.click_rate_columns, options)
         ad_schema = (*AD_LOG, *own_rates)
         if own_rates:  # a `pctr` beside them would count the chance of a click twice
             ad_schema = tuple(replace(x, guesses=()) if x is QUALITY else x for x in ad_schema)
-        self._options, self._slots, self.extras = options, slots, extras
+        self._options, self._slots, self.request = options, slots, request
         self._known = known_keys((*ad_schema, *MARKET_LOG), options.columns)
         self._parts = parts
         source = self._open(0)
-        self.is_ads = slots is not None or has_ad_columns(source.header, options)
-        if extras.means_ads and not self.is_ads:
+        self.is_ads = request.has_rates or has_ad_columns(source.header, options)
+        if not self.is_ads and (request.has_budgets or request.multiplier_column is not None):
             _refuse_items(source)
             self.is_ads = True
         self._schema: Sequence[Column] = MARKET_LOG
         if self.is_ads:
-            more, self._options = extras.ad_columns(source.header, options)
+            more, self._options = request.ad_columns(source.header, options)
             self._schema = (*ad_schema, *more)
-        self.period = extras.period(source.header)
+        self.period = request.period(source.header)
         self._currency = Currency("log")
         self.first = self._matched(source)
         self._by_header = {tuple(source.header): self.first}
-        self._carried = list(extras.carried(source.name, source.header, self._time_header))
+        self._carried = list(request.carried(source.name, source.header, self._time_header))
         self._is_begun = False
         self.name, self.headers, self.unused = source.name, self.first.headers, self.first.unused
         self.share_read = 0.0
@@ -142,17 +139,12 @@ class Log:
         if self.is_ads:
             note_columns(self.name, self.headers, self.unused)
 
-    def only_times(self) -> "Log":
-        """The same log with just its auctions and times, which are far quicker to read."""
-        log = copy.copy(self)
-        log.read_only_times()
-        return log
-
     def read_only_times(self) -> None:
+        """From now on, read just the auctions and their times, which is far quicker."""
         columns = {AUCTION.name: self.headers[AUCTION.name]}
         self._options = replace(self._options, columns=columns | {CURRENCY: ""})
         self._schema, self._carried, self.headers = (AUCTION,), [TIME], columns
-        self.extras, self.is_ads = Extras(zone=self.extras.zone, has_budgets=True), False
+        self.request, self.is_ads = self.request._replace(by=None, keep=None), False
         self._by_header, self._name_types, self._is_begun = {}, {}, True
 
     def batches(self) -> Iterator[pl.DataFrame]:
@@ -191,7 +183,7 @@ class Log:
         return table
 
     def _matched(self, source: Source) -> Table:
-        carried = self.extras.carried(source.name, source.header, self._time_header)
+        carried = self.request.carried(source.name, source.header, self._time_header)
         return Table(source, self._schema, self._options, self._currency, carried)
 
     def _finished(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
@@ -200,9 +192,9 @@ class Log:
             file = pl.Series(FILE, [name], pl.Categorical).new_from_index(0, frame.height)
             frame = frame.hstack([file])
         if self.is_ads:
-            frame = check_ads(pl.col(FILE), frame, self._slots or [0])
+            frame = check_ads(pl.col(FILE), frame, self._slots)
         if TIME in self._carried:
-            times = read_times(frame[TIME], self.extras.zone)
+            times = read_times(frame[TIME], self.request.zone)
             frame = frame.with_columns(times.values.alias(TIME))
             if times.faults is not None:
                 frame = with_problems(pl.col(FILE), frame, times.faults, repr(TIME))

@@ -1,59 +1,74 @@
-"""The arguments of `replay`, and what they ask of the log."""
+"""The arguments of `replay`, and the columns that they ask of the log: times, groups and more."""
 
-import contextlib
 import os
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
+from zoneinfo import ZoneInfo
+
+import polars as pl
 
 from bidclear.ads.days import read_zone
 from bidclear.ads.pacing import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.budgets import read_budgets, read_hours
-from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
-from bidclear.logs.extras import Extras, check_header, read_keep
-from bidclear.logs.reading import Log, MixedNamesError
-from bidclear.logs.served_reading import ServedLog
-from bidclear.logs.spending import Terms
-from bidclear.logs.survey import budgets_in, traffic_of
+from bidclear.files.layouts.budgets import DAILY_BUDGET
+from bidclear.files.options import ReadOptions, listed, quoted, several
+from bidclear.files.tables.schemas import Column, positions_of
+from bidclear.model.amounts import Indices
 from bidclear.model.unpacking import ArrayLike
 
 Progress = Callable[[float, float], None]
 FileOrData: TypeAlias = str | os.PathLike[str] | ArrayLike
 
+TIME, GROUP, KEPT = "time", "group", "kept: "
+
+_TIME_HEADERS = ("time", "timestamp", "datetime", "event time", "request time", "ts", "date")
+_SALE_COLUMNS = ("auction", "item", "bidder", "ad", "price", "value", "cpc", "clicks")
+_SLOTS = Column("slots", "number", sign="not negative")
+_MULTIPLIER = Column("multiplier", "number", required=True, sign="not negative")
+
 
 class Request(NamedTuple):
     """The arguments of `replay`, except for the log itself and the options for reading it."""
 
-    click_rates: ArrayLike
-    click_rate_columns: Iterable[str] | None
-    mechanism: str | None
-    ties: str | None
-    compare: bool
-    reserve_sweep: ArrayLike
-    cpc_decimals: int | None
-    budgets: FileOrData
-    budget_column: str | None
-    pacing: str
-    traffic: FileOrData
-    timezone: str
-    multiplier_column: str | None
-    by: str | None
-    keep: str | Iterable[str] | None
-    skip_invalid: bool
-    threads: int | None
-    progress: Progress | None
+    click_rates: ArrayLike = None
+    click_rate_columns: Iterable[str] | None = None
+    mechanism: str | None = None
+    ties: str | None = None
+    compare: bool = False
+    reserve_sweep: ArrayLike = None
+    cpc_decimals: int | None = None
+    budgets: FileOrData = None
+    budget_column: str | None = None
+    pacing: str = "smooth"
+    traffic: FileOrData = None
+    timezone: str | ZoneInfo = "UTC"
+    multiplier_column: str | None = None
+    by: str | None = None
+    keep: str | Iterable[str] | None = None
+    skip_invalid: bool = False
+    threads: int | None = None
+    progress: Progress | None = None
     keep_sales: bool = True
+
+    @property
+    def has_rates(self) -> bool:
+        return self.click_rates is not None or self.click_rate_columns is not None
 
     @property
     def has_budgets(self) -> bool:
         return self.budgets is not None or self.budget_column is not None
 
-    def extras(self) -> Extras:
+    @property
+    def zone(self) -> ZoneInfo:
+        return read_zone(self.timezone)
+
+    def checked(self) -> "Request":
+        """Refuse arguments that do not go together. In the result, `keep` can be read again."""
         check_choice("pacing", self.pacing, PACINGS)
         for name in ("budget_column", "multiplier_column", "by"):
-            check_header(name, getattr(self, name))
+            _check_header(name, getattr(self, name))
         if self.budgets is not None and self.budget_column is not None:
             raise InputError("budgets and budget_column both give the budgets. Keep one.")
         if self.has_budgets and self.multiplier_column is not None:
@@ -63,14 +78,14 @@ class Request(NamedTuple):
             )
         if not self.has_budgets and self.traffic is not None:
             raise InputError("traffic only paces budgets. Give budgets (--budgets), or drop it.")
-        return Extras(
-            zone=read_zone(self.timezone),
-            has_budgets=self.has_budgets,
-            budget_column=self.budget_column,
-            multiplier_column=self.multiplier_column,
-            by=self.by,
-            keep=read_keep(self.keep),
-        )
+        zone, keep = self.zone, several(self.keep)
+        for text in keep:
+            _check_header("keep", text)
+            if text in _SALE_COLUMNS:
+                raise InputError(
+                    f"keep (--keep): sales have a column {text} already. Leave it out."
+                )
+        return self._replace(timezone=zone, keep=keep)
 
     def check_for_served(self, name: str, options: ReadOptions) -> None:
         stated = ("click_rates", "click_rate_columns", "budget_column", "multiplier_column")
@@ -82,23 +97,62 @@ class Request(NamedTuple):
                 f"Drop --{flag}."
             )
 
-    def terms(self, log: Log | ServedLog, options: ReadOptions) -> Terms | None:
-        """The budgets and the traffic, if any. Either may take an extra pass over the log."""
-        if not self.has_budgets:
-            for header in [text for text in log.unused if key(text) == "dailybudget"][:1]:
-                notify(
-                    log.name,
-                    f"{quoted(header)} limits nobody. To make it their daily budgets, add "
-                    f"--budget-column {quoted(header)} (budget_column=).",
-                )
-            return None
-        daily = None if self.budgets is None else read_budgets(self.budgets, options)
-        traffic = None if self.traffic is None else read_hours(self.traffic, options)
-        times = log.only_times()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FileNotice)  # the replay itself gives them
-            while daily is None or traffic is None:
-                with contextlib.suppress(MixedNamesError):
-                    daily = budgets_in(log.batches()) if daily is None else daily
-                    traffic = traffic_of(times) if traffic is None else traffic
-        return Terms(daily=daily, zone=log.extras.zone, traffic=traffic)
+    def ad_columns(
+        self, header: Sequence[str], options: ReadOptions
+    ) -> tuple[list[Column], ReadOptions]:
+        """More columns for an ad log's schema, and the options that find them."""
+        named = {DAILY_BUDGET: self.budget_column, _MULTIPLIER: self.multiplier_column}
+        found = {column.name: text for column, text in named.items() if text is not None}
+        columns = [replace(column, aliases=()) for column in named if column.name in found]
+        if _SLOTS.name in map(key, (*header, *options.columns)):
+            columns.append(_SLOTS)
+        return columns, replace(options, columns={**options.columns, **found})
+
+    def period(self, header: Sequence[str]) -> str | None:
+        """Day or hour, if the split is by that and the log has no column of that name."""
+        by = key(self.by or "")
+        return by if by in ("day", "hour") and by not in map(key, header) else None
+
+    def carried(self, name: str, header: Sequence[str], time: str | None) -> dict[str, str]:
+        """The headers to carry through as they are, by their names in a block."""
+        keep = [text for text in several(self.keep) if text != TIME or not self.has_budgets]
+        carried = {KEPT + text: _find(name, header, [text], "keep (--keep)") for text in keep}
+        if self.has_budgets or self.period(header):
+            wanted = "time, which budgets and a split by day or hour need (--column time=HEADER)"
+            carried[TIME] = _find(name, header, [time] if time else _TIME_HEADERS, wanted)
+        if self.by is not None and not self.period(header):
+            carried[GROUP] = _find(name, header, [self.by], "by (--by)")
+        return carried
+
+
+def without_time(options: ReadOptions) -> tuple[ReadOptions, str | None]:
+    """The time is no column of a schema, so take its header out of the options."""
+    others = {x: y for x, y in options.columns.items() if key(x) != TIME}
+    header = next((y for x, y in options.columns.items() if key(x) == TIME), None)
+    return replace(options, columns=others), header
+
+
+def kept_columns(block: pl.DataFrame, rows: Indices) -> list[pl.Series]:
+    """For some rows, the columns to carry into the sales, under their own headers."""
+    names = (name for name in block.columns if name.startswith(KEPT))
+    return [block[name].gather(rows).alias(name.removeprefix(KEPT)) for name in names]
+
+
+def _check_header(argument: str, given: object) -> None:
+    if given is not None and not (isinstance(given, str) and given.strip()):
+        raise InputError(
+            f"{argument} is {given!r:.60}. Give the header of one of the log's columns."
+        )
+
+
+def _find(name: str, header: Sequence[str], texts: Sequence[str], wanted: str) -> str:
+    for text in texts:
+        hits = [header[at] for at in positions_of(header, text)]
+        if len(hits) > 1:
+            raise InputError(f"{name}: {listed(hits)} could both be {quoted(text)}. Rename one.")
+        if hits:
+            return hits[0]
+    raise InputError(
+        f"{name}: there is no column {quoted(texts[0])} for {wanted}. "
+        f"Choose one of {listed(header)}."
+    )

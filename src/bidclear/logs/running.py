@@ -22,10 +22,11 @@ from bidclear.logs.reading import Log, MixedNamesError, expand, kept_part
 from bidclear.logs.request import Progress, Request
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.logs.served_reading import ServedLog
-from bidclear.logs.spending import Accounts, Spending, Terms
+from bidclear.logs.spending import Accounts, BudgetPlan, Spending
 from bidclear.logs.spool import Spool, temporary_folder
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.summary import Summary
+from bidclear.logs.survey import plan_budgets
 from bidclear.logs.totals import Totals
 from bidclear.solvers.threads import thread_count
 
@@ -86,50 +87,37 @@ class _Part(NamedTuple):
 class _Job(NamedTuple):
     log: Log | ServedLog
     plan: Plan
-    request: Request
-    terms: Terms | None
+    budgets: BudgetPlan | None
     inputs: tuple[str | os.PathLike[str], ...]  # files that must not be written over
 
 
 def run(given: object, options: ReadOptions, request: Request) -> Finished:
-    slots = read_slots(request.click_rates, request.click_rate_columns, request.cpc_decimals)
-    sources = expand(given)
+    slots, sources = read_slots(request), expand(given)
+    request = request.checked()
     inputs = tuple(part for part in sources if isinstance(part, str | os.PathLike))
-    tables = (request.budgets, request.traffic)
-    extras = request.extras()
     with temporary_folder() as scratch:
-        names = None if request.click_rates is request.click_rate_columns is None else slots.names
         parts = [kept_part(each, Path(scratch, f"pipe{at}")) for at, each in enumerate(sources)]
         log: Log | ServedLog
         try:
-            log = Log(parts, options, names, request.click_rate_columns, extras)
+            log = Log(parts, options, request, slots.names)
         except ServedLogError:
-            log = ServedLog(parts, extras)
+            log = ServedLog(parts, request)
             request.check_for_served(log.name, options)
-        plan = make_plan(
-            log,
-            slots,
-            options.repeats,
-            mechanism=request.mechanism,
-            ties=request.ties,
-            compare=request.compare,
-            reserve_sweep=request.reserve_sweep,
-            pacing=request.pacing if request.has_budgets else None,
-        )
-        if inputs and names is not None and not slots.are_named and "excluded_slots" in log.headers:
+        plan = make_plan(log, slots, options.repeats)
+        if inputs and request.has_rates and not slots.are_named and "excluded_slots" in log.headers:
             notify(
                 log.name,
                 "the slots have no names, so excluded_slots counts them from 0, where the command "
                 "counts from 1. Name them with a dict, as in click_rates={1: 0.1, 2: 0.05}.",
             )
+        tables = (request.budgets, request.traffic)
         inputs += tuple(each for each in tables if isinstance(each, str | os.PathLike))
-        job = _Job(log, plan, request, request.terms(log, options), inputs)
-        return _in_passes(job, Path(scratch))
+        return _in_passes(_Job(log, plan, plan_budgets(log, options), inputs), Path(scratch))
 
 
 def _in_passes(job: _Job, scratch: Path) -> Finished:
     """Take the log as it comes, and begin again if it turns out to need more."""
-    log, progress, scenarios = job.log, job.request.progress, len(job.plan.scenarios)
+    log, progress, scenarios = job.log, job.plan.request.progress, len(job.plan.scenarios)
     work, is_scattered, is_out_of_order = Work(progress, scenarios), False, False
 
     def batches() -> Iterator[pl.DataFrame]:
@@ -139,9 +127,9 @@ def _in_passes(job: _Job, scratch: Path) -> Finished:
 
     while True:
         blocks = regrouped(batches(), scratch) if is_scattered else as_they_come(batches())
-        if job.terms is not None and (is_scattered or is_out_of_order):
+        if job.budgets is not None and (is_scattered or is_out_of_order):
             blocks = time_order.sorted_on_disk(blocks, scratch)
-        elif job.terms is not None:
+        elif job.budgets is not None:
             blocks = time_order.as_they_come(blocks)
         turn = _first_turn(job)
         try:
@@ -159,13 +147,13 @@ def _in_passes(job: _Job, scratch: Path) -> Finished:
 
 def _first_turn(job: _Job) -> Turn | None:
     """Budgets with nothing spent, for each scenario."""
-    if (terms := job.terms) is None:
+    if (budgets := job.budgets) is None:
         return None
     spending = {
-        each: Spending(terms, str(each.pacing), each == job.plan.main)
+        each: Spending(budgets, str(each.pacing), each == job.plan.main)
         for each in job.plan.scenarios
     }
-    return Turn(number=0, accounts=Accounts(terms.daily), spending=spending, zone=terms.zone)
+    return Turn(number=0, accounts=Accounts(budgets.daily), spending=spending, zone=budgets.zone)
 
 
 def _clear(plan: Plan, block: pl.DataFrame, turn: Turn | None, work: Work) -> _Part:
@@ -190,8 +178,8 @@ def _in_order(
     job: _Job, blocks: Iterable[pl.DataFrame], turn: Turn | None, work: Work
 ) -> Generator[_Part, None, None]:
     """Each block's part. Only a few blocks are in memory at a time."""
-    threads = thread_count(job.request.threads)
-    threads = threads if job.request.threads else min(threads, _MOST_THREADS)
+    threads = thread_count(job.plan.request.threads)
+    threads = threads if job.plan.request.threads else min(threads, _MOST_THREADS)
     threads += turn is not None and threads > 1  # one of them is mostly waiting for its turn
     pool = ThreadPoolExecutor(threads)
     pending: deque[Future[_Part]] = deque()
@@ -215,7 +203,7 @@ def _in_order(
 
 
 def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
-    log, plan, request = job.log, job.plan, job.request
+    log, plan, request = job.log, job.plan, job.plan.request
     totals: dict[Scenario, Totals] = {}
     rows, skipped, most_clicks = Rows(sales=Spool(), invalid=Spool(), inputs=job.inputs), 0, 0.0
     try:
@@ -262,7 +250,7 @@ def _result(
         advertisers=summary.advertisers(),
         best_reserves=summary.best_reserves(),
         pacing=main.pacing,
-        hindsight=turn is not None and job.request.traffic is None,
+        hindsight=turn is not None and job.plan.request.traffic is None,
         budgets=budgets,
         against_plan=against_plan,
         _rows=rows,

@@ -1,6 +1,5 @@
 """Read the log of `bidclear serve` as a log with a row for each ad."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,8 @@ from bidclear.files.formats.json_text import JsonObject
 from bidclear.files.formats.served import damaged
 from bidclear.files.formats.sources import open_served
 from bidclear.files.tables.columns import with_problem_columns
-from bidclear.logs.extras import TIME, Extras
 from bidclear.logs.reading import Part
+from bidclear.logs.request import TIME, Request
 from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
 
@@ -44,16 +43,13 @@ class ServedLog:
 
     is_ads, unused = True, ()
 
-    def __init__(self, parts: Sequence[Part], extras: Extras) -> None:
-        self._parts, self.extras, self.share_read = parts, extras, 0.0
+    def __init__(self, parts: Sequence[Part], request: Request) -> None:
+        self._parts, self.request, self.share_read = parts, request, 0.0
         self.name = parts[0].name or str(parts[0].source)
         self.headers = {name: name for name in _AMOUNTS.values()}
         header = [TIME, *RULE, "slots"]
-        self.period = extras.period(header)
-        self._carried = extras.carried(self.name, header, None)
-
-    def only_times(self) -> "ServedLog":
-        return copy.copy(self)
+        self.period = request.period(header)
+        self._carried = request.carried(self.name, header, None)
 
     def batches(self) -> Iterator[pl.DataFrame]:
         auctions, pairs = list[dict[str, Any]](), 0
@@ -107,7 +103,7 @@ class ServedLog:
         }
         for (term, name), missing in zip(_AMOUNTS.items(), MISSING, strict=False):
             columns[name] = _floats(terms.get(term), (n,), missing)
-        if not self.extras.has_budgets:
+        if not self.request.has_budgets:
             caps = _floats(record["budget_caps"], (n,), np.inf)
             columns["multiplier"] = _floats(record["multipliers"], (n,), 1.0)
             columns["bid"] = np.where(caps > 0, columns["bid"], -np.inf)

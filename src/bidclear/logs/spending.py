@@ -37,8 +37,8 @@ class Run(NamedTuple):
         return lineup._replace(cpc_decimals=self.cpc_decimals)
 
 
-class Terms(NamedTuple):
-    """The budgets of a replay."""
+class BudgetPlan(NamedTuple):
+    """The budgets of a replay, and what paces them."""
 
     daily: Daily
     zone: ZoneInfo
@@ -76,11 +76,10 @@ class _DayRecord(NamedTuple):
 class Spending:
     """One scenario's budgets. Blocks are made ready on any thread, and take their turns here."""
 
-    def __init__(self, terms: Terms, pacing: str, is_main: bool) -> None:
+    def __init__(self, budgets: BudgetPlan, pacing: str, is_main: bool) -> None:
         self._is_main = is_main
-        self._ledger = Ledger(
-            list(terms.daily.values()), pacing == "smooth", terms.zone, terms.traffic
-        )
+        daily, zone, traffic = budgets
+        self._ledger = Ledger(list(daily.values()), pacing == "smooth", zone, traffic)
         self._days: list[_DayRecord] = []
         self._next, self._turns = 0, threading.Condition()
 

@@ -31,7 +31,7 @@ class Summary:
     def __init__(self, plan: Plan, totals: Mapping[Scenario, Totals]) -> None:
         self._plan, self._totals = plan, totals
         self._sums = {each: totals[each].by_group() for each in totals}
-        self._groups = totals[plan.main].groups() if plan.extras.by else pl.Series([0])
+        self._groups = totals[plan.main].groups() if plan.request.by else pl.Series([0])
         self._rules: dict[str, type[pl.DataType]] = {"mechanism": pl.String, "ties": pl.String}
         self._rules |= {"pacing": pl.String} if plan.main.pacing else {}
 
@@ -40,7 +40,7 @@ class Summary:
         return _figures({name: sum(each.values(), _ZERO) for name, each in sums.items()})
 
     def groups(self) -> pl.DataFrame:
-        main = [self._plan.main] if self._plan.extras.by else []
+        main = [self._plan.main] if self._plan.request.by else []
         return self._table(main, {"auctions": pl.Int64, "items": pl.Int64})
 
     def comparison(self) -> pl.DataFrame:
@@ -108,7 +108,7 @@ class Summary:
         return self._frame(rows, {**keys, **_FIGURES})
 
     def _frame(self, rows: Sequence[Mapping[str, object]], schema: _Schema) -> pl.DataFrame:
-        frame, by = pl.from_dicts(rows, schema), self._plan.extras.by
+        frame, by = pl.from_dicts(rows, schema), self._plan.request.by
         if by is None:
             return frame
         name = f"{by} (group)" if by in schema else by

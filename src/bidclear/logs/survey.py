@@ -1,5 +1,8 @@
 """A first look over a log, for what its budgets need before the first auction."""
 
+import contextlib
+import copy
+import warnings
 from collections.abc import Hashable, Iterable
 
 import numpy as np
@@ -7,16 +10,43 @@ import polars as pl
 
 from bidclear.ads.days import HOURS_A_WEEK, hour_of_week
 from bidclear.files.formats.cells import FILE, ROW
-from bidclear.files.layouts.budgets import Daily, one_budget_each
-from bidclear.logs.extras import TIME
+from bidclear.files.formats.spelling import key
+from bidclear.files.layouts.budgets import Daily, one_budget_each, read_budgets, read_hours
+from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
 from bidclear.logs.grouping import auction_starts
-from bidclear.logs.reading import Log
+from bidclear.logs.reading import Log, MixedNamesError
+from bidclear.logs.request import TIME
 from bidclear.logs.served_reading import ServedLog
-from bidclear.logs.spending import STEP_MICROSECONDS
+from bidclear.logs.spending import STEP_MICROSECONDS, BudgetPlan
 from bidclear.logs.time_order import NEVER, auction_times
 from bidclear.model.amounts import Floats
 
 _STEPS_AN_HOUR = 12
+
+
+def plan_budgets(log: Log | ServedLog, options: ReadOptions) -> BudgetPlan | None:
+    """The budgets and the traffic, if any. Either may take an extra pass over the log."""
+    request = log.request
+    if not request.has_budgets:
+        for header in [text for text in log.unused if key(text) == "dailybudget"][:1]:
+            notify(
+                log.name,
+                f"{quoted(header)} limits nobody. To make it their daily budgets, add "
+                f"--budget-column {quoted(header)} (budget_column=).",
+            )
+        return None
+    daily = None if request.budgets is None else read_budgets(request.budgets, options)
+    traffic = None if request.traffic is None else read_hours(request.traffic, options)
+    times = copy.copy(log)
+    if isinstance(times, Log):
+        times.read_only_times()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FileNotice)  # the replay itself gives them
+        while daily is None or traffic is None:
+            with contextlib.suppress(MixedNamesError):
+                daily = _budgets_in(log.batches()) if daily is None else daily
+                traffic = _traffic_of(times) if traffic is None else traffic
+    return BudgetPlan(daily=daily, zone=request.zone, traffic=traffic)
 
 
 def _runs(batch: pl.DataFrame) -> pl.DataFrame:
@@ -30,12 +60,12 @@ def _earliest(runs: pl.DataFrame) -> pl.DataFrame:
     return runs.group_by("auction").agg(pl.col(TIME).min())
 
 
-def traffic_of(log: Log | ServedLog) -> Floats:
+def _traffic_of(log: Log | ServedLog) -> Floats:
     """The mean number of auctions in each hour of the week, over the hours that have any."""
     parts = [_earliest(_runs(batch)) for batch in log.batches()]
     times = _earliest(pl.concat(parts, how="vertical_relaxed"))[TIME].to_numpy()
     steps, counts = np.unique(times[times < NEVER] // STEP_MICROSECONDS, return_counts=True)
-    hours = np.array([hour_of_week(step, log.extras.zone) for step in steps.tolist()], np.int64)
+    hours = np.array([hour_of_week(step, log.request.zone) for step in steps.tolist()], np.int64)
     # An hour of the week begins anew after a gap, or where the clocks go back and repeat it.
     spans: list[list[int]] = [[] for _ in range(HOURS_A_WEEK)]
     for hour, step in zip(hours.tolist(), steps.tolist(), strict=True):
@@ -44,7 +74,7 @@ def traffic_of(log: Log | ServedLog) -> Floats:
     return np.bincount(hours, counts, HOURS_A_WEEK) / [max(len(each), 1) for each in spans]
 
 
-def budgets_in(batches: Iterable[pl.DataFrame]) -> Daily:
+def _budgets_in(batches: Iterable[pl.DataFrame]) -> Daily:
     """The budgets that a log's own column states. Bad cells are left for the replay to name."""
     found: dict[tuple[Hashable, object], str] = {}
     for batch in batches:

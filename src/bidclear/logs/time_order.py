@@ -9,9 +9,9 @@ import polars as pl
 
 from bidclear.files.tables.mixed_amounts import concat, in_plain_types
 from bidclear.logs import grouping
-from bidclear.logs.extras import TIME
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.names import ranks_of
+from bidclear.logs.request import TIME
 from bidclear.logs.spool import in_temporary_folder
 from bidclear.model.amounts import Indices
 

@@ -130,9 +130,14 @@ def naming(name: str, headers: Sequence[str]) -> str:
     return f"add --column {name}=HEADER with one of {listed(headers)}"
 
 
-def _find_mapped(place: str, header: Sequence[str], name: str, text: str) -> int:
+def positions_of(header: Sequence[str], text: str) -> list[int]:
+    """The columns that a user may mean by `text`: those spelt just so, or else much like it."""
     hits = [at for at, each in enumerate(header) if each == text.strip()]
-    hits = hits or [at for at, each in enumerate(map(key, header)) if each and each == key(text)]
+    return hits or [at for at, each in enumerate(map(key, header)) if each and each == key(text)]
+
+
+def _find_mapped(place: str, header: Sequence[str], name: str, text: str) -> int:
+    hits = positions_of(header, text)
     # A column without a header goes by its number.
     hits = hits or [at for at, each in enumerate(header) if not each and str(at + 1) == text]
     if not hits:

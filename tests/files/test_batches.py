@@ -15,6 +15,7 @@ from bidclear import InputError
 from bidclear.files.formats import records, sources
 from bidclear.files.layouts.market_columns import BIDDER, MAX_PRICE, VALUE
 from bidclear.files.options import ReadOptions
+from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import one_amount, one_row
 from bidclear.files.tables.schemas import Column
 from bidclear.files.tables.table import open_table
@@ -32,7 +33,9 @@ def small_batches(monkeypatch):
 
 
 def batches(given, strict=True, **options):
-    return list(open_table(given, LOG, ReadOptions(**options)).batches(strict=strict))
+    table = open_table(given, LOG, ReadOptions(**options))
+    frames = table.batches(table.raw_batches())
+    return list(map(refuse_problems, frames) if strict else frames)
 
 
 def joined(frames):
@@ -99,11 +102,11 @@ def test_percentages_in_cells_or_in_the_header(tmp_path, text):
 
 def test_repeats_are_judged_within_each_auction():
     log = pl.DataFrame({"auction": [1, 2, 2], "bidder": "a", "value": [5, 7, 6], "row": [2, 3, 4]})
-    keys, highest = ["auction", "bidder"], [pl.col("value")]
-    assert one_row("log", log, keys, "highest", highest=highest)["value"].to_list() == [5, 7]
+    keys = ["auction", "bidder"]
+    assert one_row("log", log, keys, "highest")["value"].to_list() == [5, 7]
     assert one_amount("log", log, keys, "value", "last")["value"].to_list() == [5, 6, 6]
     for marked in (
-        one_row("log", log, keys, None, highest=highest),
+        one_row("log", log, keys, None),
         one_amount("log", log, keys, "value", None),
     ):
         assert marked.drop_nulls("problem")["row"].to_list() == [4]

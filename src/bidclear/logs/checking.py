@@ -11,7 +11,7 @@ from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM
 from bidclear.files.layouts.soft_budgets import with_overspend_problems
 from bidclear.files.options import quoted
 from bidclear.files.tables.columns import with_problems
-from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.tables.repeats import one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
 from bidclear.logs.names import first_of_equals
 from bidclear.logs.request import GROUP
@@ -36,10 +36,8 @@ def settle(
                 rows = _one_group(rows)
             else:
                 rows = one_amount(name, rows, ["auction", *keys], column, repeats)
-    keys = ["auction", bidder, *items]
-    if distinct(keys[1:]) < rows.height:
-        highest = bid_ranking(rows, *(("bid", "max_cpc") if is_ads else ("value", "max_price")))
-        rows = one_row(name, rows, keys, repeats, highest=highest, cure=cure)
+    if distinct([bidder, *items]) < rows.height:
+        rows = one_row(name, rows, ["auction", bidder, *items], repeats, cure)
 
     rows = rows if is_ads else with_overspend_problems(name, rows)
 

@@ -12,7 +12,6 @@ from bidclear.ads.arguments import RATES, check_decimals
 from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
-from bidclear.core.records import Flags
 from bidclear.errors import InputError, check_choice
 from bidclear.files.layouts.ad_columns import repeats_cure
 from bidclear.files.layouts.market_columns import cost_terms
@@ -32,7 +31,7 @@ from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import in_zone
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.time_order import auction_times
-from bidclear.logs.totals import Cleared
+from bidclear.logs.totals import Breakdown, Cleared
 from bidclear.model.amounts import Indices, Numbers, to_float
 from bidclear.model.arguments import RESERVES, Field, check
 from bidclear.model.unpacking import ArrayLike, unpack
@@ -40,13 +39,6 @@ from bidclear.solvers import TIES
 
 _SWEEP = RESERVES._replace(argument="reserve_sweep")
 _MIXER = 0x9E3779B1  # scrambles a checksum, whose bits follow the digits of numbered auctions
-
-
-class Breakdown(NamedTuple):
-    """A block's auctions in groups, and in the two halves that choose and judge a reserve."""
-
-    groups: tuple[pl.Series, Indices]  # the distinct groups, and each auction's
-    held_out: Flags  # empty unless there is a sweep
 
 
 class Plan(NamedTuple):
@@ -93,7 +85,7 @@ class Plan(NamedTuple):
         # By the name alone, so that an auction is in the same half in every run and release.
         names = rows["auction"].gather(firsts).cast(pl.String).cast(pl.Binary) if self.swept else ()
         sums = np.fromiter(map(zlib.crc32, names), np.uint32)
-        return Breakdown(groups, sums * np.uint32(_MIXER) >= 2**31)
+        return Breakdown(*groups, sums * np.uint32(_MIXER) >= 2**31)
 
 
 def read_slots(request: Request) -> Slots:
@@ -132,7 +124,8 @@ def make_plan(log: Log | ServedLog, slots: Slots, repeats: str | None) -> Plan:
     if "soft_budget" in log.headers and not {"overspend_slope", "overspend_fee"} & {*log.headers}:
         notify(log.name, f"the column soft_budget {NO_EFFECT}")
     main = Scenario(mechanism, ties if mechanism == "equilibrium" else "priority", pacing=pacing)
-    reserves = [] if request.reserve_sweep is None else _read_sweep(request.reserve_sweep)
+    sweep = _read_list(_SWEEP, [] if request.reserve_sweep is None else request.reserve_sweep)
+    reserves = {to_float(sweep.at(at) or Fraction(0)) for at in range(sweep.shape[0])}
     if main.ties != "priority" and ((floors and not is_served) or (log.is_ads and reserves)):
         raise InputError(
             f"{log.name}: {floors[0] if floors else 'a floor per click'} gives each bidder a floor "
@@ -161,7 +154,7 @@ def make_plan(log: Log | ServedLog, slots: Slots, repeats: str | None) -> Plan:
         is_served=is_served,
         main=main,
         compared=tuple(compared),
-        swept=tuple(main._replace(reserve=reserve) for reserve in sorted(set(reserves))),
+        swept=tuple(main._replace(reserve=reserve) for reserve in sorted(reserves)),
     )
 
 
@@ -171,11 +164,6 @@ def _repeats_cure(log: Log | ServedLog) -> str:
     if "item" in log.headers or not log.unused:
         return KEEP_ONE
     return f"If the bids are for different items, {naming('item', log.unused)}. If not: {KEEP_ONE}"
-
-
-def _read_sweep(given: ArrayLike) -> list[float]:
-    numbers = _read_list(_SWEEP, given)
-    return [to_float(numbers.at(at) or Fraction(0)) for at in range(numbers.shape[0])]
 
 
 def _read_list(field: Field, given: ArrayLike) -> Numbers:

@@ -161,7 +161,7 @@ class Log:
             if waiting and (waiting.is_full or not is_small or at == count - 1):
                 self.share_read = (at + is_small) / count
                 yield waiting.take()
-            for frame in () if is_small else table.batches(_resumed(begun, raws), strict=False):
+            for frame in () if is_small else table.batches(_resumed(begun, raws)):
                 self.share_read = (at + table.share_read) / count
                 yield self._finished(table.name, frame)
 

@@ -160,12 +160,12 @@ def _clear(plan: Plan, block: pl.DataFrame, turn: Turn | None, work: Work) -> _P
     compared = ("price", "clicks", "value") if plan.slots else ("price", "value")
     totals: list[Totals] = []
     try:
-        results, (groups, held_out), invalid = plan.clear(block, turn)
+        results, breakdown, invalid = plan.clear(block, turn)
         for scenario, cleared in zip(plan.scenarios, results, strict=True):
             if not totals:
                 sales = cleared.sales
             per_bidder = compared if scenario in plan.compared else ("price",) * (not totals)
-            totals.append(Totals(cleared, groups, held_out, per_bidder))
+            totals.append(Totals(cleared, breakdown, per_bidder))
             work.cleared(block.height)
     finally:
         for spending in turn.spending.values() if turn else ():  # or an error would block the rest

@@ -61,7 +61,7 @@ class SmallFiles:
             yield self._finish(first.name, frame.filter(~pl.col(FILE).is_in(faulty)))
             files = [(table, raw) for table, raw in files if table.name in faulty]
         for table, raw in files:
-            for frame in table.batches([raw], strict=False):
+            for frame in table.batches([raw]):
                 yield self._finish(table.name, frame)
 
 

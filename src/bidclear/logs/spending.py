@@ -153,7 +153,7 @@ class Spending:
                 "day": pl.Series([x.day.date for x in self._days for _ in seen], dtype=pl.Date),
                 "budget": joined(self._ledger.daily[:, 0] for _ in self._days),
                 "spend": significant(joined(each.spent for each in self._days)),
-                "ran_out": self._as_times(ran_out.cast(pl.Int64).replace(NEVER, None)),
+                "ran_out": in_zone(ran_out.cast(pl.Int64).replace(NEVER, None), self._ledger.zone),
                 "multiplier": joined(each.multipliers for each in self._days),
             }
         )
@@ -172,10 +172,7 @@ class Spending:
             }
             frames.append(pl.DataFrame(columns))
         frame = pl.concat(frames)
-        return frame.with_columns(self._as_times(frame["time"]))
-
-    def _as_times(self, microseconds: pl.Series) -> pl.Series:
-        return in_zone(microseconds, self._ledger.zone)
+        return frame.with_columns(in_zone(frame["time"], self._ledger.zone))
 
 
 def in_zone(microseconds: pl.Series, zone: ZoneInfo) -> pl.Series:

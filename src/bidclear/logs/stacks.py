@@ -81,7 +81,7 @@ def floats(column: pl.Series, empty: float) -> Floats:
     return (column.fill_null(empty) if column.has_nulls() else column).to_numpy()
 
 
-class Sales(NamedTuple):
+class StackOutcome(NamedTuple):
     items: Indices  # by their numbers in the block
     rows: Indices  # the winning bids
     prices: Amounts
@@ -110,7 +110,7 @@ class Stack:
         self._cells = (layer * n + bidders.of_row[self._rows] - self._bidders[layer, 0]) * k
         self._cells += items.of_row[self._rows] - self._items[layer, 0]
 
-    def clear(self, amounts: Mapping[str, Amounts], scenario: Scenario) -> Sales:
+    def clear(self, amounts: Mapping[str, Amounts], scenario: Scenario) -> StackOutcome:
         """`amounts` are the block's columns of money: all floats, or all whole ticks."""
         outside = None
         if "outside_option" in amounts:
@@ -131,7 +131,9 @@ class Stack:
         winners, paid = mechanisms.run(entries, nobody, scenario.mechanism, scenario.ties, solver)
         won = winners >= 0
         rows = mechanisms.of_winners(self._table(self._rows, -1), winners)
-        return Sales(items=self._items[won], rows=rows[won], prices=paid[won], rounded=rounded)
+        return StackOutcome(
+            items=self._items[won], rows=rows[won], prices=paid[won], rounded=rounded
+        )
 
     def _entries(self, amounts: Mapping[str, Amounts], scenario: Scenario) -> Entries:
         values, caps, floors = self._table(amounts["value"][self._rows], NO_BID), None, None

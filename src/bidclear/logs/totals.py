@@ -33,10 +33,18 @@ class Cleared(NamedTuple):
     rounded: int = 0  # auctions in which rounding changed an amount
 
 
-def significant(amounts: Floats, count: int = FLOAT_DIGITS - 1) -> Floats:
+class Breakdown(NamedTuple):
+    """A block's auctions in groups, and in the two halves that choose and judge a reserve."""
+
+    groups: pl.Series  # distinct
+    of_auction: Indices  # each auction's place among those
+    held_out: Flags  # empty unless there is a sweep
+
+
+def significant(amounts: Floats) -> Floats:
     """Amounts without the noise of the float products that made them."""
-    digits, decimals = _digits(amounts.ravel(), count)
-    return np.reshape(digits / POWERS_OF_TEN[decimals], amounts.shape)
+    digits, decimals = _digits(amounts, FLOAT_DIGITS - 1)
+    return np.asarray(digits / POWERS_OF_TEN[decimals])
 
 
 def remainders(amounts: Sequence[Fraction]) -> Floats:
@@ -109,19 +117,13 @@ class Tally:
 class Totals:
     """The totals of one scenario, by group and by bidder."""
 
-    def __init__(
-        self,
-        cleared: Cleared,
-        groups: tuple[pl.Series, Indices],
-        held_out: Flags,
-        per_bidder: Sequence[str],
-    ) -> None:
-        """`groups` and `held_out` are by auction. `per_bidder` names columns of the sales."""
-        sales, (names, of_auction) = cleared.sales, groups
+    def __init__(self, cleared: Cleared, breakdown: Breakdown, per_bidder: Sequence[str]) -> None:
+        """`per_bidder` names columns of the sales."""
+        sales, (names, of_auction, held_out) = cleared.sales, breakdown
         prices, rests = sales["price"].to_numpy(), cleared.price_remainders
         of_sale = of_auction[cleared.auctions]
 
-        def paid(names: pl.Series, owners: Indices, which: Any = slice(None)) -> Tally:
+        def paid(names: pl.Series, owners: Indices, which: Flags | slice = slice(None)) -> Tally:
             tally = Tally(names, owners[which], prices[which])
             if rests.size:
                 tally.add(Tally(names, owners[which], rests[which]), counts=False)

@@ -21,7 +21,7 @@ from bidclear.files.layouts.ad_columns import (
 )
 from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
-from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.tables.repeats import one_amount, one_row
 from bidclear.files.tables.schemas import Column
 from bidclear.files.tables.table import Table, open_table
 
@@ -85,8 +85,8 @@ def _one_row_each(table: Table, slots: Sequence[Hashable], repeats: str | None) 
         if column in table.headers:
             ads = one_amount(name, ads, [owner], column, repeats)
     keys = [key for key in ("advertiser", "ad") if key in table.headers]
-    highest, cure = bid_ranking(ads, "bid", "max_cpc"), repeats_cure(table.headers, table.unused)
-    ads = refuse_problems(one_row(name, ads, keys, repeats, highest=highest, cure=cure))
+    cure = repeats_cure(table.headers, table.unused)
+    ads = refuse_problems(one_row(name, ads, keys, repeats, cure))
     return ads.sort("priority", maintain_order=True) if "priority" in table.headers else ads
 
 

@@ -15,7 +15,7 @@ from bidclear.files.layouts.sheet import no_bids
 from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
-from bidclear.files.tables.repeats import bid_ranking, one_amount, one_row
+from bidclear.files.tables.repeats import one_amount, one_row
 from bidclear.files.tables.schemas import match_columns
 from bidclear.files.tables.table import Table
 from bidclear.market import Market
@@ -62,8 +62,7 @@ def _market(table: Table, repeats: str | None) -> Market:
                 bids = one_amount(name, bids, [owner], column.name, repeats)
     if "quantity" in table.headers:
         bids = _with_quantities(name, bids, table.headers["quantity"])
-    highest = bid_ranking(bids, "value", "max_price")
-    bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats, highest=highest))
+    bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats))
     bids = refuse_problems(with_overspend_problems(name, bids))
     note_odd_budgets(name, bids)
     floors = ("bidder_reserve_price", "reserve_price")

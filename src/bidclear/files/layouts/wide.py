@@ -242,7 +242,7 @@ class WideTable:
                 "which bids count with --repeats highest or --repeats last."
             )
         if repeats is None:
-            refuse_problems(one_row(self._name, rows, ["bidder"], None, highest=()))
+            refuse_problems(one_row(self._name, rows, ["bidder"], None))
         chosen = pl.all().max() if repeats == "highest" else pl.all().drop_nulls().last()
         cell = pl.int_range(len(bids), eager=True)
         cells = pl.DataFrame(

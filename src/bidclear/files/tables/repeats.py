@@ -41,15 +41,12 @@ def one_row(
     frame: pl.DataFrame,
     keys: Sequence[str],
     repeats: str | None,
-    *,
-    highest: Sequence[pl.Expr],
     cure: str = KEEP_ONE,
 ) -> pl.DataFrame:
     """Keep one row for each set of keys, in the place of the first.
 
-    `highest` ranks the rows: the bid first, then whatever should settle equal bids so that the
-    order of rows does not matter. A caller gives its own `cure` where a column that was not read
-    may tell the rows apart, so such repeats count as MISREAD.
+    A caller gives its own `cure` where a column that was not read may tell the rows apart, so such
+    repeats count as MISREAD.
     """
     is_first = frame.select(pl.struct(keys).is_first_distinct()).to_series()
     if is_first.all():
@@ -65,13 +62,14 @@ def one_row(
     ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
     # A row with a problem outranks the others, so that dropping it cannot hide the problem.
     ranks = [pl.col(PROBLEM).is_not_null()] if PROBLEM in frame.columns else []
-    ranks += highest if repeats == "highest" else []
+    ranks += _ranking(frame) if repeats == "highest" else []
     ranked = ranked.sort(ranks, maintain_order=True) if ranks else ranked
     return ranked.unique(keys, keep="last").sort("_place").drop("_place")
 
 
-def bid_ranking(frame: pl.DataFrame, bid: str, cap: str) -> list[pl.Expr]:
-    """`highest` for `one_row`: the bid, then the cap, then every other cell of the row."""
+def _ranking(frame: pl.DataFrame) -> list[pl.Expr]:
+    """The bid, the cap, then every other cell, so that the order of rows does not matter."""
+    bid, cap = ("bid", "max_cpc") if "bid" in frame.columns else ("value", "max_price")
     caps = [pl.col(cap).is_null(), pl.col(cap)] if cap in frame.columns else []
     others = sorted(set(frame.columns) - {bid, cap, ROW, FILE, PROBLEM, MISREAD})
     return [pl.col(bid), *caps, *map(pl.col, others)]
@@ -88,7 +86,7 @@ def _row(frame: pl.DataFrame, where: pl.Expr, keys: Sequence[str]) -> pl.Expr:
 
 def _described(keys: Sequence[str]) -> pl.Expr:
     parts = [pl.format(f"{key} '{{}}'", pl.col(key).cast(pl.String).fill_null("")) for key in keys]
-    return pl.concat_str(parts, separator=", ") if parts else pl.lit("the item")
+    return pl.concat_str(parts, separator=", ")
 
 
 def _digits(amount: pl.Expr) -> pl.Expr:

@@ -114,16 +114,12 @@ class Table:
         except InputError:  # perhaps for a formula in a column that could only have held a label
             return self.source.batches(sorted({0, *self._in_use}))
 
-    def batches(
-        self, raws: Iterable[pl.DataFrame] | None = None, *, strict: bool = True
-    ) -> Iterator[pl.DataFrame]:
-        """At least one frame, of up to about a million rows each.
+    def batches(self, raws: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+        """A frame for each of `raw_batches`: at least one, of up to about a million rows each.
 
-        A caller that has begun on `raw_batches` passes them as `raws`. Names in Parquet and data
-        frames stay as they are: integers, categories or untrimmed strings. Unless `strict`, a bad
-        cell raises nothing: every frame gains PROBLEM and MISREAD, which mark the bad rows.
+        Names in Parquet and data frames stay as they are: integers, categories or untrimmed
+        strings. A bad cell raises nothing: PROBLEM and MISREAD mark the bad rows.
         """
-        raws = self.raw_batches() if raws is None else raws
         shares = ((raw, self.source.fraction_read() or 1.0) for raw in raws)
         if self.source.header_row is None:
             marked = ((batch, False) for batch in shares)
@@ -131,8 +127,7 @@ class Table:
             pairs = pairwise(chain(shares, [None]))
             marked = ((batch, following is None) for batch, following in pairs if batch is not None)
         for (raw, self.share_read), is_last in marked:
-            frame = self._parse(raw, raw if is_last else None, is_whole=False)
-            yield refuse_problems(frame) if strict else with_problem_columns(frame)
+            yield with_problem_columns(self._parse(raw, raw if is_last else None, is_whole=False))
         self.report_skipped()
 
     def parse_joined(self, raw: pl.DataFrame) -> pl.DataFrame:

@@ -29,24 +29,24 @@ from bidclear.model.amounts import Floats
 
 
 @dataclass(frozen=True)
-class _Term:
+class _Hint:
     column: Column
     words: frozenset[str]  # one of which a label must have
     asides: frozenset[str]  # what else it may have, and still say no more
 
 
-_TERMS = (
-    _Term(
+_HINTS = (
+    _Hint(
         MAX_PRICE,
         vocabulary("limit limits cap ceiling budget funds afford credit allowance max most spend"),
         vocabulary("upper hard total maximum available approved personal can will i we"),
     ),
-    _Term(
+    _Hint(
         QUANTITY,
         vocabulary("quantity qty copies units stock supply capacity available inventory count"),
         vocabulary("number no in total max wanted needed requested left how many"),
     ),
-    _Term(
+    _Hint(
         RESERVE_PRICE,
         vocabulary(
             "reserve floor price cost rent fee rate asking ask minimum min starting opening start "
@@ -54,10 +54,10 @@ _TERMS = (
         ),
         vocabulary("list listed base lowest seller card standard suggested acceptable unit"),
     ),
-    _Term(PRIORITY, vocabulary("priority tiebreak tiebreaker"), vocabulary("level rank order no")),
-    _Term(OUTSIDE_OPTION, vocabulary("outside fallback"), vocabulary("option utility")),
+    _Hint(PRIORITY, vocabulary("priority tiebreak tiebreaker"), vocabulary("level rank order no")),
+    _Hint(OUTSIDE_OPTION, vocabulary("outside fallback"), vocabulary("option utility")),
 )
-WORDS = frozenset().union(*(term.words for term in _TERMS))
+WORDS = frozenset().union(*(hint.words for hint in _HINTS))
 
 _EXACT = known_keys([column for column in ONE_MARKET if column not in (BIDDER, SLOPE)])
 _OWN = {"item": BESIDE_ITEMS, "bidder": AMONG_BIDDERS}
@@ -89,20 +89,20 @@ class TermJudge:
         is_suspect = WORDS.intersection(words(label)) or _LIKE_A_CAP.search(label)
         if not is_suspect or key(label) in _EXACT or np.isnan(amounts).all():
             return None
-        for term in _TERMS:
-            if action := self._action(term, label, role, amounts[~np.isnan(amounts)]):
-                name = term.column.name
+        for hint in _HINTS:
+            if action := self._action(hint, label, role, amounts[~np.isnan(amounts)]):
+                name = hint.column.name
                 action = "note" if name in self.settled else action
                 return Doubt(action, f"could mean {name}", self._cure(name, label, role))
         return None
 
-    def _action(self, term: _Term, label: str, role: Role, amounts: Floats) -> Action | None:
-        column, said = term.column, subject(label)
+    def _action(self, hint: _Hint, label: str, role: Role, amounts: Floats) -> Action | None:
+        column, said = hint.column, subject(label)
         is_own = column in _OWN[role]
         is_absent = is_own and column.name not in self.present
         if column is MAX_PRICE and is_absent and _LIKE_A_CAP.search(label):
             return "ask"
-        if not term.words.intersection(words(label)):
+        if not hint.words.intersection(words(label)):
             return None
         if column is QUANTITY and (amounts % 1).any():
             return None
@@ -110,12 +110,12 @@ class TermJudge:
             return "ask" if role == "item" and is_absent else None
         if not is_own and {"for", "of"}.intersection(words(label)) and column is RESERVE_PRICE:
             return None  # `Rent for the attic` heads bids
-        if says_only(label, term.words, term.asides):
+        if says_only(label, hint.words, hint.asides):
             return "ask"
         if not is_absent:
             return None
         # `Sticker price` is a thing, where `Tom Price` is a person.
-        is_noun = role == "bidder" and said[-1] in term.words and said[-1] in label.split()[1:]
+        is_noun = role == "bidder" and said[-1] in hint.words and said[-1] in label.split()[1:]
         is_ranking = column is PRIORITY and sorted(amounts) == list(range(1, len(amounts) + 1))
         return "ask" if (is_noun and not label.islower()) or is_ranking else "note"
 

@@ -28,11 +28,11 @@ from bidclear.core.constants import (
 )
 from bidclear.core.records import ALL_ELIGIBLE, MISSING, NO_INDICES, PROFIT_ONLY, Charges, Lineup
 from bidclear.files.layouts.ad_columns import eligibility, rate_columns
-from bidclear.logs.ad_terms import stated_column
+from bidclear.logs.amounts import floats, stated_column
 from bidclear.logs.names import in_order, ranks_of
 from bidclear.logs.request import GROUP, TIME, kept_columns
 from bidclear.logs.spending import Accounts, Run, Spending, in_zone
-from bidclear.logs.stacks import Scenario, floats
+from bidclear.logs.stacks import Scenario
 from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared, significant
 from bidclear.model.amounts import Indices, Numbers

@@ -7,8 +7,7 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW
-from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM
-from bidclear.files.layouts.soft_budgets import with_overspend_problems
+from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, with_overspend_problems
 from bidclear.files.options import quoted
 from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.repeats import one_amount, one_row

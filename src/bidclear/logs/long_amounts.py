@@ -13,6 +13,7 @@ import polars as pl
 
 from bidclear.core.constants import DIGITS, MOST_DECIMALS, NO_BID, NOISE, ROOM
 from bidclear.core.records import POWERS_OF_TEN, Flags
+from bidclear.logs.amounts import scale_of
 from bidclear.model.amounts import Floats, Indices, Integers
 
 _WORTH = ("value", "outside_option")  # the largest of these sets an auction's digits
@@ -62,7 +63,7 @@ def long_amounts(
     top = np.maximum.reduceat(worth, starts[:-1])
     decades = np.floor(np.log10(np.where(top > 0, top, 1))).astype(np.int64)
     decimals = np.minimum(DIGITS - 1 - decades, MOST_DECIMALS)
-    if max(_scale(columns[name]) for name in exact) <= decimals.min():
+    if max(scale_of(columns[name]) for name in exact) <= decimals.min():
         return nothing
     rows = _Rows(np.arange(starts[-1]), top.repeat(sizes), decimals.repeat(sizes))
     is_long = nobody.copy()
@@ -72,10 +73,6 @@ def long_amounts(
     if not is_long.any():
         return nothing
     return _in_ticks(columns, floats, rows.where(is_long.repeat(sizes)), is_long, sizes)
-
-
-def _scale(column: pl.Series) -> int:
-    return getattr(column.dtype, "scale", 0)
 
 
 def _powers(exponents: Indices) -> Integers:
@@ -88,8 +85,8 @@ def _physical(column: pl.Series, rows: Indices) -> Integers:
 
 def _long_rows(column: pl.Series, floats: Floats, rows: _Rows) -> Indices:
     """The rows whose amount has digits past their auction's twelfth."""
-    rows = rows.where((rows.decimals < _scale(column)) & rows.matter(floats))
-    last_digits = _physical(column, rows.at) % _powers(_scale(column) - rows.decimals)
+    rows = rows.where((rows.decimals < scale_of(column)) & rows.matter(floats))
+    last_digits = _physical(column, rows.at) % _powers(scale_of(column) - rows.decimals)
     return rows.at[np.flatnonzero(last_digits)]
 
 
@@ -97,7 +94,7 @@ def _units(column: pl.Series, floats: Floats, rows: _Rows, decimals: int) -> tup
     """Whole units of 10**-decimals, zero where they cannot matter; and which were rounded."""
     matter = rows.matter(floats)
     if not column.dtype.is_float():
-        units = _physical(column, rows.at) * 10 ** (decimals - _scale(column))
+        units = _physical(column, rows.at) * 10 ** (decimals - scale_of(column))
         return np.where(matter, units, 0), np.zeros(matter.size, dtype=bool)
     shift = POWERS_OF_TEN[rows.decimals]
     unrounded = np.where(matter, floats[rows.at], 0) * shift
@@ -116,7 +113,7 @@ def _in_ticks(
     """Count each auction in its largest possible tick, as `Grid` does, if that fits 64 bits."""
     sizes = block_sizes[is_long]
     firsts = np.cumsum(sizes) - sizes
-    decimals = max(0, int(rows.decimals.max()), *map(_scale, columns.values()))
+    decimals = max(0, int(rows.decimals.max()), *map(scale_of, columns.values()))
     units, changed = {}, np.zeros(rows.at.size, dtype=bool)
     for name, column in columns.items():
         units[name], more = _units(column, floats[name], rows, decimals)

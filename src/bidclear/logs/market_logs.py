@@ -12,10 +12,11 @@ from bidclear.core.records import Flags
 from bidclear.errors import InputError
 from bidclear.files.layouts.market_columns import ONLY_ITEM, cost_terms
 from bidclear.files.options import quoted
+from bidclear.logs.amounts import exact_cells, floats
 from bidclear.logs.long_amounts import LongAmounts, long_amounts
 from bidclear.logs.names import distinct_of
 from bidclear.logs.request import kept_columns
-from bidclear.logs.stacks import Scenario, Stack, floats, number, stacks
+from bidclear.logs.stacks import Scenario, Stack, number, stacks
 from bidclear.logs.totals import FLOAT_DIGITS, Cleared, remainders
 from bidclear.market import Market
 from bidclear.model.amounts import Floats, Indices
@@ -109,7 +110,7 @@ class MarketBlock:
         if money.long.too_long[auction]:
             amounts = {name: column[rows] for name, column in money.floats.items()}
         else:
-            amounts = {name: _cells(x[rows], _EMPTY[name]) for name, x in money.columns.items()}
+            amounts = {key: exact_cells(x[rows], _EMPTY[key]) for key, x in money.columns.items()}
         costs = {name: self._rows[name][rows] for name in cost_terms(self._rows.columns)}
         table = dict(costs, **_one_floor(amounts), bidder=bidders, item=items, priority=bidders)
         try:
@@ -168,10 +169,3 @@ def _one_floor(amounts: Mapping[str, Amounts]) -> dict[str, Amounts]:
     if all(name in merged for name in _FLOORS):
         merged[_FLOORS[0]] = np.maximum(merged[_FLOORS[0]], merged.pop(_FLOORS[1]))
     return merged
-
-
-def _cells(column: pl.Series, empty: float) -> Amounts:
-    """A column's numbers, each as exact as it is held."""
-    if column.dtype.is_float():
-        return floats(column, empty)
-    return np.array([empty if cell is None else cell for cell in column.to_list()], dtype=object)

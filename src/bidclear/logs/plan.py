@@ -14,8 +14,7 @@ from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.layouts.ad_columns import repeats_cure
-from bidclear.files.layouts.market_columns import cost_terms
-from bidclear.files.layouts.soft_budgets import NO_EFFECT
+from bidclear.files.layouts.market_columns import NO_EFFECT, cost_terms
 from bidclear.files.options import notify
 from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
@@ -45,7 +44,6 @@ class Plan(NamedTuple):
     slots: Slots | None  # None for a log of markets
     repeats: str | None
     repeats_cure: str  # the advice for a repeated bid
-    capped: bool  # whether the log has caps
     request: Request
     period: str | None  # the split, if it is by day or hour
     is_served: bool  # whether it is a log of `bidclear serve`
@@ -148,7 +146,6 @@ def make_plan(log: Log | ServedLog, slots: Slots, repeats: str | None) -> Plan:
         slots=slots if log.is_ads else None,
         repeats=repeats,
         repeats_cure=_repeats_cure(log),
-        capped="max_price" in log.headers or "max_cpc" in log.headers,
         request=request,
         period=log.period,
         is_served=is_served,

@@ -223,7 +223,8 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
             note_clicks(log.name, log.headers, most_clicks, top_rate)
         if turn and (unseen := turn.accounts.unseen()):
             notify(log.name, f"has no bids from {listed(unseen)}, whose budgets change nothing.")
-        return Finished(_result(job, totals, turn, skipped, rows), rows, plan.capped)
+        capped = "max_price" in log.headers or "max_cpc" in log.headers
+        return Finished(_result(job, totals, turn, skipped, rows), rows, capped)
     except BaseException:
         rows.close()
         raise

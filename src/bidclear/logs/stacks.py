@@ -13,7 +13,7 @@ from bidclear.ads.mechanisms import Amounts, Entries
 from bidclear.core.constants import NO_BID, PLACED_ITEMS, ROOM
 from bidclear.core.records import Flags
 from bidclear.logs.names import ranks_of
-from bidclear.model.amounts import Floats, Indices
+from bidclear.model.amounts import Indices
 from bidclear.model.grid import Grid
 from bidclear.model.pairs import Pairs
 from bidclear.model.tick_market import TickMarket
@@ -74,13 +74,6 @@ def stacks(n: Indices, k: Indices) -> Iterator[tuple[Indices, int, int]]:
                 yield alike[first : first + size], height, width
 
 
-def floats(column: pl.Series, empty: float) -> Floats:
-    if isinstance(column.dtype, pl.Decimal):
-        column = column.cast(pl.String)  # the nearest float to the printed digits
-    column = column.cast(pl.Float64)
-    return (column.fill_null(empty) if column.has_nulls() else column).to_numpy()
-
-
 class StackOutcome(NamedTuple):
     items: Indices  # by their numbers in the block
     rows: Indices  # the winning bids
@@ -131,9 +124,7 @@ class Stack:
         winners, paid = mechanisms.run(entries, nobody, scenario.mechanism, scenario.ties, solver)
         won = winners >= 0
         rows = mechanisms.of_winners(self._table(self._rows, -1), winners)
-        return StackOutcome(
-            items=self._items[won], rows=rows[won], prices=paid[won], rounded=rounded
-        )
+        return StackOutcome(self._items[won], rows[won], paid[won], rounded)
 
     def _entries(self, amounts: Mapping[str, Amounts], scenario: Scenario) -> Entries:
         values, caps, floors = self._table(amounts["value"][self._rows], NO_BID), None, None

@@ -10,9 +10,15 @@ from bidclear.files.formats.cells import ROW, Source
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.choices import Choices
 from bidclear.files.layouts.finishing import describe, fitted_market, meanings, ranked
-from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, ONE_MARKET, ONLY_ITEM
+from bidclear.files.layouts.market_columns import (
+    OF_BIDDER,
+    OF_ITEM,
+    ONE_MARKET,
+    ONLY_ITEM,
+    note_odd_budgets,
+    with_overspend_problems,
+)
 from bidclear.files.layouts.sheet import no_bids
-from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import one_amount, one_row

@@ -13,9 +13,15 @@ from bidclear.files.formats.spelling import unit
 from bidclear.files.layouts.finishing import describe, fitted_market, meanings, ranked
 from bidclear.files.layouts.lookalikes.by_amounts import real_lines
 from bidclear.files.layouts.lookalikes.doubts import Lines
-from bidclear.files.layouts.market_columns import AMONG_BIDDERS, BESIDE_ITEMS, QUANTITY, VALUE
+from bidclear.files.layouts.market_columns import (
+    AMONG_BIDDERS,
+    BESIDE_ITEMS,
+    QUANTITY,
+    VALUE,
+    note_odd_budgets,
+    with_overspend_problems,
+)
 from bidclear.files.layouts.sheet import no_bids
-from bidclear.files.layouts.soft_budgets import note_odd_budgets, with_overspend_problems
 from bidclear.files.layouts.wide_columns import holds_text, item_lines
 from bidclear.files.layouts.wide_roles import Roles, split_mapping
 from bidclear.files.options import ReadOptions, listed, notify, quoted

@@ -1,4 +1,4 @@
-"""A log's checked columns as terms of a lineup, each number as exact as its column holds it."""
+"""A log's checked columns as arrays: floats, or each number as exact as its column holds it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,23 @@ import polars as pl
 
 from bidclear.ads.lineup import Stated, stated
 from bidclear.core.records import Form
-from bidclear.model.amounts import Floats, Indices, Numbers, read_numbers
+from bidclear.model.amounts import AnyArray, Floats, Indices, Numbers, read_numbers
+
+
+def floats(column: pl.Series, empty: float) -> Floats:
+    """The nearest floats to the printed digits."""
+    return _rough_floats(column.cast(pl.String) if column.dtype.is_decimal() else column, empty)
+
+
+def exact_cells(column: pl.Series, empty: float) -> AnyArray:
+    if column.dtype.is_float():
+        return floats(column, empty)
+    return np.array([empty if cell is None else cell for cell in column.to_list()], dtype=object)
+
+
+def scale_of(column: pl.Series) -> int:
+    """How many decimals an exact column counts."""
+    return getattr(column.dtype, "scale", 0)
 
 
 class _ExactColumns(NamedTuple):
@@ -28,23 +44,24 @@ class _ExactColumns(NamedTuple):
 def stated_column(
     columns: Sequence[pl.Series], missing: float, *, per_auction: bool = False
 ) -> Stated:
-    """One term from its column, or from one for each slot. Empty cells are `missing`."""
-    floats = _by_row([_floats(column, missing) for column in columns])
+    """A lineup's term from its column, or from one for each slot. Empty cells are `missing`."""
+    rough = _by_row([_rough_floats(column, missing) for column in columns])
     if not any(column.dtype.is_integer() or column.dtype.is_decimal() for column in columns):
-        return Stated(floats, Form(per_auction=per_auction))
+        return Stated(rough, Form(per_auction=per_auction))
     cells = _ExactColumns(columns, missing)
     if any(column.dtype.is_float() for column in columns):  # rare, and slow
-        return stated(cells.take(np.arange(floats.size)), per_auction=per_auction)
-    scales = [getattr(column.dtype, "scale", 0) for column in columns]
+        return stated(cells.take(np.arange(rough.size)), per_auction=per_auction)
+    finest = max(map(scale_of, columns))
     low_bits = [
         column.to_physical().fill_null(0).cast(pl.UInt64, wrap_numerical=True).to_numpy()
-        * np.uint64(10 ** (max(scales) - scale) % 2**64)
-        for column, scale in zip(columns, scales, strict=True)
+        * np.uint64(10 ** (finest - scale_of(column)) % 2**64)
+        for column in columns
     ]
-    return Stated(floats, Form(max(scales), _by_row(low_bits).view(np.int64), cells, per_auction))
+    return Stated(rough, Form(finest, _by_row(low_bits).view(np.int64), cells, per_auction))
 
 
-def _floats(column: pl.Series, missing: float) -> Floats:
+def _rough_floats(column: pl.Series, missing: float) -> Floats:
+    """A decimal's last bit may be off."""
     column = column.cast(pl.Float64)
     column = column.fill_null(missing) if column.has_nulls() else column
     if column.n_chunks() == 1:

@@ -8,6 +8,8 @@ import polars as pl
 import pytest
 from support.files import read, refusal, run, save, terms, values
 
+from bidclear.files.layouts.market_columns import ONE_MARKET
+
 HEADER = ["Name", "Attic", "Garden room", "Box room"]
 BIDS = [["Ana", 700, 600, 400], ["Ben", 650, 640, 410], ["Cy", 720, 500, 480]]
 SALES = {"Attic": ("Ana", 240), "Garden room": ("Ben", 140), "Box room": ("Cy", 0)}
@@ -393,3 +395,31 @@ def test_the_first_bidder_may_have_no_bid(tmp_path, capsys, form):
         frame = pl.DataFrame([list(map(str, row)) for row in rows], orient="row")
         frame.write_excel(path, include_header=False)
     assert sales(capsys, path)[0] == SALES
+
+
+def with_currencies(rows, title, *cells):
+    return csv([*row, cell] for row, cell in zip(rows, (title, *cells), strict=True))
+
+
+@pytest.mark.parametrize("rows", [[HEADER, *BIDS], turned([HEADER, *BIDS])])
+def test_a_table_can_be_said_to_have_no_column_of_currencies(tmp_path, capsys, rows):
+    for text in (csv(rows), with_currencies(rows, "Currency", "USD", "EUR", "USD")):
+        assert sales(capsys, save(tmp_path, text), "--column", "currency=")[0] == SALES
+
+
+@pytest.mark.parametrize("rows", [[HEADER, *BIDS], turned([HEADER, *BIDS])])
+@pytest.mark.parametrize(("one", "other"), [("USD", "EUR"), (840, 978)])
+def test_the_column_of_currencies_can_be_named(tmp_path, capsys, rows, one, other):
+    path = save(tmp_path, with_currencies(rows, "Paid in", one, one, one))
+    assert sales(capsys, path, "--column", "Currency=paid in")[0] == SALES
+    path = save(tmp_path, with_currencies(rows, "Paid in", one, other, one))
+    message = refusal(path, columns={"currency": "Paid in"})
+    assert f"row 3, column 'Paid in': '{other}' is another currency" in message
+
+
+@pytest.mark.parametrize("rows", [[HEADER, *BIDS], turned([HEADER, *BIDS])])
+@pytest.mark.parametrize("name", ["currency", "time", *(column.name for column in ONE_MARKET)])
+def test_every_column_option_is_followed_or_refused(tmp_path, capsys, rows, name):
+    path = save(tmp_path, csv(rows))
+    for header in ("", "Name", "Attic", "Ana", "Cellar"):
+        assert run(capsys, "solve", path, "--column", f"{name}={header}")[0] in (0, 2)

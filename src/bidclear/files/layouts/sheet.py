@@ -1,6 +1,6 @@
 """A wide table's cells with the bidders in rows, whichever way round the file has them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,6 +36,7 @@ class Sheet:
     reader: ColumnReader
     choices: Choices
     is_turned: bool = False
+    currency_keys: Collection[str] = SURE_KEYS  # of the headers that mean a column of currencies
 
     @property
     def row_word(self) -> str:
@@ -94,10 +95,21 @@ class Sheet:
         units = pl.Series([unit(self.header[at]) for at in amounts], dtype=pl.String)
         if (faults := self.reader.currency_faults(units.replace("%", None))) is not None:
             raise InputError(f"{self.header_place}: {faults.drop_nulls()[0]}")
-        at = next((at for at, title in enumerate(self.header) if key(title) in SURE_KEYS), None)
-        if at is None or _like_amounts(stated := self.cleaned(at)).any():
-            return
-        if (faults := self.reader.currency_faults(stated)) is not None:
+        keys = self.currency_keys
+        at = next((at for at, title in enumerate(self.header) if key(title) in keys), None)
+        if at is not None and not _like_amounts(self.cleaned(at)).any():
+            self._refuse_second_currency(at)
+
+    def without_currencies(self, at: int | None) -> "Sheet":
+        """Check and empty the column that --column names as the currencies. None is no column."""
+        header, columns = list(self.header), list(self.columns)
+        if at is not None:
+            self._refuse_second_currency(at)
+            header[at], columns[at] = "", pl.Series(dtype=pl.String).clear(len(columns[at]))
+        return replace(self, header=header, columns=columns, currency_keys=())
+
+    def _refuse_second_currency(self, at: int) -> None:
+        if (faults := self.reader.currency_faults(self.cleaned(at))) is not None:
             row = faults.is_not_null().arg_true()[0]
             raise InputError(f"{self.cell_place(self.row_numbers[row], at)}: {faults[row]}")
 

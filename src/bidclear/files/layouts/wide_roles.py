@@ -22,7 +22,7 @@ from bidclear.files.layouts.market_columns import (
 from bidclear.files.layouts.sheet import Sheet, no_bids, read_sheet
 from bidclear.files.layouts.wide_columns import find_items, guess_names, refuse_missing_header
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.schemas import Column, known_keys, match_columns, naming
+from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns, naming
 from bidclear.files.tables.totals import STARTS_AS_TOTAL
 
 
@@ -48,10 +48,14 @@ def split_mapping(mapped: Mapping[str, str]) -> tuple[dict[str, str], dict[str, 
 
 
 def find_roles(source: Source, options: ReadOptions, found: Mapping[str, int | None]) -> Roles:
-    """`found` has the positions of the source's `item` and `bidder` columns, if any."""
-    sheet = oriented(read_sheet(source, options), options, found)
-    choices, (mapped, mapped_rows) = sheet.choices, split_mapping(options.columns)
-    settled = {known_keys(ONE_MARKET)[key(name)] for name in options.columns}
+    """`found` has the positions of the source's known columns, such as `item` and `bidder`."""
+    sheet = read_sheet(source, options)
+    if CURRENCY in found:
+        sheet = sheet.without_currencies(found[CURRENCY])
+    sheet = oriented(sheet, options, found)
+    columns = {name: text for name, text in options.columns.items() if key(name) != CURRENCY}
+    choices, (mapped, mapped_rows) = sheet.choices, split_mapping(columns)
+    settled = {known_keys(ONE_MARKET)[key(name)] for name in columns}
     if sheet.is_turned:
         beside = known_keys(BESIDE_ITEMS)
         mapped = {name: text for name, text in mapped.items() if key(name) in beside}

@@ -157,11 +157,9 @@ class Outcome:
         assignment, winners, prices, utilities = self._solution.clearing
         rows = []
         for j in np.argsort(winners < 0, kind="stable")[:_NOTEBOOK_ROWS].tolist():
-            i, price = int(winners[j]), show(prices.item(j) * ticks.tick / ticks.item_scale(j))
-            cells = [ticks.items[j], "–", price, "–"]
-            if i >= 0:
-                utility = utilities.item(i) * ticks.tick * ticks.bidder_scale(i)
-                cells[1::2] = ticks.bidders[i], show(utility)
+            cells = [ticks.items[j], "–", show(ticks.price(j, prices[j])), "–"]
+            if (i := int(winners[j])) >= 0:
+                cells[1::2] = ticks.bidders[i], show(ticks.worth(i, utilities[i]))
             rows.append("".join(f"<td>{html.escape(str(cell))}</td>" for cell in cells))
         if more := winners.size - len(rows):
             more_items = counted(more, "more item")

@@ -1,7 +1,6 @@
 """A market's bids as flat arrays of ticks, and who among the bidders can move a price."""
 
 import functools
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +8,7 @@ from numpy.typing import NDArray
 from bidclear.analysis.what_if_markets import without_bidders
 from bidclear.model.amounts import Indices, Integers
 from bidclear.model.curves import Curve
-from bidclear.model.infinitesimals import Exact, exact
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.solution import Clearing
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
@@ -26,17 +25,14 @@ class Competition:
 
     def __init__(self, market: TickMarket, ties: str, engine: str) -> None:
         self.market, self.ties, self.engine = market, ties, engine
-        grid = market.grid
-        pairs = np.flatnonzero(grid.values > 0)
-        self.bidder, self.item = market.pairs.bidder_of(pairs), market.pairs.item_of(pairs)
-        self.every, self.value = np.arange(pairs.size), grid.values[pairs]
-        self.cap = grid.caps[pairs if grid.pair_caps else self.bidder]
-        self.floor = grid.reserves[pairs if grid.floors else self.item]
+        self.price, self.worth = market.price, market.worth
+        pairs = np.flatnonzero(market.grid.values > 0)
+        self.bidder, self.item, self.value, self.cap, self.floor = market.bids(pairs)
+        self.every = np.arange(pairs.size)
         self.curves: list[Curve] | None = None
-        self.most = self.value - grid.outside[self.bidder]
+        self.most = self.value - market.grid.outside[self.bidder]
         if market.curves is not None:
-            places = (each.tolist() for each in (self.bidder, self.item, pairs))
-            self.curves = list(map(market.curves.of, *places))
+            self.curves = list(map(market.curve, self.bidder.tolist(), self.item.tolist()))
             self.most = np.array(list(map(Curve.price_at, self.curves, self.most.tolist())), object)
         self.limit = np.minimum(self.most, self.cap)
         self._starts = np.searchsorted(self.bidder, np.arange(market.shape[0] + 1))
@@ -93,16 +89,6 @@ class Competition:
 
     def clear(self, variant: TickMarket) -> Clearing:
         return clear(variant, self.ties, self.engine).clearing
-
-    def price(self, item: int, ticks: Exact) -> Fraction:
-        """Ticks as a price of this item, in the caller's units."""
-        amount, scales = Fraction(self.market.tick * exact(ticks)), self.market.item_scales
-        return amount / scales[item] if scales else amount
-
-    def worth(self, bidder: int, ticks: Exact) -> Fraction:
-        """Ticks as a value or utility of this bidder, in the caller's units."""
-        amount, scales = Fraction(self.market.tick * exact(ticks)), self.market.bidder_scales
-        return amount * scales[bidder] if scales else amount
 
     def contenders(self, variant: TickMarket, prices: Integers) -> Mask:
         """Bidders whose absence might change `prices`, in a variant without floors per bidder.

@@ -70,12 +70,6 @@ class Curves(NamedTuple):
     # By bidder and item. The item None stands for every item that has no entry of its own.
     kinks: Mapping[tuple[int, int | None], tuple[Kink, ...]]
 
-    def of(self, bidder: int, item: int, pair: int | None) -> Curve:
-        """`pair` is the number of this bidder and item, or None if that pair is not stored."""
-        at = pair if self.pair_slopes else bidder
-        kinks = self.kinks.get((bidder, item)) or self.kinks.get((bidder, None), ())
-        return Curve(ONE if at is None else self.slopes[at], kinks)
-
     @property
     def has_fees(self) -> bool:
         return any(kink.fee for kinks in self.kinks.values() for kink in kinks)

@@ -8,8 +8,6 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 Exact = Any  # an int, a `Fraction` or a `Lifted`
 
 _ZERO = Fraction(0)
@@ -81,11 +79,6 @@ class Lifted:
 
 def epsilon(rank: int) -> Lifted:
     return Lifted(0, {rank: 1})
-
-
-def exact(entry: np.generic | Exact) -> Exact:
-    """An array's entry as a Python number, which cannot overflow."""
-    return entry.item() if isinstance(entry, np.generic) else entry
 
 
 def real(amount: Exact) -> Exact:

@@ -76,26 +76,22 @@ class Solution(NamedTuple):
         return self._total(values, self.market.bidder_scales, 1)
 
     def unsold_by_tie(self) -> NDArray[np.bool_]:
-        pairs, grid = self.market.pairs, self.market.grid
+        market, grid = self.market, self.market.grid
         assignment, winners, prices, utilities = self.clearing
         if self.ties == "priority":
             return np.zeros(winners.size, dtype=bool)
         tied = (winners < 0) & (prices > grid.reserves)
         at_reserve = (winners < 0) & (prices == grid.reserves)
-        curves = self.market.curves
-        if at_reserve.any() and (curves is not None or (grid.caps <= grid.top).any()):
-            bids = np.flatnonzero(grid.values > 0)
-            bids = bids[at_reserve[pairs.item_of(bids)]]
-            bidders, items = pairs.bidder_of(bids), pairs.item_of(bids)
-            caps, costs = grid.caps[bids if grid.pair_caps else bidders], prices[items]
+        if at_reserve.any() and (market.curves is not None or (grid.caps <= grid.top).any()):
+            pairs = np.flatnonzero(grid.values > 0)
+            pairs = pairs[at_reserve[market.pairs.item_of(pairs)]]
+            bidders, items, values, caps, costs = market.bids(pairs)  # the price is the reserve
             stops = caps == costs
-            if curves is not None:
-                places = zip(bidders.tolist(), items.tolist(), bids.tolist(), strict=True)
-                for at, (i, j, pair) in enumerate(places):
-                    curve = curves.of(i, j, pair)
-                    stops[at] |= prices[j] < caps[at] and curve.fee_at(prices[j]) > 0
-                    costs[at] = curve.cost(prices[j], before_fee=True)
-            gain = grid.values[bids] - costs - utilities[bidders]
+            if market.curves is not None:
+                for at, curve in enumerate(map(market.curve, bidders.tolist(), items.tolist())):
+                    stops[at] |= costs[at] < caps[at] and curve.fee_at(costs[at]) > 0
+                    costs[at] = curve.cost(costs[at], before_fee=True)
+            gain = values - costs - utilities[bidders]
             tied[items[stops & ((gain > 0) | ((gain == 0) & (assignment[bidders] < 0)))]] = True
         return tied
 

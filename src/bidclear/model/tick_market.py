@@ -11,7 +11,7 @@ import numpy as np
 from bidclear import core
 from bidclear.core.constants import BEYOND, INVALID, ROUNDED, VANISHED
 from bidclear.errors import InputError
-from bidclear.model.amounts import Indices, Numbers
+from bidclear.model.amounts import Indices, Integers, Numbers
 from bidclear.model.arguments import (
     BIDDER_SCALES,
     CAPS,
@@ -28,6 +28,7 @@ from bidclear.model.curves import ONE, PLAIN, Curve, Curves
 from bidclear.model.factors import read_factors
 from bidclear.model.grid import NO_FLOATS, Grid, Scales, grid_of_floats
 from bidclear.model.grid_building import build_grid, largest_amount
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.kink_rows import KinkRows, soft_budget_rows
 from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.stated_curves import build_curves, read_slopes, refuse_beside_curves
@@ -42,6 +43,19 @@ class Offer(NamedTuple):
     value: Fraction | None  # None for no bid or a negative value
     cap: Fraction | None
     reserve: Fraction
+
+
+class Bids(NamedTuple):
+    """Some of a market's pairs, as flat arrays. Amounts are ticks."""
+
+    bidder: Indices
+    item: Indices
+    value: Integers
+    cap: Integers
+    floor: Integers  # the reserve price that holds for this bidder
+
+    def rows(self) -> list[tuple[int, int, Exact, Exact, Exact]]:
+        return list(zip(*(column.tolist() for column in self), strict=True))
 
 
 class TickMarket(NamedTuple):
@@ -81,35 +95,61 @@ class TickMarket(NamedTuple):
     def item_scale(self, item: int) -> Fraction:
         return self.item_scales[item] if self.item_scales else ONE
 
-    def curve(self, bidder: int, item: int, pair: int | None) -> Curve:
-        return PLAIN if self.curves is None else self.curves.of(bidder, item, pair)
+    def price(self, item: int, ticks: Exact) -> Fraction:
+        """Ticks as a price of this item, in the caller's units."""
+        amount = self.tick * _python_number(ticks)
+        return amount / self.item_scales[item] if self.item_scales else amount
+
+    def worth(self, bidder: int, ticks: Exact) -> Fraction:
+        """Ticks as a value or utility of this bidder, in the caller's units."""
+        amount = self.tick * _python_number(ticks)
+        return amount * self.bidder_scales[bidder] if self.bidder_scales else amount
+
+    def bids(self, pairs: Indices) -> Bids:
+        grid, bidders, items = self.grid, self.pairs.bidder_of(pairs), self.pairs.item_of(pairs)
+        caps = grid.caps[pairs if grid.pair_caps else bidders]
+        floors = grid.reserves[pairs if grid.floors else items]
+        return Bids(bidders, items, grid.values[pairs], caps, floors)
+
+    def curve(self, bidder: int, item: int) -> Curve:
+        if (curves := self.curves) is None:
+            return PLAIN
+        at = self.pairs.number(bidder, item) if curves.pair_slopes else bidder
+        kinks = curves.kinks.get((bidder, item)) or curves.kinks.get((bidder, None), ())
+        return Curve(ONE if at is None else curves.slopes[at], kinks)
 
     def ranks(self) -> Indices:
         """Each bidder's place in the order of priority, from 0."""
         return np.arange(self.shape[0]) if self.order is None else np.argsort(self.order)
 
     def outside_option(self, bidder: int) -> Fraction:
-        return Fraction(self.grid.outside.item(bidder) * self.tick * self.bidder_scale(bidder))
+        return self.worth(bidder, self.grid.outside[bidder])
 
     def offer(self, bidder: int, item: int) -> Offer:
         grid, pair = self.grid, self.pairs.number(bidder, item)
         index = {"pair": pair, "bidder": bidder, "item": item}
 
-        def price(field: Field, ticks: Any, per_pair: bool) -> Fraction | None:
+        def price(field: Field, ticks: Integers, per_pair: bool) -> Fraction | None:
             at = index["pair" if per_pair else field.axis]
             if at is None:
                 return None
             if ticks[at] <= grid.top:
-                return Fraction(ticks.item(at) * grid.tick / self.item_scale(item))
+                return self.price(item, ticks[at])
             stated = self.beyond.get(field)
             at = None if stated is None else index[stated.axis]
             return None if stated is None or at is None else stated.numbers.at(at)
 
         value = None
         if pair is not None and grid.values[pair] >= 0:
-            value = grid.values.item(pair) * grid.tick * self.bidder_scale(bidder)
+            value = self.worth(bidder, grid.values[pair])
         reserve = price(RESERVES, grid.reserves, grid.floors) or Fraction(0)
         return Offer(item, value, price(CAPS, grid.caps, grid.pair_caps), reserve)
+
+
+def _python_number(entry: np.generic | Exact) -> int | Fraction:
+    """An array's entry as a number that cannot overflow."""
+    number: int | Fraction = entry.item() if isinstance(entry, np.generic) else entry
+    return number
 
 
 def from_terms(

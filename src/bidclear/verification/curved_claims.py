@@ -22,7 +22,7 @@ class CurvedClaim(Claim):
             j = int(assignment[i])
             pair = market.pairs.number(i, j)
             value = 0 if pair is None else max(market.grid.values.item(pair), 0)
-            cost = market.curve(i, j, pair).cost(self._p[j], before_fee=ties == "priority")
+            cost = market.curve(i, j).cost(self._p[j], before_fee=ties == "priority")
             self._u[i] = value - cost
 
     def utility(self, bidder: int) -> Fraction:
@@ -63,7 +63,7 @@ class CurvedClaim(Claim):
             j = int(self.assignment[i])
             # Where a fee begins at exactly the price, the utility may be with it or without.
             is_same_sale = j == best[i] and (j < 0 or self._p[j] == prices[j])
-            fee = market.curve(i, j, market.pairs.number(i, j)).fee_at(self._p[j]) if j >= 0 else 0
+            fee = market.curve(i, j).fee_at(self._p[j]) if j >= 0 else 0
             possible = self._u[i], self._u[i] - fee * (self.ties == "priority")
             if not is_same_sale and due not in possible:
                 yield self._shortfall(i, due * market.tick)

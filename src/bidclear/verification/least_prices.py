@@ -45,15 +45,8 @@ class Bid(NamedTuple):
 
 
 def bids_of(market: TickMarket) -> list[Bid]:
-    grid = market.grid
-    pairs = np.flatnonzero(grid.values > 0)
-    bidders, items = market.pairs.bidder_of(pairs), market.pairs.item_of(pairs)
-    caps = grid.caps[pairs if grid.pair_caps else bidders]
-    columns = bidders, items, pairs, grid.values[pairs], caps
-    return [
-        Bid(i, j, value, cap, market.curve(i, j, pair))
-        for i, j, pair, value, cap in zip(*(column.tolist() for column in columns), strict=True)
-    ]
+    rows = market.bids(np.flatnonzero(market.grid.values > 0)).rows()
+    return [Bid(i, j, value, cap, market.curve(i, j)) for i, j, value, cap, _ in rows]
 
 
 class Chains:

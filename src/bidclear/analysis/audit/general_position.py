@@ -14,6 +14,7 @@ There are exponentially many paths, so the search takes the short ones first, up
 """
 
 import functools
+import itertools
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -22,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidclear.analysis.names import Names, name_of
-from bidclear.model.amounts import show
+from bidclear.model.amounts import Indices, show
 from bidclear.model.arguments import CAPS
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import HasMessage, counted
@@ -31,6 +32,7 @@ PATH_LIMIT = 20_000
 
 Weight = int | Fraction  # in ticks; an amount beyond the grid need not be whole
 Route = tuple[int, ...]  # bidder, item, bidder, ..., bidder
+_Bid = tuple[int, int, int, int, int]  # a row of `Bids`
 
 
 @dataclass(frozen=True)
@@ -143,51 +145,42 @@ class _Graph:
 
     def routes(self) -> Iterator[tuple[Route, int]]:
         """Every path without its last edge, and its weight."""
-        level = []
+        found: list[tuple[Route, int]] = []  # breadth first: it grows as we go
+        starts = (((bidder,), 0) for bidder in range(self.market.shape[0]))
         # Equal caps tie on paths through one item. Try those early, before the limit is reached.
-        for bidder in range(self.market.shape[0]):
-            yield (bidder,), 0
-            for longer in self._extensions((bidder,), 0):
-                level.append(longer)
+        for route, weight in itertools.chain(starts, found):
+            if len(route) == 1:
+                yield route, weight
+            for longer in self._extensions(route, weight):
+                found.append(longer)
                 yield longer
-        while level:
-            shorter, level = level, []
-            for route, weight in shorter:
-                for longer in self._extensions(route, weight):
-                    level.append(longer)
-                    yield longer
 
     def _extensions(self, route: Route, weight: int) -> Iterator[tuple[Route, int]]:
         bidders, items = route[::2], route[1::2]
-        for item, forward, _ in self.row(route[-1]):
+        for _, item, forward, _, _ in self.row(route[-1]):
             if item not in items:
-                for bidder, backward in self.column(item):
+                for bidder, _, backward, _, _ in self.column(item):
                     if bidder not in bidders:
                         yield (*route, item, bidder), weight - forward + backward
 
-    def _row(self, bidder: int) -> list[tuple[int, int, int]]:
-        """The item, value and pair of each of a bidder's bids."""
+    def _row(self, bidder: int) -> list[_Bid]:
         row = self.pairs.of_bidder(bidder)
-        bids = row.start + np.flatnonzero(self.grid.values[row.start : row.stop] >= 0)
-        columns = self.pairs.item_of(bids), self.grid.values[bids], bids
-        return list(zip(*(column.tolist() for column in columns), strict=True))
+        return self._bids(np.arange(row.start, row.stop))
 
-    def _column(self, item: int) -> list[tuple[int, int]]:
-        """The bidder and value of each bid for an item."""
+    def _column(self, item: int) -> list[_Bid]:
         if self.pairs.sparse:
-            stored = np.flatnonzero(self.pairs.columns == item)
-        else:
-            stored = np.arange(item, self.pairs.size, self.market.shape[1])
-        bids = stored[self.grid.values[stored] >= 0]
-        bidders = self.pairs.bidder_of(bids).tolist()
-        return list(zip(bidders, self.grid.values[bids].tolist(), strict=True))
+            return self._bids(np.flatnonzero(self.pairs.columns == item))
+        return self._bids(np.arange(item, self.pairs.size, self.market.shape[1]))
+
+    def _bids(self, stored: Indices) -> list[_Bid]:
+        return self.market.bids(stored[self.grid.values[stored] >= 0]).rows()
 
     def _ends(self, bidder: int) -> list[_End]:
         grid, market = self.grid, self.market
         ends = [_End("outside option", None, -grid.outside.item(bidder))]
-        for item, value, pair in self.row(bidder):
-            cap = grid.caps.item(pair if grid.pair_caps else bidder)
-            reserve = grid.reserves.item(pair if grid.floors else item)
+        cap: Weight | None
+        reserve: Weight
+        for _, item, value, cap, reserve in self.row(bidder):
             if max(cap, reserve) > grid.top:
                 offer, tick = market.offer(bidder, item), market.tick / market.item_scale(item)
                 cap = None if offer.cap is None else _whole(offer.cap / tick)

@@ -70,7 +70,7 @@ class Thresholds:
         market, ticks = self._at.market, price / self._at.market.tick
         if market.curves is None:
             return market.bidder_scale(bidder) * market.item_scale(item) * price
-        curve = market.curve(bidder, item, market.pairs.number(bidder, item))
+        curve = market.curve(bidder, item)
         cost, fee = curve.cost(ticks), curve.fee_at(ticks)
         if fee and self._at.ties == "priority" and ticks > market.grid.top:
             cost -= fee  # the price is a reserve, and the fee begins just above it

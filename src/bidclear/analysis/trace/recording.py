@@ -52,8 +52,7 @@ class Moment(NamedTuple):
         return ticks, step.delta - ticks * unit
 
     def price(self, item: int) -> Fraction:
-        ticks = self.step.prices[item] // self.unit
-        return ticks * self.market.tick / self.market.item_scale(item)
+        return self.market.price(item, self.step.prices[item] // self.unit)
 
     def delta_text(self) -> str:
         return self._with_epsilons(self.rise()[0] * self.market.tick, self.rise()[1])
@@ -64,8 +63,7 @@ class Moment(NamedTuple):
     def utility_text(self, bidder: int) -> str:
         """What a first choice would leave the bidder after the step."""
         ticks, epsilons = divmod(-utility(self.step.problem, self.step.prices, bidder), self.unit)
-        scale = self.market.bidder_scale(bidder)
-        return self._with_epsilons(-ticks * self.market.tick * scale, -epsilons)
+        return self._with_epsilons(self.market.worth(bidder, -ticks), -epsilons)
 
     def offer(self, bidder: int, item: int) -> tuple[str, bool] | None:
         """What an item would leave a bidder after the step, and whether their cap rules it out.

@@ -71,7 +71,7 @@ class Pieces:
         grid, (i, j, pair, nth) = self._market.grid, self._origins[:, index].tolist()
         if j == DUMMY:
             return Piece(i, j, 0, self._unit, grid.outside.item(i), ONE)
-        slope, kinks = self._market.curve(i, j, pair)
+        slope, kinks = self._market.curve(i, j)
         end = grid.caps.item(pair if grid.pair_caps else i)
         end = min(end, kinks[nth].price) if nth < len(kinks) else end
         lift = 0 if self._ranks is None else epsilon(self._ranks[i])

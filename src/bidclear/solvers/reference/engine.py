@@ -52,15 +52,12 @@ def _problem(market: TickMarket, ties: str) -> tuple[Problem, list[dict[int, int
     bumps = (n - ranks).tolist() if ties == "priority" else [0] * n
     if ties == "priority" and not grid.is_whole:
         bumps = list(map(epsilon, ranks.tolist()))
-    values, caps, reserves = grid.values.tolist(), grid.caps.tolist(), grid.reserves.tolist()
     outside = grid.outside.tolist()
-    rows, columns = market.pairs.coordinates()
-    for pair, (i, j) in enumerate(zip(rows.tolist(), columns.tolist(), strict=True)):
-        value, cap = values[pair], caps[pair if grid.pair_caps else i]
-        if value <= 0 or (grid.floors and reserves[pair] > min(value - outside[i], cap)):
+    for i, j, value, cap, floor in market.bids(np.flatnonzero(grid.values > 0)).rows():
+        if grid.floors and floor > min(value - outside[i], cap):
             continue
         v[i][j], m[i][j] = value * unit, cap * unit + bumps[i]
         if grid.floors:
-            floors[i][j] = reserves[pair] * unit
-    r = [0] * k if grid.floors else [reserve * unit for reserve in reserves]
+            floors[i][j] = floor * unit
+    r = [0] * k if grid.floors else [reserve * unit for reserve in grid.reserves.tolist()]
     return Problem(v, m, r, [o * unit for o in outside], np.argsort(ranks).tolist()), floors

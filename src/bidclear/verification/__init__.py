@@ -21,7 +21,7 @@ from bidclear.model.grid_building import decimals_for
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.unpacking import ArrayLike, unpack
 from bidclear.solvers import ENGINES, check_rule
-from bidclear.verification.claims import PlainClaim, Verdict, Violation
+from bidclear.verification.claims import Claim, Verdict, Violation
 from bidclear.verification.curved_claims import CurvedClaim, nearest_held_up
 
 __all__ = ["Verdict", "Violation", "verify"]
@@ -54,7 +54,7 @@ def verify(
     check_rule(ticks, ties)
     check_choice("engine", engine, ENGINES)
     assignment = _read_assignment(ticks, assignment)
-    kind = PlainClaim if ticks.curves is None else CurvedClaim
+    kind = Claim if ticks.curves is None else CurvedClaim
     claim = kind(ticks, assignment, _read_prices(ticks, prices, assignment, ties), ties)
     infeasible, envy = [*claim.infeasibilities()], [*claim.envy()]
     if infeasible or envy:

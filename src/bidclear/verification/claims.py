@@ -1,6 +1,5 @@
-"""A claimed outcome, its violations, and the checks for a market without slopes or kinks."""
+"""A claimed outcome, and its violations."""
 
-import abc
 import math
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bidclear.model.amounts import Indices, Integers, integers, multiply, show
+from bidclear.model.amounts import Indices, Integers, made_whole, multiply, show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import HasMessage
@@ -50,20 +49,48 @@ class Verdict:
         return self.bidder_optimal
 
 
-class Claim(abc.ABC):
+class Claim:
+    """An assignment and its prices.
+
+    Attributes:
+        p, u: The prices and utilities, with scales removed, in units of `1 / parts` ticks. They are
+            whole if the market's amounts are, unless it has slopes or kinks. Then `parts` is 1.
+    """
+
     def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
         self.market, self.assignment, self.prices, self.ties = market, assignment, prices, ties
-        self.winners = np.flatnonzero(assignment >= 0)
+        grid = market.grid
+        ticks = [price * market.item_scale(j) / grid.tick for j, price in enumerate(prices)]
+        self.p, self.parts = np.array(ticks, dtype=object), 1
+        if grid.is_whole and market.curves is None:
+            whole, self.parts = made_whole(ticks, math.inf)
+            self.p = _narrowed(whole)
 
-    @abc.abstractmethod
-    def utility(self, bidder: int) -> Fraction: ...
+        self.winners = winners = np.flatnonzero(assignment >= 0)
+        items = assignment[winners]
+        values = np.maximum(np.append(grid.values, 0)[market.pairs.find(winners, items)], 0)
+        # Under priority, a fee that begins at exactly the price may spare the winner.
+        costs = self._costs(winners, items, self.p[items], before_fee=ties == "priority")
+        utilities = self._units(grid.outside).astype(object)
+        utilities[winners] = self._units(values) - costs
+        self.u = _narrowed(utilities)
 
-    @abc.abstractmethod
-    def envy(self) -> Iterator[Violation]: ...
+    def _costs(
+        self, bidders: Indices, items: Indices, prices: Integers, *, before_fee: bool = False
+    ) -> Integers:
+        if self.market.curves is None:
+            return prices
+        each = zip(map(self.market.curve, bidders.tolist(), items.tolist()), prices, strict=True)
+        return np.array([curve.cost(price, before_fee=before_fee) for curve, price in each], object)
 
-    @abc.abstractmethod
-    def shortfalls(self, engine: str) -> Iterator[Violation]:
-        """Why the outcome is not bidder optimal, given that it is feasible and envy-free."""
+    def _units(self, ticks: Integers) -> Integers:
+        return multiply(ticks, self.parts)
+
+    def _worth(self, bidder: int, units: Exact) -> Fraction:
+        return self.market.worth(bidder, units) / self.parts
+
+    def utility(self, bidder: int) -> Fraction:
+        return self._worth(bidder, self.u[bidder])
 
     def _violation(
         self, kind: str, i: int | None, j: int | None, amount: Fraction, text: str
@@ -102,9 +129,31 @@ class Claim(abc.ABC):
                 purchase = f"gets item {market.items[j]!r} at {show(price)}, {text}"
                 yield self._violation(kind, i, j, amount, purchase)
 
-    def _envy(self, i: int, j: int, gain: Fraction, price: Fraction) -> Violation:
-        text = f"would gain {show(gain)} by taking item {self.market.items[j]!r} at {show(price)}"
-        return self._violation("envy", i, j, gain, text)
+    def envy(self) -> Iterator[Violation]:
+        market, grid = self.market, self.market.grid
+        is_bid = grid.values >= 0 if market.curves is None else grid.values > 0
+        bidders, items, values, caps, floors = market.bids(np.flatnonzero(is_bid))
+        caps, faced = self._units(caps), self.p[items]
+        within_cap = faced < caps
+        if grid.floors:
+            floors = self._units(floors)
+            within_cap &= floors <= caps
+            faced = np.maximum(faced, floors)
+        offered = self._units(values) - self._costs(bidders, items, faced)
+        # One who overpays would prefer every bad deal too; only real gains are worth listing.
+        envied = within_cap & (offered > self.u[bidders]) & (offered >= 0)
+        for at in np.flatnonzero(envied & (self.assignment[bidders] != items)):
+            i, j = int(bidders[at]), int(items[at])
+            gain = self._worth(i, offered.item(at) - self.u.item(i))
+            price = market.price(j, faced[at]) / self.parts
+            text = f"would gain {show(gain)} by taking item {market.items[j]!r} at {show(price)}"
+            yield self._violation("envy", i, j, gain, text)
+
+    def shortfalls(self, engine: str) -> Iterator[Violation]:
+        """Why the outcome is not bidder optimal, given that it is feasible and envy-free."""
+        best = self._units(clear(self.market, self.ties, engine).clearing.utilities)
+        for i in np.flatnonzero(best != self.u).tolist():
+            yield self._shortfall(i, self._worth(i, best[i]))
 
     def _shortfall(self, i: int, due: Fraction) -> Violation:
         has, item = self.utility(i), int(self.assignment[i]) if self.assignment[i] >= 0 else None
@@ -112,57 +161,6 @@ class Claim(abc.ABC):
         return self._violation("not optimal", i, item, due - has, text)
 
 
-class PlainClaim(Claim):
-    """Amounts are multiples of `unit`, with scales removed, and whole if the market's are."""
-
-    def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
-        super().__init__(market, assignment, prices, ties)
-        grid = market.grid
-        ticks = [price * market.item_scale(j) / grid.tick for j, price in enumerate(prices)]
-        self.parts, self.p = 1, np.array(ticks, dtype=object)
-        if grid.is_whole:
-            self.parts = math.lcm(*(amount.denominator for amount in ticks))
-            whole = [int(amount * self.parts) for amount in ticks]
-            is_long = any(abs(x) > 2**61 for x in whole)
-            self.p = np.array(whole, dtype=object) if is_long else integers(whole)
-        self.unit = grid.tick / self.parts
-
-        items = assignment[self.winners]
-        pairs = market.pairs.find(self.winners, items)
-        values = np.maximum(np.append(grid.values, 0)[pairs], 0)
-        self.u = self._units(grid.outside).astype(object)
-        self.u[self.winners] = self._units(values) - self.p[items]
-        self.u = multiply(self.u, np.ones(1, np.int64))  # back to int64 where it fits
-
-    def _units(self, ticks: Integers) -> Integers:
-        return multiply(ticks, self.parts)
-
-    def _worth(self, bidder: int, units: Exact) -> Fraction:
-        return Fraction(units * self.unit * self.market.bidder_scale(bidder))
-
-    def utility(self, bidder: int) -> Fraction:
-        return self._worth(bidder, self.u.item(bidder))
-
-    def envy(self) -> Iterator[Violation]:
-        market, grid = self.market, self.market.grid
-        bids = np.flatnonzero(grid.values >= 0)
-        bidders, items = market.pairs.bidder_of(bids), market.pairs.item_of(bids)
-        caps = self._units(grid.caps[bids if grid.pair_caps else bidders])
-        faced = self.p[items]
-        within_cap = faced < caps
-        if grid.floors:
-            floors = self._units(grid.reserves[bids])
-            within_cap &= floors <= caps
-            faced = np.maximum(faced, floors)
-        offered = self._units(grid.values[bids]) - faced
-        # One who overpays would prefer every bad deal too; only real gains are worth listing.
-        envied = within_cap & (offered > self.u[bidders]) & (offered >= 0)
-        for at in np.flatnonzero(envied & (self.assignment[bidders] != items)):
-            i, j = int(bidders[at]), int(items[at])
-            gain = self._worth(i, offered.item(at) - self.u.item(i))
-            yield self._envy(i, j, gain, faced.item(at) * self.unit / market.item_scale(j))
-
-    def shortfalls(self, engine: str) -> Iterator[Violation]:
-        best = self._units(clear(self.market, self.ties, engine).clearing.utilities)
-        for i in np.flatnonzero(best != self.u).tolist():
-            yield self._shortfall(i, self._worth(i, best.item(i)))
+def _narrowed(amounts: Integers) -> Integers:
+    """As int64 if that leaves room to subtract them, and otherwise as Python's numbers."""
+    return multiply(amounts, np.ones(1, np.int64))

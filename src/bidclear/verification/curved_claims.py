@@ -1,56 +1,33 @@
-"""Judge an outcome of a market with slopes or kinks."""
+"""Judge whether an outcome of a market with slopes or kinks is bidder optimal."""
 
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 
 from bidclear.model.amounts import Indices, show
 from bidclear.model.infinitesimals import Exact, real
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
 from bidclear.verification.claims import Claim, Violation
-from bidclear.verification.least_prices import Chains, bids_of
+from bidclear.verification.least_prices import Bid, Chains, bids_of
 
 
 class CurvedClaim(Claim):
     """Under priority, a fee at exactly the price may spare the winner, and may stop a rival."""
 
-    def __init__(self, market: TickMarket, assignment: Indices, prices: list[Fraction], ties: str):
-        super().__init__(market, assignment, prices, ties)
-        self._bids, self._p = bids_of(market), [price / market.tick for price in prices]
-        self._u = market.grid.outside.tolist()
-        for i in self.winners.tolist():
-            j = int(assignment[i])
-            pair = market.pairs.number(i, j)
-            value = 0 if pair is None else max(market.grid.values.item(pair), 0)
-            cost = market.curve(i, j).cost(self._p[j], before_fee=ties == "priority")
-            self._u[i] = value - cost
-
-    def utility(self, bidder: int) -> Fraction:
-        return Fraction(self._u[bidder] * self.market.tick)
-
-    def envy(self) -> Iterator[Violation]:
-        for bid in self._bids:
-            i, j = bid.bidder, bid.item
-            if self.assignment[i] != j and self._p[j] < bid.cap:
-                offered = bid.leaves(self._p[j])
-                if offered > self._u[i] and offered >= 0:
-                    gain = (offered - self._u[i]) * self.market.tick
-                    yield self._envy(i, j, gain, self.prices[j])
-
     def shortfalls(self, engine: str) -> Iterator[Violation]:
         """Judged by the chains, or by a solve where they cannot settle a tie at a cap or fee."""
-        chains = Chains(self.market, self._bids, self.assignment, self._p, self._p)
-        loose = chains.loose(self._p)
-        if loose and (self.ties == "priority" or not chains.meet_a_jump(loose, self._p)):
-            yield from self._not_held_up(loose)
-        elif loose or (self.ties == "priority" and not chains.follow_priority(self._p)):
+        bids, p = bids_of(self.market), self.p.tolist()
+        chains = Chains(self.market, bids, self.assignment, p, p)
+        loose = chains.loose(p)
+        if loose and (self.ties == "priority" or not chains.meet_a_jump(loose, p)):
+            yield from self._not_held_up(loose, bids)
+        elif loose or (self.ties == "priority" and not chains.follow_priority(p)):
             yield from self._unlike_the_solve(engine)
 
-    def _not_held_up(self, loose: set[int]) -> Iterator[Violation]:
+    def _not_held_up(self, loose: set[int], bids: Sequence[Bid]) -> Iterator[Violation]:
         held = {j: self.market.grid.reserves.item(j) for j in loose}
-        for bid in self._bids:
+        for bid in bids:
             if bid.item in loose and self.assignment[bid.bidder] not in loose:
-                held[bid.item] = max(held[bid.item], bid.gains_until(self._u[bid.bidder]))
+                held[bid.item] = max(held[bid.item], bid.gains_until(self.u.item(bid.bidder)))
         for j in sorted(loose):
             price, level = self.prices[j], min(held[j] * self.market.tick, self.prices[j])
             text = f"costs {show(price)}, but no chain of rivals holds it above {show(level)}"
@@ -62,9 +39,9 @@ class CurvedClaim(Claim):
         for i, due in enumerate(utilities.tolist()):
             j = int(self.assignment[i])
             # Where a fee begins at exactly the price, the utility may be with it or without.
-            is_same_sale = j == best[i] and (j < 0 or self._p[j] == prices[j])
-            fee = market.curve(i, j).fee_at(self._p[j]) if j >= 0 else 0
-            possible = self._u[i], self._u[i] - fee * (self.ties == "priority")
+            is_same_sale = j == best[i] and (j < 0 or self.p[j] == prices[j])
+            fee = market.curve(i, j).fee_at(self.p[j]) if j >= 0 else 0
+            possible = self.u.item(i), self.u.item(i) - fee * (self.ties == "priority")
             if not is_same_sale and due not in possible:
                 yield self._shortfall(i, due * market.tick)
 

@@ -20,6 +20,7 @@ from bidclear.model.amounts import Indices
 from bidclear.model.curves import Curve
 from bidclear.model.infinitesimals import Exact, epsilon, real
 from bidclear.model.tick_market import TickMarket
+from bidclear.solvers.reference.choice import augment
 
 _ABOVE_ALL = -1  # the rank of an ε that is larger than any bidder's
 
@@ -107,8 +108,10 @@ class Chains:
         holder = {bid.item: i for i, bid in self._won.items() if bid.item in items}
         for j, i in holder.items():
             wants.setdefault(i, []).append(j)
-        while (reached := _reach_or_fill(wants, holder)) is None:
-            pass
+        # A chain that reaches an unsold item fills it. The others hold up all that they reach.
+        reached: set[int] = set()
+        for i in wants.keys() - holder.values():
+            augment(wants, holder, i, reached)
         return items - reached
 
     def meet_a_jump(self, items: set[int], p: Sequence[Exact]) -> bool:
@@ -132,24 +135,3 @@ class Chains:
                 for i, bid in self._won.items()
             )
         )
-
-
-def _reach_or_fill(wants: dict[int, list[int]], holder: dict[int, int]) -> set[int] | None:
-    """The items that chains from spare bidders reach.
-
-    If a chain reaches an unsold item, its bidders move along it, and the result is None.
-    """
-    item_of, reached_by = {i: j for j, i in holder.items()}, dict[int, int]()
-    bidders = [i for i in wants if i not in item_of]
-    for i in bidders:
-        for j in wants[i]:
-            if j in reached_by:
-                continue
-            reached_by[j] = i
-            if j not in holder:
-                step: int | None = j
-                while step is not None:
-                    holder[step], step = reached_by[step], item_of.get(reached_by[step])
-                return None
-            bidders.append(holder[j])
-    return set(reached_by)

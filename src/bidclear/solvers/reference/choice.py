@@ -65,7 +65,7 @@ def _take_earliest(
     for j in options[i]:
         if j < own and j not in placed:
             trial = {item: bidder for item, bidder in holder.items() if item != own} | {j: i}
-            if _augment(options, trial, holder[j], placed | {j}):
+            if augment(options, trial, holder[j], placed | {j}):
                 return trial, j
     return holder, own
 
@@ -75,11 +75,11 @@ def _greedy(graph: Graph, candidates: Iterable[int]) -> dict[int, int]:
     partner_of: dict[int, int] = {}
     dead_ends: set[int] = set()
     for candidate in candidates:
-        _augment(graph, partner_of, candidate, dead_ends)
+        augment(graph, partner_of, candidate, dead_ends)
     return partner_of
 
 
-def _augment(graph: Graph, holder: dict[int, int], root: int, dead_ends: set[int]) -> bool:
+def augment(graph: Graph, holder: dict[int, int], root: int, dead_ends: set[int]) -> bool:
     """Match `root` along an alternating path, or add all that it reaches to `dead_ends`."""
     reached_from: dict[int, tuple[int, int | None]] = {}
     queue: list[tuple[int, int | None]] = [(root, None)]

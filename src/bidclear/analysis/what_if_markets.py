@@ -48,10 +48,8 @@ def _with_room(market: TickMarket, top: Exact) -> TickMarket:
     if top <= grid.top:
         return market
     kind = np.int64 if grid._replace(top=top).fits and market.curves is None else object
-    values, outside, caps, reserves = (ticks.astype(kind) for ticks in grid.amounts)
-    for prices in (caps, reserves):
-        prices[prices > grid.top] = top + 1
-    return _derive(market, values=values, outside=outside, caps=caps, reserves=reserves, top=top)
+    wider = grid.apply(lambda ticks: _with(ticks.astype(kind), ticks > grid.top, top + 1))
+    return market._replace(grid=wider._replace(top=top))
 
 
 def _storing(market: TickMarket, bidder: int, item: int) -> TickMarket:

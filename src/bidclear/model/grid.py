@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -51,9 +51,9 @@ class Grid(NamedTuple):
     def fits(self) -> bool:
         return self.is_whole and self.top + 2 <= ROOM
 
-    def in_python_integers(self) -> Grid:
-        """For work beside fractions, where NumPy's integers would overflow."""
-        values, outside, caps, reserves = (ticks.astype(object) for ticks in self.amounts)
+    def apply(self, change: Callable[[Integers], Integers]) -> Grid:
+        """The grid with each of its four arrays changed."""
+        values, outside, caps, reserves = map(change, self.amounts)
         return self._replace(values=values, outside=outside, caps=caps, reserves=reserves)
 
     def made_whole(self, most_bits: float = math.inf) -> Grid:
@@ -64,36 +64,17 @@ class Grid(NamedTuple):
         if (common := common_denominator(every, most_bits)) is None:
             return self
         top = int(self.top * common)
-        values, outside, caps, reserves = (
-            np.array([min(max(int(x * common), NO_BID), top + 1) for x in ticks.tolist()], object)
-            for ticks in self.amounts
-        )
-        return self._replace(
-            values=values, outside=outside, caps=caps, reserves=reserves,
-            top=top, tick=self.tick / common, is_whole=True,
-        ).coarsened()  # fmt: skip
+        rounded_down = self.apply(lambda ticks: np.clip(ticks * common // 1, NO_BID, top + 1))
+        return rounded_down._replace(top=top, tick=self.tick / common, is_whole=True).coarsened()
 
     def coarsened(self) -> Grid:
         """The same market on the largest tick that holds it, for when range is short."""
-        arrays = self.amounts
-        on_grid = [(ticks >= 0) & (ticks <= self.top) for ticks in arrays]
-        parts = (
-            int(np.gcd.reduce(a[on], initial=0)) for a, on in zip(arrays, on_grid, strict=True)
-        )
-        step = math.gcd(*parts, self.top) or 1
+        on_grid = (ticks[(ticks >= 0) & (ticks <= self.top)] for ticks in self.amounts)
+        step = math.gcd(*(int(np.gcd.reduce(ticks, initial=0)) for ticks in on_grid), self.top) or 1
         top = self.top // step
         kind = np.int64 if top + 2 <= ROOM else object
-        values, outside, caps, reserves = (
-            (ticks // step + ((ticks > self.top) & (step > 1))).astype(kind) for ticks in arrays
-        )
-        return self._replace(
-            values=values,
-            outside=outside,
-            caps=caps,
-            reserves=reserves,
-            top=top,
-            tick=self.tick * step,
-        )
+        coarse = self.apply(lambda x: (x // step + ((x > self.top) & (step > 1))).astype(kind))
+        return coarse._replace(top=top, tick=self.tick * step)
 
 
 @functools.cache
@@ -101,23 +82,14 @@ def decimal_tick(decimals: int) -> Fraction:
     return Fraction(10) ** -decimals
 
 
-def grid_of_floats(
-    n: int,
-    k: int,
-    values: Floats,
-    outside: Floats,
-    caps: Floats,
-    reserves: Floats,
-    pair_caps: bool,
-    floors: bool,
-) -> Grid:
-    """The grid of flat float arrays, by the core. An empty option stands for its default."""
-    size = values.size
+def grid_of_floats(n: int, k: int, floats: Sequence[Floats], pair_caps: bool, floors: bool) -> Grid:
+    """By the core, from a flat array for each of `Grid.amounts`. An empty option is its default."""
+    size = floats[0].size
     ticks = (
         np.empty(size, np.int64),
         np.empty(n, np.int64),
         np.empty(size if pair_caps else n, np.int64),
         np.empty(size if floors else k, np.int64),
     )
-    findings, decimals, top = core.round_market((values, outside, caps, reserves), ticks)
+    findings, decimals, top = core.round_market(floats, ticks)
     return Grid(*ticks, pair_caps, floors, top, decimal_tick(decimals), findings)

@@ -73,8 +73,7 @@ def _try_floats(pairs: Pairs, values: Term, stated: list[Term | None]) -> Grid |
     if len(flat) < len(arrays):
         return None
     pair_caps, floors = (term is not None and term.axis == "pair" for term in stated[1:])
-    n, k = len(pairs.bidders), len(pairs.items)
-    grid = grid_of_floats(n, k, flat[0], flat[1], flat[2], flat[3], pair_caps, floors)
+    grid = grid_of_floats(len(pairs.bidders), len(pairs.items), flat, pair_caps, floors)
     has_integers = any(term and term.numbers.units is not None for term in terms)
     return None if grid.findings & INVALID or (has_integers and grid.tick > 1) else grid
 
@@ -127,13 +126,11 @@ def decimals_for(largest: Fraction) -> int:
     return DIGITS - 1 - decade
 
 
-def _largest(numbers: Numbers, skip: NDArray[np.bool_] | None = None) -> Fraction:
+def _largest(numbers: Numbers) -> Fraction:
     largest = Fraction(0)
     for part in (numbers.floats, numbers.units):
         if part is not None and part.size:
-            index = int(np.argmax(part if skip is None else np.where(skip, 0, part)))
-            if skip is None or not skip[index]:
-                largest = max(largest, numbers.at(index) or Fraction(0))
+            largest = max(largest, numbers.at(int(np.argmax(part))) or Fraction(0))
     return largest
 
 
@@ -216,9 +213,9 @@ def _exact_grid(
         else:
             items = pairs.coordinates()[1] if term.axis == "pair" else np.arange(k)
         beyond = _floats_above(term.numbers, limits, items)
-        if bidder_scales or item_scales:
+        if (bidder_scales or item_scales) and term.numbers.floats is not None:
             # Prices are now in another unit than values, so each has its own largest amount.
-            largest = _largest(Numbers(term.numbers.floats), beyond) if beyond.size else largest
+            largest = _largest(Numbers(np.where(beyond, 0.0, term.numbers.floats)))
         price, found = _round(term.numbers, beyond, largest)
         price = price.times(item_scales, items) if item_scales else price
         beyond |= price.units > _in_units(top * price.denominator, has_fractions(price.units))

@@ -175,7 +175,7 @@ def from_terms(
     if slopes is not None:
         refuse_beside_curves(bool(bidder_scales or item_scales), grid.floors)
         largest = None if exact else largest_amount(values, options.get(OUTSIDE))
-        grid = grid.in_python_integers()
+        grid = grid.apply(lambda ticks: ticks.astype(object))  # int64 would overflow in fractions
         curves, findings = build_curves(pairs, slopes, kinks, grid.tick, largest)
     if findings:
         grid = grid._replace(findings=grid.findings | findings)
@@ -202,7 +202,7 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
     if not core.is_built():
         return None
     n, k = shape = values.shape
-    flat = []
+    flat = [values.ravel()]
     for option, length, table in ((outside, n, None), (caps, n, shape), (reserves, k, shape)):
         if option is None:
             flat.append(NO_FLOATS)
@@ -214,16 +214,15 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
             return None
     pair_caps = caps is not None and caps.ndim == 2
     floors = reserves is not None and reserves.ndim == 2
-    grid = grid_of_floats(n, k, values.ravel(), flat[0], flat[1], flat[2], pair_caps, floors)
+    grid = grid_of_floats(n, k, flat, pair_caps, floors)
     if grid.findings & (INVALID | VANISHED):
         return None  # the long way names the cell
     beyond = {}
     if grid.findings & BEYOND:
-        for field, stated, per_pair in ((CAPS, flat[1], pair_caps), (RESERVES, flat[2], floors)):
-            if stated.size:
-                beyond[field] = Term(
-                    field, "pair" if per_pair else field.axis, Numbers(stated.copy())
-                )
+        for field, stated in ((CAPS, caps), (RESERVES, reserves)):
+            if stated is not None and stated.size:
+                axis = "pair" if stated.ndim == 2 else field.axis
+                beyond[field] = Term(field, axis, Numbers(stated.flatten()))
     return TickMarket(Pairs(range(n), range(k)), grid, beyond)
 
 

@@ -19,7 +19,6 @@ from bidclear.model.pairs import (
 from bidclear.model.unpacking import ArrayLike, Cells, library_of, unpack
 
 Axis = Literal["bidder", "item", "pair"]
-_Entry = tuple[Hashable, Hashable, object]  # a bidder, an item and their cell
 
 
 class Field(NamedTuple):
@@ -111,9 +110,9 @@ def read_values(given: ArrayLike, bidders: ArrayLike, items: ArrayLike) -> tuple
     rows = None if bidders is None else read_labels("bidders", bidders)
     columns = None if items is None else read_labels("items", items)
     if isinstance(given, Mapping):
-        pairs, cells = _values_from_mapping(given, rows, columns)
+        pairs, cells = _from_mapping("values", given, rows, columns)
     elif library_of(given) == "scipy":
-        pairs, cells = _values_from_sparse(given, rows, columns)
+        pairs, cells = _from_sparse("values", given, rows, columns)
     else:
         cells = unpack("values", given)
         if cells.array.shape == (0,):
@@ -149,37 +148,26 @@ def _name(argument: str, given: Labels | None, own: Labels | None, count: int) -
     return given
 
 
-def _values_from_mapping(
-    given: Mapping[Hashable, object], bidders: Labels | None, items: Labels | None
+def _from_mapping(
+    argument: str, given: Mapping[Hashable, Any], bidders: Labels | None, items: Labels | None
 ) -> tuple[Pairs, Cells]:
-    entries = _entries("values", given)
-    bidders = tuple(given) if bidders is None else bidders
-    items = tuple(dict.fromkeys(item for _, item, _ in entries)) if items is None else items
-    _positions("values", tuple(given), bidders, "bidder")
-    return _sorted_entries("values", entries, bidders, items)
-
-
-def _entries(argument: str, given: Mapping[Hashable, Any]) -> list[_Entry]:
     for bidder, row in given.items():
         if not isinstance(row, Mapping):
             raise InputError(
                 f"{argument}[{bidder!r}] is {row!r:.60}. Write it as {{item: amount}}."
             )
-    return [(bidder, item, cell) for bidder, row in given.items() for item, cell in row.items()]
-
-
-def _sorted_entries(
-    argument: str, entries: list[_Entry], bidders: Labels, items: Labels
-) -> tuple[Pairs, Cells]:
-    rows = _positions(argument, [entry[0] for entry in entries], bidders, "bidder")
-    columns = _positions(argument, [entry[1] for entry in entries], items, "item")
+    named = [item for row in given.values() for item in row]
+    bidders = tuple(given) if bidders is None else bidders
+    items = tuple(dict.fromkeys(named)) if items is None else items
+    rows = _positions(argument, tuple(given), bidders, "bidder").repeat([*map(len, given.values())])
+    columns = _positions(argument, named, items, "item")
     pairs, order = sort_pairs(argument, bidders, items, rows, columns)
-    array = np.fromiter((entry[2] for entry in entries), dtype=object, count=len(entries))
-    return pairs, Cells(array[order], (None,))
+    cells = (cell for row in given.values() for cell in row.values())
+    return pairs, Cells(np.fromiter(cells, dtype=object, count=len(named))[order], (None,))
 
 
-def _values_from_sparse(
-    matrix: Any, bidders: Labels | None, items: Labels | None, argument: str = "values"
+def _from_sparse(
+    argument: str, matrix: Any, bidders: Labels | None, items: Labels | None
 ) -> tuple[Pairs, Cells]:
     if matrix.ndim != 2:
         raise InputError(f"{argument} has shape {matrix.shape}. Make it bidders × items.")
@@ -224,12 +212,11 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
     count = n if field.axis == "bidder" else k
     nested = isinstance(given, Mapping) and any(isinstance(x, Mapping) for x in given.values())
     if field.per_pair and nested:
-        entries = _entries(argument, given)
-        stated, cells = _sorted_entries(argument, entries, pairs.bidders, pairs.items)
-        return _spread(field, stated, cells, pairs)
+        # An empty row states nothing, whoever it names.
+        filled = {i: row for i, row in given.items() if not isinstance(row, Mapping) or row}
+        return _spread(field, *_from_mapping(argument, filled, pairs.bidders, pairs.items), pairs)
     if field.per_pair and library_of(given) == "scipy" and given.shape == (n, k):
-        stated, cells = _values_from_sparse(given, pairs.bidders, pairs.items, argument)
-        return _spread(field, stated, cells, pairs)
+        return _spread(field, *_from_sparse(argument, given, pairs.bidders, pairs.items), pairs)
 
     cells = unpack(argument, given)
     if cells.array.ndim == 0:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from bidclear.errors import InputError
 from bidclear.model.arguments import OPTIONS, read_option, read_values
 from bidclear.model.bid_tables import read_bids
-from bidclear.model.kink_rows import read_kinks
+from bidclear.model.stated_curves import read_kinks
 from bidclear.model.tick_market import TickMarket, from_floats, from_terms
 from bidclear.model.unpacking import ArrayLike
 

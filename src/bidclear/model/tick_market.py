@@ -25,13 +25,16 @@ from bidclear.model.arguments import (
     check,
 )
 from bidclear.model.curves import ONE, PLAIN, Curve, Curves
-from bidclear.model.factors import read_factors
 from bidclear.model.grid import NO_FLOATS, Grid, Scales, grid_of_floats
-from bidclear.model.grid_building import build_grid, largest_amount
+from bidclear.model.grid_building import build_grid, largest_amount, read_factors
 from bidclear.model.infinitesimals import Exact
-from bidclear.model.kink_rows import KinkRows, soft_budget_rows
 from bidclear.model.pairs import Labels, Pairs
-from bidclear.model.stated_curves import build_curves, read_slopes, refuse_beside_curves
+from bidclear.model.stated_curves import (
+    KinkRows,
+    build_curves,
+    read_slopes,
+    soft_budget_rows,
+)
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -173,7 +176,16 @@ def from_terms(
     grid = build_grid(pairs, values, options, bidder_scales, item_scales, exact, least_slope)
     curves, findings = None, ROUNDED * (bidders_rounded or items_rounded)
     if slopes is not None:
-        refuse_beside_curves(bool(bidder_scales or item_scales), grid.floors)
+        if bidder_scales or item_scales:
+            raise InputError(
+                "slopes and kinks do not go with scales. Multiply each pair's slopes by its "
+                "bidder's scale and its item's, and leave the scales out."
+            )
+        if grid.floors:
+            raise InputError(
+                "slopes and kinks do not go with reserve prices per bidder. Give one reserve price "
+                "for each item."
+            )
         largest = None if exact else largest_amount(values, options.get(OUTSIDE))
         grid = grid.apply(lambda ticks: ticks.astype(object))  # int64 would overflow in fractions
         curves, findings = build_curves(pairs, slopes, kinks, grid.tick, largest)

@@ -13,13 +13,9 @@ TIES = ("envy-free", "priority")
 ENGINES = ("auto", "compiled", "reference")
 
 
-def check_rule(market: TickMarket, ties: str) -> None:
-    """Refuse what is no tie rule, or one that the market cannot be cleared by."""
+def check_rule(ties: str, floors: bool) -> None:
+    """Refuse what is no tie rule, or one that cannot clear a market that has `floors`."""
     check_choice("ties", ties, TIES)
-    check_floors(market.grid.floors, ties)
-
-
-def check_floors(floors: bool, ties: str) -> None:
     if floors and ties != "priority":
         raise InputError(
             "reserve_prices: the paper's rule has no reserve prices per bidder and item. "
@@ -29,7 +25,7 @@ def check_floors(floors: bool, ties: str) -> None:
 
 def clear(market: TickMarket, ties: str, engine: str, progress: Progress | None = None) -> Solution:
     """Clear a market, with the options of `solve`."""
-    check_rule(market, ties)
+    check_rule(ties, market.grid.floors)
     if engine != "auto":
         check_choice("engine", engine, ENGINES)
     if market.curves is not None and engine == "compiled":

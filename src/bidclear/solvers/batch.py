@@ -14,7 +14,7 @@ from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, 
 from bidclear.model.pairs import Pairs
 from bidclear.model.tick_market import TickMarket, from_terms
 from bidclear.model.unpacking import ArrayLike, unpack
-from bidclear.solvers import TIES, check_floors, clear
+from bidclear.solvers import TIES, check_rule, clear
 from bidclear.solvers.threads import in_chunks, thread_count
 
 # Larger auctions go through `solve`, whose fast starts then outweigh the cost of a Python call.
@@ -78,16 +78,11 @@ def solve_batch(
         )
     b, n, k = worth.shape
     terms = {VALUES: Term(VALUES, "pair", worth.apply(lambda part: part.reshape(b, n * k)))}
-    given = {
-        CAPS: max_prices,
-        RESERVES: reserve_prices,
-        OUTSIDE: outside_options,
-        PRIORITY: priority,
-    }
-    terms |= {
-        f: _read_option(f, option, b, n, k) for f, option in given.items() if option is not None
-    }
-    check_floors(RESERVES in terms and terms[RESERVES].axis == "pair", ties)
+    given = max_prices, reserve_prices, outside_options, priority
+    for field, option in zip((CAPS, RESERVES, OUTSIDE, PRIORITY), given, strict=True):
+        if option is not None:
+            terms[field] = _read_option(field, option, b, n, k)
+    check_rule(ties, floors=RESERVES in terms and terms[RESERVES].axis == "pair")
 
     found = BatchResults(
         assignment=np.empty((b, n), np.int64),

@@ -51,7 +51,7 @@ def verify(
         engine: The engine for the solve that judges optimality.
     """
     ticks = ticks_of(market)
-    check_rule(ticks, ties)
+    check_rule(ties, ticks.grid.floors)
     check_choice("engine", engine, ENGINES)
     assignment = _read_assignment(ticks, assignment)
     kind = Claim if ticks.curves is None else CurvedClaim

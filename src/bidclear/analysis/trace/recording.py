@@ -233,7 +233,7 @@ class Trace:
 def trace(market: Market, *, ties: str = "envy-free") -> Trace:
     """Solve a market of up to 1,000 bidders and items in all, and keep every step."""
     ticks = ticks_of(market)
-    check_rule(ticks, ties)
+    check_rule(ties, ticks.grid.floors)
     if ticks.curves is not None:
         raise InputError(
             "market has slopes or kinks, and a trace shows the paper's method, which takes none. "

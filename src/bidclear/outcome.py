@@ -6,10 +6,9 @@ import html
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bidclear.market import Market, ticks_of
-from bidclear.model.amounts import Floats, Indices, read_only, show, to_float
+from bidclear.model.amounts import Flags, Floats, Indices, read_only, show, to_float
 from bidclear.model.pairs import Labels
 from bidclear.model.solution import ExactAmounts, Progress, Solution
 from bidclear.model.wording import counted
@@ -111,7 +110,7 @@ class Outcome:
         return self._exact
 
     @property
-    def unsold_by_tie(self) -> NDArray[np.bool_]:
+    def unsold_by_tie(self) -> Flags:
         """(k,) which items the paper's rule leaves unsold because of a tie at a cap.
 
         Demand drove such an item above its reserve, or a bidder's cap equals its reserve.

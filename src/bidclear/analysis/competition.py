@@ -3,17 +3,14 @@
 import functools
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bidclear.analysis.what_if_markets import without_bidders
-from bidclear.model.amounts import Indices, Integers
+from bidclear.model.amounts import Flags, Indices, Integers
 from bidclear.model.curves import Curve
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.solution import Clearing
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
-
-Mask = NDArray[np.bool_]
 
 
 class Competition:
@@ -40,7 +37,7 @@ class Competition:
     def of_bidder(self, bidder: int) -> range:
         return range(self._starts[bidder], self._starts[bidder + 1])
 
-    def of_bidder_among(self, bidder: int, chosen: Mask) -> Indices:
+    def of_bidder_among(self, bidder: int, chosen: Flags) -> Indices:
         first, end = self._starts[bidder], self._starts[bidder + 1]
         return np.asarray(first + np.flatnonzero(chosen[first:end]))
 
@@ -56,7 +53,7 @@ class Competition:
         order = np.argsort(self.item, kind="stable")
         return order, np.searchsorted(self.item[order], np.arange(self.market.shape[1] + 1))
 
-    def affords(self, cap: Integers | int, price: Integers | int) -> Mask:
+    def affords(self, cap: Integers | int, price: Integers | int) -> Flags:
         """Whether the tie rule lets a bidder with this cap pay this price."""
         return np.asarray(price <= cap if self.ties == "priority" else price < cap)
 
@@ -79,7 +76,7 @@ class Competition:
         return self.left_at_best(self.every, self.floor)  # type: ignore[no-any-return]
 
     @functools.cached_property
-    def in_play(self) -> Mask:
+    def in_play(self) -> Flags:
         """The bids whose bidders could and would pay their floor."""
         outside = self.market.grid.outside[self.bidder]
         return np.asarray((self.at_floor >= outside) & self.affords(self.cap, self.floor))
@@ -90,7 +87,7 @@ class Competition:
     def clear(self, variant: TickMarket) -> Clearing:
         return clear(variant, self.ties, self.engine).clearing
 
-    def contenders(self, variant: TickMarket, prices: Integers) -> Mask:
+    def contenders(self, variant: TickMarket, prices: Integers) -> Flags:
         """Bidders whose absence might change `prices`, in a variant without floors per bidder.
 
         More bidders never lower a price. So the prices of a few strong bidders on their own
@@ -101,7 +98,7 @@ class Competition:
             return strong
         return self._reaching(self.clear(without_bidders(variant, ~strong)).prices)
 
-    def _reaching(self, prices: Integers) -> Mask:
+    def _reaching(self, prices: Integers) -> Flags:
         reaching = np.zeros(self.market.shape[0], dtype=bool)
         reaching[self.bidder[self.limit >= prices[self.item]]] = True
         return reaching

@@ -6,17 +6,16 @@ They are only to be solved: amounts above the grid's `top` are not kept as they 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bidclear.core.constants import NO_BID
-from bidclear.model.amounts import Integers
+from bidclear.model.amounts import Flags, Integers
 from bidclear.model.curves import ONE
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import compressed_pairs
 from bidclear.model.tick_market import TickMarket
 
 
-def without_bidders(market: TickMarket, absent: int | NDArray[np.bool_]) -> TickMarket:
+def without_bidders(market: TickMarket, absent: int | Flags) -> TickMarket:
     """The market in which some bidders affect no price, as no item beats their outside option."""
     grid = market.grid
     return _derive(market, outside=_with(grid.outside, absent, grid.top))
@@ -73,9 +72,7 @@ def _storing(market: TickMarket, bidder: int, item: int) -> TickMarket:
     return wider._replace(pairs=compressed_pairs(pairs.bidders, pairs.items, starts, columns))
 
 
-def _with(
-    ticks: Integers, where: int | slice | NDArray[np.bool_] | None, amount: Exact
-) -> Integers:
+def _with(ticks: Integers, where: int | slice | Flags | None, amount: Exact) -> Integers:
     changed = ticks.copy()
     changed[where] = amount
     return changed

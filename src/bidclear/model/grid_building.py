@@ -9,7 +9,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bidclear import core
 from bidclear.core.constants import BEYOND, DIGITS, INVALID, NO_BID, NOISE, ROOM, ROUNDED, VANISHED
@@ -17,6 +16,7 @@ from bidclear.errors import RoundingWarning
 from bidclear.model.amounts import (
     COMMON_BITS,
     WHOLE_FLOATS,
+    Flags,
     Indices,
     Integers,
     Numbers,
@@ -135,7 +135,7 @@ def _largest(numbers: Numbers) -> Fraction:
     return largest
 
 
-def _round(numbers: Numbers, skip: NDArray[np.bool_], largest: Fraction) -> tuple[_Exact, int]:
+def _round(numbers: Numbers, skip: Flags, largest: Fraction) -> tuple[_Exact, int]:
     """Round the floats among `numbers`, and zero the entries to `skip`."""
     floats, units, denominator = numbers
     whole = np.zeros(skip.size, np.int64) if units is None else np.where(skip, 0, units)
@@ -172,9 +172,7 @@ def rounded_amounts(numbers: Numbers, largest: Fraction, tick: Fraction) -> tupl
     return [each * factor for each in units.tolist()], findings
 
 
-def _floats_above(
-    numbers: Numbers, limits: Sequence[Fraction], which: Indices
-) -> NDArray[np.bool_]:
+def _floats_above(numbers: Numbers, limits: Sequence[Fraction], which: Indices) -> Flags:
     """Floats clearly above their limit. Closer calls are settled exactly, after rounding."""
     if numbers.floats is None:
         return np.zeros(numbers.shape, dtype=bool)

@@ -5,9 +5,8 @@ from fractions import Fraction
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidclear.model.amounts import WHOLE_FLOATS, Floats, Indices, Integers, to_float
+from bidclear.model.amounts import WHOLE_FLOATS, Flags, Floats, Indices, Integers, to_float
 from bidclear.model.grid import Scales
 from bidclear.model.tick_market import TickMarket
 
@@ -75,7 +74,7 @@ class Solution(NamedTuple):
             values[winners] = grid.values[self.market.pairs.find(winners, assignment[winners])]
         return self._total(values, self.market.bidder_scales, 1)
 
-    def unsold_by_tie(self) -> NDArray[np.bool_]:
+    def unsold_by_tie(self) -> Flags:
         market, grid = self.market, self.market.grid
         assignment, winners, prices, utilities = self.clearing
         if self.ties == "priority":

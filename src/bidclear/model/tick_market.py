@@ -1,7 +1,5 @@
 """`TickMarket`: a market as the rest of the package works on it. `Market` wraps one."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple

@@ -5,8 +5,6 @@ check the solvers. Bidder optimality is judged against a solve, or with slopes a
 chains that hold the prices up.
 """
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
 

@@ -12,12 +12,12 @@ from numbers import Integral
 import numpy as np
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT, GeneralPosition, search_paths
-from bidclear.analysis.competition import Competition, Mask
+from bidclear.analysis.competition import Competition
 from bidclear.analysis.names import Names, name_of
 from bidclear.analysis.what_if_markets import bidding_alone, without_bidders
 from bidclear.errors import InputError
 from bidclear.market import Market, ticks_of
-from bidclear.model.amounts import Floats, read_only, show, to_float
+from bidclear.model.amounts import Flags, Floats, read_only, show, to_float
 from bidclear.model.figures import Show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.solution import Progress, Solution, reporting
@@ -115,7 +115,7 @@ def audit(
     return auditor.run(_chosen(ticks, bidders), int(path_limit), progress)
 
 
-def _chosen(market: TickMarket, bidders: Iterable[Hashable] | None) -> Mask:
+def _chosen(market: TickMarket, bidders: Iterable[Hashable] | None) -> Flags:
     chosen = np.full(market.shape[0], bidders is None)
     if bidders is not None:
         if isinstance(bidders, str | bytes) or not isinstance(bidders, Iterable):
@@ -146,7 +146,7 @@ class Auditor:
         if self.suspects.any() and not floors:
             self.suspects &= bids.contenders(market, truth.prices)
 
-    def run(self, chosen: Mask, path_limit: int, progress: Progress | None) -> Audit:
+    def run(self, chosen: Flags, path_limit: int, progress: Progress | None) -> Audit:
         zero, misreports = Fraction(0), []
         exact = [zero if audited else None for audited in chosen.tolist()]
         gains = np.where(chosen, 0.0, np.nan)

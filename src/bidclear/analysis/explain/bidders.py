@@ -13,9 +13,9 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.analysis.competition import Mask
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.model import amounts
+from bidclear.model.amounts import Flags
 from bidclear.model.figures import Show
 from bidclear.model.tick_market import Offer
 from bidclear.model.wording import HasMessage, counted, sentence
@@ -100,7 +100,7 @@ class BidderAccounts:
         return reasons + Counter(won=places.size - len(losers))
 
     @functools.cached_property
-    def _forgo_most(self) -> Mask:
+    def _forgo_most(self) -> Flags:
         """The bids on which a cap costs their bidder most; all of theirs if it costs nothing."""
         forgone = np.maximum(self._at.envy, 0)
         most = np.zeros(self._at.market.shape[0], dtype=forgone.dtype)

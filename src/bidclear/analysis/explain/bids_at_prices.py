@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.analysis.competition import Competition, Mask
+from bidclear.analysis.competition import Competition
 from bidclear.analysis.names import Names
-from bidclear.model.amounts import Indices
+from bidclear.model.amounts import Flags, Indices
 from bidclear.model.solution import Solution
 
 
@@ -43,7 +43,7 @@ class BidsAtPrices:
         return int(self.bids.bidder[bid]), int(self.bids.item[bid])
 
     @functools.cached_property
-    def unsold_by_tie(self) -> Mask:
+    def unsold_by_tie(self) -> Flags:
         return self._solution.unsold_by_tie()
 
     @functools.cached_property

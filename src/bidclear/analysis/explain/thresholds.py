@@ -11,9 +11,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bidclear.analysis.competition import Mask
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.what_if_markets import bidding_alone, withholding, without_bidders
+from bidclear.model.amounts import Flags
 from bidclear.model.figures import Show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.wording import HasMessage, sentence
@@ -45,7 +45,7 @@ class Thresholds:
         self._at, self._bids = at, at.bids
         self._prices: dict[tuple[int, int], Fraction] = {}
         self._asked: set[int] = set()
-        self._shared: dict[int, tuple[Exact, Mask]] = {}
+        self._shared: dict[int, tuple[Exact, Flags]] = {}
 
     def price(self, bidder: int, item: int) -> Fraction:
         if (bidder, item) not in self._prices:

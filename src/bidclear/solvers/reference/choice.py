@@ -8,8 +8,6 @@ The sets of steps 1 and 2 are chosen apart. By the Mendelsohn-Dulmage theorem on
 covers both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from bidclear.core.constants import PLACED_ITEMS

@@ -1,7 +1,5 @@
 """The reference engine: put a market to the paper's method, and read off the outcome."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from bidclear.model.infinitesimals import epsilon, real

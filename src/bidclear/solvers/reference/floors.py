@@ -15,8 +15,6 @@ A round's prices, sold items and winners do not depend on the order of an engine
 why all engines agree at exact ties too. `compiled.floors` is the compiled twin of this file.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 from bidclear.solvers.reference.choice import choose_matching

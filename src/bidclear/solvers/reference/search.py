@@ -6,8 +6,6 @@ section 4. Comments give the pseudocode's line numbers, and names follow it: `v`
 are the tree's bidders and items. Departures from the pseudocode are marked as such.
 """
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple

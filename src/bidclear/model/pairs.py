@@ -1,5 +1,6 @@
 """Which pairs of bidder and item a market stores, and what they are called."""
 
+import bisect
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -55,7 +56,7 @@ class Pairs(NamedTuple):
         row = self.of_bidder(bidder)
         if not self.sparse:
             return row.start + item
-        found = row.start + int(np.searchsorted(self.columns[row.start : row.stop], item))
+        found = bisect.bisect_left(self.columns, item, row.start, row.stop)
         return found if found in row and self.columns[found] == item else None
 
     def find(self, bidders: Indices, items: Indices) -> Indices:

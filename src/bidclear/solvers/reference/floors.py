@@ -12,7 +12,7 @@ Every round but the last opens a pair. When none opens, an unsold item rises to 
 at which somebody is indifferent to it, so that a bid equal to its floor wins.
 
 A round's prices, sold items and winners do not depend on the order of an engine's work, which is
-why all engines agree at exact ties too. `compiled.floors` is the compiled twin of this file.
+why all engines agree at exact ties too. `core.market.floors` does the same, compiled.
 """
 
 from collections.abc import Mapping, Sequence

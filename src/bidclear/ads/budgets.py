@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from bidclear.ads.arguments import plain
 from bidclear.ads.clearing import clear_one
 from bidclear.ads.days import day_of, local_time, read_traffic, read_zone, step_of
 from bidclear.ads.lineup import as_entered, with_budgets
@@ -169,7 +170,7 @@ class Budgets:
                 "step": ledger.step,
                 "budgets": [
                     {
-                        "advertiser": _plain(name),
+                        "advertiser": plain(name),
                         "daily": str(self._daily[name]),
                         "multiplier": float(ledger.table[account, MULTIPLIER]),
                         "left_at_step_start": float(ledger.at_start[account]),
@@ -178,7 +179,7 @@ class Budgets:
                     for name, account in self._accounts.items()
                 ],
                 "spent": [
-                    {"day": day and day.isoformat(), "advertiser": _plain(name), "amount": str(x)}
+                    {"day": day and day.isoformat(), "advertiser": plain(name), "amount": str(x)}
                     for day, amounts in self._spent.items()
                     for name, x in amounts.items()
                 ],
@@ -264,28 +265,13 @@ class Budgets:
         return day
 
     def _clear(self, lineup: Lineup, rules: Rules, time: Any) -> tuple[Lineup, Charges]:
+        """Clear one auction under these budgets, and count its expected costs towards pacing."""
         step = step_of(time, self._ledger.zone)
         with self._lock:
             self._move_to(step)
             lineup = with_budgets(lineup, accounts_of(lineup, self._accounts), self._ledger.table)
             charges = clear_one(lineup, rules)
         return as_entered(lineup), charges
-
-
-def clear_within(
-    budgets: object, lineup: Lineup, rules: Rules, time: dt.datetime | float | None
-) -> tuple[Lineup, Charges]:
-    """Clear one auction under these budgets, and count its expected costs towards pacing."""
-    if not isinstance(budgets, Budgets):
-        raise InputError(
-            f"budgets is a {type(budgets).__name__}. Make one bidclear.ads.Budgets(...) of it, "
-            "and pass that to every auction."
-        )
-    return budgets._clear(lineup, rules, time)  # noqa: SLF001
-
-
-def _plain(name: Hashable) -> Hashable:
-    return name.item() if isinstance(name, np.generic) else name
 
 
 def _hashable(name: Any) -> Hashable:

@@ -3,19 +3,19 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
 
 from bidclear.ads.trials import Trials
 from bidclear.analysis.explain.bidders import BELOW_FLOOR, OUTBID
 from bidclear.core.constants import HELD_BACK, OUT
 from bidclear.model.amounts import show
+from bidclear.model.wording import HasMessage
 
 # More of OpenRTB's loss reason codes: "bid won", "missing bid price", "creative filtered".
 WON, MISSING_BID, FILTERED = 0, 9, 200
 
 
 @dataclass(frozen=True)
-class AdExplanation:
+class AdExplanation(HasMessage):
     """Why one ad was shown or not. It can be sent to the advertiser: it names no rival.
 
     Attributes:
@@ -39,36 +39,26 @@ class AdExplanation:
     min_to_win: Fraction | None
     message: str
 
-    def __str__(self) -> str:
-        return self.message
 
-
-class Placing(NamedTuple):
-    """How an ad fared."""
-
-    ad: Hashable
-    advertiser: Hashable
-    slot: Hashable | None  # its advertiser's, which another of their ads may fill
-    cpc: Fraction | None  # None unless it was shown
-
-
-def explain_ad(placing: Placing, trials: Trials) -> AdExplanation:
+def explain_ad(
+    trials: Trials, ad: Hashable, advertiser: Hashable, slot: Hashable | None, cpc: Fraction | None
+) -> AdExplanation:
+    """`slot` is the advertiser's, which another of their ads may fill. Then `cpc` is None."""
     least = trials.least_shown()
-    if placing.cpc is not None:
-        reason, code = "shown", WON
-        text = f"was shown in slot {placing.slot}, at {show(placing.cpc)} a click"
+    if cpc is not None:
+        reason, code, text = "shown", WON, f"was shown in slot {slot}, at {show(cpc)} a click"
     else:
-        reason, code, why = _loss(trials, placing.slot)
+        reason, code, why = _loss(trials, slot)
         text = f"was not shown: {why}"
     outlook = "No bid would have been shown"
     if least is not None:
         cap = ", with your cap raised to it" * (trials.cap <= trials.bid and trials.cap < least)
         outlook = f"The lowest bid that would have been shown is {trials.shown(least)} a click{cap}"
     return AdExplanation(
-        ad=placing.ad,
-        advertiser=placing.advertiser,
-        slot=None if placing.cpc is None else placing.slot,
-        cpc=placing.cpc,
+        ad=ad,
+        advertiser=advertiser,
+        slot=None if cpc is None else slot,
+        cpc=cpc,
         reason=reason,
         loss_code=code,
         min_to_win=None if least is None else trials.amount(least),

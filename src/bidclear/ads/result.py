@@ -8,8 +8,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from bidclear.ads.exact import Charge, ExactAuction, read_clicks, read_own_steps
-from bidclear.ads.reasons import AdExplanation, Placing, explain_ad
+from bidclear.ads.arguments import plain
+from bidclear.ads.exact import ExactAuction, read_clicks, read_own_steps
+from bidclear.ads.reasons import AdExplanation, explain_ad
 from bidclear.ads.trials import Trials
 from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Charges, Lineup, Rules
@@ -71,7 +72,7 @@ class AdOutcome:
     @cached_property
     def assignment(self) -> Indices:
         """(n,) each ad's slot, -1 for none."""
-        slots, sold = np.full(self._count, -1), np.flatnonzero(self.winners >= 0)
+        slots, sold = np.full(self._count, -1), self._filled
         slots[self.winners[sold]] = sold
         return read_only(slots)
 
@@ -103,18 +104,15 @@ class AdOutcome:
     @cached_property
     def sales(self) -> tuple[Sale, ...]:
         """The filled slots, from the top."""
-        return tuple(
-            Sale(
-                slot=self._slots[slot],
-                ad=self._ads[ad],
-                advertiser=self._advertiser(ad),
-                cpc=cpc,
-                clicks=clicks,
-                cost=cpc * clicks,
-                value=bid * clicks,
-            )
-            for slot, ad, cpc, clicks, bid in self._sold
-        )
+        slots, per_unit, sales = self._filled, 10**self._lineup.cpc_decimals, []
+        ads = read_own_steps(self._lineup, 0, rows := self.winners[slots])
+        chances, per_click = read_clicks(self._lineup, 0, rows)
+        for at, (slot, row) in enumerate(zip(slots.tolist(), rows.tolist(), strict=True)):
+            cpc, clicks = self._cpc(slot), Fraction(int(chances[at, slot]), per_click)
+            cost, value = cpc * clicks, Fraction(ads[at].bid, per_unit) * clicks
+            names = self._slots[slot], self._ads[row], self._advertiser(row)
+            sales.append(Sale(*names, cpc, clicks, cost, value))
+        return tuple(sales)
 
     @cached_property
     def market(self) -> Market:
@@ -128,12 +126,13 @@ class AdOutcome:
         """Judge the prices per impression in `market`, before cost per click is rounded."""
         exact = self._exact
         holders, prices = exact.run(self.mechanism, self.ties)
-        due = exact.charges(holders, prices)
+        due = {(x.slot, x.row, x.cpc) for x in exact.charges(holders, prices)}
         assignment = np.full(self.market.shape[0], -1)
-        for charge in self._sold:
-            assignment[exact.owners[charge.row]] = charge.slot
-            if charge not in due:  # the exact price stands only for a CPC that it rounds to
-                prices[charge.slot] = charge.cpc * charge.clicks
+        for slot, sale in zip(self._filled.tolist(), self.sales, strict=True):
+            row = int(self.winners[slot])
+            assignment[exact.owners[row]] = slot
+            if (slot, row, sale.cpc) not in due:
+                prices[slot] = sale.cost  # the exact price stands only for a CPC that it rounds to
         return verify(self.market, assignment, prices, ties=self.ties)
 
     @cached_property
@@ -156,13 +155,13 @@ class AdOutcome:
         winners, owners = self.winners.tolist(), self._lineup.owners
         own_rows = np.flatnonzero(owners == owners[row]) if owners.size else np.array([row])
         slot = next((winners.index(each) for each in own_rows.tolist() if each in winners), None)
-        placing = Placing(
+        return explain_ad(
+            Trials(self._lineup, self._rules, row, own_rows),
             ad=self._ads[row],
             advertiser=self._advertiser(row),
             slot=None if slot is None else self._slots[slot],
             cpc=self._cpc(slot) if slot is not None and winners[slot] == row else None,
         )
-        return explain_ad(placing, Trials(self._lineup, self._rules, row, own_rows))
 
     def __repr__(self) -> str:
         return f"AdOutcome({', '.join(f'{name}={getattr(self, name)!r}' for name in _SHOWN)})"
@@ -175,6 +174,10 @@ class AdOutcome:
         return self._lineup.floats[BIDS].size
 
     @property
+    def _filled(self) -> Indices:
+        return np.flatnonzero(self.winners >= 0)
+
+    @property
     def _ads(self) -> Labels:
         return range(self._count) if self._labels is None else self._labels.bidders
 
@@ -183,8 +186,7 @@ class AdOutcome:
         return range(self._lineup.k) if self._labels is None else self._labels.items
 
     def _advertiser(self, ad: int) -> Hashable:
-        name = ad if self._lineup.advertisers is None else self._lineup.advertisers[ad]
-        return name.item() if isinstance(name, np.generic) else name
+        return ad if self._lineup.advertisers is None else plain(self._lineup.advertisers[ad])
 
     def _cpc(self, slot: int) -> Fraction:
         """A filled slot's. The core leaves only CPCs whose floats give their steps back."""
@@ -196,19 +198,3 @@ class AdOutcome:
     @cached_property
     def _exact(self) -> ExactAuction:
         return ExactAuction(self._lineup, 0, np.arange(self._count), self.ties)
-
-    @cached_property
-    def _sold(self) -> list[Charge]:
-        slots, per_unit = np.flatnonzero(self.winners >= 0), 10**self._lineup.cpc_decimals
-        ads = read_own_steps(self._lineup, 0, rows := self.winners[slots])
-        clicks, per_click = read_clicks(self._lineup, 0, rows)
-        return [
-            Charge(
-                slot=slot,
-                row=row,
-                cpc=self._cpc(slot),
-                clicks=Fraction(int(clicks[at, slot]), per_click),
-                bid=Fraction(ads[at].bid, per_unit),
-            )
-            for at, (slot, row) in enumerate(zip(slots.tolist(), rows.tolist(), strict=True))
-        ]

@@ -3,10 +3,11 @@
 from datetime import datetime
 
 from bidclear.ads.arguments import read_arguments
-from bidclear.ads.budgets import Budgets, clear_within
+from bidclear.ads.budgets import Budgets
 from bidclear.ads.clearing import clear_one, rules_of
 from bidclear.ads.result import AdOutcome
 from bidclear.core.records import Arguments
+from bidclear.errors import InputError
 from bidclear.model.unpacking import ArrayLike
 
 
@@ -58,5 +59,10 @@ def auction(
     lineup, labels = read_arguments(given)
     if budgets is None:
         return AdOutcome(lineup, rules, clear_one(lineup, rules), labels)
-    entered, charges = clear_within(budgets, lineup, rules, time)
+    if not isinstance(budgets, Budgets):
+        raise InputError(
+            f"budgets is a {type(budgets).__name__}. Make one bidclear.ads.Budgets(...) of it, "
+            "and pass that to every auction."
+        )
+    entered, charges = budgets._clear(lineup, rules, time)  # noqa: SLF001
     return AdOutcome(entered, rules, charges, labels)

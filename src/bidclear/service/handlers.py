@@ -13,7 +13,8 @@ import polars as pl
 
 from bidclear.ads.days import STEP_SECONDS
 from bidclear.files.writing.frames import csv_text
-from bidclear.report.today_page import BudgetToday, Today, today_page
+from bidclear.model.figures import Figures
+from bidclear.report.pages import render
 from bidclear.service import ledger, limits, messages, traffic
 from bidclear.service.messages import money
 from bidclear.service.refusals import RefusalError, check_advertiser, invalid, unavailable
@@ -23,6 +24,7 @@ from bidclear.service.worker import Worker
 CSV, HTML, METRICS = "text/csv", "text/html", "text/plain"
 
 _USUAL_PAGE = 1_000
+_MOST_BUDGETS = 2_000  # on today's page
 _NOTHING = money(0)
 
 
@@ -130,40 +132,31 @@ def _as_csv(day: dt.date, rows: Any) -> Text:
 
 
 async def get_page(call: Call) -> Text:
-    return await call.worker.at_database(
-        lambda: Text(HTML, today_page(_today(call.worker)).encode())
-    )
+    return await call.worker.at_database(lambda: Text(HTML, _today_page(call.worker).encode()))
 
 
-def _today(worker: Worker) -> Today:
-    def amount(millionths: int) -> Fraction:
-        return Fraction(millionths, limits.PER_UNIT)
-
-    now = worker.clock()
+def _today_page(worker: Worker) -> str:
+    """Today's totals, and each budget against its plan."""
+    now, figures = worker.clock(), Figures()
     with worker.database.reading() as db:
         day = worker.pacer.day(db, int(now // STEP_SECONDS))
         hourly, standings = traffic.read(db, day.date, day.date), ledger.standings(db, day.date)
-    counts = functools.reduce(traffic.Counts.plus, hourly.values(), traffic.Counts())
-    spend = ledger.spend(worker.database, day.date)
+    spend, passed = ledger.spend(worker.database, day.date), day.share_before(now)
     clicks, charged, unbilled = (sum(int(row[at]) for row in spend) for at in (1, 2, 3))
-    return Today(
+    return render(
+        "today.html",
+        title=f"Auctions on {day.date}",
         time=dt.datetime.fromtimestamp(now, worker.zone),
-        **counts._asdict(),
+        counts=functools.reduce(traffic.Counts.plus, hourly.values(), traffic.Counts()),
         clicks=clicks,
-        revenue=amount(charged),
-        unbilled=amount(unbilled),
-        passed=day.share_before(now),
-        budgets=[
-            BudgetToday(
-                advertiser=each.advertiser,
-                daily=amount(each.daily),
-                spent=amount(each.charged),
-                unbilled=amount(each.unbilled),
-                pacing=each.pacing,
-                multiplier=each.multiplier,
-            )
-            for each in standings
-        ],
+        revenue=charged,
+        unbilled=unbilled,
+        passed=passed,  # the share of the day's traffic that should have come by now
+        budgets=sorted(standings, key=lambda x: (-x.daily, x.advertiser))[:_MOST_BUDGETS],
+        budget_count=len(standings),
+        amount=lambda millionths: figures(Fraction(millionths, limits.PER_UNIT)),
+        plan=lambda budget: budget.daily * Fraction(passed),
+        rounded=False,
     )
 
 

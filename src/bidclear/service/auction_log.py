@@ -79,8 +79,9 @@ class AuctionLog:
         if stopped_at is not None and time.monotonic() - stopped_at < _RETRY_SECONDS:
             return False
         hour = dt.datetime.fromtimestamp(batch[0].time, dt.UTC)
+        lines = msgspec.json.Encoder().encode_lines(map(_record, batch))
         try:
-            self._append(f"auctions-{hour:%Y-%m-%dT%H}-{self._tag}.jsonl", _lines(batch))
+            self._append(f"auctions-{hour:%Y-%m-%dT%H}-{self._tag}.jsonl", lines)
             self._stopped_at = None
         except OSError as error:
             if stopped_at is None:
@@ -108,10 +109,6 @@ def _size(entry: Entry) -> int:
     """Roughly what an entry holds in memory."""
     amounts = 0 if entry.lineup is None else sum(x.size for x in entry.lineup.floats)
     return 2000 + 300 * len(entry.ads) + 40 * amounts
-
-
-def _lines(batch: Sequence[Entry]) -> bytes:
-    return msgspec.json.Encoder().encode_lines(map(_record, batch))
 
 
 def _record(entry: Entry) -> dict[str, Any]:

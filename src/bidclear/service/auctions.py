@@ -3,7 +3,7 @@
 import datetime as dt
 import functools
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -61,10 +61,8 @@ class Auctioneer:
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
         if self.snapshot.is_stale(now):
             self.snapshot = self.snapshot.spent()
-        (given, ads, lineup), rules = (
-            read_auction(request),
-            rules_of(request.mechanism, request.ties),
-        )
+        given, ads, lineup = read_auction(request)
+        rules = rules_of(request.mechanism, request.ties)
         explained, charges = ads_to_explain(request, ads) if request.explain else (), None
         explanations: _Explanations = []
         if lineup is not None:
@@ -109,7 +107,10 @@ class Auctioneer:
             )
             lineup = lineup._replace(limits=own)
         work = functools.partial(_in_full, lineup, rules, ads, explained)
-        charges, explanations = await self._hard.run(functools.partial(_in_time, work))
+        try:
+            charges, explanations = await self._hard.run(lambda: within(limits.HARD_SECONDS, work))
+        except OutOfTime:
+            raise _too_hard(f"took more than {limits.HARD_SECONDS:g} seconds") from None
         for ad in charges.winners[charges.winners >= 0].tolist():
             assert lineup.advertisers is not None
             self.snapshot.add_cost(str(lineup.advertisers[ad]), charges.by_row(len(ads))[COST, ad])
@@ -139,13 +140,6 @@ def _at_once(lineup: Lineup, rules: Rules) -> Charges | None:
         return clear_in_core(lineup, rules, NEVER_STOP)
     with stopping_after(limits.AT_ONCE_SECONDS) as stop:
         return clear_in_core(lineup, rules, stop)
-
-
-def _in_time(work: Callable[[], tuple[Charges, _Explanations]]) -> tuple[Charges, _Explanations]:
-    try:
-        return within(limits.HARD_SECONDS, work)
-    except OutOfTime:
-        raise _too_hard(f"took more than {limits.HARD_SECONDS:g} seconds") from None
 
 
 def _in_full(

@@ -7,9 +7,10 @@ import bisect
 import itertools
 import multiprocessing
 from collections.abc import Iterator
+from types import SimpleNamespace
 
 import numpy as np
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import (
     CounterMetricFamily,
     GaugeMetricFamily,
@@ -84,9 +85,7 @@ class Meter:
         own[_FILLED] += filled
 
     def text(self, now: float, budgets_age: float) -> bytes:
-        registry = CollectorRegistry()
-        registry.register(_Collected(list(self._metrics(now, budgets_age))))
-        return generate_latest(registry)
+        return generate_latest(SimpleNamespace(collect=lambda: self._metrics(now, budgets_age)))
 
     def _metrics(self, now: float, budgets_age: float) -> Iterator[Metric]:
         totals = dict(zip(_CELLS, self._all.sum(axis=0).tolist(), strict=True))
@@ -109,11 +108,3 @@ class Meter:
         yield GaugeMetricFamily(
             "bidclear_budgets_age_seconds", "Since this worker last read them.", budgets_age
         )
-
-
-class _Collected:
-    def __init__(self, metrics: list[Metric]) -> None:
-        self._metrics = metrics
-
-    def collect(self) -> list[Metric]:
-        return self._metrics

@@ -1,7 +1,6 @@
 """Read a request into its type, or say which field is wrong, and the cure."""
 
 import difflib
-import functools
 import json
 import re
 import unicodedata
@@ -43,14 +42,9 @@ def unavailable(why: str) -> RefusalError:
     return RefusalError(503, "unavailable", f"{why} Send the same request again in a moment.")
 
 
-@functools.cache
-def _decoder(kind: Any) -> Callable[[bytes], Any]:
-    return msgspec.json.Decoder(kind).decode
-
-
-def read_body(kind: Any, body: bytes) -> Any:
+def read_body(kind: type[Message], body: bytes) -> Message:
     try:
-        return _decoder(kind)(body)
+        return msgspec.json.decode(body, type=kind)
     except msgspec.ValidationError as error:
         raise _explained(kind, error) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

@@ -1,14 +1,16 @@
 """Start an instance: check all that can be wrong, then run the workers."""
 
+import contextlib
 import functools
 import logging
 import os
 import signal
 import socket
+import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from granian.constants import Interfaces
@@ -21,7 +23,6 @@ from bidclear.service import limits
 from bidclear.service.database import Database, DatabaseError, read_url
 from bidclear.service.keys import Keys
 from bidclear.service.metrics import Board
-from bidclear.service.port import claimed_address
 from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
 
@@ -37,12 +38,38 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
     if not core.is_built():
         raise InputError(f"The service cannot start: {core.builds.load().why}")
     logging.basicConfig(format="%(asctime)s %(message)s")
-    with claimed_address(settings.host, settings.port) as address:
+    with _claimed_address(settings.host, settings.port) as address:
         keys = _prepare(settings)
+        database = Database(read_url(settings.database, settings.data))
+        _check_database(database, settings.timezone)
         try:
             _run_workers(settings, address, keys, when_ready)
         finally:
-            _fold_journal(settings)
+            _fold_journal(database)
+
+
+@contextlib.contextmanager
+def _claimed_address(host: str, port: int) -> Iterator[str]:
+    """The host's address, if the port is free there.
+
+    Granian would share it with another instance, and one's tokens might be invalid at the other.
+    """
+    with contextlib.ExitStack() as held:
+        try:
+            family, *_, address = socket.getaddrinfo(host, port)[0]
+            socket.create_server((address[0], port), family=family).close()
+            if sys.platform == "linux":  # there only workers listen, and they start much later
+                claim = held.enter_context(socket.socket(socket.AF_UNIX))
+                claim.bind(f"\0bidclear {address[0]} {port}")  # a name that ends with the process
+                os.register_at_fork(after_in_child=claim.close)
+        except (OSError, UnicodeError) as error:
+            number = getattr(error, "errno", None) or 0
+            why = os.strerror(number) if number > 0 else "the host is unknown"
+            raise InputError(
+                f"Cannot listen on {host}, port {port}: {why.lower()}. "
+                "Choose another with --host or --port."
+            ) from None
+        yield str(address[0])
 
 
 def _prepare(settings: Settings) -> Keys:
@@ -53,7 +80,6 @@ def _prepare(settings: Settings) -> Keys:
     if settings.log is not None:
         settings.log.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=settings.log).close()
-    _check_database(settings)
     return keys
 
 
@@ -85,10 +111,9 @@ def _run_workers(
     server.serve(target_loader=loader, wrap_loader=False)
 
 
-def _check_database(settings: Settings) -> None:
-    database = Database(read_url(settings.database, settings.data))
+def _check_database(database: Database, timezone: str | None) -> None:
     try:
-        open_schema(database, settings.timezone)
+        open_schema(database, timezone)
     except DatabaseError as error:
         raise InputError(
             f"{database.name} cannot be opened: {error}. Check --database and --data, and that "
@@ -98,9 +123,8 @@ def _check_database(settings: Settings) -> None:
         database.close()
 
 
-def _fold_journal(settings: Settings) -> None:
+def _fold_journal(database: Database) -> None:
     """Workers that stop together, or in the midst of a transaction, leave it behind."""
-    database = Database(read_url(settings.database, settings.data))
     try:
         database.fold_journal()
     except DatabaseError as error:

@@ -49,6 +49,23 @@ Bidders = Annotated[
     list[str] | None, option("--bidder", "NAME", "Only this bidder. Repeat it for several.")
 ]
 
+# For `ads` and `replay`.
+CLICK_RATES = option(
+    "--click-rates",
+    "LIST|FILE",
+    "The slots' click rates from the top down, as in 0.07,0.03,0.02, or a file of them.",
+)
+MechanismName = Literal["equilibrium", "gsp", "vcg", "first-price"]
+MECHANISM = typer.Option(
+    "--mechanism",
+    show_default=False,
+    help="How to choose winners and prices. The default is equilibrium.",
+)
+CPC_DECIMALS = option(
+    "--cpc-decimals", "N", "The decimals of a cost per click. The default is 6.", show_default=False
+)
+Compare = Annotated[bool, typer.Option("--compare", help="Show the mechanisms side by side.")]
+
 
 def named_bidders(market: Market, names: list[str]) -> list[Hashable]:
     """The labels that `--bidder` means, each once. A number stands for a bidder without a name."""

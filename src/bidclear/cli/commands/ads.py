@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bidclear.cli import ad_options, options
+from bidclear.cli import options
 from bidclear.cli.destination import Destination
 from bidclear.files.options import ReadOptions
 
@@ -14,9 +14,9 @@ def command(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="The ads, one a row; - for standard input.")
     ],
-    click_rates: Annotated[str, ad_options.CLICK_RATES],
-    mechanism: Annotated[ad_options.MechanismName, ad_options.MECHANISM] = "equilibrium",
-    compare: ad_options.Compare = False,
+    click_rates: Annotated[str, options.CLICK_RATES],
+    mechanism: Annotated[options.MechanismName, options.MECHANISM] = "equilibrium",
+    compare: options.Compare = False,
     explained: Annotated[
         bool,
         typer.Option(
@@ -25,16 +25,13 @@ def command(
     ] = False,
     ties: options.Ties = "priority",
     min_cpc: Annotated[
-        str | None,
-        typer.Option("--min-cpc", metavar="AMOUNT", help="A floor per click for every ad."),
+        str | None, options.option("--min-cpc", "AMOUNT", "A floor per click for every ad.")
     ] = None,
     reserve_prices: Annotated[
         str | None,
-        typer.Option(
-            "--reserve-prices", metavar="LIST", help="A floor per impression: one, or one a slot."
-        ),
+        options.option("--reserve-prices", "LIST", "A floor per impression: one, or one a slot."),
     ] = None,
-    cpc_decimals: Annotated[int, ad_options.CPC_DECIMALS] = 6,
+    cpc_decimals: Annotated[int, options.CPC_DECIMALS] = 6,
     form: options.Format = None,
     output: options.Output = None,
     *,

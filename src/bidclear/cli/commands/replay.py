@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from bidclear.cli import ad_options, options
+from bidclear.cli import options
 from bidclear.cli.options import option
 from bidclear.cli.terminal import progress
 from bidclear.files.options import ReadOptions
@@ -20,7 +20,7 @@ def command(
             "that bidclear serve logs to.",
         ),
     ],
-    click_rates: Annotated[str | None, ad_options.CLICK_RATES] = None,
+    click_rates: Annotated[str | None, options.CLICK_RATES] = None,
     click_rate_columns: Annotated[
         str | None,
         option(
@@ -29,12 +29,12 @@ def command(
             "Take each ad's own click rates from these columns, as in ctr_top,ctr_side.",
         ),
     ] = None,
-    mechanism: Annotated[ad_options.MechanismName | None, ad_options.MECHANISM] = None,
+    mechanism: Annotated[options.MechanismName | None, options.MECHANISM] = None,
     ties: Annotated[
         options.TieRule | None,
         typer.Option("--ties", help="The default is envy-free for markets, and priority for ads."),
     ] = None,
-    compare: ad_options.Compare = False,
+    compare: options.Compare = False,
     reserve_sweep: Annotated[
         str | None,
         option(
@@ -43,7 +43,7 @@ def command(
             "Reserves to try in place of the log's own: 0,1,2.5, or FROM:TO:STEP.",
         ),
     ] = None,
-    cpc_decimals: Annotated[int | None, ad_options.CPC_DECIMALS] = None,
+    cpc_decimals: Annotated[int | None, options.CPC_DECIMALS] = None,
     budgets: Annotated[
         str | None,
         option("--budgets", "FILE", "Advertisers' daily budgets. The log needs a time column."),

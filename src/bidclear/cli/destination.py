@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from bidclear.cli.terminal import echo, notice
 from bidclear.errors import InputError
-from bidclear.files.formats.json_text import dump_json
+from bidclear.files.formats.json_text import VERSION, dump_json
 from bidclear.files.writing.targets import check_target, replacing, write_text
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ class Destination:
         self,
         *,
         text: Callable[[], str],
-        document: Callable[[], object],
+        document: Callable[[], Mapping[str, object]],
         frame: Callable[[], "pl.DataFrame"],
         sheets: Callable[[], Mapping[str, "pl.DataFrame"]] | None = None,
     ) -> None:
@@ -54,19 +54,21 @@ class Destination:
             if self.form == "table":
                 echo(text())
             else:
-                print_data(
-                    dump_json(document()) + "\n" if self.form == "json" else csv_text(frame())
-                )
+                print_data(as_json(document()) if self.form == "json" else csv_text(frame()))
             return
         if self.form in ("table", "json"):
-            content = text() if self.form == "table" else dump_json(document())
-            write_text(self.path, content + "\n")
+            write_text(self.path, text() + "\n" if self.form == "table" else as_json(document()))
         elif self.form == "xlsx" and sheets is not None:
             with replacing(self.path) as draft:
                 write_workbook({title: [cells] for title, cells in sheets().items()}, draft)
         else:
             write_table(frame(), self.path, form=self.form)
         notice(f"Wrote {self.path}.")
+
+
+def as_json(document: Mapping[str, object]) -> str:
+    """Every result begins with its format's version."""
+    return dump_json({"version": VERSION, **document}) + "\n"
 
 
 def print_data(content: str) -> None:

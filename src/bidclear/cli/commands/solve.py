@@ -13,7 +13,7 @@ from bidclear.cli.views.trace import trace_document, trace_text
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
 from bidclear.files.writing.targets import check_target, write_text
-from bidclear.outcome import Outcome, solve
+from bidclear.outcome import solve
 
 
 def command(
@@ -55,7 +55,12 @@ def command(
     with progress("Solving") as update:
         outcome = steps.outcome if steps else solve(market, ties=ties, progress=update)
     if report is not None:
-        _write_report(outcome, report, file)
+        from bidclear.report.outcome_page import outcome_page
+
+        with progress("Writing the report") as update:
+            name = "Standard input" if file == "-" else Path(file).name
+            write_text(Path(report), outcome_page(outcome, name, update))
+        notice(f"Wrote {report}.")
     destination.send(
         text=lambda: (trace_text(steps) if steps else "") + outcome_text(outcome),
         document=lambda: outcome_document(outcome) | (trace_document(steps) if steps else {}),
@@ -76,13 +81,3 @@ def _check_extras(traced: bool, report: str | None, destination: Destination, fi
             raise InputError(f"--report {report}: the page is HTML. End its name with .html.")
         if destination.path is not None and destination.path.resolve() == path.resolve():
             raise InputError(f"--report {report}: -o names the same file. Choose another name.")
-
-
-def _write_report(outcome: Outcome, report: str, file: str) -> None:
-    from bidclear.report.outcome_page import outcome_page
-
-    name = "Standard input" if file == "-" else Path(file).name
-    with progress("Writing the report") as update:
-        page = outcome_page(outcome, name, update)
-    write_text(Path(report), page)
-    notice(f"Wrote {report}.")

@@ -10,7 +10,6 @@ import polars as pl
 from bidclear.ads.result import AdOutcome, Sale
 from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
 from bidclear.cli.views.frames import Row, frame_of
-from bidclear.files.formats.json_text import VERSION
 from bidclear.files.options import listed
 from bidclear.model.figures import Figures, Show, in_full
 from bidclear.outcome import solve
@@ -57,7 +56,7 @@ class AdsView:
             | ({"ads": self._explanations(result)} if self._explained else {})
             for result in self._results
         ]
-        return {"version": VERSION} | (parts[0] if len(parts) == 1 else {"mechanisms": parts})
+        return parts[0] if len(parts) == 1 else {"mechanisms": parts}
 
     def frame(self) -> pl.DataFrame:
         """A row for each slot, or with explanations for each ad."""

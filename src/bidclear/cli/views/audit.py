@@ -8,7 +8,6 @@ from bidclear.analysis.audit.general_position import position_text
 from bidclear.analysis.audit.incentives import Audit, misreport_text, summary_of
 from bidclear.cli.terminal import rounded_text, wrapped
 from bidclear.cli.views.frames import frame_of
-from bidclear.files.formats.json_text import VERSION
 from bidclear.market import Market, ticks_of
 from bidclear.model.figures import Show
 
@@ -32,7 +31,6 @@ def audit_text(audit: Audit, market: Market, ties: str) -> str:
 def audit_document(audit: Audit, market: Market, ties: str) -> dict[str, object]:
     gains = zip(market.bidders, audit.exact_gains, strict=True)
     return {
-        "version": VERSION,
         "ties": ties,
         "lower_bound": audit.lower_bound,
         "bidders": [{"bidder": bidder, "gain": gain} for bidder, gain in gains],

@@ -11,7 +11,6 @@ from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.cli.terminal import noting_rounding, wrapped
 from bidclear.cli.views.frames import frame_of
-from bidclear.files.formats.json_text import VERSION
 from bidclear.model.amounts import show
 from bidclear.model.figures import Figures, Show
 from bidclear.model.solution import Progress, reporting
@@ -79,7 +78,6 @@ class ExplanationView:
 
     def document(self) -> dict[str, object]:
         return {
-            "version": VERSION,
             "ties": self._ties,
             "items": [asdict(self._accounts.item(item)) for item in self._items],
             "bidders": [

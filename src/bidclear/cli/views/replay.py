@@ -6,11 +6,10 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from bidclear.cli.destination import Destination, print_data
+from bidclear.cli.destination import Destination, as_json, print_data
 from bidclear.cli.terminal import echo, notice, noting_rounding, table, wrapped
 from bidclear.core.constants import DIGITS
 from bidclear.errors import InputError
-from bidclear.files.formats.json_text import VERSION, dump_json
 from bidclear.files.writing.frames import csv_text, write_table
 from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs.result import Finished, Replay, Rows
@@ -57,7 +56,7 @@ class ReplayOutput:
         try:
             self._write(result, rows, source)
             if self._form == "json":
-                print_data(dump_json(_document(result)) + "\n")
+                print_data(as_json(_document(result)))
             elif prints_sales:
                 for number, part in enumerate(rows.sales_in_parts()):
                     print_data(csv_text(part, header=number == 0))
@@ -88,7 +87,7 @@ class ReplayOutput:
 
 
 def _document(result: Replay) -> dict[str, object]:
-    summary = {"version": VERSION} | {name: getattr(result, name) for name in _SUMMARY}
+    summary = {name: getattr(result, name) for name in _SUMMARY}
     summary |= {name: getattr(result, name).to_dicts() for name in ("comparison", "sweep", "spend")}
     if result.pacing is not None:
         summary |= {"pacing": result.pacing, "hindsight": result.hindsight}

@@ -4,7 +4,6 @@ import polars as pl
 
 from bidclear.cli.terminal import wrapped
 from bidclear.cli.views.frames import frame_of
-from bidclear.files.formats.json_text import VERSION
 from bidclear.model.wording import counted
 from bidclear.verification import Verdict
 
@@ -24,8 +23,7 @@ def verdict_text(verdict: Verdict, ties: str) -> str:
 
 
 def verdict_document(verdict: Verdict, ties: str) -> dict[str, object]:
-    violations = [vars(each) for each in verdict.violations]
-    return {"version": VERSION, "ties": ties, **vars(verdict), "violations": violations}
+    return {"ties": ties, **vars(verdict), "violations": [vars(x) for x in verdict.violations]}
 
 
 def verdict_frame(verdict: Verdict) -> pl.DataFrame:

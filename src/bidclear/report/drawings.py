@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import Names
-from bidclear.analysis.trace.recording import Moment, TraceStep, moment_of
+from bidclear.analysis.trace.recording import Moment
 from bidclear.model.curves import Curve
 from bidclear.model.figures import Show
 from bidclear.report.pages import render
@@ -21,7 +21,6 @@ _SPAN = 380  # pixels from bidders to items, on a screen that is wide enough for
 _LEAST_PITCH = 34  # room for a name above its amount, as on a phone
 _LABELLED_EDGES = 12  # with more, labels on the faint ones could not be told apart
 _DRAWN_BIDS = 400  # with more, bids that neither win nor hold a price up would hide the rest
-TABLED_PAIRS = 120  # of bidder and item; with more, a step has no table of utilities
 
 
 class _Node(NamedTuple):
@@ -77,7 +76,7 @@ def _curve_text(curve: Curve, tick: Fraction, show: Show) -> str:
     return "".join(f"; {part}" for part in parts)
 
 
-def _draw_step(moment: Moment) -> Markup:
+def draw_step(moment: Moment) -> Markup:
     """The first-choice graph, prices and matching after a step, with its tree lit."""
     market = moment.market
     names, (n, k), matching = Names(market), market.shape, set(moment.step.matching.items())
@@ -140,27 +139,7 @@ def _free_spot(
     return None
 
 
-class ShownStep(NamedTuple):
-    kind: str
-    delta: str
-    message: str
-    drawing: Markup
-    utilities: Markup | None
-
-
-def shown_step(step: TraceStep, show: Show) -> ShownStep:
-    moment = moment_of(step, show)
-    n, k = moment.market.shape
-    return ShownStep(
-        kind=step.kind,
-        delta=moment.delta_text(),
-        message=moment.message(),
-        drawing=_draw_step(moment),
-        utilities=_utilities(moment) if n * k <= TABLED_PAIRS else None,
-    )
-
-
-def _utilities(moment: Moment) -> Markup:
+def utilities_table(moment: Moment) -> Markup:
     """What each item, and going without, would leave each bidder after the step."""
     market = moment.market
     n, k = market.shape

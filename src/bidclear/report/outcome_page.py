@@ -13,19 +13,20 @@ from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.thresholds import Threshold
-from bidclear.analysis.trace.recording import TraceStep, trace
+from bidclear.analysis.trace.recording import Moment, moment_of, trace
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
 from bidclear.model.figures import Figures, Show
 from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
-from bidclear.report.drawings import TABLED_PAIRS, draw_outcome, shown_step
+from bidclear.report.drawings import draw_outcome, draw_step, utilities_table
 from bidclear.report.pages import render
 
 _ROWS = 100  # of each table
 _DRAWN_BIDDERS, _DRAWN_ITEMS = 40, 12
 _STEPS = 200
+_TABLED_PAIRS = 120  # of bidder and item; with more, a step has no table of utilities
 _BARS = 12
 _CURVE_POINTS = 1_000
 _THRESHOLD_ITEMS = 12  # with more items, only the nearest bids get thresholds
@@ -48,12 +49,10 @@ def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) 
     if large := n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
         drawn_bidders = _involved(at, drawn_items, _DRAWN_BIDDERS)
 
-    solves = _solves_allowed(outcome)
+    solves, show = _solves_allowed(outcome), Figures()
     audit = _audit(outcome, solves, progress)
-    missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome)
+    missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome, show)
     lies = sorted(audit.misreports, key=lambda lie: -lie.gain)[:_ROWS]
-
-    show = Figures()
 
     def bidder_row(bidder: int) -> tuple[BidderAccount, list[Threshold]]:
         thresholds = [accounts.thresholds.of(bidder, j, show) for j in missed.get(bidder, [])]
@@ -82,10 +81,12 @@ def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) 
             lies=[(lie, misreport_text(lie, show)) for lie in lies],
             position=position_text(audit.general_position),
             unaudited=audit.exact_gains.count(None),
-            steps=None if steps is None else [shown_step(step, show) for step in steps],
+            steps=steps,
+            draw_step=draw_step,
+            utilities_table=utilities_table,
             has_curves=at.market.curves is not None,
             step_limits=(_DRAWN_BIDDERS, _DRAWN_ITEMS, _STEPS),
-            tabled_pairs=TABLED_PAIRS,
+            tabled_pairs=_TABLED_PAIRS,
         )
 
     draft = write()  # only now is it known whether the page rounds, and which amounts look alike
@@ -175,10 +176,10 @@ def _charts(
     return charts
 
 
-def _steps(outcome: Outcome) -> tuple[TraceStep, ...] | None:
+def _steps(outcome: Outcome, show: Show) -> list[Moment] | None:
     """The method's steps, or None if there would be too many, or with slopes or kinks."""
     n, k = outcome.market.shape
     if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS or ticks_of(outcome.market).curves is not None:
         return None
     steps = trace(outcome.market, ties=outcome.ties).steps
-    return steps if len(steps) <= _STEPS else None
+    return [moment_of(step, show) for step in steps] if len(steps) <= _STEPS else None

@@ -100,7 +100,7 @@ def _labels(argument: str, given: ArrayLike, dimensions: tuple[int, ...], shapes
     return cells.labels[-1] or range(cells.array.shape[-1])
 
 
-def plain(name: Hashable) -> Hashable:
+def as_python(name: Hashable) -> Hashable:
     """A NumPy scalar as Python's own."""
     return name.item() if isinstance(name, np.generic) else name
 
@@ -116,7 +116,7 @@ def _per_ad(argument: str, given: ArrayLike, pairs: Pairs) -> list[Any]:
         raise InputError(
             f"{argument} has shape {cells.array.shape}, but there are {n} bids. Give one for each."
         )
-    return list(map(plain, cells.array.tolist()))
+    return list(map(as_python, cells.array.tolist()))
 
 
 def is_name(name: object) -> bool:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bidclear.ads.arguments import plain
+from bidclear.ads.arguments import as_python
 from bidclear.ads.clearing import clear_one
 from bidclear.ads.days import day_of, local_time, read_traffic, read_zone, step_of
 from bidclear.ads.lineup import as_entered, with_budgets
@@ -170,7 +170,7 @@ class Budgets:
                 "step": ledger.step,
                 "budgets": [
                     {
-                        "advertiser": plain(name),
+                        "advertiser": as_python(name),
                         "daily": str(self._daily[name]),
                         "multiplier": float(ledger.table[account, MULTIPLIER]),
                         "left_at_step_start": float(ledger.at_start[account]),
@@ -179,7 +179,11 @@ class Budgets:
                     for name, account in self._accounts.items()
                 ],
                 "spent": [
-                    {"day": day and day.isoformat(), "advertiser": plain(name), "amount": str(x)}
+                    {
+                        "day": day and day.isoformat(),
+                        "advertiser": as_python(name),
+                        "amount": str(x),
+                    }
                     for day, amounts in self._spent.items()
                     for name, x in amounts.items()
                 ],

@@ -8,7 +8,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from bidclear.ads.arguments import plain
+from bidclear.ads.arguments import as_python
 from bidclear.ads.exact import ExactAuction, read_clicks, read_own_steps
 from bidclear.ads.reasons import AdExplanation, explain_ad
 from bidclear.ads.trials import Trials
@@ -186,7 +186,7 @@ class AdOutcome:
         return range(self._lineup.k) if self._labels is None else self._labels.items
 
     def _advertiser(self, ad: int) -> Hashable:
-        return ad if self._lineup.advertisers is None else plain(self._lineup.advertisers[ad])
+        return ad if self._lineup.advertisers is None else as_python(self._lineup.advertisers[ad])
 
     def _cpc(self, slot: int) -> Fraction:
         """A filled slot's. The core leaves only CPCs whose floats give their steps back."""

@@ -77,6 +77,8 @@ def test_a_missing_core_warns_once_with_the_cure(checkout):
     assert (done.returncode, "Revenue: 9" in done.stdout) == (0, True)
     assert "Install a C compiler" in " ".join(done.stderr.split())
     assert "RuntimeWarning" not in done.stderr
+    done = run("-m", "bidclear", "--version", **environment)
+    assert (done.returncode, done.stdout.split()[-1], done.stderr[:5]) == (0, "none)", "Note:")
 
 
 def test_a_missing_width_leaves_a_narrower_one(checkout):

@@ -110,6 +110,13 @@ def test_names_that_share_a_hash_or_their_low_bytes_stay_apart():
     assert auction([3, 2], [1], advertisers=np.array(["a", "š"])).revenue == 2
 
 
+@pytest.mark.parametrize("n", [140, 1000])
+def test_many_numbered_advertisers_stay_apart(n):
+    for _ in range(50):
+        found = auction(np.linspace(5, 1, n), [1, 0.8, 0.6], advertisers=np.arange(n) + 1)
+        assert found.winners.tolist() == [0, 1, 2]
+
+
 def test_a_column_of_records():
     record = dataclasses.make_dataclass("Record", ["a", "b"], slots=True)
     records = [record(None, None), record(0.0, None)]

@@ -43,6 +43,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app(args=arguments, prog_name="bidclear")
 
 
+@guarded  # which shows a warning about the core as a notice
 def _print_version(wanted: bool) -> None:
     if wanted:
         typer.echo(f"bidclear {__version__} (core: {builds.load().name})")

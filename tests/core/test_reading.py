@@ -117,6 +117,18 @@ def test_many_numbered_advertisers_stay_apart(n):
         assert found.winners.tolist() == [0, 1, 2]
 
 
+def test_names_are_looked_up_as_in_a_dict():
+    assert core.look_up(["b", 1, (), "c"], {"b": 4, 1.0: 0, (): 2}).tolist() == [4, 0, 2, -1]
+
+
+def test_plain_names():
+    assert core.are_plain(["a", "Camp Corner", "a--b", "a/b", "~!"])
+    for odd in ("", " a", "a ", "--", "a/", "a\tb", "a\x7fb", "aéb", "a\u0120b", "😀"):
+        assert not core.are_plain(["a", odd, "b"])
+    with pytest.raises(TypeError):
+        core.are_plain(["a", 1])
+
+
 def test_a_column_of_records():
     record = dataclasses.make_dataclass("Record", ["a", "b"], slots=True)
     records = [record(None, None), record(0.0, None)]

@@ -4,14 +4,14 @@ The rule is a multiplicative form of dual descent: Balseiro, Lu and Mirrokni, "T
 Worlds: Dual Mirror Descent for Online Allocation Problems", arXiv:2011.10124.
 """
 
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from bidclear import core
 from bidclear.ads.days import Day, day_of
 from bidclear.core.constants import EXPECTED, LEDGER_COLUMNS, LEFT, MULTIPLIER
 from bidclear.core.records import Flags, Floats, Indices, Lineup, wide_ratio
@@ -45,11 +45,14 @@ def wide(amount: Fraction) -> tuple[float, float]:
     return wide_ratio(*amount.as_integer_ratio())
 
 
-def accounts_of(lineup: Lineup, accounts: Mapping[Any, int]) -> Indices:
+def accounts_of(lineup: Lineup, accounts: dict[Any, int]) -> Indices:
     """The account of each ad of one auction, or -1. Unnamed advertisers go by position."""
     names = range(lineup.starts[1]) if lineup.advertisers is None else lineup.advertisers
     names = names.tolist() if isinstance(names, np.ndarray) else names
-    return np.fromiter(map(accounts.get, names, itertools.repeat(-1)), np.int64, len(names))
+    if core.is_built():
+        found: Indices = core.look_up(names, accounts)
+        return found
+    return np.array([accounts.get(name, -1) for name in names], np.int64)
 
 
 class Ledger:

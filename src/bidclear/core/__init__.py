@@ -22,11 +22,12 @@ if TYPE_CHECKING:
         raise_contested,
         take_first_choices,
     )
-    from bidclear.core.names import first_of_equals
+    from bidclear.core.names import are_plain, first_of_equals, look_up
     from bidclear.core.rounding import round_market
 
 __all__ = [
     "Workspace",
+    "are_plain",
     "best_offers",
     "bid_for_items",
     "clear_auctions",
@@ -34,6 +35,7 @@ __all__ = [
     "column_of",
     "draw_shortlists",
     "first_of_equals",
+    "look_up",
     "lower_prices",
     "raise_contested",
     "read_goals",

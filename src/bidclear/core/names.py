@@ -1,9 +1,10 @@
-"""Tell which names are equal, from a 64-bit code for each."""
+"""Tell which names are equal, from a 64-bit code for each. Look them up, and screen them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import cython
-from cython import cast, cfunc, nogil
+from cython import bint, cast, cfunc, nogil
 
 from bidclear.core.records import Indices
 
@@ -62,3 +63,24 @@ def first_of_equals(codes: Indices, starts: Indices) -> tuple[Any, Int]:
     with nogil:
         distinct = find_firsts(code_row, start_row, groups, first_row, memory)
     return firsts, distinct
+
+
+def look_up(names: Sequence[Any], numbers: dict[Any, int]) -> Any:
+    """Each name's number, or -1."""
+    own = tuple(names)
+    found = new_array(len(own), cnp.NPY_INT64)
+    row = writable_ints(found, len(own))
+    for at, name in enumerate(own):
+        row[at] = numbers.get(name, -1)
+    return found
+
+
+def are_plain(names: list[str]) -> bool:
+    """Whether all are printable ASCII, with no space, dash or slash at either end."""
+    name: str
+    odd: bint = False
+    for name in names:
+        odd |= not name or name[0] in " -/" or name[-1] in " -/"
+        for letter in name:
+            odd |= not 32 <= ord(letter) < 127
+    return not odd

@@ -29,8 +29,9 @@ def read_auction(request: Auction) -> tuple[Arguments, list[str], Lineup | None]
         return Arguments((), click_rates=request.click_rates), [], None
     ads = core.column_of(request.ads, "ad") or []
     owners = core.column_of(request.ads, "advertiser") or []
-    check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
-    check_fits_a_path(owners, lambda at: f"ads[{at}].advertiser")
+    if not (core.are_plain(ads) and core.are_plain(owners)):
+        check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
+        check_fits_a_path(owners, lambda at: f"ads[{at}].advertiser")
     if len(set(ads)) < n:
         _refuse_repeat(ads)
     given = _arguments_of(request, owners)

@@ -79,10 +79,9 @@ class Tally:
         kinds = np.flatnonzero(is_used)
         sums = np.zeros((3, len(names) * kinds.size), np.int64)
         cells = owners * kinds.size + (is_used.cumsum() - 1)[decimals]
-        for row, parts in zip(
-            sums, (np.int64(1), digits >> _HALF_BITS, digits & 2**_HALF_BITS - 1), strict=True
-        ):
-            np.add.at(row, cells, parts)
+        np.add.at(sums[0], cells, 1)
+        np.add.at(sums[1], cells, digits >> _HALF_BITS)
+        np.add.at(sums[2], cells, digits & 2**_HALF_BITS - 1)
         found = np.flatnonzero(sums[0])
         owner, kind = np.divmod(found, max(kinds.size, 1))
         shifts = np.where(kinds > MOST_DECIMALS, kinds - is_used.size, kinds)

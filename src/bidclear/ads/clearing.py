@@ -91,9 +91,13 @@ def clear_some(
     in_chunks(clear, last - first, size, threads)
 
 
+def _is_beyond_core(lineup: Lineup) -> bool:
+    return lineup.is_extreme or not core.is_built()
+
+
 def suits_core(lineup: Lineup, rules: Rules) -> bool:
     """Under the paper's rule, the exact engine must first see whether all ads' floors agree."""
-    if lineup.is_extreme or not core.is_built():
+    if _is_beyond_core(lineup):
         return False
     if rules.priority:
         return True
@@ -104,7 +108,7 @@ def suits_core(lineup: Lineup, rules: Rules) -> bool:
 def contenders(lineup: Lineup, first: int, last: int) -> Indices:
     """The rows of these auctions on which their results can depend, in order."""
     # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
-    if lineup.is_extreme or not (0 < lineup.k <= PLACED_ITEMS and core.is_built()):
+    if not 0 < lineup.k <= PLACED_ITEMS or _is_beyond_core(lineup):
         return np.arange(lineup.starts[first], lineup.starts[last])
     rows: Indices = core.shortlist_rows(lineup, first, last, this_thread.stop)
     return rows
@@ -123,7 +127,7 @@ def _clear_chunk(
         if lineup.limits.accounts.size:
             enter_budgets(lineup, auction, rows)
         exact = _exact(lineup, auction, rows, rules)
-        if exact.has_floors_raised or lineup.is_extreme or not core.is_built():
+        if exact.has_floors_raised or _is_beyond_core(lineup):
             _bill(exact, auction, rules, lineup, charges, spends)
         else:
             _run_core(lineup, rules, charges, auction, auction + 1, spends)

@@ -13,8 +13,9 @@ import numpy as np
 from bidclear.ads import mechanisms
 from bidclear.ads.lineup import Ratio, cells_of, entered_ratios, ratios_at
 from bidclear.ads.mechanisms import Entries
+from bidclear.ads.pacing import wide
 from bidclear.core import constants as c
-from bidclear.core.records import NO_LIMITS, Flags, Lineup, wide_ratio
+from bidclear.core.records import NO_LIMITS, Flags, Lineup
 from bidclear.market import Market, market_of
 from bidclear.model import arguments as terms
 from bidclear.model.amounts import (
@@ -125,7 +126,7 @@ def record_cost(account: Floats, cost: Fraction, spends: bool) -> None:
     """Add a winner's expected cost to their row of a ledger. If `spends`, charge it too."""
     account[c.EXPECTED] += to_float(cost)
     if spends:
-        account[c.LEFT : c.LEFT + 2] = wide_ratio(*(_left_in(account) - cost).as_integer_ratio())
+        account[c.LEFT : c.LEFT + 2] = wide(_left_in(account) - cost)
 
 
 def _left_in(account: Floats) -> Fraction:

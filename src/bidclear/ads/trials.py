@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from bidclear.ads.clearing import FloorsDifferError, clear_one, contenders
-from bidclear.ads.exact import read_clicks, read_own_steps, read_steps, read_whole
+from bidclear.ads.exact import Steps, read_clicks, read_own_steps, read_steps, read_whole
 from bidclear.ads.lineup import Stated, build_lineup, cells_of
 from bidclear.core.constants import BIDS, CAPS, EXTREME, QUALITY, RATES, RESERVES
 from bidclear.core.records import Form, Lineup, Rules
@@ -51,14 +51,7 @@ class Trials:
         rivalry = max(ad.bid * max(its, default=0) for ad, its in zip(ads, clicks, strict=True))
         worst = min(filter(None, clicks[at]), default=1)
         self._enough = 2 * rivalry // worst + own.stated_floor + max(floors, default=0) + 2
-        # As a rule, the bid to beat is the k-th highest offer of the rivals, for the same slot.
-        last = clicks[at].index(worst) if floors else 0
-        offers = [
-            min(ad.bid, ad.cap or ad.bid) * its[last] // worst
-            for ad, its in zip(ads, clicks, strict=True)
-            if floors and ad is not ads[at]
-        ]
-        self._likely = [*sorted(offers, reverse=True), *[0] * lineup.k, 0][lineup.k - 1]
+        self._likely = _bid_to_beat(ads, clicks, at, clicks[at].index(worst)) if floors else 0
 
         # In steps, a bid no longer shows that it equalled its floor, so the floors must.
         least = [
@@ -135,6 +128,17 @@ class _InSteps:
         return Numbers(
             np.where(self._floats[indices] < math.inf, 0, math.inf), units, self._per_unit
         )
+
+
+def _bid_to_beat(ads: Sequence[Steps], clicks: list[list[int]], at: int, slot: int) -> int:
+    """As a rule, ad `at` is shown once it beats the k-th highest rival offer for its worst slot."""
+    k = len(clicks[at])
+    offers = [
+        min(ad.bid, ad.cap or ad.bid) * clicks[rival][slot]
+        for rival, ad in enumerate(ads)
+        if rival != at
+    ]
+    return sorted(offers)[-k] // clicks[at][slot] if len(offers) >= k else 0
 
 
 def _taken(lineup: Lineup, term: int, rows: Indices) -> Stated:

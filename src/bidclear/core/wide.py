@@ -52,11 +52,19 @@ def decade_of(number: float) -> Int:
 @cfunc
 @nogil
 @exceptval(check=False)
+def _joined(high: float, low: float) -> Wide:
+    """The wide sum of a float and a much smaller one."""
+    total = high + low
+    return total, low - (total - high)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
 def times(a: Wide, b: Wide) -> Wide:
     high = a[0] * b[0]
     low = fma(a[0], b[0], -high) + (a[0] * b[1] + a[1] * b[0])
-    total = high + low
-    return total, low - (total - high)
+    return _joined(high, low)
 
 
 @cfunc
@@ -65,8 +73,7 @@ def times(a: Wide, b: Wide) -> Wide:
 def over(a: Wide, b: Wide) -> Wide:
     high = a[0] / b[0]
     low = (fma(-high, b[0], a[0]) + (a[1] - high * b[1])) / b[0]
-    total = high + low
-    return total, low - (total - high)
+    return _joined(high, low)
 
 
 @cfunc
@@ -77,8 +84,7 @@ def plus(a: Wide, b: Wide) -> Wide:
     high = a[0] + b[0]
     part = high - a[0]
     low = (a[0] - (high - part)) + (b[0] - part) + (a[1] + b[1])
-    total = high + low
-    return total, low - (total - high)
+    return _joined(high, low)
 
 
 @cfunc

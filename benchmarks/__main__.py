@@ -41,6 +41,8 @@ GROUPS = {
         small_markets.analysis,
         first_calls.first_calls,
         logs.replay,
+        logs.replay_responding,
+        logs.replay_served,
         logs.replay_memory,
         logs.replay_with_budgets,
         pacing.pacing,

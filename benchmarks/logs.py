@@ -1,6 +1,7 @@
 """Replay a Parquet log of ad auctions, beside Polars queries for plain GSP."""
 
 import functools
+import json
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 
 import bidclear
-from benchmarks.timing import Fact, Row, Work, agree, in_turn, peak_megabytes
+from benchmarks.timing import Fact, Row, Work, agree, in_turn, peak_megabytes, seconds
 
 RATES = [round(0.07 * slot**-0.7, 4) for slot in range(1, 6)]
 
@@ -55,6 +56,27 @@ def write_budgets(path: Path, log: Path) -> None:
     """Half of the advertisers have two fifths of what they would spend."""
     spend = bidclear.replay(log, click_rates=RATES).spend.gather_every(2)
     spend.select("bidder", budget=(0.4 * pl.col("spend")).round(2)).write_csv(path)
+
+
+def write_served_log(path: Path) -> None:
+    """50,000 auctions of 30 ads, as `bidclear serve` logs them."""
+    rng = np.random.default_rng(0)
+    with path.open("w") as file:
+        for auction in range(50_000):
+            ads = rng.choice(600, _BIDDERS, replace=False)
+            terms = {
+                "bids": rng.lognormal(0, 0.5, _BIDDERS).round(2).tolist(),
+                "quality": rng.beta(2, 50, _BIDDERS).tolist(),
+                "advertisers": [f"seller {ad // 3}" for ad in ads],
+                "min_cpc": 0.1, "click_rates": RATES, "cpc_decimals": 6,
+                "mechanism": "gsp", "ties": "priority",
+            }  # fmt: skip
+            line = {
+                "bidclear_log": 1, "auction": f"{auction:032x}", "time": _MIDNIGHT + auction,
+                "ads": [f"ad {ad}" for ad in ads], "terms": terms,
+                "multipliers": [1.0] * _BIDDERS, "budget_caps": [None] * _BIDDERS,
+            }  # fmt: skip
+            print(json.dumps(line, separators=(",", ":")), file=file)
 
 
 def _scored(path: Path) -> tuple[pl.LazyFrame, list[str]]:
@@ -116,6 +138,33 @@ def replay() -> Iterator[Row | Fact]:
         for as_served, terms in ((False, "caps"), (True, "caps, unrounded scores, floors")):
             write_log(path, 10, as_served=as_served)
             yield _beside_polars(f"replay 10 million bids on all cores, {terms}", path)
+
+
+def replay_responding() -> Iterator[Row | Fact]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log.parquet")
+        plain = functools.partial(bidclear.replay, path, click_rates=RATES)
+        for millions in (1, 10):
+            write_log(path, millions)
+            plain()
+            usual = in_turn({"plain": plain})["plain"]
+            for rule in ("equilibrium", "first-price"):
+                took = seconds(functools.partial(plain, bids_from="gsp", mechanism=rule))
+                work = f"replay {millions} million bids, responding from gsp to {rule}"
+                yield Row(work, took, "our replay with fixed bids", usual)
+
+
+def replay_served() -> Iterator[Row | Fact]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_served_log(path := Path(folder, "auctions-1.jsonl"))
+
+        def parse() -> None:
+            for line in path.read_bytes().splitlines():
+                json.loads(line)
+
+        times = in_turn({"parse": parse, "ours": lambda: bidclear.replay(path)})
+        work = "replay 50,000 served auctions of 30 ads"
+        yield Row(work, times["ours"], "json.loads of each line", times["parse"])
 
 
 def replay_memory() -> Iterator[Row | Fact]:

@@ -41,6 +41,9 @@ def _works(folder: Path, chosen: str) -> Iterator[tuple[str, Work]]:
             logs.write_budgets(budgets, log)
         work = functools.partial(bidclear.replay, log, click_rates=logs.RATES, budgets=budgets)
         yield name, work
+    if chosen in (name := "replay the service's log"):
+        logs.write_served_log(served := folder / "auctions-1.jsonl")
+        yield name, functools.partial(bidclear.replay, served)
 
 
 def _serve(chosen: str) -> None:

@@ -1,4 +1,4 @@
-"""Write a day of made-up ad auctions to day.csv, and the advertisers' budgets to budgets.csv."""
+"""Write a day of made-up GSP auctions to day.csv, and the advertisers' budgets to budgets.csv."""
 
 import datetime as dt
 
@@ -10,6 +10,8 @@ ADVERTISERS = [
     "Alpine Boots", "Trail Outlet", "Summit Gear", "Hike Direct", "Valley Sports", "Peak Supply",
     "Camp Corner", "Ridge Runner", "North Path", "Lakeside Kit", "Fell & Field", "Base Layer",
 ]  # fmt: skip
+# Under GSP, each earns most by bidding this share of their value, given the others' shares.
+SHARES = np.array([0.79, 0.77, 0.8, 0.8, 0.81, 0.82, 0.82, 0.83, 0.86, 0.87, 0.88, 0.9])
 BUDGETS = {"Alpine Boots": 120, "Trail Outlet": 90, "Summit Gear": 60, "Peak Supply": 45}
 
 rng = np.random.default_rng(1)
@@ -27,10 +29,10 @@ auctions = pl.DataFrame(
 )
 
 who = rng.random((AUCTIONS, len(ADVERTISERS))).argsort()[:, :ADS].ravel()
-usual_bids = np.linspace(2.0, 0.6, len(ADVERTISERS))
+values = np.linspace(2.0, 0.6, len(ADVERTISERS))[who] * rng.lognormal(0, 0.25, who.size)
 log = auctions[np.arange(AUCTIONS).repeat(ADS)].with_columns(
     advertiser=pl.Series(ADVERTISERS).gather(who),
-    bid=np.round(usual_bids[who] * rng.lognormal(0, 0.25, who.size), 2),
+    bid=np.round(values * SHARES[who], 2),
     quality=np.round(rng.beta(3, 60, who.size), 4),
 )
 log.write_csv("day.csv", datetime_format="%Y-%m-%d %H:%M:%S")

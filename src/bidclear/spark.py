@@ -39,6 +39,8 @@ def replay(
     cpc_decimals: int = 6,
     budgets: None = None,
     budget_column: None = None,
+    bids_from: None = None,
+    landscape: bool = False,
     multiplier_column: str | None = None,
     keep: str | Iterable[str] | None = None,
     skip_invalid: bool = False,
@@ -51,7 +53,7 @@ def replay(
 
     The rows are shuffled by auction, and each partition streams through the kernels as
     Arrow. bidclear must be installed on the workers. A bad auction fails the job, and is named,
-    unless `skip_invalid`. Budgets are refused.
+    unless `skip_invalid`. Budgets, `bids_from` and `landscape` are refused.
     Where amounts are text or a column states currencies, a first job looks over those columns.
     """
     if budgets is not None or budget_column is not None:
@@ -59,6 +61,13 @@ def replay(
             "Spark cannot replay budgets: they tie each auction to the ones before it, and Spark "
             "clears auctions apart. Use bidclear.replay, or work out multipliers elsewhere and "
             "name their column in multiplier_column."
+        )
+    if bids_from is not None or landscape:
+        raise InputError(
+            "Spark takes neither bids_from nor landscape: they weigh all of an advertiser's "
+            "auctions together, and Spark clears auctions apart. Run bidclear.replay on a sample "
+            "of whole auctions, join the factors in its `responses` to the frame, and name their "
+            "column in multiplier_column."
         )
     options = ReadOptions.from_keywords(columns, None, decimal, None, repeats, missing)
     request = Request(

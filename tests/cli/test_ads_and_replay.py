@@ -152,7 +152,7 @@ def test_the_replay_page(capsys, tmp_path):
     assert "Bids are held fixed" in html
     assert html.count("<svg") == 5
     assert "&lt;script&gt;" in html
-    assert "<script" not in html
+    assert html.count("<script") == 1  # the page's own
 
 
 def test_a_reserve_column_in_an_ads_file(capsys, tmp_path):

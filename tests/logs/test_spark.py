@@ -121,3 +121,5 @@ def test_multipliers_slots_kept_columns_and_invalid_auctions(spark):
     assert (bad.auction, "is negative" in bad.problem) == (4, True)
     with pytest.raises(bidclear.InputError, match="tie each auction to the ones before"):
         bidclear.spark.replay(frame, budgets={"ann": 1})
+    with pytest.raises(bidclear.InputError, match=r"auctions together.*multiplier_column"):
+        bidclear.spark.replay(frame, bids_from="gsp")

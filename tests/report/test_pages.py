@@ -8,6 +8,7 @@ from fractions import Fraction
 from html.parser import HTMLParser
 
 import numpy as np
+import polars as pl
 import pytest
 from support.false_reports import EXAMPLE_3, varied_market
 
@@ -15,6 +16,7 @@ import bidclear
 from bidclear.report import outcome_page as page_module
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.outcome_page import outcome_page
+from bidclear.report.replay_page import replay_page
 
 NAMES = {
     "bidders": ["<script>", "</script><script>document.title = 'run'</script>", "{{ 7 * 7 }}"],
@@ -189,7 +191,20 @@ def test_on_a_phone(browser):
             box = part.bounding_box()
             assert 0 <= box["x"] <= box["x"] + box["width"] <= 360
         assert tab.evaluate("document.documentElement.scrollWidth") == 360
-        rows = tab.locator("#bidders tbody tr:visible")
-        assert rows.count() == 12
-        tab.get_by_text("Show 8 more rows").click()
-        assert rows.count() == 20
+        assert tab.locator("#bidders tbody tr:visible").count() == 20
+
+
+@pytest.mark.slow
+def test_a_table_can_be_sorted_and_searched(browser):
+    log = {"auction": [*range(20)] * 2, "value": [*range(500, 1500, 50), *[2000] * 20]}
+    log["bidder"] = ["rival"] * 20 + [f"Café {at}" for at in range(20)]
+    result = bidclear.replay(pl.DataFrame(log), compare=True)
+    with browser.new_page() as tab:
+        tab.set_content(replay_page(result, "log"))
+        table = tab.locator("section", has_text="Who gains and who loses")
+        names = table.locator("tbody tr:visible td:first-child")
+        for title, first in (("Spend today", 19), ("Spend today", 0), ("Profit: first", 19)):
+            table.get_by_role("button", name=title).click()
+            assert names.first.inner_text() == f"Café {first}"
+        table.get_by_role("searchbox").fill("cafe 1")
+        assert names.count() == 11 and table.locator("output").inner_text() == "11 of 20"

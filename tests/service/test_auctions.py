@@ -249,6 +249,13 @@ def test_logs_that_are_zipped_cut_short_damaged_or_newer(tmp_path):
     for changed, message in (
         (text.replace(b"}\n", b"\n", 1), "line 1: this is not an auction"),
         (text.replace(b'"bids":[', b'"bids":[-1,', 1), "line 1: this is not an auction"),
+        (text.replace(b"[2.5,null]", b"[2.5,-1]"), "line 1: this is not an auction"),
+        (text.replace(b"[2.0,2.5,", b'[2.0,"2.5",'), "line 3: this is not an auction"),
+        (text.replace(b"[2.0,2.5,", b"[2.0,[2.5],"), "line 3: this is not an auction"),
+        (text.replace(b'["7","10",', b'["7",{},'), "line 2: this is not an auction"),
+        (text.replace(b'["7","10",', b'["7",null,'), "line 2: this is not an auction"),
+        (text.replace(b'["profit","position",', b'["profit","x",', 1), "line 3: this is not an"),
+        (text.replace(b"[0.04,0.0]", b"[0.04]", 1), "line 3: this is not an auction"),
         (text.replace(b'_log":1', b'_log":2'), "version 2, from a newer"),
     ):
         path.write_bytes(changed)

@@ -105,12 +105,18 @@ def suits_core(lineup: Lineup, rules: Rules) -> bool:
     return not (by_ad or lineup.floats[FLOORS].any())
 
 
-def contenders(lineup: Lineup, first: int, last: int) -> Indices:
-    """The rows of these auctions on which their results can depend, in order."""
+def contenders(lineup: Lineup, first: int, last: int, spare: int = 1, reach: float = 1) -> Indices:
+    """The rows of these auctions on which their results can depend, in order.
+
+    With 2 `spare`, they still suffice once any one advertiser has left. With none, they are only
+    those that could win, with up to `reach` times their offers.
+    """
     # Past 64 slots, how `solve` places indifferent winners depends on the losers too.
     if not 0 < lineup.k <= PLACED_ITEMS or _is_beyond_core(lineup):
         return np.arange(lineup.starts[first], lineup.starts[last])
-    rows: Indices = core.shortlist_rows(lineup, first, last, this_thread.stop)
+    rows: Indices = core.shortlist_rows(
+        lineup, first, last, lineup.k + spare, reach, this_thread.stop
+    )
     return rows
 
 

@@ -1,6 +1,7 @@
 """Build a `Lineup` from checked terms, and read its entries back exactly."""
 
 import math
+import sys
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidclear.core.constants import (
+    BIDS,
     CAPS,
     DIGITS,
     EXTREME,
@@ -102,6 +104,42 @@ def with_budgets(lineup: Lineup, accounts: Indices, ledger: Floats) -> Lineup:
 def as_entered(lineup: Lineup) -> Lineup:
     """The lineup with the bids and caps that its budgets gave it, and free of the ledger."""
     return lineup._replace(limits=NO_LIMITS._replace(entered=lineup.limits.entered))
+
+
+def free_of_limits(lineup: Lineup) -> Lineup:
+    """A lineup that has been cleared, with the bids and caps that entered as its own."""
+    if not (entered := lineup.limits.entered).size:
+        return lineup
+    floats, forms = [*entered[:2], *lineup.floats[2:]], [Form(), Form(), *lineup.forms[2:]]
+    return lineup._replace(floats=floats, forms=forms, limits=NO_LIMITS)
+
+
+def with_bids(lineup: Lineup, factors: Floats) -> Lineup:
+    """Each row's bid times its factor, as a float."""
+    with np.errstate(over="ignore"):
+        bids = np.minimum(lineup.floats[BIDS] * factors, sys.float_info.max)
+    return lineup._replace(floats=[bids, *lineup.floats[1:]], forms=[Form(), *lineup.forms[1:]])
+
+
+def take(lineup: Lineup, rows: Indices, auctions: Indices, starts: Indices) -> Lineup:
+    """New auctions, each of some rows of one of `auctions`. Their own terms become floats."""
+    count, terms = lineup.floats[BIDS].size, []
+    for at, (floats, form) in enumerate(zip(lineup.floats, lineup.forms, strict=True)):
+        width = lineup.k if at >= RATES else 1
+        if form.per_auction or floats.size == count * width:
+            floats = floats.reshape(-1, width)[auctions if form.per_auction else rows].ravel()
+            form = Form(per_auction=form.per_auction)
+        terms.append(Stated(floats, form))
+    owners, positions, eligible = lineup.owners, lineup.positions, lineup.eligible
+    return build_lineup(
+        starts,
+        lineup.k,
+        lineup.cpc_decimals,
+        terms,
+        owners=owners[rows] if owners.size else owners,
+        positions=positions[rows] if positions.size > 1 else positions,
+        eligible=eligible.reshape(-1, lineup.k)[rows].ravel() if eligible.size else eligible,
+    )
 
 
 def cells_of(lineup: Lineup, term: int, auction: int, rows: Indices) -> Indices:

@@ -4,6 +4,9 @@ Batches of rows (`reading`) become blocks of whole auctions (`grouping`, `checki
 markets is padded into stacks for `solve_batch` (`market_logs`, `stacks`, `long_amounts`), and one
 of ads goes to the ad kernel (`ad_logs`). Then the sales are added up (`totals`). The
 log of `bidclear serve` has its own first and middle step (`served_reading`, `served_logs`).
+
+Where bidders respond, a `forecast` comes first: on a sample (`sampling`), it tries other bids
+(`landscapes`), infers values and lets bidders settle (`responses`).
 """
 
 from __future__ import annotations
@@ -24,6 +27,8 @@ def replay(
     click_rate_columns: Iterable[str] | None = None,
     mechanism: str | None = None,
     ties: str | None = None,
+    bids_from: str | None = None,
+    landscape: bool = False,
     compare: bool = False,
     reserve_sweep: ArrayLike = None,
     cpc_decimals: int | None = None,
@@ -45,7 +50,7 @@ def replay(
     repeats: str | None = None,
     missing: str | Iterable[str] | None = None,
 ) -> Replay:
-    """Clear every auction of a log, with the bids held fixed.
+    """Clear every auction of a log. Bids are held fixed, unless `bids_from` lets bidders respond.
 
     The log has a row for each bid, in any order, and an `auction` column beside a market's
     columns or an ad auction's. Priority comes from a `priority` column, then from the bidder's
@@ -60,6 +65,10 @@ def replay(
             rate for each slot, from the top down. Either can be a dict keyed by slot name.
         mechanism: "equilibrium", the default, "gsp", "vcg" or "first-price".
         ties: The default is "envy-free" for markets and "priority" for ads.
+        bids_from: For an ad log, the mechanism under which its bids were placed, or "served" for
+            each auction's own in the service's log. Values are then inferred from the bids, and
+            all figures are for the bids at which advertisers settle under each rule and reserve.
+        landscape: For an ad log, fill `landscape` with what other bids would bring each advertiser.
         compare: Fill `comparison` with every mechanism and tie rule that the log allows.
         reserve_sweep: Reserves to try in place of the log's own, for `sweep`. For ads, each is
             a floor per click.
@@ -87,6 +96,8 @@ def replay(
         click_rate_columns=click_rate_columns,
         mechanism=mechanism,
         ties=ties,
+        bids_from=bids_from,
+        landscape=landscape,
         compare=compare,
         reserve_sweep=reserve_sweep,
         cpc_decimals=cpc_decimals,

@@ -5,6 +5,7 @@ lie, and only those are put in order of priority and cleared.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -12,8 +13,16 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.arguments import USUAL_DECIMALS
-from bidclear.ads.clearing import clear_some, contenders, no_charges, rules_of
-from bidclear.ads.lineup import DEFAULTS, Stated, build_lineup, stated, with_budgets
+from bidclear.ads.clearing import contenders, rules_of
+from bidclear.ads.lineup import (
+    DEFAULTS,
+    Stated,
+    build_lineup,
+    free_of_limits,
+    stated,
+    with_bids,
+    with_budgets,
+)
 from bidclear.core.constants import (
     CLICKS,
     COST,
@@ -26,16 +35,28 @@ from bidclear.core.constants import (
     RESERVES,
     VALUE,
 )
-from bidclear.core.records import ALL_ELIGIBLE, MISSING, NO_INDICES, PROFIT_ONLY, Charges, Lineup
+from bidclear.core.records import (
+    ALL_ELIGIBLE,
+    MISSING,
+    NO_INDICES,
+    PROFIT_ONLY,
+    Charges,
+    Flags,
+    Lineup,
+)
 from bidclear.files.layouts.ad_columns import eligibility, rate_columns
-from bidclear.logs.amounts import floats, stated_column
+from bidclear.logs.amounts import floats, rough_floats, stated_column
+from bidclear.logs.landscapes import Entered, Landscapes
 from bidclear.logs.names import in_order, ranks_of
 from bidclear.logs.request import GROUP, TIME, kept_columns
-from bidclear.logs.spending import Accounts, Run, Spending, in_zone
+from bidclear.logs.runs import Run, clear_runs
+from bidclear.logs.spending import Accounts, Spending, in_zone
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared, significant
-from bidclear.model.amounts import Indices, Numbers
+from bidclear.model.amounts import Floats, Indices, Numbers
+
+PLACE = "place of the advertiser"  # a column of the rows, where bidders respond
 
 _PER_AD = ("bid", "max_cpc", "min_cpc", "quality")  # a lineup's first terms
 
@@ -47,11 +68,19 @@ class Slots(NamedTuple):
     are_named: bool  # or else they count from 0
 
 
+class Bidding(NamedTuple):
+    """How advertisers bid, by their PLACE. A last entry serves any who have none."""
+
+    factors: Floats  # on their logged bids
+    values: Floats  # a click's, as a multiple of the logged bid
+
+
 class Contenders(NamedTuple):
-    """The rows that can matter, and their lineup, with advertisers in order of priority."""
+    """The rows that can matter, with advertisers in order of priority."""
 
     rows: pl.DataFrame
-    lineup: Lineup
+    starts: Indices
+    owners: Indices  # as in a lineup
     advertisers: pl.Series  # distinct
     ranks: Indices  # each row's place among those
 
@@ -75,23 +104,39 @@ class AdBlock:
         if "slots" in rows.columns:
             counts = rows["slots"][starts[:-1]].fill_null(len(slots.names))
             self._offered = counts.cast(pl.Int64).to_numpy()
-        self._times = auction_times(rows, starts) if turn else NO_INDICES
+        self._times = auction_times(rows, starts) if TIME in rows.columns else NO_INDICES
         self._rows = rows[[x for x in rows.columns if x not in ("auction", TIME, GROUP)]]
-        self._last: tuple[float | None, Contenders] | None = None
+        self._last: tuple[tuple[float | None, int], Contenders] | None = None
 
-    def clear(self, scenario: Scenario) -> Cleared:
-        if self._last is None or self._last[0] != scenario.reserve:
-            self._last = scenario.reserve, self._in_order(scenario)
-        lined_up, runs = self._last[1], self._runs(scenario)
-        if self._turn is None:
-            charges = no_charges(lined_up.lineup)
-            for run in runs:
-                clear_some(run.of(lined_up.lineup), run.rules, charges, run.first, run.last)
-            return self._cleared(lined_up, charges)
-        accounts = self._turn.accounts.of(lined_up.advertisers)[lined_up.ranks]
-        spending, block = self._turn.spending[scenario], self._turn.number
-        charges = spending.clear(block, lined_up.lineup, accounts, self._times, runs)
-        return self._cleared(lined_up, charges)
+    def clear(self, scenario: Scenario, bidding: Bidding | None, landscape: bool) -> Cleared:
+        if landscape:
+            entered, charges = self.entered(scenario, bidding, self._turn)
+            landscapes = Landscapes(entered, self.everyone.advertisers)
+            return self._cleared(self.everyone, charges, bidding)._replace(landscapes=landscapes)
+        lined_up = self._contenders(scenario, bidding)
+        _, charges = self._charged(lined_up, scenario, bidding, self._turn)
+        return self._cleared(lined_up, charges, bidding)
+
+    def entered(
+        self, scenario: Scenario, bidding: Bidding | None, turn: Turn | None
+    ) -> tuple[Entered, Charges]:
+        """Clear the rows of `everyone`."""
+        lineup, charges = self._charged(self.everyone, scenario, bidding, turn)
+        return Entered(free_of_limits(lineup), self._runs(scenario), self.everyone.ranks), charges
+
+    @cached_property
+    def everyone(self) -> Contenders:
+        return self._in_order(np.arange(self._rows.height))
+
+    def _charged(
+        self, lined_up: Contenders, scenario: Scenario, bidding: Bidding | None, turn: Turn | None
+    ) -> tuple[Lineup, Charges]:
+        rows, starts, owners, advertisers, ranks = lined_up
+        lineup, runs = self._lineup(rows, starts, owners, scenario, bidding), self._runs(scenario)
+        if turn is None:
+            return lineup, clear_runs(lineup, runs)
+        accounts = turn.accounts.of(advertisers)[ranks]
+        return turn.spending[scenario].clear(turn.number, lineup, accounts, self._times, runs)
 
     @property
     def _decimals(self) -> int:
@@ -101,12 +146,16 @@ class AdBlock:
         rules = rules_of(scenario.mechanism, scenario.ties)
         return [Run(0, self._offered.size, rules, self._decimals)]
 
-    def _cleared(self, lined_up: Contenders, charges: Charges) -> Cleared:
-        rows, lineup, advertisers, ranks = lined_up
+    def _cleared(self, lined_up: Contenders, charges: Charges, bidding: Bidding | None) -> Cleared:
+        rows, starts, _, advertisers, ranks = lined_up
         is_sold = charges.winners >= 0
-        auctions, slots = np.nonzero(is_sold.reshape(self._offered.size, lineup.k))
-        ads = lineup.starts[auctions] + charges.winners[is_sold]
+        auctions, slots = np.nonzero(is_sold.reshape(self._offered.size, len(self._slots.names)))
+        ads = starts[auctions] + charges.winners[is_sold]
         amounts, winners = charges.by_row(rows.height), ranks[ads]
+        values = amounts[VALUE][ads]
+        if bidding is not None:
+            worth = rough_floats(rows["bid"][ads], 0.0) * _of_rows(bidding.values, rows)[ads]
+            values = worth * amounts[CLICKS][ads]
         sales = pl.DataFrame(
             {
                 "auction": self._auctions[auctions],
@@ -114,7 +163,7 @@ class AdBlock:
                 "bidder": advertisers[winners],
                 **({"ad": rows["ad"][ads]} if "ad" in rows.columns else {}),
                 "price": significant(amounts[COST][ads]),
-                "value": significant(amounts[VALUE][ads]),
+                "value": significant(values),
                 "cpc": amounts[CPC][ads],
                 "clicks": significant(amounts[CLICKS][ads]),
             }
@@ -129,16 +178,19 @@ class AdBlock:
             offered=self._offered,
         )
 
-    def _contenders(self, scenario: Scenario) -> Indices:
-        rows, owners = self._rows, NO_INDICES
+    def _contenders(self, scenario: Scenario, bidding: Bidding | None) -> Contenders:
         if self._turn is not None:  # who matters depends on the budgets at the time
-            return np.arange(rows.height)
-        if "ad" in rows.columns:  # a chance match of two names' hashes only keeps more rows
-            owners = (rows["advertiser"].hash().to_numpy() >> 1).astype(np.int64)
-        return contenders(self._lineup(rows, self._starts, owners, scenario), 0, self._offered.size)
+            return self.everyone
+        key, rows, owners = (scenario.reserve, id(bidding)), self._rows, NO_INDICES
+        if self._last is None or self._last[0] != key:
+            if "ad" in rows.columns:  # a chance match of two names' hashes only keeps more rows
+                owners = (rows["advertiser"].hash().to_numpy() >> 1).astype(np.int64)
+            lineup = self._lineup(rows, self._starts, owners, scenario, bidding)
+            self._last = key, self._in_order(contenders(lineup, 0, self._offered.size))
+        return self._last[1]
 
-    def _in_order(self, scenario: Scenario) -> Contenders:
-        rows, kept = self._rows, self._contenders(scenario)
+    def _in_order(self, kept: Indices) -> Contenders:
+        rows = self._rows
         starts = np.searchsorted(kept, self._starts)
         if "ad" in rows.columns:  # of an advertiser's equal ads, the first by name enters
             auctions = np.repeat(np.arange(starts.size - 1), np.diff(starts))
@@ -154,7 +206,7 @@ class AdBlock:
         owners = ranks
         if "priority" in rows.columns:
             owners = ranks_of(rows["priority"]) * len(advertisers) + ranks
-        return Contenders(rows, self._lineup(rows, starts, owners, scenario), advertisers, ranks)
+        return Contenders(rows, starts, owners, advertisers, ranks)
 
     def _per_slot(self, rows: pl.DataFrame, starts: Indices) -> dict[int, Stated]:
         """The rates, and the reserves if there are any."""
@@ -166,7 +218,12 @@ class AdBlock:
         return terms
 
     def _lineup(
-        self, rows: pl.DataFrame, starts: Indices, owners: Indices, scenario: Scenario
+        self,
+        rows: pl.DataFrame,
+        starts: Indices,
+        owners: Indices,
+        scenario: Scenario,
+        bidding: Bidding | None,
     ) -> Lineup:
         names = self._slots.names
         k, terms = len(names), list(DEFAULTS)
@@ -177,9 +234,7 @@ class AdBlock:
             terms[FLOORS] = stated(Numbers(np.array([scenario.reserve])))
         for at, term in self._per_slot(rows, starts).items():
             terms[at] = term
-        positions, eligible = PROFIT_ONLY, eligibility(rows, names)
-        if "goal" in rows.columns and rows.height:
-            positions = (rows["goal"] == "position").fill_null(False).to_numpy()
+        eligible = eligibility(rows, names)
         if "slots" in rows.columns:
             exists = np.arange(k) < np.repeat(self._offered, np.diff(starts))[:, None]
             eligible = exists if eligible is None else eligible & exists
@@ -189,11 +244,24 @@ class AdBlock:
             self._decimals,
             terms,
             owners=owners,
-            positions=positions,
+            positions=by_position(rows),
             eligible=ALL_ELIGIBLE if eligible is None else eligible.ravel(),
         )
+        if bidding is not None and (bidding.factors != 1).any():
+            lineup = with_bids(lineup, _of_rows(bidding.factors, rows))
         if "multiplier" not in rows.columns:
             return lineup
         ledger = np.zeros((rows.height, LEDGER_COLUMNS))  # each row is an account with no limit
         ledger[:, LEFT], ledger[:, MULTIPLIER] = np.inf, floats(rows["multiplier"], 1.0)
         return with_budgets(lineup, np.arange(rows.height), ledger)
+
+
+def by_position(rows: pl.DataFrame) -> Flags:
+    if "goal" in rows.columns and rows.height:
+        return (rows["goal"] == "position").fill_null(False).to_numpy()
+    return PROFIT_ONLY
+
+
+def _of_rows(multiples: Floats, rows: pl.DataFrame) -> Floats:
+    """Each row's advertiser's. An ad with a position goal keeps its bid, which is its value."""
+    return np.where(by_position(rows), 1.0, multiples[rows[PLACE].to_numpy()])

@@ -13,7 +13,7 @@ from bidclear.model.amounts import AnyArray, Floats, Indices, Numbers, read_numb
 
 def floats(column: pl.Series, empty: float) -> Floats:
     """The nearest floats to the printed digits."""
-    return _rough_floats(column.cast(pl.String) if column.dtype.is_decimal() else column, empty)
+    return rough_floats(column.cast(pl.String) if column.dtype.is_decimal() else column, empty)
 
 
 def exact_cells(column: pl.Series, empty: float) -> AnyArray:
@@ -45,7 +45,7 @@ def stated_column(
     columns: Sequence[pl.Series], missing: float, *, per_auction: bool = False
 ) -> Stated:
     """A lineup's term from its column, or from one for each slot. Empty cells are `missing`."""
-    rough = _by_row([_rough_floats(column, missing) for column in columns])
+    rough = _by_row([rough_floats(column, missing) for column in columns])
     if not any(column.dtype.is_integer() or column.dtype.is_decimal() for column in columns):
         return Stated(rough, Form(per_auction=per_auction))
     cells = _ExactColumns(columns, missing)
@@ -60,7 +60,7 @@ def stated_column(
     return Stated(rough, Form(finest, _by_row(low_bits).view(np.int64), cells, per_auction))
 
 
-def _rough_floats(column: pl.Series, missing: float) -> Floats:
+def rough_floats(column: pl.Series, missing: float) -> Floats:
     """A decimal's last bit may be off."""
     column = column.cast(pl.Float64)
     column = column.fill_null(missing) if column.has_nulls() else column

@@ -16,6 +16,8 @@ from bidclear.logs.names import first_of_equals
 from bidclear.logs.request import GROUP
 from bidclear.model.amounts import Indices
 
+SKIPPING = " Or set such auctions aside with --skip-invalid FILE (skip_invalid=True)."
+
 
 def settle(
     block: pl.DataFrame, starts: Indices, is_ads: bool, repeats: str | None, cure: str

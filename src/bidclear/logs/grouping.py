@@ -53,7 +53,7 @@ def as_they_come(batches: Iterable[pl.DataFrame], *, check: bool = True) -> Iter
                 batch, unfinished = batch.filter(~is_last), [batch.filter(is_last)]
             # A mixed column that is carried over would make every later batch mixed.
             unfinished = in_plain_types(unfinished[0], "auction")
-        batch, starts = _gathered(batch)
+        batch, starts = gathered(batch)
         if check:  # a chance match of hashes costs only the slower route
             fresh = np.sort(batch["auction"][starts[:-1]].hash().to_numpy())
             places = np.searchsorted(seen, fresh)
@@ -81,10 +81,10 @@ def regrouped(batches: Iterable[pl.DataFrame], scratch: Path) -> Iterator[pl.Dat
             pl.scan_parquet(path, glob=False).slice(at[first], at[last] - at[first]).collect()
             for path, at in spills
         )
-        yield from _blocks(*_gathered(concat(parts)))
+        yield from _blocks(*gathered(concat(parts)))
 
 
-def _gathered(frame: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
+def gathered(frame: pl.DataFrame) -> tuple[pl.DataFrame, Indices]:
     starts = auction_starts(frame)
     if frame["auction"][starts[:-1]].n_unique() < starts.size - 1:
         frame = frame.sort("auction", maintain_order=True)

@@ -4,17 +4,19 @@ Here and in the other steps for each block, `series[rows]` is far quicker than `
 """
 
 import itertools
+import zlib
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from bidclear import core
 from bidclear.model.amounts import Indices
 
 
-def first_of_equals(hashes: pl.Series, starts: Indices) -> tuple[Indices, int]:
-    """Each hash's first equal in its group, counted from the group's start; and how many differ."""
-    codes = hashes.to_numpy().view(np.int64)
+def first_of_equals(numbers: pl.Series | Indices, starts: Indices) -> tuple[Indices, int]:
+    """Each one's first equal in its group, counted from the group's start; and how many differ."""
+    codes = np.asarray(numbers).view(np.int64)
     if core.is_built():
         return core.first_of_equals(codes, starts)
     groups = np.repeat(np.arange(starts.size - 1), np.diff(starts))
@@ -51,3 +53,12 @@ def in_order(names: pl.Series) -> tuple[pl.Series, Indices]:
 
 def ranks_of(names: pl.Series) -> Indices:
     return in_order(names)[1]
+
+
+def checksums(names: pl.Series, mixer: int) -> NDArray[np.uint32]:
+    """A number for each name that is the same in every run and release.
+
+    The `mixer` scrambles it, since a checksum's bits follow the digits of numbered names.
+    """
+    texts = names.cast(pl.String).fill_null("").cast(pl.Binary)
+    return np.fromiter(map(zlib.crc32, texts), np.uint32) * np.uint32(mixer)

@@ -1,7 +1,6 @@
 """A replay's plan: which scenarios to clear. It is checked first, then run on each block."""
 
-import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,11 +17,11 @@ from bidclear.files.layouts.market_columns import NO_EFFECT, cost_terms
 from bidclear.files.options import notify
 from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
-from bidclear.logs.ad_logs import AdBlock, Slots, Turn
+from bidclear.logs.ad_logs import PLACE, AdBlock, Bidding, Slots, Turn
 from bidclear.logs.checking import settle
 from bidclear.logs.grouping import auction_starts
 from bidclear.logs.market_logs import MarketBlock
-from bidclear.logs.names import distinct_of
+from bidclear.logs.names import checksums, distinct_of
 from bidclear.logs.reading import Log
 from bidclear.logs.request import GROUP, Request
 from bidclear.logs.served_logs import AS_SERVED, ServedBlock
@@ -37,7 +36,15 @@ from bidclear.model.unpacking import ArrayLike, unpack
 from bidclear.solvers import TIES
 
 _SWEEP = RESERVES._replace(argument="reserve_sweep")
-_MIXER = 0x9E3779B1  # scrambles a checksum, whose bits follow the digits of numbered auctions
+_MIXER = 0x9E3779B1
+
+# A scenario's variants: the logged bids, and those that settle at the lowest and highest values.
+FIXED, LOW, HIGH = "fixed", "low", "high"
+AS_LOGGED = "as logged"  # the variant of `Plan.logged`, and its name in tables
+HELD_FIXED = (
+    "bids are held fixed, so a gain shown here can really be a loss, and the other way round. To "
+    "let bidders respond, name the rule that they bid under, as in --bids-from {rule} (bids_from=)."
+)
 
 
 class Plan(NamedTuple):
@@ -50,26 +57,54 @@ class Plan(NamedTuple):
     main: Scenario
     compared: tuple[Scenario, ...] = ()
     swept: tuple[Scenario, ...] = ()
+    # The rest are set where bidders respond.
+    logged: Scenario | None = None
+    advertisers: pl.Series | None = None  # in the order of a bidding's entries
+    biddings: Mapping[Scenario, Bidding] = {}
 
     @property
     def scenarios(self) -> list[Scenario]:
-        return list(dict.fromkeys([self.main, *self.compared, *self.swept]))
+        return list(dict.fromkeys([self.main, *self.by_bidder, *self.swept, *self.biddings]))
+
+    @property
+    def by_bidder(self) -> tuple[Scenario, ...]:
+        """The scenarios that are compared for each bidder."""
+        return (self.logged, *(self.compared or [self.main])) if self.logged else self.compared
+
+    def checked(self, block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, pl.DataFrame]:
+        """The valid auctions' rows, where each begins, and the rows of the invalid ones."""
+        starts, is_ads = auction_starts(block), self.slots is not None
+        rows, invalid = settle(block, starts, is_ads, self.repeats, self.repeats_cure)
+        return rows, starts if rows.height == block.height else auction_starts(rows), invalid
 
     def clear(
         self, block: pl.DataFrame, turn: Turn | None = None
     ) -> tuple[Iterable[Cleared], Breakdown, pl.DataFrame]:
         """A block's result under each of `scenarios`, and the rows of its invalid auctions."""
-        starts, is_ads = auction_starts(block), self.slots is not None
-        rows, invalid = settle(block, starts, is_ads, self.repeats, self.repeats_cure)
-        starts = starts if rows.height == block.height else auction_starts(rows)
-        auctions: AdBlock | MarketBlock
+        rows, starts, invalid = self.checked(block)
+        results: Iterable[Cleared]
         if self.slots is None:
-            auctions = MarketBlock(rows, starts)
-        elif self.is_served:
-            auctions = ServedBlock(rows, starts, self.slots.cpc_decimals, turn)
+            results = map(MarketBlock(rows, starts).clear, self.scenarios)
         else:
-            auctions = AdBlock(rows, starts, self.slots, turn)
-        return map(auctions.clear, self.scenarios), self._break_down(rows, starts), invalid
+            ads, drawn = self.ad_block(rows, starts, turn), self.request.landscape and self.main
+            results = (ads.clear(x, self.biddings.get(x), x == drawn) for x in self.scenarios)
+        return results, self._break_down(rows, starts), invalid
+
+    def ad_block(self, rows: pl.DataFrame, starts: Indices, turn: Turn | None) -> AdBlock:
+        assert self.slots is not None
+        if self.advertisers is not None:
+            names, positions = distinct_of(rows["advertiser"])
+            rows = rows.hstack([pl.Series(PLACE, self.places(names)[positions])])
+        if self.is_served:
+            return ServedBlock(rows, starts, self.slots.cpc_decimals, turn)
+        return AdBlock(rows, starts, self.slots, turn)
+
+    def places(self, names: pl.Series) -> Indices:
+        """Among `advertisers`; -1 for one that a growing log has gained since."""
+        assert self.advertisers is not None
+        known = self.advertisers.to_frame("name").with_row_index()
+        found = names.to_frame("name").join(known, "name", "left", maintain_order="left")
+        return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()
 
     def _break_down(self, rows: pl.DataFrame, starts: Indices) -> Breakdown:
         firsts = starts[:-1]
@@ -80,10 +115,8 @@ class Plan(NamedTuple):
             groups = distinct_of(rows[GROUP].gather(firsts))
         else:
             groups = pl.Series([0]), np.zeros(firsts.size, np.int64)
-        # By the name alone, so that an auction is in the same half in every run and release.
-        names = rows["auction"].gather(firsts).cast(pl.String).cast(pl.Binary) if self.swept else ()
-        sums = np.fromiter(map(zlib.crc32, names), np.uint32)
-        return Breakdown(*groups, sums * np.uint32(_MIXER) >= 2**31)
+        names = rows["auction"].gather(firsts if self.swept else firsts[:0])
+        return Breakdown(*groups, checksums(names, _MIXER) >= 2**31)
 
 
 def read_slots(request: Request) -> Slots:
@@ -142,7 +175,20 @@ def make_plan(log: Log | ServedLog, slots: Slots, repeats: str | None) -> Plan:
         rules += [(other, "priority") for other in MECHANISMS[1:] if not extras]
         compared += [Scenario(*rule, pacing=pacing) for rule in rules]
         compared += [main._replace(pacing=x) for x in PACINGS if pacing not in (None, x)]
+    logged = None
+    if request.bids_from is not None:
+        logged = Scenario(request.bids_from, "priority", pacing=pacing, variant=AS_LOGGED)
+    elif log.is_ads and (compared or reserves):
+        notify(log.name, HELD_FIXED.format(rule="served" if is_served else "gsp"))
+    if logged and request.bids_from == "served":
+        if not is_served:
+            raise InputError(
+                f"{log.name}: only a log of `bidclear serve` states each auction's rule. Name the "
+                f"one that these bids were placed under: {', '.join(MECHANISMS)}."
+            )
+        logged = logged._replace(mechanism=AS_SERVED, ties=AS_SERVED)
     return Plan(
+        logged=logged,
         slots=slots if log.is_ads else None,
         repeats=repeats,
         repeats_cure=_repeats_cure(log),

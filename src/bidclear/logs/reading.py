@@ -120,8 +120,8 @@ class Log:
         self._parts = parts
         source = self._open(0)
         self.is_ads = request.has_rates or has_ad_columns(source.header, options)
-        if not self.is_ads and (request.has_budgets or request.multiplier_column is not None):
-            _refuse_items(source)
+        if not self.is_ads and request.for_ads:
+            _refuse_items(source, request.for_ads)
             self.is_ads = True
         self._schema: Sequence[Column] = MARKET_LOG
         if self.is_ads:
@@ -232,11 +232,11 @@ class Log:
         return frame
 
 
-def _refuse_items(source: Source) -> None:
+def _refuse_items(source: Source, asked: str) -> None:
     found = match_columns(source.header_place, source.header, [ITEM], {})
     if (at := found.get(ITEM.name)) is not None:
         raise InputError(
-            f"{source.name}: budgets and multipliers are for ad auctions, and "
+            f"{source.name}: {asked} are for ad auctions, and "
             f"{quoted(source.header[at])} makes this a log of markets. If it is one of ads, give "
             "the slots' click rates (--click-rates)."
         )

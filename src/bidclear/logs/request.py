@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from bidclear.ads.days import read_zone
+from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.ads.pacing import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.spelling import key
@@ -51,6 +52,8 @@ class Request(NamedTuple):
     threads: int | None = None
     progress: Progress | None = None
     keep_sales: bool = True
+    bids_from: str | None = None
+    landscape: bool = False
 
     @property
     def has_rates(self) -> bool:
@@ -61,12 +64,21 @@ class Request(NamedTuple):
         return self.budgets is not None or self.budget_column is not None
 
     @property
+    def for_ads(self) -> str | None:
+        """What is asked for that only ad auctions have, if anything."""
+        if self.has_budgets or self.multiplier_column is not None:
+            return "budgets and multipliers"
+        return "bids_from and landscape" if self.bids_from or self.landscape else None
+
+    @property
     def zone(self) -> ZoneInfo:
         return read_zone(self.timezone)
 
     def checked(self) -> "Request":
         """Refuse arguments that do not go together. In the result, `keep` can be read again."""
         check_choice("pacing", self.pacing, PACINGS)
+        if self.bids_from is not None:
+            check_choice("bids_from", self.bids_from, (*MECHANISMS, "served"))
         for name in ("budget_column", "multiplier_column", "by"):
             _check_header(name, getattr(self, name))
         if self.budgets is not None and self.budget_column is not None:

@@ -27,6 +27,15 @@ class Rows(NamedTuple):
         self.invalid.close()
 
 
+class Unsplit(NamedTuple):
+    """The frames that `by` splits, for the whole log, and which kind of log it is."""
+
+    comparison: pl.DataFrame
+    sweep: pl.DataFrame
+    best_reserves: pl.DataFrame
+    is_ads: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Replay:
     """The result of `replay`. Totals are the nearest floats to exact sums."""
@@ -51,7 +60,16 @@ class Replay:
     hindsight: bool = field(repr=False)  # whether the plan took its traffic from the log
     budgets: pl.DataFrame = field(repr=False)  # a row for each day and advertiser with a budget
     against_plan: pl.DataFrame = field(repr=False)  # their spend and plan, every five minutes
+    bids_from: str | None = field(repr=False)  # the next five are None without it
+    revenue_logged: float | None = field(repr=False)  # with the logged rule, floors and bids
+    revenue_fixed: float | None = field(repr=False)  # with the logged bids, as on the first days
+    revenue_low: float | None = field(repr=False)  # these two span what the log leaves open
+    revenue_high: float | None = field(repr=False)
+    settled: bool | None = field(repr=False)  # whether the bidders came to rest
+    responses: pl.DataFrame = field(repr=False)  # each advertiser's value and factor
+    landscape: pl.DataFrame = field(repr=False)  # a row for each advertiser and factor
     _rows: Rows = field(repr=False)
+    _unsplit: Unsplit = field(repr=False)
 
     @cached_property
     def sales(self) -> pl.DataFrame:
@@ -74,6 +92,10 @@ class Finished(NamedTuple):
     result: Replay
     rows: Rows
     capped: bool  # whether the log has caps
+
+
+def unsplit_of(result: Replay) -> Unsplit:
+    return result._unsplit  # noqa: SLF001
 
 
 def _by_auction(sales: pl.DataFrame) -> pl.DataFrame:

@@ -16,11 +16,12 @@ from bidclear.files.layouts.ad_columns import note_clicks
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.logs import checking, time_order
 from bidclear.logs.ad_logs import Turn
+from bidclear.logs.forecast import Forecast, forecast
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.reading import Log, MixedNamesError, expand, kept_part
 from bidclear.logs.request import Progress, Request
-from bidclear.logs.result import Finished, Replay, Rows
+from bidclear.logs.result import Finished, Replay, Rows, Unsplit
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import Accounts, BudgetPlan, Spending
 from bidclear.logs.spool import Spool, temporary_folder
@@ -34,7 +35,7 @@ _MOST_THREADS = 8  # by default; with more, the one reader cannot keep up, and m
 _SPARE_BLOCKS = 1  # to work on while the next batch is read
 _REPORT_SECONDS = 0.1
 _ALMOST = 0.99  # the most progress to report until the last result is in
-_CURE = " Or set such auctions aside with --skip-invalid FILE (skip_invalid=True)."
+_SETTLING = 0.7  # of the work, where bidders respond
 
 
 class Work:
@@ -89,6 +90,7 @@ class _Job(NamedTuple):
     plan: Plan
     budgets: BudgetPlan | None
     inputs: tuple[str | os.PathLike[str], ...]  # files that must not be written over
+    forecast: Forecast | None
 
 
 def run(given: object, options: ReadOptions, request: Request) -> Finished:
@@ -112,13 +114,19 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
             )
         tables = (request.budgets, request.traffic)
         inputs += tuple(each for each in tables if isinstance(each, str | os.PathLike))
-        return _in_passes(_Job(log, plan, plan_budgets(log, options), inputs), Path(scratch))
+        budgets, found = plan_budgets(log, options), None
+        if plan.logged is not None:
+            tell = request.progress or (lambda *_: None)
+            found = forecast(log, plan, budgets, lambda done, of: tell(_SETTLING * done / of, 1.0))
+        job = _Job(log, found.plan if found else plan, budgets, inputs, found)
+        return _in_passes(job, Path(scratch))
 
 
 def _in_passes(job: _Job, scratch: Path) -> Finished:
     """Take the log as it comes, and begin again if it turns out to need more."""
     log, progress, scenarios = job.log, job.plan.request.progress, len(job.plan.scenarios)
-    work, is_scattered, is_out_of_order = Work(progress, scenarios), False, False
+    work = Work(progress, scenarios, start=_SETTLING if job.forecast else 0.0)
+    is_scattered = is_out_of_order = False
 
     def batches() -> Iterator[pl.DataFrame]:
         for batch in log.batches():
@@ -164,7 +172,7 @@ def _clear(plan: Plan, block: pl.DataFrame, turn: Turn | None, work: Work) -> _P
         for scenario, cleared in zip(plan.scenarios, results, strict=True):
             if not totals:
                 sales = cleared.sales
-            per_bidder = compared if scenario in plan.compared else ("price",) * (not totals)
+            per_bidder = compared if scenario in plan.by_bidder else ("price",) * (not totals)
             totals.append(Totals(cleared, breakdown, per_bidder))
             work.cleared(block.height)
     finally:
@@ -209,7 +217,7 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
     try:
         for part in parts:
             if not request.skip_invalid:
-                checking.refuse(part.invalid, _CURE)
+                checking.refuse(part.invalid, checking.SKIPPING)
             skipped += part.invalid["auction"].n_unique()
             rows.invalid.append(checking.for_writing(part.invalid))
             rows.sales.append(part.sales if request.keep_sales else part.sales.clear())
@@ -233,7 +241,9 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
 def _result(
     job: _Job, totals: dict[Scenario, Totals], turn: Turn | None, skipped: int, rows: Rows
 ) -> Replay:
-    main, summary = job.plan.main, Summary(job.plan, totals)
+    main, found, landscapes = job.plan.main, job.forecast, totals[job.plan.main].landscapes
+    summary = Summary(job.plan, totals, found.unsettled if found else ())
+    whole = summary.unsplit()
     spend, budgets, against_plan = summary.spend(), pl.DataFrame(), pl.DataFrame()
     if turn is not None:
         budgets = turn.spending[main].by_advertiser(turn.accounts, spend.schema["bidder"])
@@ -243,7 +253,7 @@ def _result(
         ties=main.ties,
         skipped=skipped,
         rounded=totals[main].rounded,
-        **summary.overall(),
+        **whole.overall(),
         spend=spend,
         comparison=summary.comparison(),
         sweep=summary.sweep(),
@@ -254,5 +264,9 @@ def _result(
         hindsight=turn is not None and job.plan.request.traffic is None,
         budgets=budgets,
         against_plan=against_plan,
+        bids_from=job.plan.request.bids_from,
+        responses=found.bidders if found else pl.DataFrame(),
+        landscape=pl.DataFrame() if landscapes is None else landscapes.frame(),
         _rows=rows,
+        _unsplit=Unsplit(whole.comparison(), whole.sweep(), whole.best_reserves(), job.log.is_ads),
     )

@@ -8,10 +8,11 @@ import polars as pl
 from bidclear.ads.clearing import rules_of
 from bidclear.ads.lineup import Stated
 from bidclear.core.constants import RATES, RESERVES
-from bidclear.logs.ad_logs import AdBlock, Contenders, Slots, Turn
-from bidclear.logs.names import in_order
+from bidclear.core.records import Form
+from bidclear.logs.ad_logs import AdBlock, Bidding, Contenders, Slots, Turn
+from bidclear.logs.names import first_of_equals, in_order
+from bidclear.logs.runs import Run
 from bidclear.logs.served_reading import RULE
-from bidclear.logs.spending import Run
 from bidclear.logs.stacks import Scenario
 from bidclear.model.amounts import Floats, Indices
 
@@ -45,18 +46,31 @@ class ServedBlock(AdBlock):
             for (first, last), rule in zip(bounds, runs["value"], strict=True)
         ]
 
-    def _in_order(self, scenario: Scenario) -> Contenders:
-        rows = self._rows
-        owners = rows["priority"].cast(pl.Int64).to_numpy()
-        lineup = self._lineup(rows, self._starts, owners, scenario)
-        return Contenders(rows, lineup, *in_order(rows["advertiser"]))
+    def _contenders(self, scenario: Scenario, bidding: Bidding | None) -> Contenders:
+        return self.everyone
+
+    def _in_order(self, kept: Indices) -> Contenders:
+        advertisers, ranks = in_order(self._rows["advertiser"])
+        owners = first_of_equals(ranks, self._starts)[0]
+        return Contenders(self._rows, self._starts, owners, advertisers, ranks)
 
     def _per_slot(self, rows: pl.DataFrame, starts: Indices) -> dict[int, Stated]:
-        rates, reserves = self._padded(rows["click_rates"]), self._padded(rows["reserve_prices"])
-        return {RATES: Stated(rates)} | ({RESERVES: Stated(reserves)} if reserves.any() else {})
+        terms = {}
+        for term, column in ((RATES, "click_rates"), (RESERVES, "reserves")):
+            table = self._padded(rows[column]).reshape(rows.height, len(self._slots.names))
+            shared = table[starts[:-1]]  # the core is far quicker with one row for each auction
+            is_shared = np.array_equal(shared.repeat(np.diff(starts), axis=0), table)
+            if term == RATES or table.any():
+                terms[term] = Stated(
+                    (shared if is_shared else table).ravel(), Form(per_auction=is_shared)
+                )
+        return terms
 
     def _padded(self, lists: pl.Series) -> Floats:
-        exists = np.arange(len(self._slots.names)) < lists.list.len().to_numpy()[:, None]
-        table = np.zeros(exists.shape)
-        table[exists] = lists.explode().to_numpy()
-        return table.ravel()
+        """Lists from different batches may differ in length."""
+        k, lengths = len(self._slots.names), lists.list.len().to_numpy()
+        if (lengths == k).all():
+            return lists.explode().to_numpy() if lengths.size else np.zeros(0)
+        table = np.zeros((lengths.size, max(k, lengths.max())))
+        table[np.arange(table.shape[1]) < lengths[:, None]] = lists.explode().to_numpy()
+        return table[:, :k].ravel()

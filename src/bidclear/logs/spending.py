@@ -15,26 +15,15 @@ from bidclear.ads.days import STEP_SECONDS, Day
 from bidclear.ads.lineup import with_budgets
 from bidclear.ads.pacing import Ledger
 from bidclear.core.constants import LEFT, MULTIPLIER, PACED
-from bidclear.core.records import Charges, Lineup, Rules
+from bidclear.core.records import Charges, Lineup
 from bidclear.files.layouts.budgets import Daily, name_key
+from bidclear.logs.runs import Run
 from bidclear.logs.time_order import NEVER
 from bidclear.logs.totals import significant
 from bidclear.model.amounts import Floats, Indices
 
 STEP_MICROSECONDS = STEP_SECONDS * 10**6
 _PAGE = 512  # floats
-
-
-class Run(NamedTuple):
-    """Auctions of a block that follow each other, and are cleared by one rule."""
-
-    first: int
-    last: int  # the auction after its last
-    rules: Rules
-    cpc_decimals: int
-
-    def of(self, lineup: Lineup) -> Lineup:
-        return lineup._replace(cpc_decimals=self.cpc_decimals)
 
 
 class BudgetPlan(NamedTuple):
@@ -96,7 +85,7 @@ class Spending:
 
     def clear(
         self, block: int, lineup: Lineup, accounts: Indices, times: Indices, runs: list[Run]
-    ) -> Charges:
+    ) -> tuple[Lineup, Charges]:
         """Clear a block's auctions, which are in order of time, a step of the day at a call."""
         lineup = with_budgets(lineup, accounts, self._ledger.table)
         charges, steps = no_charges(lineup), times // STEP_MICROSECONDS
@@ -117,7 +106,7 @@ class Spending:
                 short = start + np.flatnonzero(lineup.limits.entered[2, start:end] > PACED)
                 auctions = first + np.searchsorted(lineup.starts[first:last], short, "right") - 1
                 self._record(accounts[short], times[auctions])
-        return charges
+        return lineup, charges
 
     def _record(self, short_accounts: Indices, times: Indices) -> None:
         ledger, count = self._ledger, len(self._ledger.table)

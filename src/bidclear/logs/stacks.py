@@ -30,6 +30,7 @@ class Scenario(NamedTuple):
     ties: str
     reserve: float | None = None  # takes the place of the log's own
     pacing: str | None = None  # None without budgets
+    variant: str | None = None  # where bidders respond, what stands beside their settled bids
 
 
 class Numbering(NamedTuple):

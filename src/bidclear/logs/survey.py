@@ -3,7 +3,8 @@
 import contextlib
 import copy
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -20,6 +21,8 @@ from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import STEP_MICROSECONDS, BudgetPlan
 from bidclear.logs.time_order import NEVER, auction_times
 from bidclear.model.amounts import Floats
+
+_Found = TypeVar("_Found")
 
 _STEPS_AN_HOUR = 12
 
@@ -40,13 +43,20 @@ def plan_budgets(log: Log | ServedLog, options: ReadOptions) -> BudgetPlan | Non
     times = copy.copy(log)
     if isinstance(times, Log):
         times.read_only_times()
+    if daily is None:
+        daily = surveyed(lambda: _budgets_in(log.batches()))
+    if traffic is None:
+        traffic = surveyed(lambda: _traffic_of(times))
+    return BudgetPlan(daily=daily, zone=request.zone, traffic=traffic)
+
+
+def surveyed(look: Callable[[], _Found]) -> _Found:
+    """What a pass over the log finds, once the log knows the types of its names."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FileNotice)  # the replay itself gives them
-        while daily is None or traffic is None:
+        while True:
             with contextlib.suppress(MixedNamesError):
-                daily = _budgets_in(log.batches()) if daily is None else daily
-                traffic = _traffic_of(times) if traffic is None else traffic
-    return BudgetPlan(daily=daily, zone=request.zone, traffic=traffic)
+                return look()
 
 
 def _runs(batch: pl.DataFrame) -> pl.DataFrame:

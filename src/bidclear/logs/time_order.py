@@ -35,7 +35,7 @@ def as_they_come(blocks: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     held: list[pl.DataFrame] = []  # the latest auctions, which the next block may have to precede
     given = -NEVER
     for block in blocks:
-        block, starts, times = _sorted(concat([*held, block]))
+        block, starts, times = in_order(concat([*held, block]))
         timed = times[times < NEVER]
         if timed.size and timed[0] <= given:
             raise DisorderError
@@ -52,7 +52,7 @@ def sorted_on_disk(blocks: Iterable[pl.DataFrame], scratch: Path) -> Iterator[pl
     """For a log in any order. Each block waits on disk, sorted, and they are read back by time."""
     spills: list[tuple[Path, Indices, Indices]] = []
     for number, unsorted in enumerate(blocks):
-        block, starts, times = _sorted(unsorted)
+        block, starts, times = in_order(unsorted)
         path = scratch / f"timed{number}.parquet"
         with in_temporary_folder():
             block.write_parquet(path, compression="lz4", statistics=False, row_group_size=2**13)
@@ -67,10 +67,10 @@ def sorted_on_disk(blocks: Iterable[pl.DataFrame], scratch: Path) -> Iterator[pl
             first, last = starts[np.searchsorted(times, [after, until], side="right")]
             if last > first or not parts:
                 parts.append(pl.scan_parquet(path, glob=False).slice(first, last - first).collect())
-        yield from _in_plain_types(_sorted(concat(parts))[0])
+        yield from _in_plain_types(in_order(concat(parts))[0])
 
 
-def _sorted(block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, Indices]:
+def in_order(block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, Indices]:
     """The block in order, and each auction's first row and time."""
     starts = auction_starts(block)
     times = auction_times(block, starts)

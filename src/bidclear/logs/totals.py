@@ -31,6 +31,7 @@ class Cleared(NamedTuple):
     other_auctions: Indices = NO_INDICES  # whose those are
     price_remainders: Floats = NO_FLOATS  # one for each sale, or none at all
     rounded: int = 0  # auctions in which rounding changed an amount
+    landscapes: Any = None  # of the advertisers, if they were asked for
 
 
 class Breakdown(NamedTuple):
@@ -107,6 +108,11 @@ class Tally:
             sums[name] += ((high << _HALF_BITS) + low) * 10 ** (finest - decimals)
         return sums, 10**finest
 
+    def totals(self, names: pl.Series) -> pl.Series:
+        """The nearest floats to these names' sums."""
+        sums, denominator = self.sums()
+        return pl.Series([sums[name] / denominator for name in names], dtype=pl.Float64)
+
     def _merge(self) -> pl.DataFrame:
         if len(self.parts) > 1:
             self.parts = [pl.concat(self.parts).group_by("name", "decimals").sum()]
@@ -133,7 +139,7 @@ class Totals:
             np.append(of_sale, of_auction[cleared.other_auctions]),
             np.append(sales["value"], cleared.other_welfare),
         )
-        self.rounded = cleared.rounded
+        self.rounded, self.landscapes = cleared.rounded, cleared.landscapes
         self.of_groups = {
             "items": Tally(names, of_auction, cleared.offered.astype(np.float64)),
             "revenue": paid(names, of_sale),
@@ -151,6 +157,8 @@ class Totals:
 
     def add(self, other: "Totals") -> None:
         self.rounded += other.rounded
+        if self.landscapes is not None:
+            self.landscapes.add(other.landscapes)
         for own, more in ((self.of_groups, other.of_groups), (self.of_bidders, other.of_bidders)):
             for name, tally in more.items():
                 if own.setdefault(name, tally) is not tally:
@@ -172,10 +180,7 @@ class Totals:
     def by_bidder(self) -> pl.DataFrame:
         """`bidder`, `won`, `spend`, and whatever else was added up for each."""
         frame = self.of_bidders["price"].counts().rename({"name": "bidder", "count": "won"})
-        for column, tally in self.of_bidders.items():
-            sums, denominator = tally.sums()
-            amounts = [sums[name] / denominator for name in frame["bidder"]]
-            frame = frame.with_columns(
-                pl.Series("spend" if column == "price" else column, amounts, pl.Float64)
-            )
-        return frame
+        return frame.with_columns(
+            tally.totals(frame["bidder"]).alias("spend" if column == "price" else column)
+            for column, tally in self.of_bidders.items()
+        )

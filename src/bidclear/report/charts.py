@@ -37,11 +37,11 @@ def line_chart(
     x_label: str,
     y_label: str,
     *,
-    best: tuple[float, float] | None = None,
+    marked: tuple[tuple[float, float], str] | None = None,
 ) -> Markup:
     """A line through each series' finite (x, y) points, with a legend if there are several.
 
-    The point `best` is ringed and labelled.
+    `marked` is a point to ring, and its label.
     """
     finite = {
         name: [(x, y) for x, y in points if math.isfinite(x) and math.isfinite(y)]
@@ -54,12 +54,14 @@ def line_chart(
         name: [(x_axis.place(x), y_axis.place(y)) for x, y in points]
         for name, points in finite.items()
     }
+    point, label = marked or ((math.nan, math.nan), "")
     return Markup(
         render(
             "lines.html",
             title=title,
             lines=lines,
-            best=(x_axis.place(best[0]), y_axis.place(best[1])) if best in every else None,
+            best=(x_axis.place(point[0]), y_axis.place(point[1])) if point in every else None,
+            label=label,
             x_axis=x_axis,
             y_axis=y_axis,
             x_label=x_label,

@@ -1,133 +1,171 @@
-"""The page for a replay: totals, mechanisms side by side, the reserve sweep, and spend."""
+"""The page for a replay: the answer first, and then the tables and charts behind it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
 from markupsafe import Markup
 
 from bidclear.ads.days import STEP_SECONDS
-from bidclear.logs.result import Replay
+from bidclear.logs.result import Replay, Unsplit, unsplit_of
 from bidclear.model.wording import counted
+from bidclear.report import replay_figures as words
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.pages import render
-from bidclear.report.replay_figures import FIXED_BIDS, HELD_OUT, HINDSIGHT, ReplayFigures
+from bidclear.report.replay_answer import answers, gains_and_losses
+from bidclear.report.replay_figures import ReplayFigures
 
-_MOST_BIDDERS, _MOST_BARS = 25, 8
-_MOST_ROWS, _MOST_POINTS = 200, 1500
-_COMPARISON, _SWEEP = "Mechanisms and tie rules", "Another reserve, in place of the log's own"
+_MOST_BARS, _MOST_GROUPS, _MOST_LANDSCAPES = 8, 31, 12
+_MOST_POINTS = 1500
+_MOST_BUDGETS = 3000  # rows of those that did not run out
+
+
+class _Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
+    caption: str = ""
+    best: int | None = None  # the row to mark
+    numbers: Sequence[str] = ()  # the titles of amounts, if they are not the usual ones
 
 
 class _Section(NamedTuple):
     heading: str
-    charts: list[Markup]
-    table: tuple[list[str], list[list[str]]]
+    tables: list[_Table]
     finding: str = ""
-    best: int | None = None  # the row to mark
+    charts: Sequence[Markup] = ()
 
 
 def replay_page(result: Replay, source: str) -> str:
     figures = ReplayFigures(result)
-    sections = list(_sections(result, figures))
+    found, sections = answers(result, figures), list(_sections(result, figures))
     return render(
         "replay.html",
         title=f"Replay of {source}",
         result=result,
-        revenue=figures.total(result.revenue),
-        welfare=figures.total(result.welfare),
-        rounded=figures.rounded,
-        fixed_bids=FIXED_BIDS,
+        total=figures.total,
+        answers=found,
+        widest=max((abs(mark) for each in found for mark in each.marks), default=0) or 1,
+        caveats=figures.caveats() if result.bids_from else [words.FIXED_BIDS],
+        is_ads=unsplit_of(result).is_ads,
         sections=sections,
         amount_titles=figures.amount_titles,
+        rounded=figures.rounded,
     )
 
 
 def _sections(result: Replay, figures: ReplayFigures) -> Iterator[_Section]:
-    is_split = result.groups.height > 0
+    whole = unsplit_of(result)
+    by = result.groups.columns[0] if result.groups.height else None
+
+    def split(frame: pl.DataFrame, caption: str = "By") -> list[_Table]:
+        return [_Table(*figures.table(frame), f"{caption} {by}")] if by else []
+
+    if result.advertisers.height:
+        finding = (
+            "Each rule's change from today. Profit is the value of what a bidder wins, less their "
+            f"spend. Values are {'inferred from' if result.bids_from else 'taken to be'} the bids."
+        )
+        header, rows = gains_and_losses(result, figures)
+        table = _Table(header, rows, numbers=header[1:])
+        yield _Section("Who gains and who loses", [table], finding)
+    if whole.comparison.height:
+        rules = figures.rule_names(frame := whole.comparison).to_list()
+        charts = [_bars(x.title(), rules, frame[x], figures) for x in ("revenue", "welfare")]
+        tables = [_Table(*figures.table(frame)), *split(result.comparison)]
+        yield _Section("Mechanisms and tie rules", tables, charts=charts)
+    if whole.sweep.height:
+        section = _sweep(whole, figures)
+        section.tables.extend(
+            split(result.best_reserves, "The best for each") + split(result.sweep)
+        )
+        yield section
     if result.budgets.height:
         yield _budgets(result, figures)
-    if is_split:
+    if by:
         yield _groups(result.groups, figures)
-    if (frame := result.comparison).height:
-        yield _listed(_COMPARISON, frame, figures) if is_split else _comparison(frame, figures)
-    if result.advertisers.height:
-        heading, count = "Who gains and who loses", result.advertisers["bidder"].n_unique()
-        heading += f": the {_MOST_BARS} of {count:,} who spend most" * (count > _MOST_BARS)
-        yield _listed(heading, figures.leading_advertisers(_MOST_BARS), figures)
-    if result.sweep.height:
-        yield _listed(_SWEEP, result.sweep, figures) if is_split else _sweep(result.sweep, figures)
-        section = _listed("What the best reserve would gain", result.best_reserves, figures)
-        yield section._replace(finding=HELD_OUT)
-    if result.spend.height:
-        yield _spend(result.spend, figures)
+    if result.landscape.height:
+        yield _landscapes(result.landscape, figures)
+    if result.responses.height:
+        finding = (
+            "A click's value, the bounds on it, and the factor at which they settle under "
+            f"{result.mechanism}, all as multiples of the logged bid."
+        )
+        yield _Section("What the bids reveal", [_Table(*figures.table(result.responses))], finding)
+    if (spend := result.spend).height:
+        title = "Spend" if spend.height <= _MOST_BARS else f"The {_MOST_BARS} who spend most"
+        names, amounts = list(map(str, spend["bidder"][:_MOST_BARS])), spend["spend"][:_MOST_BARS]
+        charts = [_bars(title, names, amounts, figures)]
+        yield _Section("Spend by bidder", [_Table(*figures.table(spend))], charts=charts)
 
 
-def _listed(heading: str, frame: pl.DataFrame, figures: ReplayFigures) -> _Section:
-    heading += f": the first {_MOST_ROWS} rows of {frame.height:,}" * (frame.height > _MOST_ROWS)
-    return _Section(heading, [], figures.table(frame.head(_MOST_ROWS)))
+def _sweep(whole: Unsplit, figures: ReplayFigures) -> _Section:
+    sweep, chosen = whole.sweep, whole.best_reserves.row(0, named=True)
+    reserves = sweep["reserve"].to_list()
+    best = reserves.index(chosen["reserve"])
+
+    def line(title: str, amounts: pl.Series) -> Markup:
+        points = list(zip(reserves, amounts, strict=True))
+        title += " against the reserve"
+        return line_chart(title, {title: points}, "Reserve", "", marked=(points[best], "best"))
+
+    finding = (
+        f"The best reserve is {figures.cell('reserve', chosen['reserve'])}. It was chosen on half "
+        f"of the auctions. On the other {chosen['held_out']:,}, it earns "
+        f"{figures.total(chosen['revenue'])}, where the log's own earns "
+        f"{figures.total(chosen['baseline'])}. The charts and the table have all auctions."
+    )
+    charts = [line("Revenue", sweep["revenue"]), line("Fill rate (%)", sweep["fill_rate"] * 100)]
+    table = _Table(*figures.table(sweep), best=best)
+    return _Section("Another reserve, in place of the log's own", [table], finding, charts)
 
 
 def _budgets(result: Replay, figures: ReplayFigures) -> _Section:
-    """A chart of spend against plan, and a table of each day's budgets by when they ran out."""
-    steps, budgets = result.against_plan, result.budgets
+    """A chart of spend against plan, each day's totals, and its budgets by when they ran out."""
+    steps, budgets, ran_out = result.against_plan, result.budgets, pl.col("ran_out").is_not_null()
     hours = (steps["time"] - steps["time"][0]).dt.total_minutes() / 60 + STEP_SECONDS / 3600
     every = max(steps.height // _MOST_POINTS, 1)
     hours, steps = hours.gather_every(every), steps.gather_every(every)
     lines = {name.title(): list(zip(hours, steps[name], strict=True)) for name in ("spend", "plan")}
-    title = "Spend against plan, for all who have a budget"
-    chart = line_chart(title, lines, f"Hours from {budgets['day'][0]}", "")
-    ran_out = budgets.filter(pl.col("ran_out").is_not_null())["bidder"].n_unique()
+    start = f"Hours from 00:00 on {budgets['day'][0]}, {steps['time'][0].tzinfo}"
+    chart = line_chart("Spend against plan, for all who have a budget", lines, start, "")
     everyone = counted(budgets["bidder"].n_unique(), "advertiser")
     finding = (
-        f"Pacing: {result.pacing}. {ran_out:,} of {everyone} with a budget ran out: what was left "
-        "no longer covered their bid for a click. "
+        f"Pacing: {result.pacing}. {budgets.filter(ran_out)['bidder'].n_unique():,} of {everyone} "
+        "with a budget ran out: what was left no longer covered their bid for a click. "
     )
-    first = budgets.sort("day", "ran_out", nulls_last=True, maintain_order=True)
-    section = _listed("Daily budgets", first, figures)
-    return section._replace(charts=[chart], finding=finding + HINDSIGHT * result.hindsight)
+    days = budgets.group_by("day", maintain_order=True).agg(
+        pl.col("budget", "spend").sum().round(9), budgets=pl.len(), run_outs=ran_out.sum()
+    )
+    each_day = max(_MOST_BUDGETS // days.height, _MOST_BARS)
+    shown = budgets.filter(ran_out | (pl.int_range(pl.len()).over("day") < each_day))
+    caption = "Each budget"
+    if shown.height < budgets.height:
+        caption = f"All that ran out, and each day's {each_day:,} largest. --format json lists all"
+    shown = shown.sort("day", "ran_out", nulls_last=True, maintain_order=True)
+    tables = [_Table(*figures.table(days)), _Table(*figures.table(shown), caption)]
+    return _Section("Budgets", tables, finding + words.HINDSIGHT * result.hindsight, [chart])
 
 
 def _groups(groups: pl.DataFrame, figures: ReplayFigures) -> _Section:
-    section = _listed(f"By {groups.columns[0]}", groups, figures)
-    if groups.height > _MOST_BIDDERS:
-        return section
-    labels = [figures.cell("", group) for group in groups.to_series()]
-    return section._replace(charts=[_bars("Revenue", labels, groups["revenue"], figures)])
+    title, drawn = "Revenue", groups
+    if groups.height > _MOST_GROUPS:
+        title += f": the highest {_MOST_GROUPS} of {groups.height:,}"
+        drawn = groups.sort("revenue", descending=True, maintain_order=True).head(_MOST_GROUPS)
+    labels = [figures.cell("", group) for group in drawn.to_series()]
+    charts = [_bars(title, labels, drawn["revenue"], figures)]
+    return _Section(f"By {groups.columns[0]}", [_Table(*figures.table(groups))], charts=charts)
 
 
-def _comparison(frame: pl.DataFrame, figures: ReplayFigures) -> _Section:
-    rules = figures.rule_names(frame).to_list()
-    charts = [_bars(name.title(), rules, frame[name], figures) for name in ("revenue", "welfare")]
-    return _Section(_COMPARISON, charts, figures.table(frame))
-
-
-def _sweep(sweep: pl.DataFrame, figures: ReplayFigures) -> _Section:
-    reserves, revenues = sweep["reserve"].to_list(), sweep["revenue"].to_list()
-    best = min(range(sweep.height), key=lambda row: (-revenues[row], reserves[row]))
-
-    def line(title: str, amounts: list[float]) -> Markup:
-        points = list(zip(reserves, amounts, strict=True))
-        title += " against the reserve"
-        return line_chart(title, {title: points}, "Reserve", "", best=points[best])
-
-    finding = (
-        f"The best reserve of those tried is {figures.cell('reserve', reserves[best])}, "
-        f"with a revenue of {figures.total(revenues[best])}."
-    )
-    if revenues.count(revenues[best]) > 1:
-        finding += " It is the lowest of several that earn as much."
-    fill_rates = (sweep["fill_rate"] * 100).to_list()
-    charts = [line("Revenue", revenues), line("Fill rate (%)", fill_rates)]
-    return _Section(_SWEEP, charts, figures.table(sweep), finding, best)
-
-
-def _spend(spend: pl.DataFrame, figures: ReplayFigures) -> _Section:
-    heading, drawn = "Spend by bidder", spend.head(_MOST_BARS)
-    if spend.height > _MOST_BIDDERS:
-        heading += f": the highest {_MOST_BIDDERS} of {spend.height:,}"
-    title = "Spend" if spend.height <= _MOST_BARS else f"The {_MOST_BARS} who spend most"
-    chart = _bars(title, [str(name) for name in drawn["bidder"]], drawn["spend"], figures)
-    return _Section(heading, [chart], figures.table(spend.head(_MOST_BIDDERS)))
+def _landscapes(landscape: pl.DataFrame, figures: ReplayFigures) -> _Section:
+    charts, finding = [], words.LANDSCAPE
+    for own in words.leading(landscape, _MOST_LANDSCAPES).partition_by("bidder"):
+        points, now = own.select("clicks", "spend").rows(), own["factor"].to_list().index(1)
+        name, marked = str(own["bidder"][0]), (points[now], "own bid")
+        charts.append(line_chart(name, {name: points}, "Clicks", "Spend", marked=marked))
+    if landscape["bidder"].n_unique() > _MOST_LANDSCAPES:
+        finding += f" The {_MOST_LANDSCAPES} who spend most are drawn, and the table has all."
+    table = _Table(*figures.table(landscape))
+    return _Section("What other bids would bring", [table], finding, charts)
 
 
 def _bars(title: str, labels: list[str], amounts: pl.Series, figures: ReplayFigures) -> Markup:

@@ -34,6 +34,20 @@ def command(
         options.TieRule | None,
         typer.Option("--ties", help="The default is envy-free for markets, and priority for ads."),
     ] = None,
+    bids_from: Annotated[
+        Literal["equilibrium", "gsp", "vcg", "first-price", "served"] | None,
+        typer.Option(
+            "--bids-from",
+            help="Let advertisers respond. Name the mechanism that they bid under, or served for "
+            "each auction's own in the service's log.",
+        ),
+    ] = None,
+    landscape: Annotated[
+        bool,
+        typer.Option(
+            "--landscape", help="Show what each advertiser would get for half to twice their bids."
+        ),
+    ] = False,
     compare: options.Compare = False,
     reserve_sweep: Annotated[
         str | None,
@@ -101,7 +115,7 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Clear every auction of a log, with the bids held fixed.
+    """Clear every auction of a log, to see what other rules would earn.
 
     \b
     Example:
@@ -132,6 +146,8 @@ def command(
             click_rate_columns=headers,
             mechanism=mechanism,
             ties=ties,
+            bids_from=bids_from,
+            landscape=landscape,
             compare=compare,
             reserve_sweep=sweep,
             cpc_decimals=cpc_decimals,

@@ -7,7 +7,7 @@ from typing import Annotated
 from bidclear.cli.options import option
 from bidclear.errors import InputError
 
-_EXTRA = ("granian", "msgspec", "sqlalchemy", "cryptography", "prometheus_client")
+_EXTRA = ("granian", "sqlalchemy", "cryptography", "prometheus_client")
 
 
 def command(

@@ -14,13 +14,17 @@ from bidclear.files.writing.frames import csv_text, write_table
 from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.model.wording import counted
-from bidclear.report.replay_figures import FIXED_BIDS, HELD_OUT, HINDSIGHT, ReplayFigures
+from bidclear.report import replay_figures as words
+from bidclear.report.replay_figures import ReplayFigures, change_of, percent, range_text
 from bidclear.report.replay_page import replay_page
 
 _MOST_BIDDERS, _MOST_COMPARED, _MOST_ROWS = 10, 3, 150
 _SUMMARY = (
     "mechanism", "ties", "auctions", "skipped", "rounded",
     "items", "sold", "fill_rate", "revenue", "welfare",
+)  # fmt: skip
+_FORECAST = (
+    "bids_from", "revenue_logged", "revenue_fixed", "revenue_low", "revenue_high", "settled"
 )  # fmt: skip
 
 
@@ -64,7 +68,11 @@ class ReplayOutput:
                 echo(_text(result))
         finally:
             rows.close()
-        if prints_sales and (result.comparison.height or result.sweep.height):
+        for caveat in ReplayFigures(result).caveats() if prints_sales and result.bids_from else ():
+            notice(caveat)
+        if prints_sales and any(
+            x.height for x in (result.comparison, result.sweep, result.landscape)
+        ):
             notice("CSV holds only the sales. For the summary beside them, use -o FILE instead.")
         unsold = result.sold < result.items and not result.comparison.height
         if unsold and capped and result.ties == "envy-free":
@@ -91,7 +99,10 @@ def _document(result: Replay) -> dict[str, object]:
     summary |= {name: getattr(result, name).to_dicts() for name in ("comparison", "sweep", "spend")}
     if result.pacing is not None:
         summary |= {"pacing": result.pacing, "hindsight": result.hindsight}
-    for name in ("groups", "advertisers", "best_reserves", "budgets"):
+    if result.bids_from is not None:
+        summary |= {name: getattr(result, name) for name in _FORECAST}
+        summary["assumption"] = words.ASSUMPTION
+    for name in ("groups", "advertisers", "best_reserves", "budgets", "responses", "landscape"):
         if (frame := getattr(result, name)).height:
             times = cs.temporal().dt.to_string("iso:strict")
             summary[name] = frame.with_columns(times).to_dicts()
@@ -110,12 +121,12 @@ def _text(result: Replay) -> str:
         f"Tie rule: {result.ties}",
     ]
     lines += [f"Pacing: {result.pacing}"] if result.pacing else []
-    parts = ["\n".join(lines)]
+    parts = ["\n".join(lines), *_against_today(result, figures)]
     parts += _first_rows(result.groups, _MOST_ROWS, figures)
     parts += _first_rows(result.spend, _MOST_BIDDERS, figures, "bidder")
     parts += _first_rows(result.budgets, _MOST_BIDDERS, figures, "budget")
     if result.hindsight and result.pacing == "smooth":
-        parts.append(wrapped(HINDSIGHT, hanging=0))
+        parts.append(wrapped(words.HINDSIGHT, hanging=0))
     parts += _first_rows(result.comparison, _MOST_ROWS, figures)
     if result.advertisers.height:
         parts.append(_table(figures.leading_advertisers(_MOST_COMPARED), figures))
@@ -124,10 +135,29 @@ def _text(result: Replay) -> str:
         most = _MOST_ROWS if result.groups.height else result.sweep.height
         parts += _first_rows(result.sweep, most, figures)
         parts += _first_rows(result.best_reserves, _MOST_ROWS, figures)
-        parts.append(wrapped(HELD_OUT, hanging=0))
-    if result.comparison.height or result.sweep.height:
-        parts.append(wrapped(FIXED_BIDS, hanging=0))
+        parts.append(wrapped(words.HELD_OUT, hanging=0))
+    if result.landscape.height:
+        parts.append(_table(words.leading(result.landscape, _MOST_COMPARED), figures))
+        parts[-1] += _rest(result.landscape["bidder"].n_unique() - _MOST_COMPARED, "bidder")
+        parts.append(wrapped(words.LANDSCAPE, hanging=0))
+    if result.bids_from is not None:
+        parts += [wrapped(caveat, hanging=0) for caveat in figures.caveats()]
+    elif result.comparison.height or result.sweep.height:
+        parts.append(wrapped(words.FIXED_BIDS, hanging=0))
     return noting_rounding("\n\n".join(parts), figures)
+
+
+def _against_today(result: Replay, figures: ReplayFigures) -> list[str]:
+    if result.bids_from is None:
+        return []
+    logged, fixed, low, high = (getattr(result, name) for name in _FORECAST[1:5])
+    change, ends = percent(change_of(result.revenue, logged)), range_text(low, high, logged)
+    return [
+        f"Revenue as logged ({result.bids_from}): {figures.total(logged)}\n"
+        f"With bids held fixed: {figures.total(fixed)} ({percent(change_of(fixed, logged))})\n"
+        f"Once bidders respond: {figures.total(result.revenue)} ({change}"
+        + (")" if ends == change else f", in a range of {ends})")
+    ]
 
 
 def _first_rows(

@@ -183,7 +183,8 @@ def clear_auctions(
     bill.amounts = writable_reals(charges.amounts, 4 * ads.rows + 2 * last)
     bill.costs = reals(memory, 2 * ads.k)
     scratch = _Scratch()
-    scratch.memory, scratch.sieve, scratch.state = memory, sieve_for(ads, memory), State()
+    scratch.memory, scratch.state = memory, State()
+    scratch.sieve = sieve_for(ads, ads.k + 1, 1.0, memory)
     scratch.survivors, scratch.book, scratch.opened = Survivors(), BookView(), BookView()
     scratch.survivors.rows, scratch.state.stop = scratch.sieve.rows, ads.stop
     if last - first == 1 and ads.most * ads.k <= _BRIEF_PAIRS:
@@ -193,11 +194,13 @@ def clear_auctions(
     return first
 
 
-def shortlist_rows(lineup: Lineup, first: Int, last: Int, stop: Indices) -> Any:
-    """The rows of these auctions that can win or set a price, in order."""
+def shortlist_rows(
+    lineup: Lineup, first: Int, last: Int, size: Int, reach: float, stop: Indices
+) -> Any:
+    """The rows of these auctions that a `Sieve` of this size and reach keeps, in order."""
     memory = Memory()
     ads = view_lineup(lineup, first, last, memory)
-    sieve, most = sieve_for(ads, memory), ads.starts[last] - ads.starts[first]
+    sieve, most = sieve_for(ads, size, reach, memory), ads.starts[last] - ads.starts[first]
     ads.stop, kept = cast(Stop, writable_ints(stop, 1)), new_array(most, cnp.NPY_INT64)
     rows = writable_ints(kept, most)
     count: Int = 0

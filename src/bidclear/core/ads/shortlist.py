@@ -29,19 +29,22 @@ _MOST_SCORE = cython.declare(cython.const[cython.double], 1e150)
 class Sieve:
     """Scratch for the shortlist."""
 
+    size: Int  # how many leaders set a bar; k + 1 to clear an auction
+    reach: float  # an ad stays if this multiple of its offer would; 1 to clear an auction
     rows: Ints  # the survivors' rows
     low: Reals  # for each ad, bounds on its score
     high: Reals
     bars: Reals  # for each slot, the lowest of its leaders
-    leaders: Reals  # for each slot, the k + 1 highest offers of different advertisers
+    leaders: Reals  # for each slot, the `size` highest offers of different advertisers
     leader_owners: Ints
     top_rates: Reals  # `_TILE` rows of k
 
 
 @cfunc
-def sieve_for(ads: Ads, memory: Memory) -> Sieve:
+def sieve_for(ads: Ads, size: Int, reach: float, memory: Memory) -> Sieve:
     sieve, n, k = Sieve(), ads.most, ads.k
-    leaders = k * (k + 1) if n > k + 1 else 0
+    sieve.size, sieve.reach = max(size, 1), reach
+    leaders = k * sieve.size if n > sieve.size else 0
     sieve.rows, sieve.low, sieve.high = ints(memory, n), reals(memory, n), reals(memory, n)
     sieve.bars, sieve.top_rates = reals(memory, k), reals(memory, _TILE * k)
     sieve.leaders, sieve.leader_owners = reals(memory, leaders), ints(memory, leaders)
@@ -61,10 +64,11 @@ def _bound_scores(ads: Ads, sieve: Sieve) -> void:
     own_quality: bint = ads.quality.per_ad > 0
     floors, quality = ads.floors.floats, ads.quality.floats
     usual_cap, usual_floor, usual_quality = caps[0], floors[0], quality[0]
+    reach = sieve.reach * (1 + SLACK)
     for i in range(n):
         offer = min(bids[i], caps[i] if own_caps else usual_cap)
         reserve = floors[i] if own_floors else usual_floor
-        least, most = offer * (1 - SLACK) - step, offer * (1 + SLACK) if bids[i] > 0 else -1.0
+        least, most = offer * (1 - SLACK) - step, offer * reach if bids[i] > 0 else -1.0
         low[i] = least if least > reserve + step else 0.0
         high[i] = most if most >= reserve else -1.0
     for i in range(n):
@@ -240,7 +244,7 @@ def _owners_differ(ads: Ads, sieve: Sieve, count: Int) -> bint:
 def shortlist(ads: Ads, sieve: Sieve) -> Int:
     """Put the survivors' rows in `sieve.rows`, and return how many there are."""
     _bound_scores(ads, sieve)
-    size = ads.k + 1
+    size = sieve.size
     count: Int = 0
     if ads.n <= size:
         for i in range(ads.n):

@@ -26,7 +26,7 @@ from bidclear.files.formats.json_lines import open_json_lines
 from bidclear.files.formats.json_text import JsonObject, load_json
 from bidclear.files.formats.parquet import open_parquet
 from bidclear.files.formats.records import open_frame, open_records
-from bidclear.files.formats.served import ServedLogError, is_served, read_lines
+from bidclear.files.formats.served import Line, ServedLogError, is_served, read_lines
 from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions
 
@@ -85,7 +85,7 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
 
 def open_served(
     path: str | Path, name: str
-) -> tuple[Iterator[tuple[int, JsonObject]], Callable[[], float | None]]:
+) -> tuple[Iterator[tuple[int, Line]], Callable[[], float | None]]:
     """The numbered lines of a log of `bidclear serve`, and what tells how much has been read."""
     file = _File(name, Path(path))
     chunks = whole_lines(name, file.blocks(), limits.DOCUMENT_BYTES)

@@ -12,9 +12,17 @@ function refuseNaN(field, value) {
 }
 
 export class Bidclear {
-  constructor(address, key) {
-    this.address = address;
-    this.key = key;
+  #warnedAt = -Infinity;
+
+  // `warn` is told why the service gives no answer, at most once a minute.
+  constructor(address, key, warn = console.warn) {
+    if (!/^https?:\/\/[^/?#]/.test(address)) {
+      throw new TypeError(`The address is ${address}. Give one such as http://127.0.0.1:8000.`);
+    }
+    if (!/^[!-~]+$/.test(key?.trim() ?? "")) throw new TypeError("Give the serving key.");
+    this.address = new URL(address).href.replace(/\/+$/, "");
+    this.key = key.trim();
+    this.warn = warn;
   }
 
   // The filled slots. A page should not wait for its ads, so a slow or absent service gives none.
@@ -43,6 +51,9 @@ export class Bidclear {
   // The reply, or null if trying again could help. A mistake in the request is thrown.
   async #post(path, body, milliseconds) {
     const text = JSON.stringify(body, refuseNaN);
+    if (!(Number.isInteger(milliseconds) && milliseconds > 0 && milliseconds < 2 ** 31)) {
+      throw new RangeError(`The time limit is ${milliseconds}. Give whole milliseconds, above 0.`);
+    }
     let response, reply;
     try {
       response = await fetch(this.address + path, {
@@ -52,12 +63,20 @@ export class Bidclear {
         signal: AbortSignal.timeout(milliseconds),
       });
       reply = await response.text();
-    } catch {
-      return null;
+    } catch (error) {
+      return this.#noAnswer(error.cause?.message || error.cause?.code || error.message);
     }
-    if (response.status >= 500) return null;
+    if (response.status >= 500) return this.#noAnswer(`status ${response.status}`);
     if (!response.ok) throw new Error(`bidclear refused the request: ${reply}`);
     return JSON.parse(reply);
+  }
+
+  #noAnswer(why) {
+    if (performance.now() - this.#warnedAt > 60_000) {
+      this.#warnedAt = performance.now();
+      this.warn(`bidclear at ${this.address} gives no answer: ${why}`);
+    }
+    return null;
   }
 }
 

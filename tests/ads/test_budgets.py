@@ -4,6 +4,7 @@ import pickle
 import threading
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction as F
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,7 +16,6 @@ from support.strategies import examples, some
 
 from bidclear import InputError
 from bidclear.ads import Budgets, auction
-from bidclear.ads.pacing import paced
 
 NOON = datetime(2026, 3, 10, 12, tzinfo=UTC)
 STEP = timedelta(minutes=5)
@@ -73,26 +73,14 @@ def test_a_budget_is_a_cap_and_a_multiplier_on_the_bid(terms, mechanism, data):
     assert result.welfare == float(sum(sale.value for sale in result.sales))
 
 
-def test_the_pacing_step():
-    traffic, ones = np.array([1.0, 3.0, 0.0, 4.0]), np.ones(5)
-    left, cost = np.array([70.0, 70, 70, 0, 70]), np.array([30.0, 45, 900, 5, 0])
-    assert paced(ones / 2, left, cost, traffic, 1) == pytest.approx(
-        0.5 * np.exp([0, -0.05, -0.3, 0, 0.1])
-    )
-    quiet = np.array([1.0, 3, 4, 8])
-    assert paced(ones / 2, left, cost, quiet, 0)[4] == pytest.approx(0.5 * math.exp(0.05))
-    assert paced(ones, left, cost, traffic, 1)[4] == 1
-    assert paced(ones / 1000, left, cost, traffic, 1)[2] == 0.001
-    assert paced(ones / 2, left, cost, traffic, 2).tolist() == [0.5] * 5
-
-
 def run(budgets, time, **options):
     return auction({"ann": 2, "bob": 1}, [0.5], budgets=budgets, time=time, **options)
 
 
 def test_multipliers_follow_expected_cost_skip_missed_steps_and_carry_over():
-    budgets = Budgets({"ann": 36})  # a quarter for each of the 144 steps from noon
-    run(budgets, NOON)
+    budgets = Budgets({"ann": 180})  # 1.25 for each of the 144 steps from noon
+    for _ in range(5):
+        budgets.charge("ann", run(budgets, NOON).revenue)
     assert budgets.multiplier("ann") == budgets.multiplier("bob") == 1
     budgets.advance(NOON + timedelta(days=1))
     assert budgets.multiplier("ann") == pytest.approx(math.exp(-0.1))
@@ -152,28 +140,47 @@ def test_threads_never_overspend():
 
 def test_a_restored_state_goes_on_as_the_original_does():
     original = Budgets(
-        {"ann": 9, 7: 1, ("a", 1): 2}, traffic=range(1, 25), timezone="Asia/Kathmandu"
-    )
-    for step in range(5):
-        original.charge("ann", run(original, NOON + step * STEP).revenue)
+        {"ann": 9, 7: 1, ("a", 1): 2}, traffic=range(1, 25), timezone="Asia/Kathmandu",
+        total={"ann": 50}, hours={7: [1, 0] * 12}, campaigns={("ann", "x"): {"daily": 4}},
+    )  # fmt: skip
+
+    def serve(budgets, steps):
+        for step in steps:
+            for sale in run(budgets, NOON + step * STEP, campaigns="x").sales:
+                budgets.charge(sale.advertiser, sale.cost, campaign=sale.campaign)
+
+    serve(original, range(0, 300, 2))
+    original.set("ann", 8)
     copies = (
         Budgets.from_state(json.loads(json.dumps(original.state()))),
         pickle.loads(pickle.dumps(original)),
     )
     for budgets in (original, *copies):
-        for step in range(5, 9):
-            budgets.charge("ann", run(budgets, NOON + step * STEP).revenue)
+        serve(budgets, range(300, 500, 2))
     assert copies[0].state() == copies[1].state() == original.state()
-    assert original.multiplier("ann") < 1
+    assert original.multiplier("ann", campaign="x") < 1
 
 
 def test_a_saved_state_of_version_1_opens():
     budgets = Budgets.from_state(json.loads(SAVED))
     assert (budgets.remaining("ann"), budgets.multiplier("ann")) == (10, 0.5)
+    budgets.set("ann", total=2)
+    assert (budgets.total_spent("ann"), budgets.total_remaining("ann")) == (0.5, 1.5)
+    under_way = Budgets.from_state(json.loads(SAVED.replace('_step": 0.0', '_step": 9.0')))
+    under_way.advance(5910481 * 300)
+    assert under_way.multiplier("ann") == pytest.approx(0.5 * math.exp(-0.3))
     with pytest.raises(InputError, match="newer"):
-        Budgets.from_state(json.loads(SAVED) | {"version": 2})
+        Budgets.from_state(json.loads(SAVED) | {"version": 3})
     with pytest.raises(InputError, match="is not what"):
         Budgets.from_state({"version": 1})
+
+
+def test_a_saved_state_of_version_2_opens():
+    budgets = Budgets.from_state(json.loads(Path(__file__).with_name("budgets_2.json").read_text()))
+    assert (budgets.remaining("ann"), budgets.total_remaining("ann")) == (7, 45)
+    assert budgets.remaining("ann", campaign="x") == 2
+    assert budgets.charge("ann", 9, time=NOON) == 6  # under yesterday's limit
+    assert 0.1 < budgets.multiplier("ann", campaign="x") < 1
 
 
 def test_reasons():
@@ -195,6 +202,13 @@ def test_reasons():
         (lambda: Budgets({"ann": -1}), r"daily\['ann'\] is -1"),
         (lambda: Budgets({"ann": math.nan}), r"daily\['ann'\] is nan"),
         (lambda: Budgets({"ann": "5"}), "not a number"),
+        (lambda: Budgets(total={"ann": -1}), r"total\['ann'\] is -1"),
+        (lambda: Budgets(hours={"ann": [9, 17]}), r"hours\['ann'\]: give a number for each"),
+        (lambda: Budgets(campaigns={"ann": {"daily": 1}}), "advertiser, campaign"),
+        (lambda: Budgets(campaigns={("ann", "x"): 1}), "'daily': amount"),
+        (lambda: Budgets(campaigns={("ann", "x"): {"monthly": 1}}), "'monthly' is not an option"),
+        (lambda: Budgets().refund("ann", 1), "only 0 is left to refund"),
+        (lambda: run(Budgets(), NOON, campaigns=["x"]), "there are 2 bids"),
         (lambda: Budgets([5]), "advertiser: amount"),
         (lambda: Budgets({}, pacing="even"), "not an option"),
         (lambda: Budgets({}, timezone="Mars/Base"), "Europe/Berlin"),

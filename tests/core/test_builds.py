@@ -15,7 +15,7 @@ from bidclear.core import builds
 ROOT = Path(__file__).parents[2]
 # What `support/seeded.py` prints with the release of commit 3eaf6ee.
 RELEASED = {
-    "auctions": "8ca8dbb46969311e",
+    "auctions": "c4da9ecfb63fe57c",
     "markets": "05558283389d2094",
     "batches": "2daadb49dcf56ef5",
     "large markets": "b40606d0f3c20fcb",

@@ -118,7 +118,7 @@ def test_many_numbered_advertisers_stay_apart(n):
 
 
 def test_names_are_looked_up_as_in_a_dict():
-    assert core.look_up(["b", 1, (), "c"], {"b": 4, 1.0: 0, (): 2}).tolist() == [4, 0, 2, -1]
+    assert core.look_up(["b", 1, (), "c"], {"b": 4, 1.0: 7, (): 2}).tolist() == [4, 7, 2, 0]
 
 
 def test_plain_names():

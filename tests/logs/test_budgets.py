@@ -34,6 +34,7 @@ def days(draw):
             "auction": auction,
             "time": START + timedelta(minutes=int(minute)),
             "advertiser": name,
+            "campaign": [None, "x", "y"][rng.integers(3)],
             "bid": round(rng.uniform(0, 3), digits) if rng.random() < 0.99 else 1e18,
             "max_cpc": 2.0,
             "min_cpc": 0.1 * (auction % 2),
@@ -54,12 +55,20 @@ def days(draw):
 
 
 @examples(100)
-@given(days())
-def test_replay_equals_a_loop_over_auction_and_never_overspends(day):
+@given(days(), st.booleans())
+def test_replay_equals_a_loop_over_auction_and_never_overspends(day, has_more):
     log, options = day
-    budgets = ads.Budgets(
-        options["budgets"], **{name: options[name] for name in ("pacing", "traffic", "timezone")}
-    )
+    daily, zone = options["budgets"], {x: options[x] for x in ("pacing", "traffic", "timezone")}
+    budgets, evenings = ads.Budgets(daily, **zone), [0] * 20 + [1] * 4
+    stated = [(name, None, amount, None, None) for name, amount in daily.items()]
+    if has_more:
+        stated[0] = "a", None, daily["a"], daily["b"] * 2, "20-24"
+        stated += [("b", "x", daily["c"], None, None), ("e", "y", daily["d"], daily["a"], None)]
+        stated += [("f", None, None, daily["c"], None)]
+        for name, campaign, limit, total, hours in stated:
+            budgets.set(name, limit, total=total, hours=hours and evenings, campaign=campaign)
+    header = "advertiser", "campaign", "daily", "total", "hours"
+    options |= {"budgets": pl.DataFrame(stated, header, orient="row"), "columns": {"ad": ""}}
     expected = []
     for (auction, time), rows in log.group_by("auction", "time", maintain_order=True):
         terms = {name: rows[name].to_numpy() for name in ("max_cpc", "min_cpc", "quality")}
@@ -68,19 +77,26 @@ def test_replay_equals_a_loop_over_auction_and_never_overspends(day):
             options["click_rates"],
             **terms,
             advertisers=rows["advertiser"].to_list(),
+            campaigns=rows["campaign"].to_list(),
             mechanism=options["mechanism"],
             budgets=budgets,
             time=time,
         )
         for sale in result.sales:
-            assert budgets.charge(sale.advertiser, sale.cost) == sale.cost
+            assert budgets.charge(sale.advertiser, sale.cost, campaign=sale.campaign) == sale.cost
             expected.append((auction, sale.slot, sale.advertiser, float(sale.cpc), time))
     result = replay(log, **options)
     assert result.sales.select("auction", "item", "bidder", "cpc", "time").rows() == expected
-    spent = result.sales.group_by("bidder", day=pl.col("time").dt.date()).agg(pl.col("price").sum())
-    for row in result.budgets.join(spent, ["bidder", "day"], "left").fill_null(0).rows(named=True):
-        assert row["price"] == pytest.approx(row["spend"], abs=1e-9)
-        assert row["spend"] <= row["budget"] == pytest.approx(options["budgets"][row["bidder"]])
+    sales = result.sales.join(
+        log, left_on=("auction", "bidder"), right_on=("auction", "advertiser")
+    )
+    for row in result.budgets.rows(named=True):
+        own = sales.filter(bidder=row["bidder"])
+        own = own.filter(campaign=row["campaign"]) if row.get("campaign") else own
+        spent = own.filter(pl.col("time").dt.date() == row["day"])["price"].sum()
+        assert spent == pytest.approx(row["spend"], abs=1e-9)
+        assert row["budget"] is None or row["spend"] <= row["budget"]
+        assert row.get("total") is None or own["price"].sum() <= row["total"] + 1e-9
 
 
 @examples(40)
@@ -217,6 +233,56 @@ def test_budgets_from_a_file_a_frame_or_a_column(tmp_path):
     assert replay(numbered, budgets={"7": 2}, pacing="none").sales["bidder"].to_list() == [7, 7, 8]
     with pytest.warns(UserWarning, match="no bids from 'z'"):
         assert replay(log, budgets={"a": 2, "z": 9}).against_plan["plan"].max() == 2
+
+
+TWO_DAYS = [43_200, 43_201, 129_600, 129_601]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Campaign,Budget,Budget type\na,1,Campaign Total", "abbb"),
+        ("Campaign,Budget,Budget type\na,1,DailyBudgetStandard", "abab"),
+        ("Advertiser,Lifetime budget\na,3", "aaab"),
+        ("advertiser,daily,total\na,1,1.5", "abbb"),
+        ("Campaign name,Daily budget\na,1", "abab"),
+        ("advertiser,campaign,budget\na,x,0.5\na,y,0.5", "abab"),
+        ("advertiser,campaign,budget\na,x,5\na,y,5\na,,1", "abab"),
+    ],
+)
+def test_a_file_of_budgets_for_a_log_with_no_campaigns(tmp_path, text, expected):
+    assert winners(two_bids(TWO_DAYS), budgets=save(tmp_path, text)) == expected
+
+
+def test_campaigns_in_the_log_and_its_budgets(tmp_path, capsys):
+    log = two_bids(TWO_DAYS).with_columns(
+        Flight=pl.col("advertiser") + pl.col("auction").mod(2).cast(pl.String)
+    )
+    for text in ("advertiser,campaign,total\na,a0,1", "Campaign,Lifetime budget\na0,1"):
+        budgets = save(tmp_path, text)
+        assert winners(log.rename({"Flight": "campaign"}), budgets=budgets) == "aaba"
+        assert winners(log, budgets=budgets, columns={"campaign": "Flight"}) == "aaba"
+    with pytest.raises(InputError, match="could be a budget of 'a' or of 'b'"):
+        winners(log.with_columns(campaign=pl.lit("a0")), budgets=budgets)
+    log.rename({"Flight": "campaign"}).write_csv(path := tmp_path / "log.csv")
+    page = tmp_path / "page.html"
+    assert "a0" in run(capsys, "replay", path, "--budgets", budgets, "--report", page)[1]
+    assert "a0" in page.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("advertiser,budget,period\na,1,Monthly", "row 2: 'Monthly' is a budget for each month"),
+        ("advertiser,daily,Weekly budget\na,1,5", "'Weekly budget' is a budget for each week"),
+        ("advertiser,budget,budget type\na,1,soft", "'soft' is no type of budget"),
+        ("advertiser,budget,hours\na,1,9 till 5", "as in 9-17"),
+        ("advertiser,campaign,daily,total\na,x,1,\na,y,,1", "only some campaigns of 'a'"),
+    ],
+)
+def test_budgets_that_cannot_be_kept_are_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        winners(two_bids(TWO_DAYS), budgets=save(tmp_path, text))
 
 
 def test_the_plan_follows_the_logs_traffic_unless_it_is_given(tmp_path):

@@ -10,6 +10,7 @@ from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
+import polars as pl
 import pytest
 from support.service import KEY, NOON, Service, ad, wait_for
 
@@ -110,10 +111,14 @@ def test_the_log_holds_what_budgets_did(tmp_path):
     with Service(tmp_path, "--log", "log", time=NOON) as service:
         for name in NAMES:
             service.budget(name, rng.choice([0.5, 3, 30]))
+            service.budget(name, rng.choice([0.5, 3, 30]), campaign="x")
         for step in range(8):
             service.set_time(NOON + 300 * step)
             for _ in range(15):
-                reply = service.ok("POST", "/v1/auctions", draw(rng)[0], KEY)
+                request = draw(rng)[0]
+                for each in request["ads"]:
+                    each["campaign"] = rng.choice([None, "x"])
+                reply = service.ok("POST", "/v1/auctions", request, KEY)
                 served += [(reply["auction"], *x) for x in sold(reply["slots"])]
                 service.clicks(*(x["token"] for x in reply["slots"][:1]))
         service.stop()
@@ -125,6 +130,8 @@ def test_the_log_holds_what_budgets_did(tmp_path):
     caps = {cap for line in lines for cap in line["budget_caps"] or ()}
     assert caps > {None, 0} and any(min(line["multipliers"] or [1]) < 1 for line in lines)
     assert replayed(tmp_path / "log") == sorted(served)
+    budgets = pl.DataFrame({"advertiser": NAMES, "campaign": "x", "total": 1})
+    assert 0 < bidclear.replay(tmp_path / "log", budgets=budgets).budgets["spend"].max() <= 1
 
 
 def test_a_run_of_auctions_for_the_same_slots_is_logged_each_with_its_own_budgets(tmp_path):
@@ -159,7 +166,7 @@ def test_explanations_are_the_librarys(service):
         ("x-1", 1, "shown", 0, 2),
         ("y-1", None, "outbid", 102, Decimal("3.000001")),
         ("z-1", None, "below floor", 100, Decimal("3.000001")),
-        ("spent-1", None, "out of budget", 102, Decimal("3.000001")),
+        ("spent-1", None, "out of budget", 1000, Decimal("3.000001")),
     ]
     assert found[1]["message"] == ads.auction([3, 2, 0.1], [0.1], min_cpc=0.2).explain(1).message
     assert service.ok("POST", "/v1/auctions", request | {"explain": ["y-1"]})["explanations"] == [

@@ -96,6 +96,9 @@ def test_auctions_go_on_without_postgresql_and_billing_returns(tmp_path, postgre
             assert service.send("GET", "/").status == service.send("GET", "/v1/spend").status == 503
             service.set_time(NOON + 61, wait=False)
             assert service.auction(*candidates)[0]["ad"] == "free-1"
+            request = {"click_rates": [1], "ads": candidates, "explain": True}
+            why = service.ok("POST", "/v1/auctions", request)["explanations"][0]
+            assert (why["reason"], "spent" in why["message"]) == ("budgets stale", False)
             assert service.ok("GET", "/health") == {"status": "ok", "budgets": "stale"}
         finally:
             postgresql.start()
@@ -123,7 +126,8 @@ def test_changed_expired_and_foreign_tokens_charge_nothing(tmp_path):
 def test_a_budget_caps_the_cpc_and_then_keeps_the_ad_out(service):
     assert service.budget("a/b é", 1.0000019, pacing="none") == {
         "advertiser": "a/b é", "daily": Decimal("1.000001"), "pacing": "none", "spent": 0,
-        "remaining": Decimal("1.000001"), "multiplier": 1,
+        "remaining": Decimal("1.000001"), "multiplier": 1, "campaign": None, "total": None,
+        "total_spent": 0, "total_remaining": None, "hours": None,
     }  # fmt: skip
     service.settle()
     assert service.clicks(service.token("a/b é", 5)) == [("charged", Decimal("1.000001"))]

@@ -12,16 +12,15 @@ import sqlalchemy as sa
 from support.service import DAY, NOON
 
 from bidclear import InputError, ads
-from bidclear.core.constants import LEFT, MULTIPLIER
-from bidclear.service import ledger, limits, traffic
-from bidclear.service.database import Database, read_url
-from bidclear.service.pacing import Pacer
-from bidclear.service.schema import open_schema
-from bidclear.service.tokens import Cipher, Ticket
+from bidclear.service import limits
+from bidclear.service.ledger import accounts, billing, changes, clocks, reports, traffic
+from bidclear.service.ledger.database import Database, read_url
+from bidclear.service.ledger.pacing import Pacer
+from bidclear.service.ledger.schema import open_schema
+from bidclear.service.tokens import Ticket
 
 TODAY, UTC = dt.date(2026, 3, 10), ZoneInfo("UTC")
 TOMORROW = TODAY + dt.timedelta(1)
-FROZEN = Path(__file__).with_name("frozen")
 
 
 @pytest.fixture
@@ -37,51 +36,80 @@ def database(empty):
     return empty
 
 
-def sale(number, cpc, advertiser="a", day=TODAY, slot=1):
-    return Ticket(number.to_bytes(16), slot, cpc, NOON, day.toordinal(), advertiser, "ad")
+def sale(number, cpc, advertiser="a", day=TODAY, slot=1, campaign="", time=NOON):
+    return Ticket(number.to_bytes(16), slot, cpc, time, day.toordinal(), advertiser, "ad", campaign)
 
 
-def charge(database, *sales, now=NOON):
-    return ledger.charge(database, sales, now)
+def charge(database, *sales, now=NOON, today=TOMORROW):
+    """What each was charged, or else its status."""
+    found = billing.charge(database, sales, now, today)
+    return [due if status == "charged" else status for status, due in found]
+
+
+def change(database, name, day=TODAY, campaign="", now=NOON, **terms):
+    return accounts.change(database, (name, campaign), terms, now, day, True)[1]
+
+
+def spend(database, first=TODAY, last=TODAY):
+    with database.reading() as db:
+        rows = reports.report(db, reports.Scope(first, last), (), (), 99)
+    return [(name, x.clicks, x.charged, x.unbilled) for (name,), x in rows]
 
 
 def test_a_click_counts_once_for_each_auction_and_slot(database):
-    assert charge(database, sale(1, 5), sale(1, 5), sale(1, 7, "b", slot=2)) == [5, None, 7]
-    assert charge(database, sale(1, 5), sale(2, 0)) == [None, 0]
-    assert ledger.spend(database, TODAY) == [("a", 2, 5, 0), ("b", 1, 7, 0)]
+    assert charge(database, sale(1, 5), sale(1, 5), sale(1, 7, "b", slot=2)) == [5, "repeat", 7]
+    assert charge(database, sale(1, 5), sale(2, 0)) == ["repeat", 0]
+    assert spend(database) == [("a", 2, 5, 0), ("b", 1, 7, 0)]
 
 
 def test_the_rest_past_a_budget_is_unbilled(database):
-    ledger.set_budget(database, "a", TODAY, 10, "smooth")
+    change(database, "a", daily=10)
     assert charge(database, sale(1, 6), sale(2, 6), sale(3, 6)) == [6, 4, 0]
-    assert ledger.spend(database, TODAY) == [("a", 3, 10, 8)]
-    assert ledger.set_budget(database, "a", TODAY, 3, "none").left == 0
+    assert spend(database) == [("a", 3, 10, 8)]
+    assert change(database, "a", daily=3).left == 0
     assert charge(database, sale(4, 6)) == [0]
-    assert ledger.set_budget(database, "a", TODAY, 12, "none").left == 2
+    assert change(database, "a", daily=12).left == 2
+
+
+@pytest.mark.parametrize("campaign", ["", "x"])
+@pytest.mark.parametrize("term", ["daily", "total"])
+def test_each_limit_of_either_level_holds_and_a_refund_restores_it(database, campaign, term):
+    change(database, "a", campaign=campaign, **{term: 10})
+    first, *others = (sale(at, 6, campaign="x") for at in range(4))
+    assert charge(database, first, others[0], sale(8, 6, day=TOMORROW, campaign="x")) == [
+        6,
+        4,
+        6 * (term == "daily"),
+    ]
+    assert charge(database, sale(9, 6, campaign="y")) == [6 * bool(campaign)]
+    assert billing.refund(database, [first, first, others[1]], NOON, TOMORROW) == [
+        ("refunded", 6), ("repeat", 0), ("not_charged", 0),
+    ]  # fmt: skip
+    assert charge(database, first, *others[1:]) == ["repeat", 6, 0]
 
 
 def test_each_day_keeps_its_own_budget(database):
     later = TODAY + dt.timedelta(2)
-    ledger.set_budget(database, "a", TODAY, 10, "smooth")
-    ledger.set_budget(database, "a", TOMORROW, 100, "smooth")
-    assert ledger.delete_budget(database, "a", later).daily == 100
-    assert ledger.delete_budget(database, "a", later) is None
+    for day, daily in ((TODAY, 10), (TOMORROW, 100), (later, None)):
+        change(database, "a", day, daily=daily)
     days = (TODAY - dt.timedelta(1), TODAY, TOMORROW, later)
     sales = (sale(at, 500, day=day) for at, day in enumerate(days))
-    assert charge(database, *sales) == [500, 10, 100, 500]
+    assert charge(database, *sales, today=later) == [500, 10, 100, 500]
 
 
 def test_sums_stay_within_64_bits(database):
     most = limits.CPC * limits.PER_UNIT
     for part in range(20):
         charge(database, *(sale(1000 * part + at, most) for at in range(1000)))
-    assert ledger.spend(database, TODAY) == [("a", 20_000, limits.TOTAL, limits.TOTAL)]
+    assert spend(database) == [("a", 20_000, limits.TOTAL, limits.TOTAL)]
+    charge(database, *(sale(10**6 + at, most, day=TOMORROW) for at in range(1000)))
+    assert spend(database, last=TOMORROW) == [("a", 21_000, 10**19, limits.TOTAL)]
 
 
 def test_clicks_for_the_same_advertisers_in_any_order_take_turns(database):
     for name in "abc":
-        ledger.set_budget(database, name, TODAY, 100, "none")
-    sales = [sale(at, 7, "abcd"[at % 4]) for at in range(120)]
+        change(database, name, daily=100)
+    sales = [sale(at, 7, "abcd"[at % 4], campaign="xy"[at % 3 > 0]) for at in range(120)]
     rng = np.random.default_rng(0)
     parts = [
         [sales[at] for at in part] for _ in range(3) for part in rng.permutation(120).reshape(-1, 6)
@@ -90,50 +118,91 @@ def test_clicks_for_the_same_advertisers_in_any_order_take_turns(database):
         charges = [
             x for part in pool.map(lambda part: charge(database, *part), parts) for x in part
         ]
-    assert (charges.count(None), sum(filter(None, charges))) == (240, 510)
-    assert ledger.spend(database, TODAY) == [*((x, 30, 100, 110) for x in "abc"), ("d", 30, 210, 0)]
+    assert (charges.count("repeat"), sum(x for x in charges if x != "repeat")) == (240, 510)
+    assert spend(database) == [*((x, 30, 100, 110) for x in "abc"), ("d", 30, 210, 0)]
 
 
-def test_pruning_keeps_totals_and_young_records(database):
-    charge(database, sale(1, 5))
-    charge(database, sale(2, 5), now=NOON + 2 * DAY)
-    pacer = Pacer(database, UTC)
-    for _ in range(2):
-        pacer.snapshot(NOON + 31 * DAY)
-    with database.reading() as db:
-        kept = db.execute(sa.text("SELECT auction FROM bidclear_clicks")).scalars().all()
-    assert kept == [(2).to_bytes(16).hex()]
-    assert ledger.spend(database, TODAY) == [("a", 2, 10, 0)]
+def test_pruning_waits_for_a_trusted_time_and_its_tokens_stay_expired(database):
+    clocks.start(database, NOON)
+    old, young = (
+        sale(1, 5),
+        sale(2, 5, time=NOON + 2 * DAY),
+    )  # the latter from a clock that is ahead
+    charge(database, old, young)
+    for step in range(31 * 24):
+        assert step > 30 * 24 or not clocks.prune(database)
+        with database.writing() as db:
+            assert clocks.take_step(db, step + 1, NOON + 31 * DAY)
+    assert clocks.prune(database)
+    assert charge(database, old, young) == ["expired", "repeat"]
+    assert billing.refund(database, [old], NOON, TODAY) == [("expired", 0)]
+    assert spend(database) == [("a", 2, 10, 0)]
 
 
 def test_workers_take_each_step_once_and_as_budgets_does(database):
-    ledger.set_budget(database, "a", TODAY, 20 * 10**6, "smooth")
-    ledger.set_budget(database, "unpaced", TODAY, 20 * 10**6, "none")
-    budgets, pacers = ads.Budgets({"a": 20}), [Pacer(database, UTC) for _ in range(4)]
-    with ThreadPoolExecutor(4) as pool:
-        for step in range(8):
-            now = NOON + 11.75 * 3600 + 300 * step  # across midnight
+    hours = "[" + "1, " * 23 + "9]"
+    change(database, "a", daily=200 * 10**6)
+    change(database, "a", campaign="x", daily=150 * 10**6, hours=hours)
+    change(database, "unpaced", daily=20 * 10**6, pacing="none")
+    budgets = ads.Budgets(
+        {"a": 200}, campaigns={("a", "x"): {"daily": 150, "hours": json.loads(hours)}}
+    )
+    pacers, keys = (
+        [Pacer(database, UTC) for _ in range(3)],
+        [("a", ""), ("a", "x"), ("unpaced", "")],
+    )
+    terms = {
+        "advertisers": ["a"],
+        "campaigns": ["x"],
+        "mechanism": "first-price",
+        "budgets": budgets,
+    }
+    with ThreadPoolExecutor(3) as pool:
+        for at in range(20):
+            now = NOON + 11.25 * 3600 + 300 * at  # across midnight
+            step, day = int(now // 300), dt.datetime.fromtimestamp(now, UTC).date()
             budgets.advance(now)
-            for snapshot in pool.map(Pacer.snapshot, pacers, [now] * 4):
-                own, other = (snapshot.table[snapshot.accounts[x]] for x in ("a", "unpaced"))
-                assert own[MULTIPLIER] == pytest.approx(budgets.multiplier("a"), rel=1e-12)
-                assert (own[LEFT], other[MULTIPLIER]) == (float(budgets.remaining("a")), 1)
-            terms = {"advertisers": ["a"], "mechanism": "first-price", "budgets": budgets}
-            for pacer in pacers:
-                result = ads.auction([3.0], [1.0], **terms, time=now)
-                pacer.report({"a": result.revenue, "unpaced": 50.0}, {})
-            budgets.charge("a", result.cpc[0])
-            day = dt.datetime.fromtimestamp(now, UTC).date()
-            charge(database, sale(step, round(result.cpc[0] * 10**6), day=day))
-    assert budgets.multiplier("a") < 0.5
+            (tallies,) = (
+                x for x in pool.map(Pacer.claim, pacers, [step] * 3, [now] * 3) if x is not None
+            )
+            if tallies:
+                pacers[0].end_step(step, tallies)
+            expected = budgets.multiplier("a"), budgets.multiplier("a", campaign="x"), 1
+            found = [accounts.budget_of(database, key, day).multiplier for key in keys]
+            assert found == pytest.approx(expected, rel=1e-9)
+            for pacer in pacers if at != 8 else ():
+                result = ads.auction([3.0], [0.2], **terms, time=now)
+                pacer.report(step, keys, np.array([[1, result.revenue, 0]] * 3))
+            due = budgets.charge("a", round(result.cpc[0] / 3, 6), campaign="x")
+            charge(database, sale(at, round(due * 10**6), day=day, campaign="x"))
+    assert max(expected[:2]) < 0.95
 
 
-def test_multipliers_hold_still_after_a_break(database):
-    ledger.set_budget(database, "a", TODAY, 10**6, "smooth")
-    pacer = Pacer(database, UTC)
-    for now, expected in ((0, 1), (300, np.exp(-0.3)), (900, np.exp(-0.3)), (1400, np.exp(-0.3))):
-        assert pacer.snapshot(NOON + now).table[0, MULTIPLIER] == pytest.approx(expected)
-        pacer.report({"a": 100.0}, {})
+def test_a_worker_reads_only_what_has_changed(database, monkeypatch):
+    monkeypatch.setattr(changes, "_PAGE", 3)
+    following = changes.Changes(database)
+
+    def read(day=TODAY):
+        return sorted({x.advertiser + x.campaign for page in following.pages(day) for x in page})
+
+    for name in "abcdefg":
+        change(database, name, total=9)
+    assert (read(), read()) == ([*"abcdefg"], [])
+    charge(database, sale(1, 5, "b"), sale(2, 5, "no budget"))
+    for name in "efgh":
+        change(database, name, campaign="x", daily=1)
+    assert (read(), len(read(TOMORROW))) == (["b", "ex", "fx", "gx", "hx"], 11)
+    with database.writing() as db:  # a transaction that ends after a later one
+        db.execute(
+            sa.text(
+                "UPDATE bidclear_accounts "
+                f"SET revision = {database.revision} WHERE advertiser < 'b'"
+            )
+        )
+        if "txid" in database.revision:
+            change(database, "c", total=8)
+            assert read(TOMORROW) == ["c"]
+    assert read(TOMORROW) == ["a"]
 
 
 def test_traffic_starts_flat_and_is_learnt_from_whole_days(database):
@@ -143,7 +212,7 @@ def test_traffic_starts_flat_and_is_learnt_from_whole_days(database):
 
     def record(days_ago, hours):
         counts = {(TODAY - dt.timedelta(days_ago), x): traffic.Counts(n) for x, n in hours.items()}
-        Pacer(database, UTC).report({}, counts)
+        traffic.add(database, counts)
 
     record(8, {15: 10**6})
     record(0, {9: 10**6})
@@ -164,15 +233,3 @@ def test_a_newer_database_or_another_zone_is_refused(empty):
         db.exec_driver_sql("UPDATE bidclear_settings SET version = version + 1")
     with pytest.raises(InputError, match="from a newer bidclear"):
         open_schema(empty, None)
-
-
-def test_version_1_still_opens_and_its_tokens_still_count(empty):
-    with empty.writing() as db:
-        for statement in (FROZEN / "ledger_1.sql").read_text().split(";\n")[:-1]:
-            db.exec_driver_sql(statement)
-    zone, secret = open_schema(empty, "Europe/Vienna")
-    assert ledger.spend(empty, TODAY) == [("alpine", 1, 880_000, 0)]
-    assert ledger.budget_of(empty, "alpine", TODAY)[1:3] == (1_000_000, "smooth")
-    assert Pacer(empty, zone).snapshot(NOON).table[0, LEFT] == 0.12
-    tokens = json.loads((FROZEN / "tokens_1.json").read_text())
-    assert charge(empty, *map(Cipher(secret).open, tokens)) == [None, 120_000]

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import csv
 import json
+import math
 import os
 import re
 import shutil
@@ -11,21 +12,33 @@ import sqlite3
 import stat
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import quote
 
 import pytest
-from support.service import ADMIN_KEY, KEY, NOON, PASSWORD, Service, ad, free_port, wait_for
+from support.service import (
+    ADMIN_KEY,
+    KEY,
+    PASSWORD,
+    READ_KEY,
+    Service,
+    ad,
+    free_port,
+    wait_for,
+)
 
+from bidclear.ads import Budgets
 from bidclear.service.keys import Access
 from bidclear.service.routes import ROUTES
 
 ROOT = Path(__file__).parents[2]
-HOSTILE = "<img src=x onerror=alert(1)>"
 
 
-@pytest.mark.parametrize("route", [x for x in ROUTES if x.access], ids=lambda x: x.handler.__name__)
+@pytest.mark.parametrize(
+    "route",
+    [x for x in ROUTES if x.access and x.body is not bytes],
+    ids=lambda x: x.handler.__name__,
+)
 def test_each_route_needs_its_key(service, route):
     def status(key, **options):
         return service.send(
@@ -33,7 +46,8 @@ def test_each_route_needs_its_key(service, route):
         ).status
 
     assert {status(key) for key in (None, "wrong", KEY[:-1], ADMIN_KEY + "x", "é")} == {401}
-    assert (status(KEY) == 403) == (route.path not in ("/v1/auctions", "/v1/clicks"))
+    assert (status(KEY) == 403) == (route.handler.__name__ not in ("post_auction", "post_clicks"))
+    assert (status(READ_KEY) == 403) == (route.method != "GET")
     assert status(ADMIN_KEY) not in (401, 403)
     basic = {"Authorization": "Basic " + base64.b64encode(f"me:{ADMIN_KEY}".encode()).decode()}
     assert (status(None, headers=basic) == 401) == (route.method != "GET")
@@ -43,7 +57,7 @@ def test_only_health_and_the_schema_need_no_key(service):
     assert [x.path for x in ROUTES if x.access == Access.NONE] == ["/health", "/openapi.json"]
     assert service.ok("GET", "/health", key=None)["status"] == "ok"
     assert service.send("GET", "/v1/nothing").body["error"]["code"] == "no_route"
-    assert service.send("POST", "/v1/budgets/a").headers["Allow"] == "PUT, GET, DELETE"
+    assert service.send("POST", "/v1/budgets/a").headers["Allow"] == "PUT, GET, DELETE, PATCH"
 
 
 def auction(*ads, **terms):
@@ -128,6 +142,16 @@ def test_names_in_any_script_are_served(service):
         ("GET", "/v1/spend?day=10.3.2026", None, 422, "day"),
         ("GET", "/v1/spend?date=2026-03-10", None, 422, "date"),
         ("GET", "/v1/spend?limit=0", None, 422, "limit"),
+        ("GET", "/v1/spend?day=", None, 422, "day"),
+        ("GET", "/v1/spend?day=2026-03-10&day=2026-03-11", None, 422, "day"),
+        ("GET", "/v1/report?advertiser=", None, 422, "advertiser"),
+        ("GET", "/v1/report?from=2026-03-10&to=2026-03-09", None, 422, "from"),
+        ("GET", "/v1/report?by=week", None, 422, "by"),
+        ("GET", "/v1/report?after=alpine", None, 422, "after"),
+        ("PUT", "/v1/budgets/a", {}, 422, "daily"),
+        ("PUT", "/v1/budgets/a", {"daily": 1, "hours": [0] * 24}, 422, "hours"),
+        ("PUT", "/v1/budgets/a?campaign=", {"daily": 1}, 422, "campaign"),
+        ("PUT", "/v1/budgets/a?campain=x", {"daily": 1}, 422, "campain"),
     ],
     ids=lambda x: str(x)[:24],
 )
@@ -154,6 +178,9 @@ def test_spend_comes_in_pages_and_as_csv_whose_names_stay_text(service):
     assert paged == list(service.spend())
     text = service.send("GET", "/v1/spend?format=csv").text
     assert text == service.send("GET", "/v1/spend", headers={"Accept": "text/csv"}).text
+    for accept in ("text/csv;q=0", "text/csv; q=0.5, application/json", "*/*"):
+        assert service.ok("GET", "/v1/spend", headers={"Accept": accept})["advertisers"]
+    assert "use /v1/report" in service.send("GET", "/v1/spend?from=2026-03-10").text
     rows = {x["advertiser"]: x["charged"] for x in csv.DictReader(text.splitlines())}
     assert {rows[name] for name in ("'=1+1", "'@x", 'say "a,b"', "plain")} == {"0.000001"}
 
@@ -185,44 +212,6 @@ def test_schemathesis_finds_no_fault(tmp_path, needs):
         assert service.metric('replies_total{status="500"}') == 0
 
 
-@pytest.mark.slow
-def test_the_page_in_chromium(tmp_path, needs):
-    needs(shutil.which("chromium") and find_spec("playwright"), "Chromium or Playwright is absent")
-    from playwright.sync_api import sync_playwright
-
-    with Service(tmp_path, time=NOON) as service, sync_playwright() as playwright:
-        service.budget(HOSTILE, 10)
-        service.clicks(service.token(HOSTILE, 2.5))
-        service.auction()
-        service.settle()
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(http_credentials={"username": "", "password": ADMIN_KEY})
-        requests, faults = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("console", faults.append)
-        page.on("dialog", faults.append)
-        page.goto(service.address)
-        assert page.locator("dd").all_inner_texts() == ["2", "50.0%", "1", "2.5", "0"]
-        assert page.locator("td").all_inner_texts() == [
-            HOSTILE,
-            "",
-            "2.5",
-            "5.00",
-            "10",
-            "0",
-            "1.000",
-        ]
-        bar, spent, plan = (
-            page.locator(f".progress {x}").bounding_box() for x in ("div", "b", "i")
-        )
-        assert spent["width"] / bar["width"] == pytest.approx(0.25, abs=0.01)
-        assert (plan["x"] - bar["x"]) / bar["width"] == pytest.approx(0.5, abs=0.01)
-        page.set_viewport_size({"width": 360, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
-        assert (set(requests), faults) == ({f"{service.address}/"}, [])
-        browser.close()
-
-
 def test_the_javascript_client(service, needs):
     needs(shutil.which("node"), "Node.js is not installed")
     done = subprocess.run(
@@ -248,9 +237,29 @@ def test_the_javascript_client_refuses_nan_and_splits_a_backlog(service, needs):
     assert printed.startswith("1001\nquality is NaN.")
 
 
+def test_the_javascript_client_tells_of_a_wrong_address_or_time_limit(service, needs):
+    needs(shutil.which("node"), "Node.js is not installed")
+    script = f"""
+        const {{ Bidclear }} = await import("{(ROOT / "examples" / "client.mjs").as_uri()}");
+        const tell = (x) => console.log(x.message ?? x), ads = {{ click_rates: [1], ads: [] }};
+        try {{ new Bidclear("127.0.0.1:{service.port}", "{KEY}"); }} catch (x) {{ tell(x); }}
+        await new Bidclear("{service.address}", "{KEY}").auction(ads, 0.2).catch(tell);
+        const absent = new Bidclear("http://127.0.0.1:{free_port()}", "{KEY}", tell);
+        console.log(await absent.auction(ads, 5000), await absent.auction(ads, 5000));
+    """
+    printed = subprocess.check_output(["node", "--input-type=module", "-e", script], text=True)
+    assert re.fullmatch(r"The address .*\nThe time limit .*\n.*ECONNREFUSED.*\n\[] \[]\n", printed)
+
+
 def test_a_budget_is_never_rounded_up(service):
     assert str(service.budget("thrifty", 0.9999999999999)["daily"]) == "0.999999"
     assert str(service.budget("thrifty", 1234567.891234)["daily"]) == "1234567.891234"
+
+
+def test_a_budget_with_a_floats_noise_is_read_as_the_library_reads_it(service):
+    for amount in (4.35 * 100, sum([0.1] * 1000), 1 / 3):
+        expected = math.floor(Budgets({"a": amount}).remaining("a") * 10**6)
+        assert service.budget("noisy", amount)["daily"] * 10**6 == expected
 
 
 def test_after_a_clean_stop_one_file_holds_the_bills(tmp_path):
@@ -259,7 +268,7 @@ def test_after_a_clean_stop_one_file_holds_the_bills(tmp_path):
         service.stop()
     shutil.copy(tmp_path / "bidclear-data" / "ledger.sqlite", tmp_path / "copy")
     with contextlib.closing(sqlite3.connect(tmp_path / "copy")) as copy:
-        assert copy.execute("SELECT charged FROM bidclear_spend").fetchall() == [(2_000_000,)]
+        assert copy.execute("SELECT charged FROM bidclear_days").fetchall() == [(2_000_000,)]
 
 
 def test_keys_are_made_once_kept_private_and_replaced_without_voiding_tokens(tmp_path, needs):

@@ -8,12 +8,13 @@ import os
 import pytest
 from support.service import NOON, Service, ad, wait_for
 
-from bidclear.service import traffic
-from bidclear.service.database import Database, read_url
+from bidclear.service.ledger import traffic
+from bidclear.service.ledger.database import Database, read_url
 from bidclear.service.metrics import Board
 from bidclear.service.refusals import read_body
 from bidclear.service.routes import ROUTES
 from bidclear.service.settings import Settings
+from bidclear.service.upkeep import Upkeep
 from bidclear.service.worker import Worker
 
 JOURNAL = "bidclear-data/ledger.sqlite-wal"
@@ -21,7 +22,7 @@ JOURNAL = "bidclear-data/ledger.sqlite-wal"
 
 def worker_in(folder, log=None):
     settings = Settings("", 0, 1, folder, None, None, log, 1.0, lambda: NOON, 0.001)
-    return Worker(settings, Board(1), os.getppid())
+    return Worker(settings, Board(1))
 
 
 def sell(worker, candidates, rates):
@@ -30,32 +31,33 @@ def sell(worker, candidates, rates):
     return worker.auctioneer.sell(read_body(route.body, body), NOON)
 
 
-@pytest.mark.parametrize("stage", ["report", "snapshot"])
+@pytest.mark.parametrize("stage", ["reading", "writing"])
 def test_a_stop_during_a_refresh_loses_no_auction(tmp_path, monkeypatch, stage):
     monkeypatch.setattr("bidclear.service.auction_log._NAP_SECONDS", 600)  # only closing writes
     worker = worker_in(tmp_path, log := tmp_path / "log")
-    usual = getattr(worker.pacer, stage)
+    upkeep, usual = Upkeep(worker, os.getppid()), getattr(worker.database, stage)
 
     async def sell_and_stop():
-        await sell(worker, [ad("a", 1)], [1])
-        worker.closing.set()
+        if not upkeep.closing.is_set():
+            await sell(worker, [ad("a", 1)], [1])
+        upkeep.closing.set()
 
     async def run():
         loop = asyncio.get_running_loop()
 
-        def interrupted(*arguments):
-            if not worker.closing.is_set():
+        def interrupted(**options):
+            if not upkeep.closing.is_set():
                 asyncio.run_coroutine_threadsafe(sell_and_stop(), loop).result()
-            return usual(*arguments)
+            return usual(**options)
 
-        monkeypatch.setattr(worker.pacer, stage, interrupted)
-        await worker.keep_up()
+        monkeypatch.setattr(worker.database, stage, interrupted)
+        await upkeep.run()
 
     asyncio.run(run())
     assert sum(x.read_text().count("\n") for x in log.glob("*")) == 1
     database = Database(read_url(None, tmp_path))
     with database.reading() as db:
-        assert [*traffic.read(db, worker.today(), worker.today()).values()] == [(1, 1, 1)]
+        assert [*traffic.read(db, *[worker.now()[1]] * 2).values()] == [(1, 1, 1)]
     database.close()
 
 
@@ -91,7 +93,7 @@ def starting(tmp_path):
 def test_a_worker_that_is_starting_stops_too_and_leaves_no_journal(tmp_path, starting):
     service, _ = starting
     service.process.terminate()
-    assert service.process.wait(25) == 0  # after 30 seconds the worker would be killed anyway
+    assert service.process.wait(25) == 0  # after 60 seconds the worker would be killed anyway
     assert not (tmp_path / JOURNAL).exists()
 
 

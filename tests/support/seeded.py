@@ -47,7 +47,8 @@ def _auction(rng):
     found = ads.auction(
         forms[rng.randint(4)], rates, advertisers=owners, mechanism=mechanism, **options
     )
-    reason = found.explain(0) if rng.randint(8) == 0 else None
+    why = found.explain(0) if rng.randint(8) == 0 else None
+    reason = why and (why.reason, why.min_to_win, why.cpc)
     return found.winners, found.cpc, found.cost, found.revenue, found.welfare, str(reason)
 
 

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote
 
 KEY, ADMIN_KEY = "serving-key-of-the-tests", "admin-key-of-the-tests"
-PASSWORD = "password-of-the-tests"
+READ_KEY, PASSWORD = "read-key-of-the-tests", "password-of-the-tests"
 NOON = 1_773_144_000.0  # on Tuesday, 10 March 2026, in UTC
 DAY = 86_400
 
@@ -35,6 +35,15 @@ def free_port():
         with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port
     raise AssertionError("no port is free")
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def pooler_program():
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
 def wait_for(condition, seconds=30):
@@ -66,7 +75,7 @@ class Service:
         self.folder, self.options, self.port = folder, options, free_port()
         folder.mkdir(exist_ok=True)
         self._clock = None if time is None else folder / "clock"
-        keys = {"BIDCLEAR_KEY": KEY, "BIDCLEAR_ADMIN_KEY": ADMIN_KEY}
+        keys = {"BIDCLEAR_KEY": KEY, "BIDCLEAR_READ_KEY": READ_KEY, "BIDCLEAR_ADMIN_KEY": ADMIN_KEY}
         own = {name: x for name, x in os.environ.items() if not name.startswith("BIDCLEAR_")}
         self._environment = own | (keys if environment is None else environment)
         self._limit, self.address = limit, f"http://127.0.0.1:{self.port}"
@@ -127,8 +136,7 @@ class Service:
         wait_for(lambda: not self.is_listening())
 
     def is_listening(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+        return is_listening(self.port)
 
     def _write_clock(self, time):
         (draft := self._clock.with_suffix(".new")).write_bytes(struct.pack("d", time))
@@ -165,21 +173,34 @@ class Service:
         request = {"click_rates": [1], "ads": ads} | terms
         return self.ok("POST", "/v1/auctions", request, KEY)["slots"]
 
-    def token(self, name, cpc):
-        return self.auction(ad(name, cpc), mechanism="first-price")[0]["token"]
+    def token(self, name, cpc, **more):
+        return self.auction(ad(name, cpc, **more), mechanism="first-price")[0]["token"]
 
     def clicks(self, *tokens):
         found = self.ok("POST", "/v1/clicks", {"tokens": tokens}, KEY)["clicks"]
         return [(click["status"], click["charged"]) for click in found]
 
-    def budget(self, name, daily=None, **more):
-        path = f"/v1/budgets/{quote(name, safe='')}"
-        return (
-            self.ok("GET", path) if daily is None else self.ok("PUT", path, {"daily": daily} | more)
-        )
+    def refunds(self, *tokens):
+        found = self.ok("POST", "/v1/refunds", {"tokens": tokens})["refunds"]
+        return [(refund["status"], refund["refunded"]) for refund in found]
 
-    def spend(self, day=""):
-        rows = self.ok("GET", f"/v1/spend?day={day}")["advertisers"]
+    def budget(self, name, daily=None, *, campaign=None, method="PUT", **terms):
+        path = f"/v1/budgets/{quote(name, safe='')}" + f"?campaign={campaign}" * bool(campaign)
+        terms |= {} if daily is None else {"daily": daily}
+        return self.ok(method, path, terms) if terms else self.ok("GET", path)
+
+    def paged(self, path, name):
+        rows, after = [], ""
+        while after is not None:
+            page = self.ok("GET", f"{path}&after={after}", key=READ_KEY)
+            rows, after = rows + page[name], page["next"]
+        return rows
+
+    def report(self, query=""):
+        return [tuple(row.values()) for row in self.paged(f"/v1/report?{query}", "rows")]
+
+    def spend(self, day=None):
+        rows = self.ok("GET", "/v1/spend" + f"?day={day}" * bool(day))["advertisers"]
         return {x["advertiser"]: (x["clicks"], x["charged"], x["unbilled"]) for x in rows}
 
     def metric(self, name):
@@ -239,10 +260,69 @@ class PostgreSQL:
     def url(self, name="postgres"):
         return f"postgresql://tests:{PASSWORD}@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self):
+    def execute(self, *statements, url=None):
+        """The last one's rows."""
         import psycopg
 
+        with psycopg.connect(url or self.url(), autocommit=True) as connection:
+            cursor = [connection.execute(each) for each in statements][-1]
+            return cursor.fetchall() if cursor.description else None
+
+    def new_database(self, encoding="UTF8"):
         name = f"ledger{next(self._names)}"
-        with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+        self.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' TEMPLATE template0")
         return self.url(name)
+
+    @contextlib.contextmanager
+    def setting(self, name, value):
+        self.execute(f"ALTER SYSTEM SET {name} = '{value}'", "SELECT pg_reload_conf()")
+        try:
+            wait_for(lambda: self.execute(f"SHOW {name}") == [(value,)])
+            yield
+        finally:
+            self.execute(
+                "SET transaction_read_only = off",
+                f"ALTER SYSTEM RESET {name}",
+                "SELECT pg_reload_conf()",
+            )
+
+    @contextlib.contextmanager
+    def frozen(self):
+        first = int((self._folder / "data/postmaster.pid").read_text().split()[0])
+        os.kill(first, signal.SIGSTOP)
+        others = list(map(int, Path(f"/proc/{first}/task/{first}/children").read_text().split()))
+        try:
+            for each in others:
+                os.kill(each, signal.SIGSTOP)
+            yield
+        finally:
+            for each in (*others, first):
+                os.kill(each, signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def as_standby(self):
+        self._run("pg_ctl", "stop", "-m", "fast")
+        (self._folder / "data/standby.signal").touch()
+        self.start()
+        try:
+            yield
+        finally:
+            self._run("pg_ctl", "promote")
+
+    @contextlib.contextmanager
+    def pooler(self, url):
+        """The URL through a PgBouncer in transaction mode, with two connections to share."""
+        port, folder = free_port(), self._folder
+        (folder / "users").write_text(f'"tests" "{PASSWORD}"\n')
+        (folder / "pooler.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n[pgbouncer]\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = plain\n"
+            "auth_file = users\npool_mode = transaction\ndefault_pool_size = 2\n"
+        )
+        command = [pooler_program(), "-q", "pooler.ini"]
+        with subprocess.Popen(command, cwd=folder, user=self._user) as process:
+            try:
+                wait_for(lambda: is_listening(port))
+                yield url.replace(f":{self.port}/", f":{port}/")
+            finally:
+                process.kill()

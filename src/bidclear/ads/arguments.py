@@ -23,7 +23,7 @@ from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import Indices
 from bidclear.model.arguments import CAPS, RESERVES, Field, align, check, read_option
 from bidclear.model.pairs import Labels, Pairs
-from bidclear.model.unpacking import ArrayLike, unpack
+from bidclear.model.unpacking import ArrayLike, as_python, unpack
 
 _NOT_NEGATIVE = "Use a finite number of zero or more."
 BIDS = Field("bids", "bid", "bidder", -math.inf, "zero or more", _NOT_NEGATIVE + " None is no bid.")
@@ -100,11 +100,6 @@ def _labels(argument: str, given: ArrayLike, dimensions: tuple[int, ...], shapes
     return cells.labels[-1] or range(cells.array.shape[-1])
 
 
-def as_python(name: Hashable) -> Hashable:
-    """A NumPy scalar as Python's own."""
-    return name.item() if isinstance(name, np.generic) else name
-
-
 def _per_ad(argument: str, given: ArrayLike, pairs: Pairs) -> list[Any]:
     """One object for each ad, None where a label is left out."""
     cells, n = unpack(argument, given), len(pairs.bidders)
@@ -133,6 +128,15 @@ def read_owners(given: ArrayLike, pairs: Pairs) -> tuple[Labels, Indices]:
             raise InputError(f"{pairs.cell('advertisers', ad, None)} is {name!r}. Name its owner.")
     owners = [first.setdefault(name, ad) for ad, name in enumerate(names)]
     return [names[ad] for ad in owners], np.array(owners, dtype=np.int64)
+
+
+def read_campaigns(given: ArrayLike, pairs: Pairs) -> list[Hashable]:
+    """Each ad's campaign, or None."""
+    names = [None if name != name else name for name in _per_ad("campaigns", given, pairs)]
+    for ad, name in enumerate(names):
+        if not (name is None or is_name(name)):
+            raise InputError(f"{pairs.cell('campaigns', ad, None)} is {name!r}. Name one, or None.")
+    return names
 
 
 def read_positions(given: ArrayLike, pairs: Pairs, names: Labels) -> Flags:

@@ -1,78 +1,43 @@
-"""`Budgets`: advertisers' daily budgets, for one process."""
+"""`Budgets`: advertisers' and campaigns' budgets, for one process."""
 
 from __future__ import annotations
 
 import datetime as dt
 import threading
-from collections.abc import Hashable, Iterable, Mapping
-from decimal import Decimal
+from collections.abc import Hashable, Mapping
 from fractions import Fraction
-from typing import Any, TypeVar
+from types import EllipsisType
+from typing import Any
 
-import numpy as np
-
-from bidclear.ads.arguments import as_python
 from bidclear.ads.clearing import clear_one
-from bidclear.ads.days import day_of, local_time, read_traffic, read_zone, step_of
-from bidclear.ads.lineup import as_entered, with_budgets
-from bidclear.ads.pacing import PACINGS, Ledger, accounts_of, wide
-from bidclear.core.constants import DIGITS, EXPECTED, LEFT, MULTIPLIER
+from bidclear.ads.entering import accounts_of, detached, with_budgets
+from bidclear.budgets import state as saving
+from bidclear.budgets.accounts import Accounts
+from bidclear.budgets.days import read_traffic, read_zone, step_of
+from bidclear.budgets.limits import PACINGS, Account, Budget, entries_of, read_amount, read_term
+from bidclear.core.constants import MULTIPLIER
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.errors import InputError, check_choice
-from bidclear.model.amounts import read_numbers
+from bidclear.model.unpacking import ArrayLike
 
-STATE_VERSION = 1
+Amount = int | float | Fraction | Any  # or a Decimal, or NumPy's
+Time = dt.datetime | float
 
-_Money = TypeVar("_Money", Fraction, int)
-_ZERO = Fraction(0)
-_MOST_AMOUNT = 10**100
-
-
-def read_amount(place: str, given: Any, cure: str = "") -> Fraction:
-    """Money of zero or more. A float is read to 12 digits, as a bid is."""
-    amount: Fraction | None
-    if type(given) is Fraction:
-        amount = given
-    elif type(given) is Decimal and given.is_finite() and abs(given.adjusted()) < DIGITS:
-        amount = Fraction(given)  # as a file gives thousands of them
-    else:
-        cell = np.empty(1, dtype=object)
-        cell[0] = given
-        numbers = read_numbers(cell, np.nan, lambda _: place)
-        is_finite = np.isfinite(numbers.signs()[0])
-        amount = numbers.as_exact(DIGITS).at(0) if is_finite else None
-    if amount is None or not 0 <= amount < _MOST_AMOUNT:
-        raise InputError(f"{place} is {given!r:.60}. Use a finite amount of zero or more.{cure}")
-    return amount
-
-
-def billable(cost: _Money, daily: _Money, spent: _Money) -> _Money:
-    """As much of a cost as is left of the day's budget."""
-    return min(cost, max(daily, spent) - spent)
-
-
-def read_daily(daily: Any, argument: str) -> dict[Hashable, Fraction]:
-    """Budgets by advertiser. None and infinity are no budget."""
-    if not hasattr(daily, "items"):
-        raise InputError(f"{argument} is a {type(daily).__name__}. Give {{advertiser: amount}}.")
-    read: dict[Hashable, Fraction] = {}
-    for name, amount in daily.items():
-        if name in read:
-            raise InputError(f"{argument}: {name!r} has two budgets. Give each advertiser one.")
-        if not (amount is None or (isinstance(amount, float) and amount == np.inf)):
-            read[name] = read_amount(f"{argument}[{name!r}]", amount, " None is no limit.")
-    return read
+_CAMPAIGNS = "{(advertiser, campaign): {'daily': amount, 'total': amount}}"
 
 
 class Budgets:
-    """Daily budgets, what is spent of them, and the multipliers that pace them.
+    """Budgets, what is spent of them, and the multipliers that pace them.
 
     Pass it to `auction` with the time, and report each click to `charge`. It is kept in memory,
-    and any number of threads may share it. An advertiser with no budget is unlimited.
+    and any number of threads may share it. An advertiser or campaign with no budget is unlimited.
 
     Args:
-        daily: Each advertiser's budget for a calendar day.
-        pacing: "smooth" scales bids down so that a budget lasts the day. Under "none" it is
+        daily: Each advertiser's limit for a calendar day.
+        total: The most that each advertiser is ever billed, less refunds, as with a wallet.
+        hours: When an advertiser bids, in the form of `traffic`. The default is to learn that.
+        campaigns: For each (advertiser, campaign), a dict with "daily", "total" or "hours".
+        pacing: "smooth" scales bids down so that a daily limit lasts the day. Under "none" it is
             spent as fast as it can be.
         traffic: Each hour's share of the auctions: 24 numbers, or 168 from Monday 00:00. The
             default is flat.
@@ -81,113 +46,113 @@ class Budgets:
 
     def __init__(
         self,
-        daily: Mapping[Hashable, Any],
+        daily: Mapping[Hashable, Amount] | None = None,
         *,
+        total: Mapping[Hashable, Amount] | None = None,
+        hours: Mapping[Hashable, ArrayLike] | None = None,
+        campaigns: Mapping[tuple[Hashable, Hashable], Mapping[str, Any]] | None = None,
         pacing: str = "smooth",
-        traffic: Any = None,
+        traffic: ArrayLike = None,
         timezone: str = "UTC",
     ) -> None:
         check_choice("pacing", pacing, PACINGS)
-        self._lock, self._pacing = threading.Lock(), pacing
-        self._daily = read_daily(daily, "daily")
-        self._accounts = {name: account for account, name in enumerate(self._daily)}
-        self._ledger = Ledger(
-            list(self._daily.values()),
-            pacing == "smooth",
-            read_zone(timezone),
-            read_traffic(traffic),
-        )
-        self._spent: dict[dt.date | None, dict[Hashable, Fraction]] = {}  # today and yesterday
+        budgets = read_budgets({"daily": daily, "total": total, "hours": hours}, campaigns)
+        zone, self._lock = read_zone(timezone), threading.Lock()
+        self._accounts = Accounts(budgets, pacing == "smooth", zone, read_traffic(traffic))
 
-    def advance(self, time: dt.datetime | float) -> None:
+    def advance(self, time: Time) -> None:
         """Move the clock on, as `auction` does. It never moves back."""
-        step = step_of(time, self._ledger.zone)
+        step = step_of(time, self._accounts.ledger.zone)
         with self._lock:
-            self._move_to(step)
+            self._accounts.move_to(step)
 
     def charge(
-        self, advertiser: Hashable, amount: Any, *, time: dt.datetime | float | None = None
+        self,
+        advertiser: Hashable,
+        amount: Amount,
+        *,
+        campaign: Hashable = None,
+        time: Time | None = None,
     ) -> Fraction:
-        """Count a click's cost, and return how much of it to bill: no more than what is left.
+        """Count a click's cost, and return how much of it to bill: no more than any limit has left.
 
         Args:
-            advertiser, amount: The sale's `advertiser` and `cpc`.
+            advertiser, amount, campaign: The sale's `advertiser`, `cpc` and `campaign`.
             time: The time of its auction, if that may have been yesterday. Earlier days are closed.
         """
-        due = read_amount("amount", amount)
-        step = None if time is None else step_of(time, self._ledger.zone)
+        cost, step = read_amount("amount", amount), self._step_of(time)
         with self._lock:
-            day = self._today if step is None else self._open_day(step)
-            spent = self._spent.setdefault(day, {})
-            before = spent.get(advertiser, _ZERO)
-            if advertiser in self._daily:
-                due = billable(due, self._daily[advertiser], before)
-            spent[advertiser] = before + due
-            self._write_left([advertiser])
-            return due
+            return self._accounts.charge(Account(advertiser, campaign), cost, step)
 
-    def set(self, advertiser: Hashable, daily: Any) -> None:
-        """Give an advertiser a budget from today on, or with None take it away."""
-        budget = read_daily({advertiser: daily}, "daily").get(advertiser)
-        with self._lock:
-            if budget is None:
-                self._daily.pop(advertiser, None)
-                self._accounts.pop(advertiser, None)
-                return
-            if advertiser not in self._accounts:
-                self._accounts[advertiser] = len(self._ledger.table)
-                self._ledger.open([budget], self._pacing == "smooth")
-            account = self._accounts[advertiser]
-            self._daily[advertiser], self._ledger.daily[account] = budget, wide(budget)
-            self._write_left([advertiser])
-            self._ledger.at_start[account] = self._ledger.table[account, LEFT]
+    def refund(
+        self,
+        advertiser: Hashable,
+        amount: Amount,
+        *,
+        campaign: Hashable = None,
+        time: Time | None = None,
+    ) -> Fraction:
+        """Give back what `charge` returned, to the totals and to the limits of the click's day.
 
-    def spent(self, advertiser: Hashable) -> Fraction:
-        """What they have been charged today."""
+        Args:
+            time: The time of the click's auction, unless that was today.
+        """
+        billed, step = read_amount("amount", amount), self._step_of(time)
         with self._lock:
-            return self._spent_today(advertiser)
+            self._accounts.refund(Account(advertiser, campaign), billed, step)
+        return billed
 
-    def remaining(self, advertiser: Hashable) -> Fraction | None:
-        """What is left of today's budget; None if they have none."""
+    def set(
+        self,
+        advertiser: Hashable,
+        daily: Amount | EllipsisType = ...,
+        *,
+        total: Amount | EllipsisType = ...,
+        hours: ArrayLike | EllipsisType = ...,
+        campaign: Hashable = None,
+    ) -> None:
+        """Change the terms that are given, from today on. None takes one away."""
+        account = Account(advertiser, campaign)
+        place = f"[{advertiser if campaign is None else tuple(account)!r}]"
+        given = {"daily": daily, "total": total, "hours": hours}
+        terms = {
+            name: read_term(name, name + place, x) for name, x in given.items() if x is not ...
+        }
         with self._lock:
-            return self._left(advertiser) if advertiser in self._daily else None
+            self._accounts.change(account, self._accounts.budget_of(account)._replace(**terms))
 
-    def multiplier(self, advertiser: Hashable) -> float:
-        """The factor on their bids at present, above 0 and at most 1."""
+    def spent(self, advertiser: Hashable, *, campaign: Hashable = None) -> Fraction:
+        """What they have been charged for today, less refunds."""
         with self._lock:
-            account = self._accounts.get(advertiser)
-            return 1.0 if account is None else float(self._ledger.table[account, MULTIPLIER])
+            return self._accounts.spent(Account(advertiser, campaign), self._accounts.today)
+
+    def total_spent(self, advertiser: Hashable, *, campaign: Hashable = None) -> Fraction:
+        """What they have been charged on all days, less refunds."""
+        with self._lock:
+            return self._accounts.totals.get(Account(advertiser, campaign), Fraction(0))
+
+    def remaining(self, advertiser: Hashable, *, campaign: Hashable = None) -> Fraction | None:
+        """What is left of today's limit; None if they have none."""
+        with self._lock:
+            return self._accounts.left(Account(advertiser, campaign), self._accounts.today)[0]
+
+    def total_remaining(
+        self, advertiser: Hashable, *, campaign: Hashable = None
+    ) -> Fraction | None:
+        """What is left of the total; None if they have none."""
+        with self._lock:
+            return self._accounts.left(Account(advertiser, campaign), self._accounts.today)[1]
+
+    def multiplier(self, advertiser: Hashable, *, campaign: Hashable = None) -> float:
+        """The account's factor at present, above 0 and at most 1. An ad takes the lower of two."""
+        with self._lock:
+            row = self._accounts.row_of(Account(advertiser, campaign))
+            return float(self._accounts.ledger.table[row, MULTIPLIER])
 
     def state(self) -> dict[str, Any]:
         """Everything, for `from_state`. It can be saved as JSON if names are text or integers."""
         with self._lock:
-            ledger = self._ledger
-            return {
-                "version": STATE_VERSION,
-                "pacing": self._pacing,
-                "timezone": ledger.zone.key,
-                "traffic": ledger.traffic.tolist(),
-                "step": ledger.step,
-                "budgets": [
-                    {
-                        "advertiser": as_python(name),
-                        "daily": str(self._daily[name]),
-                        "multiplier": float(ledger.table[account, MULTIPLIER]),
-                        "left_at_step_start": float(ledger.at_start[account]),
-                        "expected_in_step": float(ledger.table[account, EXPECTED]),
-                    }
-                    for name, account in self._accounts.items()
-                ],
-                "spent": [
-                    {
-                        "day": day and day.isoformat(),
-                        "advertiser": as_python(name),
-                        "amount": str(x),
-                    }
-                    for day, amounts in self._spent.items()
-                    for name, x in amounts.items()
-                ],
-            }
+            return saving.save(self._accounts)
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> Budgets:
@@ -200,84 +165,45 @@ class Budgets:
         return self.state()
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        version = state.get("version") if isinstance(state, Mapping) else None
-        if isinstance(version, int) and version > STATE_VERSION:
-            raise InputError(f"state has version {version}, from a newer bidclear. Upgrade it.")
-        try:
-            self._restore(state)
-        except (KeyError, TypeError, ValueError, ZeroDivisionError) as error:
-            raise InputError(
-                f"state is not what Budgets.state() gives ({error!r:.200}). Pass that unchanged."
-            ) from None
+        self._lock, self._accounts = threading.Lock(), saving.restore(state)
 
     def __repr__(self) -> str:
-        return f"<Budgets for {len(self._daily):,} advertisers, pacing={self._pacing!r}>"
-
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        rows, options = state["budgets"], ("pacing", "traffic", "timezone")
-        daily = {_hashable(row["advertiser"]): Fraction(row["daily"]) for row in rows}
-        Budgets.__init__(self, daily, **{name: state[name] for name in options})
-        ledger = self._ledger
-        if state["step"] is not None:
-            ledger.step = int(state["step"])
-            ledger.day = day_of(ledger.step, ledger.zone, ledger.traffic)
-        ledger.table[:, MULTIPLIER] = multipliers = [row["multiplier"] for row in rows]
-        if not all(0 < multiplier <= 1 for multiplier in multipliers):
-            raise ValueError("a multiplier is out of range")
-        ledger.table[:, EXPECTED] = [row["expected_in_step"] for row in rows]
-        ledger.at_start[:] = [row["left_at_step_start"] for row in rows]
-        for row in state["spent"]:
-            spent = self._spent.setdefault(row["day"] and dt.date.fromisoformat(row["day"]), {})
-            spent[_hashable(row["advertiser"])] = Fraction(row["amount"])
-        self._write_left(self._daily)
-
-    @property
-    def _today(self) -> dt.date | None:
-        return None if self._ledger.day is None else self._ledger.day.date
-
-    def _spent_today(self, advertiser: Hashable) -> Fraction:
-        return self._spent.get(self._today, {}).get(advertiser, _ZERO)
-
-    def _left(self, advertiser: Hashable) -> Fraction:
-        return max(self._daily[advertiser] - self._spent_today(advertiser), _ZERO)
-
-    def _write_left(self, advertisers: Iterable[Hashable]) -> None:
-        for name in advertisers:
-            if name in self._accounts:
-                self._ledger.table[self._accounts[name], LEFT : LEFT + 2] = wide(self._left(name))
-
-    def _move_to(self, step: int) -> None:
-        before = self._today
-        self._ledger.move_to(step)
-        if (today := self._today) != before and today is not None:
-            if before is None:  # charges from before the first time count for its day
-                self._spent = {today: self._spent.get(None, {})}
-                self._write_left(self._spent[today])
-                self._ledger.at_start = self._ledger.table[:, LEFT].copy()
-            self._spent = {
-                day: spent for day, spent in self._spent.items() if day and (today - day).days <= 1
-            }
-
-    def _open_day(self, step: int) -> dt.date:
-        self._move_to(step)
-        day, today = local_time(step, self._ledger.zone).date(), self._today
-        if today is not None and (today - day).days > 1:
-            raise InputError(
-                f"time is on {day}, and the clock has reached {today}. "
-                "Only today and yesterday can be charged."
-            )
-        return day
-
-    def _clear(self, lineup: Lineup, rules: Rules, time: Any) -> tuple[Lineup, Charges]:
-        """Clear one auction under these budgets, and count its expected costs towards pacing."""
-        step = step_of(time, self._ledger.zone)
         with self._lock:
-            self._move_to(step)
-            lineup = with_budgets(lineup, accounts_of(lineup, self._accounts), self._ledger.table)
-            charges = clear_one(lineup, rules)
-        return as_entered(lineup), charges
+            limited = {x.advertiser for x, own in self._accounts.budgets.items() if own.has_limit}
+        pacing = "smooth" if self._accounts.ledger.is_smooth else "none"
+        return f"<Budgets for {len(limited):,} advertisers, pacing={pacing!r}>"
+
+    def _step_of(self, time: Time | None) -> int | None:
+        return None if time is None else step_of(time, self._accounts.ledger.zone)
 
 
-def _hashable(name: Any) -> Hashable:
-    """JSON turns a tuple into a list."""
-    return tuple(map(_hashable, name)) if isinstance(name, list) else name
+def read_budgets(terms: Mapping[str, Any], campaigns: Any) -> dict[Account, Budget]:
+    """From the advertisers' terms, each by name, and the campaigns'."""
+    found: dict[Account, dict[str, Any]] = {}
+    for term, given in terms.items():
+        form = "{advertiser: 24 numbers}" if term == "hours" else "{advertiser: amount}"
+        for name, entry in entries_of(term, {} if given is None else given, form).items():
+            if (read := read_term(term, f"{term}[{name!r}]", entry)) is not None:
+                found.setdefault(Account(name), {})[term] = read
+    for pair, own in entries_of("campaigns", campaigns or {}, _CAMPAIGNS).items():
+        if not (isinstance(pair, tuple) and len(pair) == 2 and pair[1] is not None):
+            raise InputError(f"campaigns has the key {pair!r:.60}. Give {_CAMPAIGNS}.")
+        place, found[Account(*pair)] = f"campaigns[{pair!r}]", {}
+        for field, entry in entries_of(place, own, "{'daily': amount, 'total': amount}").items():
+            check_choice(place, term := str(field), Budget._fields)
+            found[Account(*pair)][term] = read_term(term, f"{place}[{term!r}]", entry)
+    return {account: Budget(**own) for account, own in found.items()}
+
+
+def clear_under(
+    budgets: Budgets, lineup: Lineup, rules: Rules, time: Any
+) -> tuple[Lineup, Charges]:
+    """Clear one auction, and count it towards pacing. The lineup comes back `detached`."""
+    accounts, lock = budgets._accounts, budgets._lock  # noqa: SLF001
+    step = step_of(time, accounts.ledger.zone)
+    with lock:
+        accounts.move_to(step)
+        rows = accounts_of(lineup, accounts.advertisers, accounts.campaigns)
+        lineup = with_budgets(lineup, rows, accounts.ledger.table)
+        charges = clear_one(lineup, rules)
+        return detached(lineup), charges

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from bidclear import core
-from bidclear.ads.exact import ExactAuction, enter_budgets, record_cost
-from bidclear.ads.lineup import as_entered
+from bidclear.ads import entering
+from bidclear.ads.exact import Charge, ExactAuction
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.core.constants import BIDS, FLOORS, PLACED_ITEMS, RESERVES
 from bidclear.core.records import Charges, Lineup, Rules
@@ -131,10 +131,10 @@ def _clear_chunk(
     for auction in range(first, last):
         rows = np.arange(*lineup.starts[auction : auction + 2])
         if lineup.limits.accounts.size:
-            enter_budgets(lineup, auction, rows)
+            entering.enter_budgets(lineup, auction, rows)
         exact = _exact(lineup, auction, rows, rules)
         if exact.has_floors_raised or _is_beyond_core(lineup):
-            _bill(exact, auction, rules, lineup, charges, spends)
+            _clear_exactly(lineup, auction, rules, charges, spends, is_sifted=False)
         else:
             _run_core(lineup, rules, charges, auction, auction + 1, spends)
 
@@ -153,8 +153,7 @@ def _run_core(
             )
             first = interruptible([run])[0]
         if first < last:
-            rows = contenders(as_entered(lineup), first, first + 1)
-            _bill(_exact(lineup, first, rows, rules), first, rules, lineup, charges, spends)
+            _clear_exactly(lineup, first, rules, charges, spends, is_sifted=True)
             first += 1
 
 
@@ -166,11 +165,28 @@ def _exact(lineup: Lineup, auction: int, rows: Indices, rules: Rules) -> ExactAu
     return exact
 
 
-def _bill(
-    exact: ExactAuction, auction: int, rules: Rules, lineup: Lineup, charges: Charges, spends: bool
+def _clear_exactly(
+    lineup: Lineup, auction: int, rules: Rules, charges: Charges, spends: bool, *, is_sifted: bool
 ) -> None:
+    """Any budgets have been entered."""
+    rows = np.arange(*lineup.starts[auction : auction + 2])
+
+    def sales() -> list[Charge]:
+        some = contenders(entering.as_entered(lineup), auction, auction + 1) if is_sifted else rows
+        exact = _exact(lineup, auction, some, rules)
+        return exact.charges(*exact.run(rules.mechanism, rules.ties))
+
+    sold, trial = sales(), list[Charge]()
+    if lineup.limits.accounts.size:
+        if (resting := entering.resting_among(lineup, rows)).size:
+            entering.withdraw(lineup, resting)
+            sold, trial = sales(), sold
+        entering.record_auction(lineup, rows, sold, trial, spends)
+    _bill(sold, auction, lineup, charges)
+
+
+def _bill(sold: list[Charge], auction: int, lineup: Lineup, charges: Charges) -> None:
     """Overwrite an auction's part of `charges` with the exact engine's result."""
-    sold = exact.charges(*exact.run(rules.mechanism, rules.ties))
     first, count = int(lineup.starts[auction]), int(lineup.starts[-1])
     winners, by_row = charges.winners[auction * lineup.k :][: lineup.k], charges.by_row(count)
     winners[:], by_row[:, first : lineup.starts[auction + 1]] = -1, 0
@@ -179,7 +195,5 @@ def _bill(
         winners[slot] = row - first
         by_row[:, row] = [to_float(x) for x in (cpc, clicks, cpc * clicks, bid * clicks)]
         revenue, welfare = revenue + cpc * clicks, welfare + bid * clicks
-        if lineup.limits.accounts.size and (account := lineup.limits.accounts[row]) >= 0:
-            record_cost(lineup.limits.ledger[account], cpc * clicks, spends)
     charges.totals(count)[auction] = to_float(revenue), to_float(welfare)
     charges.exact[auction] = sold

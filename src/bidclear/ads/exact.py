@@ -13,21 +13,17 @@ import numpy as np
 from bidclear.ads import mechanisms
 from bidclear.ads.lineup import Ratio, cells_of, entered_ratios, ratios_at
 from bidclear.ads.mechanisms import Entries
-from bidclear.ads.pacing import wide
 from bidclear.core import constants as c
 from bidclear.core.records import NO_LIMITS, Flags, Lineup
 from bidclear.market import Market, market_of
 from bidclear.model import arguments as terms
 from bidclear.model.amounts import (
-    Floats,
     Indices,
     Integers,
     Numbers,
     magnitude,
     multiply,
     over_one_denominator,
-    read_numbers,
-    to_float,
 )
 from bidclear.model.arguments import Axis, Term
 from bidclear.model.pairs import Labels, Pairs
@@ -97,40 +93,6 @@ def read_clicks(lineup: Lineup, auction: int, rows: Indices) -> tuple[Integers, 
     if lineup.eligible.size:
         clicks = np.where(lineup.eligible.reshape(-1, lineup.k)[rows], clicks, 0)
     return clicks, per_quality * per_rate
-
-
-def enter_budgets(lineup: Lineup, auction: int, rows: Indices) -> None:
-    """Fill in the bids and caps that the ads enter, and mark those that differ from their own."""
-    (accounts, ledger, entered), per_unit = lineup.limits, 10**lineup.cpc_decimals
-    kind = np.float32 if lineup.forms[c.BIDS].reading == c.NARROW else np.float64
-    entered[c.BIDS, rows] = read_numbers(lineup.floats[c.BIDS][rows].astype(kind), 0, str).floats
-    entered[c.CAPS, rows] = lineup.floats[c.CAPS][cells_of(lineup, c.CAPS, auction, rows)[:, 0]]
-    entered[2, rows] = 0
-    rows = rows[(accounts[rows] >= 0) & (entered[c.BIDS, rows] > 0)]
-    clicks, per_click = read_clicks(lineup, auction, rows)
-    for row, own, chances in zip(rows, read_own_steps(lineup, auction, rows), clicks, strict=True):
-        account, (bid, cap, _) = ledger[accounts[row]], entered[:, row]
-        bid, changes = bid * account[c.MULTIPLIER], c.PACED * (account[c.MULTIPLIER] != 1)
-        if account[c.LEFT] < math.inf:
-            most = _left_in(account) * per_unit / max(Fraction(int(chances.max()), per_click), 1)
-            steps = max(math.floor(most + 1 - Fraction(c.WHOLE_FROM)), 0)
-            steps -= steps % 10 ** max(len(str(steps)) - c.DIGITS, 0)
-            if steps == 0:  # a cap of zero would win free clicks
-                bid, changes = -math.inf, changes | c.OUT
-            elif (own.cap is None or steps < own.cap) and steps * (1 / per_unit) < bid:
-                cap, changes = steps / per_unit, changes | c.HELD_BACK
-        entered[:, row] = bid, cap, changes
-
-
-def record_cost(account: Floats, cost: Fraction, spends: bool) -> None:
-    """Add a winner's expected cost to their row of a ledger. If `spends`, charge it too."""
-    account[c.EXPECTED] += to_float(cost)
-    if spends:
-        account[c.LEFT : c.LEFT + 2] = wide(_left_in(account) - cost)
-
-
-def _left_in(account: Floats) -> Fraction:
-    return Fraction(account[c.LEFT]) + Fraction(account[c.LEFT + 1])
 
 
 class ExactAuction:

@@ -28,7 +28,6 @@ from bidclear.core.records import (
     PROFIT_ONLY,
     Flags,
     Form,
-    Limits,
     Lineup,
 )
 from bidclear.model.amounts import (
@@ -95,15 +94,6 @@ def stated(numbers: Numbers, *, per_auction: bool = False) -> Stated:
     low_bits = [whole * (10**decimals // denominator) % 2**64 for whole in units]
     bits = np.array(low_bits, np.uint64).view(np.int64)
     return Stated(nearest, form._replace(reading=decimals, low_bits=bits, exact=exact))
-
-
-def with_budgets(lineup: Lineup, accounts: Indices, ledger: Floats) -> Lineup:
-    return lineup._replace(limits=Limits(accounts, ledger, np.empty((3, accounts.size))))
-
-
-def as_entered(lineup: Lineup) -> Lineup:
-    """The lineup with the bids and caps that its budgets gave it, and free of the ledger."""
-    return lineup._replace(limits=NO_LIMITS._replace(entered=lineup.limits.entered))
 
 
 def free_of_limits(lineup: Lineup) -> Lineup:

@@ -3,15 +3,27 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
+from bidclear.ads.standing import Standing
 from bidclear.ads.trials import Trials
 from bidclear.analysis.explain.bidders import BELOW_FLOOR, OUTBID
-from bidclear.core.constants import HELD_BACK, OUT
+from bidclear.core.constants import OUT, RESTING
 from bidclear.model.amounts import show
 from bidclear.model.wording import HasMessage
 
-# More of OpenRTB's loss reason codes: "bid won", "missing bid price", "creative filtered".
-WON, MISSING_BID, FILTERED = 0, 9, 200
+# More of OpenRTB's loss reason codes: "bid won", "internal error", "missing bid price" and
+# "creative filtered". It has none for budgets, and leaves those from 1000 on to each exchange.
+WON, INTERNAL_ERROR, MISSING_BID, FILTERED = 0, 1, 9, 200
+BUDGET_SPENT, SITS_OUT = 1000, 1001
+
+_LIMITS = {
+    "daily": "your budget for the day",
+    "total": "your total budget",
+    "campaign daily": "the campaign's budget for the day",
+    "campaign total": "the campaign's total budget",
+    None: "your budget",
+}
 
 
 @dataclass(frozen=True)
@@ -22,12 +34,15 @@ class AdExplanation(HasMessage):
         ad, advertiser, slot: Labels, or positions from 0. `slot` is None if it was not shown.
         cpc: Its cost per click, or None.
         reason: "shown", "outbid", "below floor", "capped", "excluded", "other ad shown",
-            "out of budget" or "paced".
+            "out of budget", "paced" or "budgets stale".
         loss_code: OpenRTB's loss reason code; 0 for an ad that was shown.
         min_to_win: The lowest bid per click that would have been shown, with the ad's cap lifted
             to it and everyone else unchanged. None if no bid would have been. It is the bid as
             it enters the auction, after any multiplier, and with budget enough to pay it.
         message: The same as sentences.
+        bid_to_win: The bid to state, so that it enters as `min_to_win` after the multiplier.
+        limit: For "out of budget" and "paced", the limit that held the ad back: "daily", "total",
+            "campaign daily" or "campaign total".
     """
 
     ad: Hashable
@@ -38,22 +53,32 @@ class AdExplanation(HasMessage):
     loss_code: int
     min_to_win: Fraction | None
     message: str
+    bid_to_win: Fraction | None = None
+    limit: str | None = None
+
+
+class _Loss(NamedTuple):
+    reason: str
+    code: int
+    why: str
+    limit: str | None = None
 
 
 def explain_ad(
-    trials: Trials, ad: Hashable, advertiser: Hashable, slot: Hashable | None, cpc: Fraction | None
+    trials: Trials,
+    standing: Standing,
+    ad: Hashable,
+    advertiser: Hashable,
+    slot: Hashable | None,
+    cpc: Fraction | None,
 ) -> AdExplanation:
     """`slot` is the advertiser's, which another of their ads may fill. Then `cpc` is None."""
-    least = trials.least_shown()
+    least, limit = trials.least_shown(), None
     if cpc is not None:
         reason, code, text = "shown", WON, f"was shown in slot {slot}, at {show(cpc)} a click"
     else:
-        reason, code, why = _loss(trials, slot)
+        reason, code, why, limit = _loss(trials, standing, slot)
         text = f"was not shown: {why}"
-    outlook = "No bid would have been shown"
-    if least is not None:
-        cap = ", with your cap raised to it" * (trials.cap <= trials.bid and trials.cap < least)
-        outlook = f"The lowest bid that would have been shown is {trials.shown(least)} a click{cap}"
     return AdExplanation(
         ad=ad,
         advertiser=advertiser,
@@ -62,40 +87,73 @@ def explain_ad(
         reason=reason,
         loss_code=code,
         min_to_win=None if least is None else trials.amount(least),
-        message=f"Your ad {text}. {outlook}.",
+        message=f"Your ad {text}. {_outlook(trials, standing, least)}.",
+        bid_to_win=None if least is None else trials.amount(standing.to_state(least)),
+        limit=limit,
     )
 
 
-def _loss(trials: Trials, sibling_slot: Hashable | None) -> tuple[str, int, str]:
-    """The first reason that holds, its code, and its words."""
+def _outlook(trials: Trials, standing: Standing, least: int | None) -> str:
+    if least is None:
+        return "No bid would have been shown"
+    bid = standing.to_state(least)
+    text = f"lowest bid that would have been shown is {trials.shown(bid)} a click"
+    if bid != least:
+        text += f", which pacing lowers to {trials.shown(least)}"
+    if trials.own_cap is not None and trials.own_cap < least:
+        text += ", with your cap raised to " + ("it" if bid == least else "that")
+    if standing.is_stale:
+        return f"Otherwise, the {text}"
+    if standing.left is not None and standing.left < least:
+        return f"With more budget, the {text}"
+    return f"Without that pause, the {text}" if trials.changes & RESTING else f"The {text}"
+
+
+def _loss(trials: Trials, standing: Standing, sibling_slot: Hashable | None) -> _Loss:
+    """The first reason that holds."""
     if trials.floor is None:
-        return "excluded", FILTERED, "it is excluded from every slot, or has no chance of a click"
+        why = "it is excluded from every slot, or has no chance of a click"
+        return _Loss("excluded", FILTERED, why)
     if not trials.has_bid:
-        return "excluded", MISSING_BID, "it has no bid"
-    if trials.changes & OUT:
-        return "out of budget", OUTBID, "your budget for the day is spent"
+        return _Loss("excluded", MISSING_BID, "it has no bid")
+    if standing.is_stale:
+        why = "budgets could not be read for over a minute, so ads that have one are held back"
+        return _Loss("budgets stale", INTERNAL_ERROR, why)
+    if trials.changes & (OUT | RESTING) == OUT:
+        why = f"{_LIMITS[standing.capped_by]} is spent"
+        return _Loss("out of budget", BUDGET_SPENT, why, standing.capped_by)
     bid, cap, floor = map(trials.shown, (trials.bid, trials.cap, trials.floor))
     if trials.bid < trials.floor:
-        return "below floor", BELOW_FLOOR, f"your bid of {bid} is below the floor of {floor}"
+        return _Loss("below floor", BELOW_FLOOR, f"your bid of {bid} is below the floor of {floor}")
     if sibling_slot is not None:
         why = f"another of your ads was shown, in slot {sibling_slot}, and you get one slot at most"
-        return "other ad shown", OUTBID, why
+        return _Loss("other ad shown", OUTBID, why)
     if trials.changes and trials.is_shown(trials.bid, trials.cap):
-        return _lost_to_the_budget(trials, trials.floor)
+        return _lost_to_a_budget(trials, standing, trials.floor)
+    if trials.changes & RESTING:
+        return _sits_out(standing)
     under = trials.cap < trials.floor
     if trials.cap < trials.bid and trials.is_shown(trials.bid):
         why = f"your bid of {bid} was enough, but your cap of {cap} held it back"
-        return "capped", BELOW_FLOOR if under else OUTBID, why
+        return _Loss("capped", BELOW_FLOOR if under else OUTBID, why)
     if under:
-        return "below floor", BELOW_FLOOR, f"your cap of {cap} is below the floor of {floor}"
-    return "outbid", OUTBID, f"at your bid of {bid}, every slot open to it was out of reach"
+        return _Loss("below floor", BELOW_FLOOR, f"your cap of {cap} is below the floor of {floor}")
+    return _Loss("outbid", OUTBID, f"at your bid of {bid}, every slot open to it was out of reach")
 
 
-def _lost_to_the_budget(trials: Trials, floor: int) -> tuple[str, int, str]:
-    bid, entered, left = map(trials.shown, (trials.bid, trials.entered_bid, trials.entered_cap))
-    code = BELOW_FLOOR if min(trials.entered_bid, trials.entered_cap) < floor else OUTBID
-    if trials.changes & HELD_BACK and not trials.is_shown(trials.bid, trials.entered_cap):
-        why = f"your bid of {bid} was enough, but your budget has only {left} a click left"
-        return "out of budget", code, why
-    why = f"your bid of {bid} was enough, but was lowered to {entered} to make your budget last"
-    return "paced", code, why
+def _lost_to_a_budget(trials: Trials, standing: Standing, floor: int) -> _Loss:
+    entered, left = standing.entered(trials.bid), standing.left
+    code = BELOW_FLOOR if min(entered, left or entered) < floor else OUTBID
+    enough = f"your bid of {trials.shown(trials.bid)} was enough, but"
+    if left is not None and left < trials.cap and not trials.is_shown(trials.bid, left):
+        why = f"{enough} {_LIMITS[standing.capped_by]} has only {trials.shown(left)} a click left"
+        return _Loss("out of budget", code, why, standing.capped_by)
+    if trials.changes & RESTING:
+        return _sits_out(standing)
+    lowered = f"was lowered to {trials.shown(entered)} to make {_LIMITS[standing.paced_by]} last"
+    return _Loss("paced", code, f"{enough} {lowered}", standing.paced_by)
+
+
+def _sits_out(standing: Standing) -> _Loss:
+    why = f"{_LIMITS[standing.paced_by]} is well ahead of its plan, so the ad pauses for a while"
+    return _Loss("paced", SITS_OUT, why, standing.paced_by)

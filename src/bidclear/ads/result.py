@@ -8,9 +8,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from bidclear.ads.arguments import as_python
 from bidclear.ads.exact import ExactAuction, read_clicks, read_own_steps
 from bidclear.ads.reasons import AdExplanation, explain_ad
+from bidclear.ads.standing import standing_of
 from bidclear.ads.trials import Trials
 from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Charges, Lineup, Rules
@@ -18,6 +18,7 @@ from bidclear.errors import InputError
 from bidclear.market import Market
 from bidclear.model.amounts import Floats, Indices, read_only
 from bidclear.model.pairs import Labels, Pairs, first_labels
+from bidclear.model.unpacking import as_python
 from bidclear.verification import Verdict, verify
 
 _FIELDS = (
@@ -27,9 +28,7 @@ _FIELDS = (
 _SHOWN = tuple(name for name in _FIELDS if name != "sales")
 
 
-class Sale(NamedTuple):
-    """One filled slot. Names are the caller's labels, or positions from 0. Amounts are exact."""
-
+class _SaleFields(NamedTuple):
     slot: Hashable
     ad: Hashable
     advertiser: Hashable
@@ -37,6 +36,12 @@ class Sale(NamedTuple):
     clicks: Fraction  # expected
     cost: Fraction  # cpc × clicks
     value: Fraction  # bid × clicks
+
+
+class Sale(_SaleFields):
+    """One filled slot. Names are the caller's labels, or positions from 0. Amounts are exact."""
+
+    campaign: Hashable = None  # not in the tuple, which programs unpack
 
 
 class AdOutcome:
@@ -111,7 +116,9 @@ class AdOutcome:
             cpc, clicks = self._cpc(slot), Fraction(int(chances[at, slot]), per_click)
             cost, value = cpc * clicks, Fraction(ads[at].bid, per_unit) * clicks
             names = self._slots[slot], self._ads[row], self._advertiser(row)
-            sales.append(Sale(*names, cpc, clicks, cost, value))
+            sales.append(sale := Sale(*names, cpc, clicks, cost, value))
+            if self._lineup.campaigns is not None:
+                sale.campaign = self._lineup.campaigns[row]
         return tuple(sales)
 
     @cached_property
@@ -157,6 +164,7 @@ class AdOutcome:
         slot = next((winners.index(each) for each in own_rows.tolist() if each in winners), None)
         return explain_ad(
             Trials(self._lineup, self._rules, row, own_rows),
+            standing_of(self._lineup, row),
             ad=self._ads[row],
             advertiser=self._advertiser(row),
             slot=None if slot is None else self._slots[slot],

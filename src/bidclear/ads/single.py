@@ -2,12 +2,13 @@
 
 from datetime import datetime
 
-from bidclear.ads.arguments import read_arguments
-from bidclear.ads.budgets import Budgets
+from bidclear.ads.arguments import read_arguments, read_campaigns
+from bidclear.ads.budgets import Budgets, clear_under
 from bidclear.ads.clearing import clear_one, rules_of
 from bidclear.ads.result import AdOutcome
 from bidclear.core.records import Arguments
 from bidclear.errors import InputError
+from bidclear.model.pairs import Pairs
 from bidclear.model.unpacking import ArrayLike
 
 
@@ -21,6 +22,7 @@ def auction(
     reserve_prices: ArrayLike = None,
     goals: ArrayLike = None,
     advertisers: ArrayLike = None,
+    campaigns: ArrayLike = None,
     eligible: ArrayLike = None,
     mechanism: str = "equilibrium",
     ties: str = "priority",
@@ -43,12 +45,13 @@ def auction(
             highest slot that the bid can pay for).
         advertisers: (n,) each ad's owner. Ads of one owner win at most one slot between them,
             and never set each other's price.
+        campaigns: (n,) each ad's campaign or None, for budgets. Each advertiser names their own.
         eligible: (n, k) booleans: False keeps an ad out of a slot.
         mechanism: "equilibrium", or for comparison "gsp", "vcg" or "first-price".
         ties: The equilibrium's tie rule. Under "priority" the earlier advertiser wins a tie.
         cpc_decimals: Floors per click are rounded up to this many decimals, bids and caps down,
             and cost per click to the nearest that lies between them.
-        budgets: Daily budgets, by the names in `advertisers`, or else by the ads' labels.
+        budgets: Limits, by the names in `advertisers`, or else by the ads' labels.
         time: With budgets, when the auction runs: a datetime, or seconds since 1970.
     """
     rules = rules_of(mechanism, ties)
@@ -57,6 +60,9 @@ def auction(
         goals, advertisers, eligible, cpc_decimals,
     )  # fmt: skip
     lineup, labels = read_arguments(given)
+    if campaigns is not None:
+        pairs = labels or Pairs(range(lineup.starts[1]), range(lineup.k))
+        lineup = lineup._replace(campaigns=read_campaigns(campaigns, pairs))
     if budgets is None:
         return AdOutcome(lineup, rules, clear_one(lineup, rules), labels)
     if not isinstance(budgets, Budgets):
@@ -64,5 +70,5 @@ def auction(
             f"budgets is a {type(budgets).__name__}. Make one bidclear.ads.Budgets(...) of it, "
             "and pass that to every auction."
         )
-    entered, charges = budgets._clear(lineup, rules, time)  # noqa: SLF001
+    entered, charges = clear_under(budgets, lineup, rules, time)
     return AdOutcome(entered, rules, charges, labels)

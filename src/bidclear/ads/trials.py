@@ -20,8 +20,8 @@ class Trials:
     """Amounts are in steps.
 
     Attributes:
-        bid, cap: The ad's own. The cap is above the bid if there is none.
-        changes, entered_bid, entered_cap: What its budget did, and what came of those two.
+        bid, cap: The ad's own. The cap is above the bid if there is none, and `own_cap` None.
+        changes: What its budgets did.
         floor: The least that it must offer to enter any slot; None if it can enter none.
     """
 
@@ -33,10 +33,8 @@ class Trials:
         self._at, ads, entered = at, read_steps(lineup, 0, rows), lineup.limits.entered
         self.changes = int(entered[2, row]) if entered.size else 0
         own = read_own_steps(lineup, 0, rows[at : at + 1])[0] if self.changes else ads[at]
-        self.has_bid, self._own_cap = lineup.floats[BIDS][row] > -math.inf, own.cap
+        self.has_bid, self.own_cap = lineup.floats[BIDS][row] > -math.inf, own.cap
         self.bid, self.cap = own.bid, own.bid + 1 if own.cap is None else own.cap
-        self.entered_bid, cap = ads[at][:2]
-        self.entered_cap = self.entered_bid + 1 if cap is None else cap
 
         table, per_click = read_clicks(lineup, 0, rows)
         clicks = table.tolist()
@@ -83,8 +81,8 @@ class Trials:
 
     def is_shown(self, bid: int, cap: int | None = None) -> bool:
         """Whether this bid is shown. Unless a cap is given, the ad's own is lifted to the bid."""
-        if cap is None and self._own_cap is not None:
-            cap = max(self._own_cap, bid)
+        if cap is None and self.own_cap is not None:
+            cap = max(self.own_cap, bid)
         self._terms[BIDS].put(self._at, bid)
         self._terms[CAPS].put(self._at, None if cap is None or cap > bid else cap)
         try:

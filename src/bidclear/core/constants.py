@@ -32,9 +32,16 @@ EXTREME = -4  # exact, and too large or small for floats to stand for
 EQUILIBRIUM, GSP, VCG, FIRST_PRICE = range(4)  # in the order of `ads.mechanisms.MECHANISMS`
 CPC, CLICKS, COST, VALUE = range(4)  # the rows of `Charges.amounts`
 
-# The columns of a ledger: the budget that is left, as a wide number, then two floats.
-LEFT, MULTIPLIER, EXPECTED, LEDGER_COLUMNS = 0, 2, 3, 4
-# What a budget did to an ad, as bits: scaled its bid, lowered its cap, or kept it out.
-PACED, HELD_BACK, OUT = 1, 2, 4
+# The columns of a ledger, which has a row for each account. The first row is for ads with none.
+NO_ACCOUNT = 0
+DAILY, TOTAL = 0, 2  # what is left of each limit, as a wide number; infinite for none
+MULTIPLIER = 4
+REST_BELOW = 5  # with less left of the day, the account sits out
+IS_ENTERING = 6  # scratch, so that several ads count as one auction
+# A step's tally: auctions entered, the expected cost, and that of the wins that were sat out.
+ENTERED, EXPECTED, FORGONE, LEDGER_COLUMNS = 7, 8, 9, 10
+# What budgets did to an ad, as bits: scaled its bid, lowered its cap, or kept it out. Then whether
+# it sits out, and whether its campaign has less left than its advertiser.
+PACED, HELD_BACK, OUT, RESTING, BY_CAMPAIGN = 1, 2, 4, 8, 16
 # Of a step. What is left of a budget is a wide number, whose own rounding must not cost a step.
 WHOLE_FROM = 1 - 1e-9

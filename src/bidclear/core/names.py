@@ -66,12 +66,12 @@ def first_of_equals(codes: Indices, starts: Indices) -> tuple[Any, Int]:
 
 
 def look_up(names: Sequence[Any], numbers: dict[Any, int]) -> Any:
-    """Each name's number, or -1."""
+    """Each name's number, or 0."""
     own = tuple(names)
     found = new_array(len(own), cnp.NPY_INT64)
     row = writable_ints(found, len(own))
     for at, name in enumerate(own):
-        row[at] = numbers.get(name, -1)
+        row[at] = numbers.get(name, 0)
     return found
 
 

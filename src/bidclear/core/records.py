@@ -110,7 +110,8 @@ class Form(NamedTuple):
 class Limits(NamedTuple):
     """The budgets that a lineup is cleared under. Clearing writes to the last two."""
 
-    accounts: Indices  # each row's row of the ledger, or -1; empty once they have been applied
+    # Each row's advertiser's account, and then, if any has one, each row's campaign's.
+    accounts: Indices  # empty once they have been applied
     ledger: Floats
     entered: Floats  # for each row the bid that it enters, then its cap, then what was changed
 
@@ -134,6 +135,7 @@ class Lineup(NamedTuple):
     positions: Flags = PROFIT_ONLY  # who has a position goal; one entry serves all
     eligible: Flags = ALL_ELIGIBLE  # k for each row, or empty
     advertisers: Sequence[Hashable] | None = None  # each row's, if a single auction names them
+    campaigns: Sequence[Hashable] | None = None  # likewise, with None for an ad that has none
     limits: Limits = NO_LIMITS
     is_extreme: bool = False  # some term is, so only the exact engine can clear it
 

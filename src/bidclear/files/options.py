@@ -1,8 +1,9 @@
 """What a user can tell the reader, and how the reader answers."""
 
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from bidclear.errors import InputError, check_choice
 from bidclear.model.wording import counted
@@ -111,8 +112,8 @@ def quoted(cell: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(cells: Iterable[object], most: int = 12) -> str:
+def listed(cells: Iterable[Any], most: int = 12, name: Callable[[Any], str] = quoted) -> str:
     """Several cells for a message."""
     cells = list(cells)
     more = f" and {len(cells) - most:,} more" if len(cells) > most else ""
-    return ", ".join(quoted(cell) for cell in cells[:most]) + more
+    return ", ".join(name(cell) for cell in cells[:most]) + more

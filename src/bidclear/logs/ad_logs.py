@@ -14,6 +14,7 @@ import polars as pl
 
 from bidclear.ads.arguments import USUAL_DECIMALS
 from bidclear.ads.clearing import contenders, rules_of
+from bidclear.ads.entering import with_multipliers
 from bidclear.ads.lineup import (
     DEFAULTS,
     Stated,
@@ -21,16 +22,12 @@ from bidclear.ads.lineup import (
     free_of_limits,
     stated,
     with_bids,
-    with_budgets,
 )
 from bidclear.core.constants import (
     CLICKS,
     COST,
     CPC,
     FLOORS,
-    LEDGER_COLUMNS,
-    LEFT,
-    MULTIPLIER,
     RATES,
     RESERVES,
     VALUE,
@@ -45,12 +42,13 @@ from bidclear.core.records import (
     Lineup,
 )
 from bidclear.files.layouts.ad_columns import eligibility, rate_columns
+from bidclear.logs.accounts import Accounts
 from bidclear.logs.amounts import floats, rough_floats, stated_column
 from bidclear.logs.landscapes import Entered, Landscapes
 from bidclear.logs.names import in_order, ranks_of
-from bidclear.logs.request import GROUP, TIME, kept_columns
+from bidclear.logs.request import GROUP, OF_CAMPAIGN, TIME, kept_columns
 from bidclear.logs.runs import Run, clear_runs
-from bidclear.logs.spending import Accounts, Spending, in_zone
+from bidclear.logs.spending import Spending, in_zone
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared, significant
@@ -135,7 +133,7 @@ class AdBlock:
         lineup, runs = self._lineup(rows, starts, owners, scenario, bidding), self._runs(scenario)
         if turn is None:
             return lineup, clear_runs(lineup, runs)
-        accounts = turn.accounts.of(advertisers)[ranks]
+        accounts = turn.accounts.of(advertisers, ranks, rows.get_column(OF_CAMPAIGN, default=None))
         return turn.spending[scenario].clear(turn.number, lineup, accounts, self._times, runs)
 
     @property
@@ -251,9 +249,7 @@ class AdBlock:
             lineup = with_bids(lineup, _of_rows(bidding.factors, rows))
         if "multiplier" not in rows.columns:
             return lineup
-        ledger = np.zeros((rows.height, LEDGER_COLUMNS))  # each row is an account with no limit
-        ledger[:, LEFT], ledger[:, MULTIPLIER] = np.inf, floats(rows["multiplier"], 1.0)
-        return with_budgets(lineup, np.arange(rows.height), ledger)
+        return with_multipliers(lineup, floats(rows["multiplier"], 1.0))
 
 
 def by_position(rows: pl.DataFrame) -> Flags:

@@ -10,7 +10,7 @@ import polars as pl
 from bidclear.ads.arguments import RATES, check_decimals
 from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
-from bidclear.ads.pacing import PACINGS
+from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.layouts.ad_columns import repeats_cure
 from bidclear.files.layouts.market_columns import NO_EFFECT, cost_terms

@@ -34,7 +34,7 @@ from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
 from bidclear.files.tables.times import read_times
-from bidclear.logs.request import TIME, Request, without_time
+from bidclear.logs.request import OF_CAMPAIGN, TIME, Request, without_carried
 from bidclear.logs.small_files import SMALL_ROWS, SmallFiles
 from bidclear.logs.spool import in_temporary_folder
 
@@ -100,6 +100,7 @@ class Log:
         is_ads: Whether it has an ad auction's columns rather than a market's.
         headers: The first file's header for each known column.
         unused: Its other headers.
+        carried: The names of the columns that are carried through as they are.
         share_read: How far the current pass has come, from 0 to 1.
     """
 
@@ -110,7 +111,7 @@ class Log:
         request: Request,
         slots: Sequence[Hashable],
     ) -> None:
-        options, self._time_header = without_time(options)
+        options, self._named = without_carried(options)
         own_rates, options = with_rate_columns(request.click_rate_columns, options)
         ad_schema = (*AD_LOG, *own_rates)
         if own_rates:  # a `pctr` beside them would count the chance of a click twice
@@ -131,7 +132,7 @@ class Log:
         self._currency = Currency("log")
         self.first = self._matched(source)
         self._by_header = {tuple(source.header): self.first}
-        self._carried = list(request.carried(source.name, source.header, self._time_header))
+        self.carried = list(request.carried(source.name, source.header, self._named))
         self._is_begun = False
         self.name, self.headers, self.unused = source.name, self.first.headers, self.first.unused
         self.share_read = 0.0
@@ -139,11 +140,14 @@ class Log:
         if self.is_ads:
             note_columns(self.name, self.headers, self.unused)
 
-    def read_only_times(self) -> None:
-        """From now on, read just the auctions and their times, which is far quicker."""
-        columns = {AUCTION.name: self.headers[AUCTION.name]}
+    def read_only_entries(self) -> None:
+        """From now on, read just who bid when, which is far quicker."""
+        columns = {ADVERTISER.name: self.headers[ADVERTISER.name]}
+        if not columns[ADVERTISER.name]:  # pandas' index
+            return
         self._options = replace(self._options, columns=columns | {CURRENCY: ""})
-        self._schema, self._carried, self.headers = (AUCTION,), [TIME], columns
+        self._schema, self.headers = (ADVERTISER,), columns
+        self.carried = [name for name in self.carried if name in (TIME, OF_CAMPAIGN)]
         self.request, self.is_ads = self.request._replace(by=None, keep=None), False
         self._by_header, self._name_types, self._is_begun = {}, {}, True
 
@@ -183,7 +187,7 @@ class Log:
         return table
 
     def _matched(self, source: Source) -> Table:
-        carried = self.request.carried(source.name, source.header, self._time_header)
+        carried = self.request.carried(source.name, source.header, self._named)
         return Table(source, self._schema, self._options, self._currency, carried)
 
     def _finished(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
@@ -193,12 +197,12 @@ class Log:
             frame = frame.hstack([file])
         if self.is_ads:
             frame = check_ads(pl.col(FILE), frame, self._slots)
-        if TIME in self._carried:
+        if TIME in self.carried:
             times = read_times(frame[TIME], self.request.zone)
             frame = frame.with_columns(times.values.alias(TIME))
             if times.faults is not None:
                 frame = with_problems(pl.col(FILE), frame, times.faults, repr(TIME))
-        columns = [*self.headers, *self._carried, FILE, ROW, PROBLEM, MISREAD]
+        columns = [*self.headers, *self.carried, FILE, ROW, PROBLEM, MISREAD]
         return self._with_one_type(frame)[columns]
 
     def _open(self, at: int) -> Source:
@@ -216,7 +220,7 @@ class Log:
     def _with_one_type(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Names as text or whole numbers, the same in every batch, and floats of one width."""
         names = [x.name for x in self._schema if x.kind == "name" and x.name in self.headers]
-        for column in (*names, *self._carried):
+        for column in (*names, *self.carried):
             kind = frame.schema[column]
             if kind.is_integer() and kind not in (pl.UInt64, pl.Int128):
                 kind = pl.Int64()

@@ -1,19 +1,19 @@
 """The arguments of `replay`, and the columns that they ask of the log: times, groups and more."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from bidclear.ads.days import read_zone
 from bidclear.ads.mechanisms import MECHANISMS
-from bidclear.ads.pacing import PACINGS
+from bidclear.budgets.days import read_zone
+from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.budgets import DAILY_BUDGET
+from bidclear.files.layouts.budgets import CAMPAIGN, DAILY_BUDGET
 from bidclear.files.options import ReadOptions, listed, quoted, several
 from bidclear.files.tables.schemas import Column, positions_of
 from bidclear.model.amounts import Indices
@@ -23,6 +23,7 @@ Progress = Callable[[float, float], None]
 FileOrData: TypeAlias = str | os.PathLike[str] | ArrayLike
 
 TIME, GROUP, KEPT = "time", "group", "kept: "
+OF_CAMPAIGN = CAMPAIGN.name
 
 _TIME_HEADERS = ("time", "timestamp", "datetime", "event time", "request time", "ts", "date")
 _SALE_COLUMNS = ("auction", "item", "bidder", "ad", "price", "value", "cpc", "clicks")
@@ -54,6 +55,7 @@ class Request(NamedTuple):
     keep_sales: bool = True
     bids_from: str | None = None
     landscape: bool = False
+    has_campaigns: bool = False  # whether `budgets` names any, once it has been read
 
     @property
     def has_rates(self) -> bool:
@@ -125,23 +127,32 @@ class Request(NamedTuple):
         by = key(self.by or "")
         return by if by in ("day", "hour") and by not in map(key, header) else None
 
-    def carried(self, name: str, header: Sequence[str], time: str | None) -> dict[str, str]:
-        """The headers to carry through as they are, by their names in a block."""
+    def carried(self, name: str, header: Sequence[str], named: Mapping[str, str]) -> dict[str, str]:
+        """The headers to carry through as they are, by their names in a block.
+
+        `named` has the user's headers for the time and the campaign.
+        """
+        time = named.get(TIME)
         keep = [text for text in several(self.keep) if text != TIME or not self.has_budgets]
         carried = {KEPT + text: _find(name, header, [text], "keep (--keep)") for text in keep}
         if self.has_budgets or self.period(header):
             wanted = "time, which budgets and a split by day or hour need (--column time=HEADER)"
             carried[TIME] = _find(name, header, [time] if time else _TIME_HEADERS, wanted)
+        if self.has_campaigns:
+            usual = (CAMPAIGN.name, *CAMPAIGN.aliases, *CAMPAIGN.guesses)
+            found = next((text for text in usual if positions_of(header, text)), None)
+            if text := named.get(OF_CAMPAIGN, found):
+                carried[OF_CAMPAIGN] = _find(name, header, [text], "--column campaign")
         if self.by is not None and not self.period(header):
             carried[GROUP] = _find(name, header, [self.by], "by (--by)")
         return carried
 
 
-def without_time(options: ReadOptions) -> tuple[ReadOptions, str | None]:
-    """The time is no column of a schema, so take its header out of the options."""
-    others = {x: y for x, y in options.columns.items() if key(x) != TIME}
-    header = next((y for x, y in options.columns.items() if key(x) == TIME), None)
-    return replace(options, columns=others), header
+def without_carried(options: ReadOptions) -> tuple[ReadOptions, dict[str, str]]:
+    """The time and the campaign are in no schema, so take their headers out of the options."""
+    named = {key(x): y for x, y in options.columns.items() if key(x) in (TIME, OF_CAMPAIGN)}
+    others = {x: y for x, y in options.columns.items() if key(x) not in named}
+    return replace(options, columns=others), named
 
 
 def kept_columns(block: pl.DataFrame, rows: Indices) -> list[pl.Series]:

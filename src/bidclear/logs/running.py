@@ -13,8 +13,10 @@ import polars as pl
 
 from bidclear.files.formats.served import ServedLogError
 from bidclear.files.layouts.ad_columns import note_clicks
+from bidclear.files.layouts.budgets import read_budgets, titled
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.logs import checking, time_order
+from bidclear.logs.accounts import Accounts
 from bidclear.logs.ad_logs import Turn
 from bidclear.logs.forecast import Forecast, forecast
 from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
@@ -23,7 +25,7 @@ from bidclear.logs.reading import Log, MixedNamesError, expand, kept_part
 from bidclear.logs.request import Progress, Request
 from bidclear.logs.result import Finished, Replay, Rows, Unsplit
 from bidclear.logs.served_reading import ServedLog
-from bidclear.logs.spending import Accounts, BudgetPlan, Spending
+from bidclear.logs.spending import BudgetPlan, Spending
 from bidclear.logs.spool import Spool, temporary_folder
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.summary import Summary
@@ -96,6 +98,8 @@ class _Job(NamedTuple):
 def run(given: object, options: ReadOptions, request: Request) -> Finished:
     slots, sources = read_slots(request), expand(given)
     request = request.checked()
+    budgeted = None if request.budgets is None else read_budgets(request.budgets, options)
+    request = request._replace(has_campaigns=budgeted is not None and budgeted.has_campaigns)
     inputs = tuple(part for part in sources if isinstance(part, str | os.PathLike))
     with temporary_folder() as scratch:
         parts = [kept_part(each, Path(scratch, f"pipe{at}")) for at, each in enumerate(sources)]
@@ -114,7 +118,7 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
             )
         tables = (request.budgets, request.traffic)
         inputs += tuple(each for each in tables if isinstance(each, str | os.PathLike))
-        budgets, found = plan_budgets(log, options), None
+        budgets, found = plan_budgets(log, budgeted, options), None
         if plan.logged is not None:
             tell = request.progress or (lambda *_: None)
             found = forecast(log, plan, budgets, lambda done, of: tell(_SETTLING * done / of, 1.0))
@@ -161,7 +165,7 @@ def _first_turn(job: _Job) -> Turn | None:
         each: Spending(budgets, str(each.pacing), each == job.plan.main)
         for each in job.plan.scenarios
     }
-    return Turn(number=0, accounts=Accounts(budgets.daily), spending=spending, zone=budgets.zone)
+    return Turn(number=0, accounts=Accounts(budgets.budgeted), spending=spending, zone=budgets.zone)
 
 
 def _clear(plan: Plan, block: pl.DataFrame, turn: Turn | None, work: Work) -> _Part:
@@ -230,7 +234,10 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
             top_rate = plan.slots.rates.floats.max() if plan.slots.rates else 1
             note_clicks(log.name, log.headers, most_clicks, top_rate)
         if turn and (unseen := turn.accounts.unseen()):
-            notify(log.name, f"has no bids from {listed(unseen)}, whose budgets change nothing.")
+            notify(
+                log.name,
+                f"has no bids from {listed(unseen, name=titled)}, whose budgets change nothing.",
+            )
         capped = "max_price" in log.headers or "max_cpc" in log.headers
         return Finished(_result(job, totals, turn, skipped, rows), rows, capped)
     except BaseException:
@@ -246,7 +253,8 @@ def _result(
     whole = summary.unsplit()
     spend, budgets, against_plan = summary.spend(), pl.DataFrame(), pl.DataFrame()
     if turn is not None:
-        budgets = turn.spending[main].by_advertiser(turn.accounts, spend.schema["bidder"])
+        turn.spending[main].finish()
+        budgets = turn.spending[main].by_account(turn.accounts, spend.schema["bidder"])
         against_plan = turn.spending[main].against_plan(turn.accounts)
     return Replay(
         mechanism=main.mechanism,

@@ -14,6 +14,7 @@ from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Flags
 from bidclear.files.tables.mixed_amounts import concat, in_plain_types
 from bidclear.logs import checking, time_order
+from bidclear.logs.accounts import Accounts
 from bidclear.logs.ad_logs import Bidding, Turn, by_position
 from bidclear.logs.amounts import rough_floats
 from bidclear.logs.grouping import auction_starts, gathered
@@ -21,7 +22,7 @@ from bidclear.logs.landscapes import Entered, Wins
 from bidclear.logs.names import checksums, distinct_of, in_order, ranks_of
 from bidclear.logs.plan import Plan
 from bidclear.logs.served_reading import RULE
-from bidclear.logs.spending import Accounts, BudgetPlan, Spending
+from bidclear.logs.spending import BudgetPlan, Spending
 from bidclear.logs.stacks import Scenario
 from bidclear.model.amounts import Floats, Indices
 from bidclear.solvers.threads import thread_count
@@ -83,7 +84,7 @@ class Sample:
         else:  # auctions with one rule follow each other
             rule = [name for name in RULE if plan.is_served]
             rows = rows.sort(*rule, _LOT, "auction", maintain_order=True)
-        self._budgets, self._accounts = budgets, budgets and Accounts(budgets.daily)
+        self._budgets, self._accounts = budgets, budgets and Accounts(budgets.budgeted)
         self._threads, self._count = thread_count(plan.request.threads), len(drawn.advertisers)
         self._block = plan.ad_block(rows, auction_starts(rows), None)
         rows, *_, names, ranks = self._block.everyone

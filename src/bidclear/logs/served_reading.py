@@ -18,7 +18,7 @@ from bidclear.files.formats.served import NULL, Line, Terms, damaged
 from bidclear.files.formats.sources import open_served
 from bidclear.files.tables.columns import with_problem_columns
 from bidclear.logs.reading import Part
-from bidclear.logs.request import TIME, Request
+from bidclear.logs.request import OF_CAMPAIGN, TIME, Request
 from bidclear.model.amounts import Floats
 
 RULE = ("mechanism", "ties", "cpc_decimals")  # each auction's own
@@ -40,9 +40,9 @@ class ServedLog:
         self._parts, self.request, self.share_read = parts, request, 0.0
         self.name = parts[0].name or str(parts[0].source)
         self.headers = {name: name for name in _AMOUNTS.values()}
-        header = [TIME, *RULE, "slots"]
+        header = [TIME, *RULE, "slots", OF_CAMPAIGN]
         self.period = request.period(header)
-        self._carried = request.carried(self.name, header, None)
+        self.carried = request.carried(self.name, header, {})
 
     def batches(self) -> Iterator[pl.DataFrame]:
         lines = _Lines()
@@ -71,7 +71,7 @@ class ServedLog:
             frame = frame.with_columns(
                 bid=pl.when(caps.ne_missing(0)).then("bid"), max_cpc=pl.coalesce(caps, "max_cpc")
             )
-        carried = (pl.col(header).alias(name) for name, header in self._carried.items())
+        carried = (pl.col(header).alias(name) for name, header in self.carried.items())
         return with_problem_columns(frame.drop("budget_caps")).with_columns(*carried)
 
 
@@ -119,6 +119,7 @@ class _Lines:
         of_ads = {
             "advertiser": self._texts("terms.advertisers", pl.Series.is_not_null),
             "ad": self._spread(ads, is_list, names := ads.explode(), names.is_not_null()),
+            OF_CAMPAIGN: self._texts("terms.campaigns", lambda names: names.eq_missing(names)),
             "goal": self._texts("terms.goals", lambda goals: goals.is_in(GOALS).fill_null(True)),
             "multiplier": self._amounts("multipliers"),
             "budget_caps": self._amounts("budget_caps"),

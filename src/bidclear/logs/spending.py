@@ -1,4 +1,4 @@
-"""Daily budgets through a replay: each scenario's ledger, and the record of the main one."""
+"""Budgets through a replay: each scenario's ledger, and the record of the main one."""
 
 import threading
 from collections.abc import Iterator
@@ -11,12 +11,14 @@ import numpy as np
 import polars as pl
 
 from bidclear.ads.clearing import clear_some, no_charges
-from bidclear.ads.days import STEP_SECONDS, Day
-from bidclear.ads.lineup import with_budgets
-from bidclear.ads.pacing import Ledger
-from bidclear.core.constants import LEFT, MULTIPLIER, PACED
+from bidclear.ads.entering import with_budgets
+from bidclear.budgets.days import HOURS_A_DAY, STEP_SECONDS, Day
+from bidclear.budgets.hours import plans_for
+from bidclear.budgets.ledger import Ledger
+from bidclear.core import constants as c
 from bidclear.core.records import Charges, Lineup
-from bidclear.files.layouts.budgets import Daily, name_key
+from bidclear.files.layouts.budgets import Budgeted
+from bidclear.logs.accounts import Accounts
 from bidclear.logs.runs import Run
 from bidclear.logs.time_order import NEVER
 from bidclear.logs.totals import significant
@@ -24,42 +26,24 @@ from bidclear.model.amounts import Floats, Indices
 
 STEP_MICROSECONDS = STEP_SECONDS * 10**6
 _PAGE = 512  # floats
+_DECIMALS = 9
 
 
 class BudgetPlan(NamedTuple):
     """The budgets of a replay, and what paces them."""
 
-    daily: Daily
+    budgeted: Budgeted
     zone: ZoneInfo
     traffic: Floats
 
 
-class Accounts:
-    """Finds each advertiser's account, and remembers which the log has shown."""
-
-    def __init__(self, daily: Daily) -> None:
-        self._numbers = {name: account for account, name in enumerate(daily)}
-        self._known: dict[object, int] = {}
-        self.seen: dict[int, object] = {}  # each one's name in the log
-
-    def of(self, advertisers: pl.Series) -> Indices:
-        names = advertisers.to_list()
-        for name in [name for name in names if name not in self._known]:
-            self._known[name] = account = self._numbers.get(name_key(name), -1)
-            if account >= 0:
-                self.seen[account] = name
-        return np.array([self._known[name] for name in names], dtype=np.int64)
-
-    def unseen(self) -> list[str]:
-        return [name for name, account in self._numbers.items() if account not in self.seen]
-
-
 class _DayRecord(NamedTuple):
     day: Day
-    spent: Floats  # by account
-    ran_out: Indices  # by account: the time, or `NEVER`
-    multipliers: Floats  # by account, at the day's last auction
-    so_far: Floats  # by step: all accounts' spend; NaN for a step with no auction
+    so_far: Floats  # by step: the spend against the plan; NaN for a step with no auction
+    plan: Floats  # by hour: each step's, for the accounts that have entered any auction yet
+    ran_out: Indices  # this and the rest are by account. The time, or `NEVER`
+    spent: Floats
+    multipliers: Floats  # at the day's last auction
 
 
 class Spending:
@@ -67,8 +51,14 @@ class Spending:
 
     def __init__(self, budgets: BudgetPlan, pacing: str, is_main: bool) -> None:
         self._is_main = is_main
-        daily, zone, traffic = budgets
-        self._ledger = Ledger(list(daily.values()), pacing == "smooth", zone, traffic)
+        budgeted, zone, traffic = budgets
+        self._ledger = Ledger(list(budgeted.budgets.values()), pacing == "smooth", zone, traffic)
+        self._budgets, self._has_entered = budgeted.budgets, np.zeros(len(self._ledger.table), bool)
+        self._totals = self._totals_before = self._ledger.table[:, c.TOTAL : c.TOTAL + 2].copy()
+        # The plan is for daily limits, without those of campaigns that their advertiser's covers.
+        daily = {account for account, own in self._budgets.items() if own.daily is not None}
+        tops = (x in daily and daily.isdisjoint(x.levels[:-1]) for x in self._budgets)
+        self._planned = np.flatnonzero([False, *tops])
         self._days: list[_DayRecord] = []
         self._next, self._turns = 0, threading.Condition()
 
@@ -94,19 +84,24 @@ class Spending:
         # Fresh memory is slow at its first use, so that should not wait for the turn.
         charges.amounts[::_PAGE] = lineup.limits.entered[:, ::_PAGE] = 0
         with self.turn(block):
-            run = None
+            run, ledger = None, self._ledger
             for first, last in pairwise(cuts):
                 run = begun.get(first, run)
                 assert run is not None
-                self._ledger.move_to(int(steps[first]))
+                if steps[first] != ledger.step:
+                    self._move_to(int(steps[first]))
                 clear_some(run.of(lineup), run.rules, charges, first, last, spends=True)
-                if not self._is_main:
-                    continue
-                start, end = lineup.starts[first], lineup.starts[last]
-                short = start + np.flatnonzero(lineup.limits.entered[2, start:end] > PACED)
-                auctions = first + np.searchsorted(lineup.starts[first:last], short, "right") - 1
-                self._record(accounts[short], times[auctions])
+                if self._is_main:
+                    self._record(*_short(lineup, first, last, times))
         return lineup, charges
+
+    def _move_to(self, step: int) -> None:
+        ledger = self._ledger
+        if self._days and not self._days[-1].day.holds(step):
+            self._close_day()
+            self._totals_before = ledger.table[:, c.TOTAL : c.TOTAL + 2].copy()
+        ledger.charged[:] = ledger.table[:, c.EXPECTED]
+        ledger.move_to(step)
 
     def _record(self, short_accounts: Indices, times: Indices) -> None:
         ledger, count = self._ledger, len(self._ledger.table)
@@ -114,54 +109,93 @@ class Spending:
         if not self._days or self._days[-1].day is not ledger.day:
             record = _DayRecord(
                 day=ledger.day,
-                spent=np.zeros(count),
+                so_far=np.full(ledger.day.hours.size, np.nan),
+                plan=np.zeros(HOURS_A_DAY),
                 ran_out=np.full(count, NEVER),
+                spent=np.zeros(count),
                 multipliers=np.ones(count),
-                so_far=np.full(ledger.day.traffic.size, np.nan),
             )
             self._days.append(record)
-        record = self._days[-1]
+        record, rows = self._days[-1], self._planned
         np.minimum.at(record.ran_out, short_accounts, times)
-        spent = ledger.daily - ledger.table[:, LEFT : LEFT + 2]
-        record.spent[:] = spent[:, 0] + spent[:, 1]
-        record.multipliers[:] = ledger.table[:, MULTIPLIER]
-        record.so_far[ledger.step - ledger.day.first_step] = record.spent.sum()
+        self._has_entered |= ledger.table[:, c.ENTERED] > 0
+        spent = ledger.daily[rows, 0] - ledger.table[rows, c.DAILY]
+        record.so_far[ledger.step - ledger.day.first_step] = spent.sum()
 
-    def by_advertiser(self, accounts: Accounts, name_type: pl.DataType) -> pl.DataFrame:
-        """A row for each day and each advertiser of the log who has a budget."""
+    def _close_day(self) -> None:
+        ledger, record = self._ledger, self._days[-1]
+        for limit, before in ((c.TOTAL, self._totals_before), (c.DAILY, ledger.daily)):
+            rows = np.flatnonzero(before[:, 0] < np.inf)
+            record.spent[rows] = (before[rows] - ledger.table[rows, limit : limit + 2]).sum(axis=1)
+        record.multipliers[:] = ledger.table[:, c.MULTIPLIER]
+        rows = self._planned[self._has_entered[self._planned]]
+        record.plan[:] = (ledger.daily[rows, :1] * ledger.plans[rows]).sum(axis=0)
+
+    def finish(self) -> None:
+        if self._days:
+            self._close_day()
+
+    def by_account(self, accounts: Accounts, name_type: pl.DataType) -> pl.DataFrame:
+        """A row for each day and each account of the log that has a budget."""
         seen = np.array(sorted(accounts.seen), dtype=np.int64)
-        names = pl.Series([accounts.seen[account] for account in seen.tolist()], dtype=name_type)
+        named = [accounts.seen[row] for row in seen.tolist()]
+        limits = pl.DataFrame(
+            {
+                "bidder": pl.Series([x.advertiser for x in named], dtype=name_type),
+                "campaign": pl.Series([x.campaign for x in named], strict=False).cast(pl.String),
+                "budget": pl.Series(self._ledger.daily[seen, 0]).replace(np.inf, None),
+                "total": pl.Series(self._totals[seen, 0]).replace(np.inf, None),
+            }
+        )
 
         def joined(parts: Iterator[Floats]) -> Floats:
             return np.concatenate([np.zeros(0), *(part[seen] for part in parts)])
 
         ran_out = pl.Series([at for each in self._days for at in each.ran_out[seen].tolist()])
-        frame = pl.DataFrame(
-            {
-                "bidder": names.gather(np.tile(np.arange(seen.size), len(self._days))),
-                "day": pl.Series([x.day.date for x in self._days for _ in seen], dtype=pl.Date),
-                "budget": joined(self._ledger.daily[:, 0] for _ in self._days),
-                "spend": significant(joined(each.spent for each in self._days)),
-                "ran_out": in_zone(ran_out.cast(pl.Int64).replace(NEVER, None), self._ledger.zone),
-                "multiplier": joined(each.multipliers for each in self._days),
-            }
+        frame = limits[np.tile(np.arange(seen.size), len(self._days))].with_columns(
+            day=pl.Series([x.day.date for x in self._days for _ in seen], dtype=pl.Date),
+            spend=significant(joined(each.spent for each in self._days)),
+            ran_out=in_zone(ran_out.cast(pl.Int64).replace(NEVER, None), self._ledger.zone),
+            multiplier=joined(each.multipliers for each in self._days),
         )
-        return frame.sort("day", "budget", "bidder", descending=[False, True, False])
+        unused = [name for name in ("campaign", "total") if not limits[name].count()]
+        order = "day", "budget", "total", "bidder", "campaign"
+        frame = frame.sort(order, descending=[False, True, True, False, False], nulls_last=True)
+        return frame.select(
+            "bidder", "campaign", "day", pl.exclude("bidder", "campaign", "day")
+        ).drop(unused)
 
     def against_plan(self, accounts: Accounts) -> pl.DataFrame:
-        """At the end of each step, what those advertisers have spent that day, and the plan."""
-        total = float(self._ledger.daily[sorted(accounts.seen), 0].sum())
+        """At the end of each step, what has been spent of that day's limits, and the plan."""
+        total = float(
+            self._ledger.daily[
+                np.intersect1d(self._planned, list(accounts.seen)).astype(int), 0
+            ].sum()
+        )
         frames = [pl.DataFrame(schema={"time": pl.Int64, "spend": pl.Float64, "plan": pl.Float64})]
-        for day, *_, so_far in self._days:
-            passed = np.cumsum(day.traffic)
+        for day, so_far, plan, *_ in self._days:
+            rest = (total - day.passed[-1] @ plan) * plans_for(day, np.ones((1, HOURS_A_DAY)), {})[
+                0
+            ]
             columns = {
                 "time": (day.first_step + 1 + np.arange(so_far.size)) * STEP_MICROSECONDS,
                 "spend": pl.Series(so_far, nan_to_null=True).forward_fill().fill_null(0),
-                "plan": total * passed / (passed[-1] or 1),
+                "plan": (day.passed[1:] @ (plan + rest)).round(_DECIMALS) + 0.0,
             }
             frames.append(pl.DataFrame(columns))
         frame = pl.concat(frames)
         return frame.with_columns(in_zone(frame["time"], self._ledger.zone))
+
+
+def _short(lineup: Lineup, first: int, last: int, times: Indices) -> tuple[Indices, Indices]:
+    """The accounts whose remainder held an ad back in these auctions, and when."""
+    (accounts, _, entered), start = lineup.limits, lineup.starts[first]
+    rows = start + np.flatnonzero(entered[2, start : lineup.starts[last]] > c.PACED)
+    changes = entered[2, rows].astype(np.int64)
+    is_short = (changes & c.HELD_BACK > 0) | (changes & c.RESTING == 0)
+    auctions = first + np.searchsorted(lineup.starts[first:last], rows[is_short], "right") - 1
+    rows += entered.shape[1] * (changes & c.BY_CAMPAIGN > 0)
+    return accounts[rows[is_short]], times[auctions]
 
 
 def in_zone(microseconds: pl.Series, zone: ZoneInfo) -> pl.Series:

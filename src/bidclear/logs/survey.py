@@ -3,31 +3,40 @@
 import contextlib
 import copy
 import warnings
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
-from bidclear.ads.days import HOURS_A_WEEK, hour_of_week
+from bidclear.budgets.days import HOURS_A_WEEK, STEP_SECONDS, hour_of_week, local_time
 from bidclear.files.formats.cells import FILE, ROW
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.budgets import Daily, one_budget_each, read_budgets, read_hours
+from bidclear.files.layouts.budgets import (
+    Budgeted,
+    Stating,
+    account_key,
+    one_budget_each,
+    without_campaigns,
+)
+from bidclear.files.layouts.traffic import read_hours
 from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
-from bidclear.logs.grouping import auction_starts
+from bidclear.logs.accounts import Accounts
+from bidclear.logs.names import distinct_of
 from bidclear.logs.reading import Log, MixedNamesError
-from bidclear.logs.request import TIME
+from bidclear.logs.request import OF_CAMPAIGN, TIME
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import STEP_MICROSECONDS, BudgetPlan
-from bidclear.logs.time_order import NEVER, auction_times
 from bidclear.model.amounts import Floats
 
 _Found = TypeVar("_Found")
 
-_STEPS_AN_HOUR = 12
+_QUARTER = 3  # steps. Every zone's hours begin with a quarter of an hour of UTC.
 
 
-def plan_budgets(log: Log | ServedLog, options: ReadOptions) -> BudgetPlan | None:
+def plan_budgets(
+    log: Log | ServedLog, budgeted: Budgeted | None, options: ReadOptions
+) -> BudgetPlan | None:
     """The budgets and the traffic, if any. Either may take an extra pass over the log."""
     request = log.request
     if not request.has_budgets:
@@ -38,16 +47,22 @@ def plan_budgets(log: Log | ServedLog, options: ReadOptions) -> BudgetPlan | Non
                 f"--budget-column {quoted(header)} (budget_column=).",
             )
         return None
-    daily = None if request.budgets is None else read_budgets(request.budgets, options)
     traffic = None if request.traffic is None else read_hours(request.traffic, options)
-    times = copy.copy(log)
-    if isinstance(times, Log):
-        times.read_only_times()
-    if daily is None:
-        daily = surveyed(lambda: _budgets_in(log.batches()))
+    entries = copy.copy(log)
+    if isinstance(entries, Log):
+        entries.read_only_entries()
+    if budgeted is None:
+        budgeted = surveyed(lambda: _budgets_in(log))
+    elif OF_CAMPAIGN not in log.carried:
+        budgeted = without_campaigns(budgeted, log.name)
     if traffic is None:
-        traffic = surveyed(lambda: _traffic_of(times))
-    return BudgetPlan(daily=daily, zone=request.zone, traffic=traffic)
+        hours = surveyed(lambda: _hours_in(entries, budgeted))
+        for (account, budget), own in zip(budgeted.budgets.items(), hours[1:], strict=True):
+            budgeted.budgets[account] = (
+                budget._replace(hours=own) if budget.hours is None else budget
+            )
+        traffic = hours.sum(axis=0)
+    return BudgetPlan(budgeted=budgeted, zone=request.zone, traffic=traffic)
 
 
 def surveyed(look: Callable[[], _Found]) -> _Found:
@@ -59,39 +74,39 @@ def surveyed(look: Callable[[], _Found]) -> _Found:
                 return look()
 
 
-def _runs(batch: pl.DataFrame) -> pl.DataFrame:
-    """Each run of one auction's rows, with its time. Those are far fewer to group."""
-    starts = auction_starts(batch)
-    names = batch["auction"][starts[:-1]]
-    return pl.DataFrame({"auction": names, TIME: auction_times(batch, starts)})
+def _hours_in(log: Log | ServedLog, budgeted: Budgeted) -> Floats:
+    """By row of a ledger, the mean number of bids in each hour of the week."""
+    accounts, zone, begun = Accounts(budgeted), log.request.zone, set[tuple[int, int]]()
+    counts = np.zeros((len(budgeted.budgets) + 1) * HOURS_A_WEEK)
+    for batch in log.batches():
+        who = [name for name in ("advertiser", OF_CAMPAIGN) if name in batch.columns]
+        quarter = pl.col(TIME).to_physical() // (_QUARTER * STEP_MICROSECONDS) * _QUARTER
+        bids = batch.group_by(*who, step=quarter).len().drop_nulls(["advertiser", "step"])
+        steps, places = distinct_of(bids["step"])
+        hours = [hour_of_week(step, zone) for step in steps]
+        begun |= {
+            (hour, step - local_time(step, zone).minute * 60 // STEP_SECONDS)
+            for hour, step in zip(hours, steps, strict=True)
+        }
+        rows = accounts.of(
+            *distinct_of(bids["advertiser"]), bids.get_column(OF_CAMPAIGN, default=None)
+        )
+        for level in rows.reshape(-1, bids.height) if bids.height else ():
+            cells = level * HOURS_A_WEEK + np.array(hours)[places]
+            np.add.at(counts, cells, bids["len"].cast(pl.Float64).to_numpy())
+    times = np.bincount([hour for hour, _ in begun], minlength=HOURS_A_WEEK)
+    return counts.reshape(-1, HOURS_A_WEEK) / np.maximum(times, 1)
 
 
-def _earliest(runs: pl.DataFrame) -> pl.DataFrame:
-    return runs.group_by("auction").agg(pl.col(TIME).min())
-
-
-def _traffic_of(log: Log | ServedLog) -> Floats:
-    """The mean number of auctions in each hour of the week, over the hours that have any."""
-    parts = [_earliest(_runs(batch)) for batch in log.batches()]
-    times = _earliest(pl.concat(parts, how="vertical_relaxed"))[TIME].to_numpy()
-    steps, counts = np.unique(times[times < NEVER] // STEP_MICROSECONDS, return_counts=True)
-    hours = np.array([hour_of_week(step, log.request.zone) for step in steps.tolist()], np.int64)
-    # An hour of the week begins anew after a gap, or where the clocks go back and repeat it.
-    spans: list[list[int]] = [[] for _ in range(HOURS_A_WEEK)]
-    for hour, step in zip(hours.tolist(), steps.tolist(), strict=True):
-        if not spans[hour] or step - spans[hour][-1] >= _STEPS_AN_HOUR:
-            spans[hour].append(step)
-    return np.bincount(hours, counts, HOURS_A_WEEK) / [max(len(each), 1) for each in spans]
-
-
-def _budgets_in(batches: Iterable[pl.DataFrame]) -> Daily:
+def _budgets_in(log: Log | ServedLog) -> Budgeted:
     """The budgets that a log's own column states. Bad cells are left for the replay to name."""
     found: dict[tuple[Hashable, object], str] = {}
-    for batch in batches:
+    for batch in log.batches():
         rows = batch.unique(["advertiser", "daily_budget"], keep="first", maintain_order=True)
         for name, amount, file, row in rows.select("advertiser", "daily_budget", FILE, ROW).rows():
             if isinstance(amount, dict):  # of `mixed_amounts`
                 amount = amount["digits"] and float(amount["digits"])
             if name is not None and amount is not None and 0 <= amount < np.inf:
                 found.setdefault((name, amount), f"{file}, row {row}")
-    return one_budget_each((name, amount, place) for (name, amount), place in found.items())
+    stated = (Stating(account_key(name), "daily", x, place) for (name, x), place in found.items())
+    return Budgeted(log.name, one_budget_each(stated))

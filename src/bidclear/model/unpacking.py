@@ -1,6 +1,6 @@
 """Unpack lists, arrays and data frames into cells and the labels that they carry."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -179,3 +179,8 @@ def _from_lists(argument: str, given: Any) -> AnyArray:
         shape.append(width)
         level = [entry for row in level for entry in row]
     return np.fromiter(level, dtype=object, count=len(level)).reshape(shape)
+
+
+def as_python(name: Hashable) -> Hashable:
+    """A NumPy scalar as Python's own."""
+    return name.item() if isinstance(name, np.generic) else name

@@ -20,8 +20,8 @@ ASSUMPTION = (
     "profit, and had already done so in the log."
 )
 HINDSIGHT = (
-    "The plan took each hour's traffic from the log itself. That is hindsight, which a live system "
-    "lacks: give a forecast with --traffic."
+    "The plan took each advertiser's hours from the log itself. That is hindsight, which a live "
+    "system lacks: give a forecast with --traffic."
 )
 HELD_OUT = (
     "Each best reserve is chosen on half of the auctions. Its revenue is on the other half, beside "
@@ -36,7 +36,8 @@ LANDSCAPE = (
 _CHANGES = ("change", "bids_fixed")
 _AMOUNTS = (
     "auctions", "items", "sold", "won", "held_out", "fill_rate", "reserve", "revenue", "welfare",
-    "baseline", "gain", "spend", "budget", "budgets", "run_outs", "multiplier", "clicks", "cpc",
+    "baseline", "gain", "spend", "budget", "total", "budgets", "run_outs", "multiplier", "clicks",
+    "cpc",
     "value", "value_low", "value_high", "factor", "marginal_cpc", "as_logged", "range", *_CHANGES,
 )  # fmt: skip
 _RULE = ("mechanism", "ties", "pacing")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 from markupsafe import Markup
 
-from bidclear.ads.days import STEP_SECONDS
+from bidclear.budgets.days import STEP_SECONDS
 from bidclear.logs.result import Replay, Unsplit, unsplit_of
 from bidclear.model.wording import counted
 from bidclear.report import replay_figures as words
@@ -127,14 +127,23 @@ def _budgets(result: Replay, figures: ReplayFigures) -> _Section:
     hours, steps = hours.gather_every(every), steps.gather_every(every)
     lines = {name.title(): list(zip(hours, steps[name], strict=True)) for name in ("spend", "plan")}
     start = f"Hours from 00:00 on {budgets['day'][0]}, {steps['time'][0].tzinfo}"
-    chart = line_chart("Spend against plan, for all who have a budget", lines, start, "")
+    chart = line_chart("Spend against plan, for all who have a daily budget", lines, start, "")
     everyone = counted(budgets["bidder"].n_unique(), "advertiser")
     finding = (
         f"Pacing: {result.pacing}. {budgets.filter(ran_out)['bidder'].n_unique():,} of {everyone} "
         "with a budget ran out: what was left no longer covered their bid for a click. "
     )
-    days = budgets.group_by("day", maintain_order=True).agg(
-        pl.col("budget", "spend").sum().round(9), budgets=pl.len(), run_outs=ran_out.sum()
+    is_top = pl.lit(True)  # an advertiser's row covers their campaigns'
+    if "campaign" in budgets.columns:
+        is_top = pl.col("campaign").is_null() == pl.col("campaign").has_nulls().over("bidder")
+    days = (
+        budgets.with_columns(is_top=is_top)
+        .group_by("day", maintain_order=True)
+        .agg(
+            pl.col("budget", "spend").filter("is_top").sum().round(9),
+            budgets=pl.len(),
+            run_outs=ran_out.sum(),
+        )
     )
     each_day = max(_MOST_BUDGETS // days.height, _MOST_BARS)
     shown = budgets.filter(ran_out | (pl.int_range(pl.len()).over("day") < each_day))

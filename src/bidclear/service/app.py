@@ -6,19 +6,25 @@ It speaks RSGI, Granian's own protocol. A framework would cost more than an auct
 import asyncio
 import gc
 import logging
+import signal
 import sys
+import time
 from typing import Any
 
 import msgspec
 from granian.rsgi import ProtocolClosed, ProtocolError  # type: ignore[attr-defined]
 
 from bidclear.service import limits, messages
-from bidclear.service.handlers import Call, Text
+from bidclear.service.handlers import HTML, Call, Text
+from bidclear.service.handlers.console import refusal_page
 from bidclear.service.keys import Access, Keys
 from bidclear.service.refusals import RefusalError, read_body, read_query
-from bidclear.service.routes import BUDGETS, JSON, ROUTES, Route
+from bidclear.service.routes import BUDGETS, CONSOLE, JSON, ROUTES, Route
+from bidclear.service.upkeep import Upkeep
 from bidclear.service.worker import Worker
 
+_MOST_DRAINED = 16 * limits.BODY_BYTES
+_REPLACEMENT_SECONDS, _LISTENING_SECONDS = 45, 0.5
 _SWITCH_SECONDS = 0.001  # the longest that another thread keeps an auction waiting, each time
 _AS_JSON = [("content-type", JSON)]
 _OF_TEXT = [("cache-control", "no-store"), ("x-content-type-options", "nosniff")]
@@ -32,8 +38,8 @@ _logger = logging.getLogger("bidclear")
 
 
 class App:
-    def __init__(self, worker: Worker, keys: Keys) -> None:
-        self._worker, self._keys = worker, keys
+    def __init__(self, worker: Worker, keys: Keys, parent: int) -> None:
+        self._worker, self._keys, self._upkeep = worker, keys, Upkeep(worker, parent)
         self._encode = msgspec.json.Encoder(decimal_format="number").encode
         self._routes: dict[str, dict[str, Route]] = {}
         for route in ROUTES:
@@ -42,11 +48,25 @@ class App:
     def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # a full collection over the libraries' objects would stall a request
-        self._keeping_up = loop.create_task(self._worker.keep_up())
+        self._tasks = [loop.create_task(self._upkeep.run())]
+        if sys.platform != "win32":
+            loop.add_signal_handler(
+                signal.SIGTERM, lambda: self._tasks.append(loop.create_task(self._leave()))
+            )
 
     def __rsgi_del__(self, loop: asyncio.AbstractEventLoop) -> None:
-        self._worker.closing.set()
-        loop.run_until_complete(self._keeping_up)
+        self._upkeep.closing.set()
+        loop.run_until_complete(self._tasks[0])
+
+    async def _leave(self) -> None:
+        """After SIGHUP, Granian stops a worker whether or not the next one is ready."""
+        board, deadline = self._worker.board, time.monotonic() + _REPLACEMENT_SECONDS
+        if board.is_replacing:
+            while not board.has_replacement and time.monotonic() < deadline:
+                await asyncio.sleep(0.05)
+            await asyncio.sleep(_LISTENING_SECONDS)
+            board.note_replaced()
+        signal.raise_signal(signal.SIGINT)  # which Granian still takes as the signal to stop
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
         status, headers = 200, _AS_JSON
@@ -57,20 +77,29 @@ class App:
             reply = await self._reply(self._routes.get(path), advertiser, scope, protocol)
         except RefusalError as refusal:
             status, reply = refusal.status, messages.Failure(refusal.fault)
-            headers = headers + _OF_STATUS.get(status, [])
-            headers += [("allow", ", ".join(self._routes[path]))] if status == 405 else []
-        except (ProtocolClosed, ProtocolError):  # the caller has gone
-            return
+            if path == CONSOLE and _is_browser(scope.headers):
+                reply = refusal_page(refusal)
         except Exception:
             _logger.exception(f"{scope.method} {path!a} failed.")
             fault = messages.Fault("internal", "bidclear has a fault. Please report it.", None)
             status, reply = 500, messages.Failure(fault)
-        self._worker.meter.add("replies", status)
         if isinstance(reply, Text):
-            headers = [("content-type", f"{reply.media_type}; charset=utf-8"), *_OF_TEXT]
-            protocol.response_bytes(status, headers, reply.content)
+            headers = [
+                ("content-type", f"{reply.media_type}; charset=utf-8"),
+                *_OF_TEXT,
+                *reply.headers,
+            ]
+            status, content = reply.status, reply.content
         else:
-            protocol.response_bytes(status, headers, self._encode(reply))
+            content = self._encode(reply)
+        if status != 200:
+            headers = headers + _OF_STATUS.get(status, [])
+            headers += [("allow", ", ".join(self._routes[path]))] if status == 405 else []
+        self._worker.meter.add("replies", status)
+        if scope.method == "HEAD":
+            protocol.response_empty(status, [*headers, ("content-length", str(len(content)))])
+        else:
+            protocol.response_bytes(status, headers, content)
 
     async def _reply(
         self, methods: dict[str, Route] | None, advertiser: str, scope: Any, protocol: Any
@@ -80,41 +109,74 @@ class App:
         method = scope.method
         if (route := methods.get("GET" if method == "HEAD" else method)) is None:
             raise RefusalError(405, "wrong_method", f"Use {' or '.join(methods)} here.")
-        headers, message, accept = scope.headers, None, ""
-        if route.access:
-            self._check_key(route, headers.get("authorization") or "")
+        headers, body, query = scope.headers, None, None
+        access = self._check_key(route, headers) if route.access else Access.NONE
         if route.body:
             length = int(headers.get("content-length") or -1)
-            is_known = 0 <= length <= limits.BODY_BYTES
-            body = await (protocol() if is_known else _bounded(protocol, length))
-            message = read_body(route.body, body)
-        elif route.query:
-            message = read_query(route.query, scope.query_string)
-            accept = headers.get("accept") or ""
-        return await route.handler(Call(self._worker, message, advertiser, accept))
+            try:
+                if 0 <= length <= limits.BODY_BYTES:
+                    body = await protocol()
+                else:
+                    body = await _bounded(protocol, length, scope, route)
+            except (ProtocolClosed, ProtocolError):
+                raise _cut_off() from None
+            body = body if route.body is bytes else read_body(route.body, body)
+        if route.query:
+            query = read_query(route.query, scope.query_string)
+        return await route.handler(Call(self._worker, body, query, advertiser, headers, access))
 
-    def _check_key(self, route: Route, authorization: str) -> None:
-        access = self._keys.access(authorization, route.method == "GET")
-        if access >= route.access:
-            return
+    def _check_key(self, route: Route, headers: Any) -> Access:
+        """The console's form takes a password, since it asks for proof as well."""
+        takes_password = route.method == "GET" or route.path == CONSOLE
+        access = self._keys.access(headers.get("authorization") or "", takes_password)
+        if access.allows(route.access):
+            return access
+        needed = (
+            "the admin key"
+            if route.access == Access.ADMIN
+            else f"the {route.access.name.lower()} or admin key"
+        )
+        if route.path == CONSOLE and _is_browser(headers):  # which then asks for it again
+            raise RefusalError(401, "no_key", f"The password is {needed}, with any user name.")
         if access == Access.NONE:
             message = (
-                f"The key is missing or wrong. This needs the {route.access.name.lower()} key. "
+                f"The key is missing or wrong. This needs {needed}. "
                 "Send it in the header Authorization, as Bearer KEY."
             )
             raise RefusalError(401, "no_key", message, "Authorization")
-        message = "The serving key runs only auctions and clicks. Use the admin key."
+        may = "runs only auctions and clicks" if access == Access.SERVING else "only reads"
+        message = f"The {access.name.lower()} key {may}. Use {needed}."
         raise RefusalError(403, "wrong_key", message, "Authorization")
 
 
-async def _bounded(protocol: Any, stated_length: int) -> bytes:
-    body = bytearray()
-    if stated_length <= limits.BODY_BYTES:
+def _is_browser(headers: Any) -> bool:
+    has_password = (headers.get("authorization") or "").lower().startswith("basic ")
+    return has_password or HTML in (headers.get("accept") or "")
+
+
+def _cut_off() -> RefusalError:
+    why = "The body was cut off, so nothing was done. Send it again, whole and with no trailers."
+    return RefusalError(400, "not_json", why)
+
+
+async def _bounded(protocol: Any, stated_length: int, scope: Any, route: Route) -> bytes:
+    """A body that is too large is still read, or its sender would not see the refusal.
+
+    Granian ends each body with an empty chunk, and gives another for one that is cut off. HTTP/2
+    has empty chunks of its own, so there a change is read whole.
+    """
+    body, size, empty_chunks, is_http_2 = bytearray(), 0, 0, scope.http_version == "2"
+    if is_http_2 and route.access == Access.ADMIN and stated_length < 0:
+        size = len(body := await protocol())
+    elif stated_length <= _MOST_DRAINED and not (stated_length > 0 and scope.headers.get("expect")):
         async for chunk in protocol:
-            body += chunk
-            if len(body) > limits.BODY_BYTES:
+            size, empty_chunks = size + len(chunk), empty_chunks + (not chunk)
+            body += chunk if size <= limits.BODY_BYTES else b""
+            if size > _MOST_DRAINED:
                 break
-        else:
-            return bytes(body)
-    message = f"The body has more than {limits.BODY_BYTES >> 20} MB. Send fewer ads or tokens."
-    raise RefusalError(413, "too_large", message)
+    if max(size, stated_length) > limits.BODY_BYTES:
+        message = f"The body has more than {limits.BODY_BYTES >> 20} MB. Send fewer ads or tokens."
+        raise RefusalError(413, "too_large", message)
+    if empty_chunks > 1 and not is_http_2:
+        raise _cut_off()
+    return bytes(body)

@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     given: Arguments
     rules: Rules
     ads: list[str]
-    lineup: Lineup | None
+    lineup: Lineup | None  # `detached`
     sold: messages.Sold
 
 
@@ -52,9 +52,10 @@ class AuctionLog:
         self._writer = threading.Thread(target=self._keep_writing, daemon=True)
         self._writer.start()
 
+    def wants_one(self) -> bool:
+        return self._random.random() < self._share
+
     def offer(self, entry: Entry) -> None:
-        if self._random.random() >= self._share:
-            return
         if self._offered - self._taken > _MOST_WAITING:
             self._meter.add("log_dropped", "behind")
         else:
@@ -108,7 +109,7 @@ class AuctionLog:
 def _size(entry: Entry) -> int:
     """Roughly what an entry holds in memory."""
     amounts = 0 if entry.lineup is None else sum(x.size for x in entry.lineup.floats)
-    return 2000 + 300 * len(entry.ads) + 40 * amounts
+    return 2000 + 500 * len(entry.ads) + 40 * amounts
 
 
 def _record(entry: Entry) -> dict[str, Any]:
@@ -116,9 +117,11 @@ def _record(entry: Entry) -> dict[str, Any]:
     rules, lineup, multipliers, caps = entry.rules, entry.lineup, None, None
     if lineup is not None and isinstance(entry.given.goals, list):  # with one for every ad
         terms["goals"] = np.where(lineup.positions, "position", "profit").tolist()
-    if lineup is not None and lineup.limits.accounts.size:
-        accounts, table, (_, entered_caps, changes) = lineup.limits
-        multipliers = np.where(accounts < 0, 1.0, table[accounts, MULTIPLIER]).tolist()
+    if lineup is not None and lineup.campaigns is not None:
+        terms["campaigns"] = lineup.campaigns
+    if lineup is not None and lineup.limits.entered.size:
+        _, table, (_, entered_caps, changes) = lineup.limits
+        multipliers = table[:, MULTIPLIER].reshape(-1, changes.size).min(axis=0).tolist()
         bits = changes.astype(np.int64)
         held_back = np.where(bits & HELD_BACK, entered_caps, np.inf)  # which is written as null
         caps = np.where(bits & OUT, 0.0, held_back).tolist()

@@ -3,8 +3,10 @@
 import datetime as dt
 import functools
 import random
+from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,21 +20,22 @@ from bidclear.ads.clearing import (
     rules_of,
     suits_core,
 )
-from bidclear.ads.days import STEP_SECONDS, local_time
-from bidclear.ads.lineup import as_entered
+from bidclear.ads.entering import detached
 from bidclear.ads.result import AdOutcome
-from bidclear.core.constants import BIDS, COST
+from bidclear.budgets.days import STEP_SECONDS, local_time
+from bidclear.core.constants import BIDS, ENTERED
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.model.amounts import show
 from bidclear.model.pairs import Pairs
 from bidclear.service import limits, messages
 from bidclear.service.auction_log import AuctionLog, Entry
 from bidclear.service.lanes import Lane, OutOfTime, stopping_after, within
+from bidclear.service.ledger.billing import Placed
+from bidclear.service.ledger.traffic import Counts
 from bidclear.service.refusals import RefusalError, invalid
 from bidclear.service.snapshot import Snapshot
 from bidclear.service.terms import ads_to_explain, read_auction
 from bidclear.service.tokens import Cipher
-from bidclear.service.traffic import Counts
 from bidclear.solvers.threads import NEVER_STOP, this_thread
 
 _Explanations = list[messages.Explanation]
@@ -42,7 +45,7 @@ class Auctioneer:
     """Only the worker's own thread may use it.
 
     Attributes:
-        snapshot: The budgets. Its owner takes the expected costs from it.
+        snapshot: The budgets. Its owner keeps it fresh, and takes its tallies.
     """
 
     def __init__(
@@ -57,82 +60,105 @@ class Auctioneer:
         self._hourly: dict[tuple[dt.date, int], Counts] = {}
         self._step, self._local = -1, local_time(0, zone)
         self._auctions = self._slots = self._filled = 0  # since they were put in `_hourly`
+        self._won: list[tuple[str, str, str]] = []  # likewise, as a token has their names
+        self._served = Counter[Placed]()
 
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
-        if self.snapshot.is_stale(now):
-            self.snapshot = self.snapshot.spent()
         given, ads, lineup = read_auction(request)
         rules = rules_of(request.mechanism, request.ties)
         explained, charges = ads_to_explain(request, ads) if request.explain else (), None
         explanations: _Explanations = []
         if lineup is not None:
-            lineup = self.snapshot.applied_to(lineup)
-            if explained or (charges := _at_once(lineup, rules)) is None:
-                charges, explanations = await self._aside(lineup, rules, ads, explained)
+            lineup = self.snapshot.applied_to(lineup, now)
+            if not (explained or request.test or _could_pass_the_limit(lineup)):
+                charges = _at_once(lineup, rules)
+            if charges is None:
+                lineup, charges, explanations = await self._aside(
+                    request, lineup, rules, ads, explained
+                )
         if (step := int(now // STEP_SECONDS)) != self._step:
             self._file_counts()
             self._step, self._local = step, local_time(step, self._zone)
         # Beginning with the time keeps new clicks together in the database's index.
         auction = (int(now * 1000) << 80 | self._random.getrandbits(80)).to_bytes(16)
         slots = [] if charges is None else self._slots_of(auction, now, request, charges)
+        sold = messages.Sold(auction.hex(), slots, explanations if request.explain else None)
+        if request.test:
+            return sold
         self._auctions += 1
         self._slots += len(request.click_rates)
         self._filled += len(slots)
-        sold = messages.Sold(auction.hex(), slots, explanations if request.explain else None)
-        if self._log is not None:
-            self._log.offer(Entry(now, given, rules, ads, lineup, sold))
+        if self._log is not None and self._log.wants_one():
+            self._log.offer(Entry(now, given, rules, ads, lineup and detached(lineup), sold))
         return sold
 
-    def take_counts(self) -> dict[tuple[dt.date, int], Counts]:
-        """Each hour's auctions since they were last taken."""
+    def take_counts(self) -> tuple[dict[tuple[dt.date, int], Counts], Counter[Placed]]:
+        """Each hour's auctions, and each ad's slots, since they were last taken."""
         self._file_counts()
-        taken, self._hourly = self._hourly, {}
+        taken, self._hourly, self._served = (self._hourly, self._served), {}, Counter()
         return taken
 
     def _file_counts(self) -> None:
         if self._auctions:
-            hour = self._local.date(), self._local.hour
+            hour = day, _ = self._local.date(), self._local.hour
             counts = Counts(self._auctions, self._slots, self._filled)
             self._hourly[hour] = self._hourly.get(hour, Counts()).plus(counts)
+            for (advertiser, ad, campaign), count in Counter(self._won).items():
+                self._served[Placed(advertiser, campaign, ad, day)] += count
             self._auctions = self._slots = self._filled = 0
+            self._won = []
 
     async def _aside(
-        self, lineup: Lineup, rules: Rules, ads: list[str], explained: Sequence[str]
-    ) -> tuple[Charges, _Explanations]:
-        accounts, table, _ = lineup.limits
-        if accounts.size:  # the thread gets a copy of its accounts, since it may be cut short
-            own = lineup.limits._replace(
-                accounts=np.where(accounts < 0, -1, np.arange(accounts.size)),
-                ledger=table[accounts],
+        self,
+        request: messages.Auction,
+        lineup: Lineup,
+        rules: Rules,
+        ads: list[str],
+        explained: Sequence[str],
+    ) -> tuple[Lineup, Charges, _Explanations]:
+        """Clear it on a copy of its accounts, which counts only if it is served in earnest."""
+        is_live = lineup.limits.ledger is self.snapshot.table and not request.test
+        rows, accounts = np.unique(lineup.limits.accounts, return_inverse=True)
+        table = lineup.limits.ledger[rows]
+        table[:, ENTERED:] = 0
+        lineup = lineup._replace(limits=lineup.limits._replace(accounts=accounts, ledger=table))
+        explanations: _Explanations = []
+        if explained or (charges := _at_once(lineup, rules)) is None:
+            work = functools.partial(_in_full, lineup, rules, ads, explained)
+            try:
+                charges, explanations = await self._hard.run(
+                    lambda: within(limits.HARD_SECONDS, work)
+                )
+            except OutOfTime:
+                raise _too_hard(f"took more than {limits.HARD_SECONDS:g} seconds") from None
+        for row in np.flatnonzero(charges.amounts[: len(ads)] > limits.CPC):
+            raise invalid(
+                f"ads[{row}].bid",
+                f"this ad would pay {charges.amounts[row]:g} a click, and the most that can "
+                f"be billed is {limits.CPC:,}. Give it a real bid, or a max_cpc.",
             )
-            lineup = lineup._replace(limits=own)
-        work = functools.partial(_in_full, lineup, rules, ads, explained)
-        try:
-            charges, explanations = await self._hard.run(lambda: within(limits.HARD_SECONDS, work))
-        except OutOfTime:
-            raise _too_hard(f"took more than {limits.HARD_SECONDS:g} seconds") from None
-        for ad in charges.winners[charges.winners >= 0].tolist():
-            assert lineup.advertisers is not None
-            self.snapshot.add_cost(str(lineup.advertisers[ad]), charges.by_row(len(ads))[COST, ad])
-        return charges, explanations
+        if is_live:
+            self.snapshot.table[rows, ENTERED:] += table[:, ENTERED:]
+        return lineup, charges, explanations
 
     def _slots_of(
         self, auction: bytes, now: float, request: messages.Auction, charges: Charges
     ) -> list[messages.Slot]:
         slots, day, seal = [], self._local.toordinal(), self._cipher.seal
-        ads, cpcs = request.ads, charges.amounts.data
+        ads, cpcs, token = request.ads, charges.amounts.data, None
         for slot, row in enumerate(charges.winners.data, 1):
             if row >= 0:
-                ad, advertiser, cpc = ads[row].ad, ads[row].advertiser, cpcs[row]
-                if cpc > limits.CPC:
-                    raise invalid(
-                        f"ads[{row}].bid",
-                        f"this ad would pay {cpc:g} a click, and the most that can be billed is "
-                        f"{limits.CPC:,}. Give it a real bid, or a max_cpc.",
-                    )
-                token = seal(auction, slot, round(cpc * limits.PER_UNIT), now, day, advertiser, ad)
-                slots.append(messages.Slot(slot, ad, advertiser, cpc, token))
+                ad, cpc = ads[row], cpcs[row]
+                if not request.test:
+                    self._won.append(names := (ad.advertiser, ad.ad, ad.campaign or ""))
+                    token = seal(auction, slot, round(cpc * limits.PER_UNIT), now, day, names)
+                slots.append(messages.Slot(slot, ad.ad, ad.advertiser, cpc, token, ad.campaign))
         return slots
+
+
+def _could_pass_the_limit(lineup: Lineup) -> bool:
+    bids = lineup.floats[BIDS]
+    return bool(bids[bids.argmax()] > limits.CPC)  # far quicker than `max`
 
 
 def _at_once(lineup: Lineup, rules: Rules) -> Charges | None:
@@ -155,7 +181,7 @@ def _in_full(
         charges = clear_one(lineup, rules)
     except FloorsDifferError:
         raise invalid("ties", FloorsDifferError.text('ties="priority"')) from None
-    outcome = AdOutcome(as_entered(lineup), rules, charges, Pairs(ads, range(1, lineup.k + 1)))
+    outcome = AdOutcome(detached(lineup), rules, charges, Pairs(ads, range(1, lineup.k + 1)))
     return charges, [_explanation(outcome, ad) for ad in explained]
 
 
@@ -167,9 +193,15 @@ def _explanation(outcome: AdOutcome, ad: str) -> messages.Explanation:
         slot=found.slot,
         reason=found.reason,
         loss_code=found.loss_code,
-        min_to_win=None if found.min_to_win is None else Decimal(show(found.min_to_win)),
+        min_to_win=_exact(found.min_to_win),
         message=found.message,
+        bid_to_win=_exact(found.bid_to_win),
+        limit=found.limit,
     )
+
+
+def _exact(amount: Fraction | None) -> Decimal | None:
+    return None if amount is None else Decimal(show(amount))
 
 
 def _too_hard(what: str) -> RefusalError:

@@ -1,4 +1,4 @@
-"""The serving key and the admin key: where they come from, and which one a request has."""
+"""The three keys: where they come from, and what a request's allows."""
 
 import base64
 import enum
@@ -17,11 +17,20 @@ _SAFE_LENGTH = 16
 
 
 class Access(enum.IntEnum):
-    NONE, SERVING, ADMIN = range(3)
+    """The admin key may do all that the others may."""
+
+    NONE, SERVING, READ, ADMIN = range(4)
+
+    def allows(self, needed: "Access") -> bool:
+        return self is needed or self is Access.ADMIN
 
 
-VARIABLES = {Access.SERVING: "BIDCLEAR_KEY", Access.ADMIN: "BIDCLEAR_ADMIN_KEY"}
-FILES = {Access.SERVING: "serving.key", Access.ADMIN: "admin.key"}
+VARIABLES = {
+    Access.SERVING: "BIDCLEAR_KEY",
+    Access.READ: "BIDCLEAR_READ_KEY",
+    Access.ADMIN: "BIDCLEAR_ADMIN_KEY",
+}
+FILES = {Access.SERVING: "serving.key", Access.READ: "read.key", Access.ADMIN: "admin.key"}
 
 
 class Keys:
@@ -31,18 +40,18 @@ class Keys:
         self._keys = [(access, key) for access in VARIABLES for key in _read(access, data)]
         if len({key for _, key in self._keys}) < len(self._keys):
             raise InputError(
-                "One key is given twice. The serving key and the admin key must differ."
+                "One key is given twice. The serving, read and admin keys must differ."
             )
 
     @property
     def are_short(self) -> bool:
         return any(len(key) < _SAFE_LENGTH for _, key in self._keys)
 
-    def access(self, authorization: str, is_reading: bool) -> Access:
-        """A browser sends its Basic password unasked, so that never counts for a change."""
+    def access(self, authorization: str, takes_password: bool) -> Access:
+        """A browser sends its Basic password unasked, so that alone never counts for a change."""
         scheme, _, text = authorization.partition(" ")
         given, scheme = text.strip().encode(errors="replace"), scheme.lower()
-        if scheme == "basic" and is_reading:
+        if scheme == "basic" and takes_password:
             try:
                 given = base64.b64decode(given).partition(b":")[2]
             except ValueError:
@@ -61,6 +70,8 @@ def _read(access: Access, data: Path) -> list[bytes]:
     if (text := os.environ.get(place)) is None:
         place = str(path := data / FILES[access])
         if not path.exists():
+            if access == Access.READ and not os.access(data, os.W_OK):
+                return []  # nothing needs it
             _make(path)
         text = path.read_text("utf-8", "replace")
     keys = [key.strip() for key in text.split(",")]

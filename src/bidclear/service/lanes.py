@@ -2,11 +2,12 @@
 
 import asyncio
 import contextlib
+import queue
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,23 +19,41 @@ Result = TypeVar("Result")
 
 
 class Lane:
-    """It refuses work, with `why`, once so much is waiting, or when that has waited too long."""
+    """It refuses work, with `why`, once so much is waiting, or when that has waited too long.
+
+    Unlike an executor's, its threads do not keep a process from ending.
+    """
 
     def __init__(self, threads: int, most_waiting: int, seconds: float, why: str) -> None:
-        self._pool = ThreadPoolExecutor(threads)
         self._room, self._seconds, self._why = threads + most_waiting, seconds, why
+        self._jobs = queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]]()
+        for _ in range(threads):
+            threading.Thread(target=self._keep_working, daemon=True).start()
 
     async def run(self, work: Callable[[], Result]) -> Result:
         if not self._room:
             raise unavailable(self._why)
         self._room -= 1
+        self._jobs.put((done := Future[Result](), work))
         try:
             async with asyncio.timeout(self._seconds):
-                return await asyncio.get_running_loop().run_in_executor(self._pool, work)
+                return await asyncio.wrap_future(done)
         except TimeoutError:
             raise unavailable(self._why) from None
         finally:
             self._room += 1
+
+    def _keep_working(self) -> None:
+        while True:
+            _do(*self._jobs.get())
+
+
+def _do(done: Future[Result], work: Callable[[], Result]) -> None:
+    if done.set_running_or_notify_cancel():
+        try:
+            done.set_result(work())
+        except BaseException as error:
+            done.set_exception(error)
 
 
 class OutOfTime(BaseException):

@@ -13,8 +13,8 @@ CONNECTIONS = 1_024  # open at once, for each worker
 PER_UNIT, CPC_DECIMALS = 10**6, 6  # money is whole millionths
 AMOUNT = 1e30  # room for any stand-in bid
 CPC = 10**9  # a float holds these with all six decimals
-DAILY = 10**12
-TOTAL = 9 * 10**18  # millionths, for one advertiser and day: 64 bits
+BUDGET = 10**12
+TOTAL = 9 * 10**18  # millionths, for one advertiser and day: 64 bits. Longer sums stop there too.
 
 # An auction that the core does not settle at once goes to a thread of its own.
 AT_ONCE_PAIRS = 1_024  # up to these, it needs no timer to be quick
@@ -28,3 +28,4 @@ CLICK_RECORD_SECONDS = 30 * 24 * 3600
 STALE_SECONDS = 60  # after which advertisers with a budget are not shown
 DATABASE_SECONDS = 10
 DATABASE_WAITING = 512
+IDLE_SECONDS = 27  # after which a silent connection is closed

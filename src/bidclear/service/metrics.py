@@ -18,7 +18,7 @@ from prometheus_client.core import (
     Metric,
 )
 
-_STATUSES = (200, 400, 401, 403, 404, 405, 413, 422, 500, 503)
+_STATUSES = (200, 303, 400, 401, 403, 404, 405, 413, 422, 500, 503)
 _SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0, np.inf)
 # Each counter's help, its label, and that label's values.
 _COUNTERS: dict[str, tuple[str, str | None, tuple[object, ...]]] = {
@@ -29,6 +29,7 @@ _COUNTERS: dict[str, tuple[str, str | None, tuple[object, ...]]] = {
     "clicks": ("Tokens sent as clicks.", "status", ("charged", "repeat", "expired", "invalid")),
     "charged": ("The sum that clicks were charged.", None, (None,)),
     "unbilled": ("The cost of clicks past a budget.", None, (None,)),
+    "refunded": ("The sum that refunds gave back.", None, (None,)),
     "database_errors": ("Times that the database did not answer.", None, (None,)),
     "log_written": ("Auctions written to the log.", None, (None,)),
     "log_dropped": ("Auctions that the log lost.", "reason", ("disk", "behind")),
@@ -54,6 +55,22 @@ class Board:
         self.workers, self.rows = workers, workers * _ROWS_PER_WORKER
         self.cells = multiprocessing.RawArray("d", self.rows * len(_CELLS))
         self.joined = multiprocessing.Value("q", 0)
+        # After SIGHUP: the count of `joined` that lets the next worker leave, and the last one.
+        self._awaited = multiprocessing.RawArray("q", [1, 0])
+
+    def expect_replacements(self) -> None:
+        self._awaited[:] = self.joined.value + 1, self.joined.value + self.workers
+
+    @property
+    def is_replacing(self) -> bool:
+        return bool(self._awaited[0] <= self._awaited[1])
+
+    @property
+    def has_replacement(self) -> bool:
+        return bool(self.joined.get_obj().value >= self._awaited[0])
+
+    def note_replaced(self) -> None:
+        self._awaited[0] += 1
 
     @property
     def is_complete(self) -> bool:

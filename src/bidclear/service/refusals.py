@@ -1,6 +1,7 @@
 """Read a request into its type, or say which field is wrong, and the cure."""
 
 import difflib
+import functools
 import json
 import re
 import unicodedata
@@ -19,6 +20,8 @@ Message = TypeVar("Message")
 _NAMED = re.compile(r"Object (contains unknown|missing required) field `(.*)`", re.DOTALL)
 _PLACED = re.compile(r"(.*) - at `\$\.?([\w.\[\]]*)`", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_ALIKE = 0.7  # for `difflib`
+_MAY_BE_EMPTY = ("after", "by", "limit", "format", "find")  # which is as if they were left out
 _IN_JSON = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -64,27 +67,47 @@ def _name_any_nan(kind: Any, body: bytes) -> None:
         pass
 
 
-def read_query(kind: type[Message], query: str) -> Message:
+def read_query(kind: Any, query: str) -> Any:
+    """A parameter that is empty, repeated or misspelt must not quietly ask for something else."""
+    given, known = dict[str, str](), _fields(kind)
+    for name, text in parse_qsl(query, keep_blank_values=True):
+        if name not in known and not kind.__struct_config__.forbid_unknown_fields:
+            if meant := difflib.get_close_matches(name.lower()[:60], known, 1, _ALIKE):
+                raise invalid(name[:60], f"there is no such field. Use {meant[0]}.")
+        elif "\0" in text:
+            raise invalid(name[:60], "no name has the character %00. Leave it out.")
+        elif name == "by" and name in given:
+            given[name] += f",{text}"
+        elif (text or name not in _MAY_BE_EMPTY) and given.setdefault(name, text) != text:
+            raise invalid(name[:60], "this is given twice. Keep one.")
+    if "from" in given and "from" not in known:
+        raise invalid("from", "this takes one day. For a range of days, use /v1/report.")
     try:
-        return msgspec.convert(dict(parse_qsl(query)), kind, strict=False)
+        return msgspec.convert(given, kind, strict=False)
     except msgspec.ValidationError as error:
         raise _explained(kind, error) from None
+
+
+@functools.cache
+def _fields(kind: Any) -> dict[str, Any]:
+    schema: dict[str, Any] = msgspec.json.schema(kind)["$defs"][kind.__name__]["properties"]
+    return schema
 
 
 def _explained(kind: Any, error: msgspec.ValidationError, more: str = "") -> RefusalError:
     placed = _PLACED.fullmatch(str(error))
     problem, field = placed.groups() if placed else (str(error), "")
     kind = messages.Ad if field.startswith("ads[") else kind
-    known = msgspec.json.schema(kind)["$defs"][kind.__name__]["properties"]
+    known = _fields(kind)
     if named := _NAMED.fullmatch(problem):
         field, problem = f"{field}.{named[2][:60]}".lstrip("."), "this field is missing"
         if named[1] == "contains unknown":
-            names = difflib.get_close_matches(named[2][:60], known, 1) or known
+            names = difflib.get_close_matches(named[2][:60], known, 1, _ALIKE) or known
             return invalid(field, f"there is no such field. Remove it, or use {', '.join(names)}.")
     for python, plain in _IN_JSON.items():
         problem = problem[:200].replace(python, plain)
     name = field.rpartition(".")[2].partition("[")[0]
-    cure = known[name]["description"] if name in known else f"An object with {', '.join(known)}."
+    cure = known.get(name, {}).get("description") or f"An object with {', '.join(known)}."
     return invalid(field or None, f"{problem[0].lower()}{problem[1:]}.{more} It should be: {cure}")
 
 
@@ -121,5 +144,10 @@ def check_fits_a_path(advertisers: Sequence[str], field_of: Callable[[int], str]
     for at, name in enumerate(advertisers):
         if name.endswith("/"):
             raise invalid(field_of(at), "an advertiser's name cannot end with a slash. Drop it.")
+    check_not_garbled(advertisers, field_of)
+
+
+def check_not_garbled(names: Sequence[str], field_of: Callable[[int], str]) -> None:
+    for at, name in enumerate(names):
         if "\N{REPLACEMENT CHARACTER}" in name:  # what becomes of bytes that cannot be read
             raise invalid(field_of(at), "the name is garbled. Use UTF-8, as in %C3%AB for ë.")

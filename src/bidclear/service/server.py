@@ -19,15 +19,15 @@ from granian.server import Server
 
 from bidclear import core
 from bidclear.errors import InputError
-from bidclear.service import limits
-from bidclear.service.database import Database, DatabaseError, read_url
+from bidclear.service.connections import most_connections
 from bidclear.service.keys import Keys
+from bidclear.service.ledger.database import Database, DatabaseError, read_url
+from bidclear.service.ledger.schema import open_schema
 from bidclear.service.metrics import Board
-from bidclear.service.schema import open_schema
 from bidclear.service.settings import Settings
 
-_FINISHING_SECONDS = 30  # for open requests after SIGTERM
-_OVERLAP_SECONDS = 2.0  # after SIGHUP, for a new worker to start before the old one stops
+_FINISHING_SECONDS = 60  # for a worker to await its replacement, and for open requests
+_OVERLAP_SECONDS = 0.5
 _RETRY_SECONDS = 1.0
 
 _logger = logging.getLogger("bidclear")
@@ -37,7 +37,10 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
     """Serve until SIGTERM or Ctrl-C."""
     if not core.is_built():
         raise InputError(f"The service cannot start: {core.builds.load().why}")
-    logging.basicConfig(format="%(asctime)s %(message)s")
+    _start_logging()
+    if sys.platform == "win32" and settings.workers > 1:
+        _logger.warning("On Windows there can be only one worker, so --workers is 1.")
+        settings = settings._replace(workers=1)
     with _claimed_address(settings.host, settings.port) as address:
         keys = _prepare(settings)
         database = Database(read_url(settings.database, settings.data))
@@ -46,6 +49,10 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
             _run_workers(settings, address, keys, when_ready)
         finally:
             _fold_journal(database)
+
+
+def _start_logging() -> None:
+    logging.basicConfig(format="%(asctime)s %(message)s")
 
 
 @contextlib.contextmanager
@@ -94,12 +101,13 @@ def _run_workers(
         interface=Interfaces.RSGI,
         workers=settings.workers,
         websockets=False,
-        backpressure=limits.CONNECTIONS,
+        backpressure=most_connections(),
         log_level=LogLevels.error,
         respawn_failed_workers=True,
         respawn_interval=_OVERLAP_SECONDS,
         workers_kill_timeout=_FINISHING_SECONDS,
     )
+    server.on_reload(board.expect_replacements)
     watcher = threading.Thread(
         target=_announce, args=(board, address, settings.port, when_ready), daemon=True
     )
@@ -128,7 +136,10 @@ def _fold_journal(database: Database) -> None:
     try:
         database.fold_journal()
     except DatabaseError as error:
-        _logger.warning(f"{database.name} is not complete without its -wal file: {error}")
+        _logger.warning(
+            f"{database.name} is not complete without its -wal file: {error}. "
+            "Do not copy it alone: use bidclear ledger copy."
+        )
     finally:
         database.close()
 
@@ -149,9 +160,10 @@ def _app(settings: Settings, keys: Keys, board: Board, parent: int) -> Any:
     from bidclear.service.app import App  # loads Polars, which a fork must not inherit
     from bidclear.service.worker import Worker
 
+    _start_logging()  # a worker that is spawned inherits nothing
     while os.getppid() == parent:
         try:
-            return App(Worker(settings, board, parent), keys)
+            return App(Worker(settings, board), keys, parent)
         except DatabaseError as error:
             _logger.warning(f"A worker waits for the database, which said: {error}")
             time.sleep(_RETRY_SECONDS)

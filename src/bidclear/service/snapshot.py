@@ -1,54 +1,114 @@
 """A worker's copy of the budgets, as the core takes them, so that auctions need no database."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bidclear.ads.lineup import with_budgets
-from bidclear.ads.pacing import accounts_of
-from bidclear.core.constants import EXPECTED, LEDGER_COLUMNS, LEFT
+from bidclear.ads.entering import accounts_of, with_budgets
+from bidclear.budgets.days import HOURS_A_DAY, Day
+from bidclear.budgets.ledger import UNKNOWN, lengthened, unlimited
+from bidclear.budgets.pacing import rest_levels
+from bidclear.core.constants import DAILY, ENTERED, IS_ENTERING, MULTIPLIER, REST_BELOW, TOTAL
 from bidclear.core.records import Lineup, wide_ratio
-from bidclear.model.amounts import Floats
+from bidclear.model.amounts import Floats, Indices
 from bidclear.service import limits
-from bidclear.service.ledger import Standing
+from bidclear.service.ledger.accounts import Key, Standing, plans_of
 
 
-class Snapshot(NamedTuple):
-    accounts: dict[str, int]  # each advertiser's row of the table
-    table: Floats  # only its expected costs change
-    time: float
+class Update(NamedTuple):
+    """Accounts in the form of a snapshot. Any thread can make one."""
+
+    keys: list[Key]
+    has_limit: list[bool]
+    table: Floats
+    daily: Floats  # 0 for an account that cannot be ahead of its plan
+    plans: Floats  # for those that can
 
     @classmethod
-    def of(cls, standings: Sequence[Standing], time: float) -> "Snapshot":
-        rows = [(*wide_ratio(x.left, limits.PER_UNIT), x.multiplier, 0.0) for x in standings]
-        accounts = {each.advertiser: account for account, each in enumerate(standings)}
-        table = np.array(rows, np.float64).reshape(-1, LEDGER_COLUMNS)
-        return cls(accounts, table, time)
+    def of(cls, standings: Sequence[Standing], day: Day) -> "Update":
+        table = unlimited(len(standings))
+        for column, left in ((DAILY, "left"), (TOTAL, "total_left")):
+            for row, each in enumerate(standings):
+                if (amount := getattr(each, left)) is not None:
+                    table[row, column], table[row, column + 1] = wide_ratio(amount, limits.PER_UNIT)
+        table[:, MULTIPLIER] = [each.multiplier if each.is_paced else 1 for each in standings]
+        daily = [x.daily if x.charged and x.daily and x.is_paced else 0 for x in standings]
+        return cls(
+            keys=[each.key for each in standings],
+            has_limit=[each.has_limit for each in standings],
+            table=table,
+            daily=np.array(daily, np.float64) / limits.PER_UNIT,
+            plans=plans_of([x for x, limit in zip(standings, daily, strict=True) if limit], day),
+        )
+
+
+class Snapshot:
+    """Only the worker's own thread may use it. An account keeps its row.
+
+    Attributes:
+        table: A ledger's. Auctions add to its tallies.
+        time: When it was last known to be whole.
+    """
+
+    def __init__(self) -> None:
+        self._advertisers: dict[Hashable, int] = {}
+        self._campaigns: dict[Hashable, int] = {}
+        self._names: list[str | Key] = [""]  # by row
+        self.table, self.time = unlimited(1), 0.0
+        self._daily, self._plans = np.zeros(1), np.zeros((1, HOURS_A_DAY))
+        self._step = -1
+
+    def apply(self, update: Update, day: Day, step: int) -> None:
+        rows = np.array(list(map(self._row_for, update.keys, update.has_limit)), np.int64)
+        if len(self._names) > len(self.table):
+            count = len(self._names) * 5 // 4
+            self.table = np.vstack([self.table, unlimited(count - len(self.table))])
+            self._daily = lengthened(self._daily, count)
+            ahead, plans = np.flatnonzero(self._daily), np.zeros((count, HOURS_A_DAY))
+            plans[ahead], self._plans = self._plans[ahead], plans
+        self.table[rows, :IS_ENTERING], self._daily[rows] = (
+            update.table[:, :IS_ENTERING],
+            update.daily,
+        )
+        self._plans[ahead := rows[update.daily > 0]] = update.plans
+        self._set_rest_levels(ahead, day, step)
+
+    def _row_for(self, key: Key, has_limit: bool) -> int:
+        """An account with no limit gets the row that says so."""
+        rows, name = (self._campaigns, key) if key[1] else (self._advertisers, key[0])
+        if not has_limit:
+            return rows.pop(name, 0)
+        if (row := rows.setdefault(name, len(self._names))) == len(self._names):
+            self._names.append(name)
+        return row
+
+    def move_to(self, day: Day, step: int) -> None:
+        if step != self._step:
+            self._step = step
+            self._set_rest_levels(np.flatnonzero(self._daily), day, step)
+
+    def _set_rest_levels(self, rows: Indices, day: Day, step: int) -> None:
+        self.table[rows, REST_BELOW] = rest_levels(self._daily[rows], self._plans[rows], day, step)
 
     def is_stale(self, now: float) -> bool:
-        return now - self.time > limits.STALE_SECONDS
+        return abs(now - self.time) > limits.STALE_SECONDS
 
-    def spent(self) -> "Snapshot":
-        """The same with nothing left, which keeps all who have a budget out."""
-        if not self.table[:, LEFT].any():
-            return self
-        table = self.table.copy()
-        table[:, LEFT : LEFT + 2] = 0
-        return self._replace(table=table)
-
-    def applied_to(self, lineup: Lineup) -> Lineup:
-        if not self.accounts:
+    def applied_to(self, lineup: Lineup, now: float) -> Lineup:
+        """While it is stale, all who have a budget are kept out."""
+        if len(self._names) == 1:
             return lineup
-        return with_budgets(lineup, accounts_of(lineup, self.accounts), self.table)
+        accounts = accounts_of(lineup, self._advertisers, self._campaigns)
+        if not self.is_stale(now):
+            return with_budgets(lineup, accounts, self.table)
+        table = unlimited(2)
+        table[1, DAILY] = UNKNOWN
+        return with_budgets(lineup, np.minimum(accounts, 1), table)
 
-    def add_cost(self, advertiser: str, cost: float) -> None:
-        if (account := self.accounts.get(advertiser)) is not None:
-            self.table[account, EXPECTED] += cost
-
-    def take_costs(self) -> dict[str, float]:
-        """The expected costs since they were last taken."""
-        names, costs = list(self.accounts), self.table[:, EXPECTED]
-        taken = {names[at]: float(costs[at]) for at in np.flatnonzero(costs).tolist()}
-        costs[:] = 0
-        return taken
+    def take_tallies(self) -> tuple[list[Key], Floats]:
+        """Of the accounts that have entered any auction since they were last taken."""
+        rows = 1 + np.flatnonzero(self.table[1:, ENTERED])
+        tallies = self.table[rows, ENTERED:]
+        self.table[rows, ENTERED:] = 0
+        names = map(self._names.__getitem__, rows.tolist())
+        return [(name, "") if isinstance(name, str) else name for name in names], tallies

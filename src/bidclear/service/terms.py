@@ -8,7 +8,7 @@ from bidclear.ads.arguments import GoalsDifferError, read_arguments
 from bidclear.core.records import Arguments, Lineup
 from bidclear.service import limits
 from bidclear.service.messages import Auction
-from bidclear.service.refusals import check_fits_a_path, check_names, invalid
+from bidclear.service.refusals import check_fits_a_path, check_names, check_not_garbled, invalid
 
 
 def read_auction(request: Auction) -> tuple[Arguments, list[str], Lineup | None]:
@@ -32,14 +32,20 @@ def read_auction(request: Auction) -> tuple[Arguments, list[str], Lineup | None]
     if not (core.are_plain(ads) and core.are_plain(owners)):
         check_names(ads + owners, lambda at: f"ads[{at % n}].{'ad' if at < n else 'advertiser'}")
         check_fits_a_path(owners, lambda at: f"ads[{at}].advertiser")
+    if campaigns := core.column_of(request.ads, "campaign"):
+        named = [name or "x" for name in campaigns]
+        if not core.are_plain(named):
+            check_names(named, lambda at: f"ads[{at}].campaign")
+            check_not_garbled(named, lambda at: f"ads[{at}].campaign")
     if len(set(ads)) < n:
         _refuse_repeat(ads)
     given = _arguments_of(request, owners)
     try:
-        return given, ads, read_arguments(given)[0]
+        lineup = read_arguments(given)[0]
     except GoalsDifferError as error:
         other = f"another ad of {owners[error.ad]!r} has {error.earlier_goal}"
         raise invalid(f"ads[{error.ad}].goal", f"{other}. Give each advertiser one goal.") from None
+    return given, ads, lineup._replace(campaigns=campaigns) if campaigns else lineup
 
 
 def _arguments_of(request: Auction, owners: list[str]) -> Arguments:

@@ -14,10 +14,9 @@ from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 SECRET_BYTES = 64
 
-_VERSION = 1
 _NUMBERS = struct.Struct("<B16sBqdi")
 _FOR_URLS = bytes.maketrans(b"+/", b"-_")
-_LONGEST = 4096  # characters; the longest names give about half as many
+_LONGEST = 4096  # characters; the longest names give about 3,300
 
 
 class Ticket(NamedTuple):
@@ -30,6 +29,7 @@ class Ticket(NamedTuple):
     day: int  # the ordinal of the auction's date
     advertiser: str
     ad: str
+    campaign: str = ""
 
 
 class Cipher:
@@ -37,11 +37,18 @@ class Cipher:
         self._cipher = AESSIV(secret)
 
     def seal(
-        self, auction: bytes, slot: int, cpc: int, time: float, day: int, advertiser: str, ad: str
+        self,
+        auction: bytes,
+        slot: int,
+        cpc: int,
+        time: float,
+        day: int,
+        names: tuple[str, str, str],
     ) -> str:
-        """The token for the fields of a `Ticket`."""
-        numbers = _NUMBERS.pack(_VERSION, auction, slot, cpc, time, day)
-        return _as_text(self._cipher.encrypt(numbers + f"{advertiser}\n{ad}".encode(), None))
+        """The token for the fields of a `Ticket`. Version 2 adds a campaign, where there is one."""
+        numbers = _NUMBERS.pack(2 if names[2] else 1, auction, slot, cpc, time, day)
+        text = "\n".join(names).removesuffix("\n")
+        return _as_text(self._cipher.encrypt(numbers + text.encode(), None))
 
     def open(self, token: str) -> Ticket | None:
         """None unless it is, letter for letter, a token that this secret sealed."""
@@ -53,8 +60,7 @@ class Cipher:
         except (ValueError, InvalidTag):
             return None
         _, auction, slot, cpc, time, day = _NUMBERS.unpack_from(plain)
-        advertiser, ad = plain[_NUMBERS.size :].decode().split("\n")
-        return Ticket(auction, slot, cpc, time, day, advertiser, ad)
+        return Ticket(auction, slot, cpc, time, day, *plain[_NUMBERS.size :].decode().split("\n"))
 
 
 def _as_text(sealed: bytes) -> str:

@@ -1,27 +1,28 @@
-"""One process's parts, and the loop that keeps its budgets fresh."""
+"""One process's parts, and its ways to the database."""
 
-import asyncio
-import contextlib
 import datetime as dt
 import logging
-import os
-import signal
-from collections.abc import Awaitable, Callable
+import time
+from collections.abc import Callable
 from typing import TypeVar
 
 from bidclear import core
+from bidclear.budgets.days import step_of
 from bidclear.service import limits
 from bidclear.service.auction_log import AuctionLog
 from bidclear.service.auctions import Auctioneer
-from bidclear.service.database import LEDGER_THREADS, Database, DatabaseError, read_url
 from bidclear.service.lanes import Lane
+from bidclear.service.ledger import clocks
+from bidclear.service.ledger.changes import Changes
+from bidclear.service.ledger.database import Database, DatabaseError, read_url
+from bidclear.service.ledger.pacing import Pacer
+from bidclear.service.ledger.schema import open_schema
 from bidclear.service.metrics import Board, Meter
-from bidclear.service.pacing import Pacer
-from bidclear.service.refusals import unavailable
-from bidclear.service.schema import open_schema
+from bidclear.service.refusals import RefusalError, unavailable
 from bidclear.service.settings import Settings
+from bidclear.service.snapshot import Snapshot, Update
+from bidclear.service.till import Till
 from bidclear.service.tokens import Cipher
-from bidclear.service.traffic import Counts
 
 Result = TypeVar("Result")
 
@@ -30,88 +31,71 @@ _NO_DATABASE = "The database does not answer."
 _logger = logging.getLogger("bidclear")
 
 
-class Worker:
-    """Making one takes the database, since it must know who has a budget before any auction."""
+def database_lane(threads: int, seconds: float = limits.DATABASE_SECONDS) -> Lane:
+    return Lane(threads, limits.DATABASE_WAITING, seconds, _NO_DATABASE)
 
-    def __init__(self, settings: Settings, board: Board, parent: int) -> None:
+
+class Worker:
+    """Making one takes the database, since it must know who has a budget before any auction.
+
+    Reads and writes have threads of their own, so a commit that hangs holds up no read.
+    """
+
+    def __init__(self, settings: Settings, board: Board) -> None:
         core.is_built()  # loads it
-        self._settings, self.board, self.clock = settings, board, settings.clock
+        self.settings, self.board, self.clock = settings, board, settings.clock
         self.database = Database(read_url(settings.database, settings.data))
-        self.zone, secret = open_schema(self.database, settings.timezone)
-        self.cipher, self.pacer = Cipher(secret), Pacer(self.database, self.zone)
-        snapshot, self.meter = self.pacer.snapshot(self.clock()), Meter(board)
-        self._log = None
+        try:
+            self.zone, self.secret = open_schema(self.database, settings.timezone)
+            self.pacer, self.changes = Pacer(self.database, self.zone), Changes(self.database)
+            self.snapshot = self._first_snapshot()
+        except DatabaseError:
+            self.database.close()
+            raise
+        self.cipher, self.meter, self.log = Cipher(self.secret), Meter(board), None
         if settings.log is not None:
-            self._log = AuctionLog(settings.log, settings.log_share, self.meter)
-        self.auctioneer = Auctioneer(self.cipher, self.zone, snapshot, self._log)
-        self._lane = Lane(
-            LEDGER_THREADS, limits.DATABASE_WAITING, limits.DATABASE_SECONDS, _NO_DATABASE
-        )
-        self._unreported: dict[tuple[dt.date, int], Counts] = {}
-        self._parent, self.closing = parent, asyncio.Event()
+            self.log = AuctionLog(settings.log, settings.log_share, self.meter)
+        self.auctioneer = Auctioneer(self.cipher, self.zone, self.snapshot, self.log)
+        self.till = Till(self)
+        self._reads, self._writes = database_lane(2), database_lane(2)
         self._failed_at: float | None = None
 
-    def today(self) -> dt.date:
-        return dt.datetime.fromtimestamp(self.clock(), self.zone).date()
+    def _first_snapshot(self) -> Snapshot:
+        snapshot, now = Snapshot(), self.clock()
+        clocks.start(self.database, now)
+        day = self.pacer.day(step := step_of(now, self.zone))
+        for page in self.changes.pages(day.date):
+            snapshot.apply(Update.of(page, day), day, step)
+        snapshot.time = now
+        return snapshot
 
-    async def at_database(self, work: Callable[[], Result]) -> Result:
+    def now(self) -> tuple[float, dt.date]:
+        now = self.clock()
+        return now, dt.datetime.fromtimestamp(now, self.zone).date()
+
+    async def read(self, work: Callable[[], Result]) -> Result:
+        return await self.at_database(self._reads, work)
+
+    async def write(self, work: Callable[[], Result]) -> Result:
+        return await self.at_database(self._writes, work)
+
+    async def at_database(self, lane: Lane, work: Callable[[], Result]) -> Result:
         try:
-            return await self._lane.run(work)
+            result = await lane.run(work)
         except DatabaseError as error:
-            self._note_failure(error)
+            self.note_failure(f"It said: {error}")
             raise unavailable(_NO_DATABASE) from None
-
-    async def keep_up(self) -> None:
-        """Until `closing` is set. Then it closes the log, and reports what is left."""
-        while not await self._closes_soon():
-            await self._try(self._refresh)
-        if self._log is not None:
-            self._log.close()
-        await self._try(self._report)
-        self.meter.mark("alive", 0)
-        self.database.close()
-
-    async def _closes_soon(self) -> bool:
-        """Wait until the next refresh is due, or `closing` is set."""
-        self.meter.mark("alive", self.clock())
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self.closing.wait(), self._settings.refresh_seconds)
-        if os.getppid() != self._parent and not self.closing.is_set():  # it was killed
-            signal.raise_signal(signal.SIGTERM)
-        return self.closing.is_set()
-
-    async def _try(self, turn: Callable[[], Awaitable[None]]) -> None:
-        try:
-            await turn()
-        except DatabaseError as error:
-            self._note_failure(error)
-        except Exception:  # whatever it is, the budgets must not go stale for good
-            _logger.exception("The budgets could not be read.")
-
-    async def _report(self) -> None:
-        auctioneer = self.auctioneer
-        for hour, counts in auctioneer.take_counts().items():
-            self._unreported[hour] = self._unreported.get(hour, Counts()).plus(counts)
-        # Costs that miss their step are dropped: later, they would steer the wrong one.
-        await asyncio.to_thread(
-            self.pacer.report, auctioneer.snapshot.take_costs(), self._unreported
-        )
-        self._unreported = {}
-
-    async def _refresh(self) -> None:
-        auctioneer, now = self.auctioneer, self.clock()
-        await self._report()
-        fresh = await asyncio.to_thread(self.pacer.snapshot, now)
-        for advertiser, cost in auctioneer.snapshot.take_costs().items():
-            fresh.add_cost(advertiser, cost)
-        auctioneer.snapshot = fresh
+        except RefusalError:
+            self.note_failure("It takes too long, as when a commit waits for a standby.")
+            raise
         # Reading can work while writing fails, so one success proves little.
-        if self._failed_at is not None and now - self._failed_at > limits.DATABASE_SECONDS:
+        if self._failed_at and time.monotonic() - self._failed_at > 2 * limits.DATABASE_SECONDS:
             self._failed_at = None
             _logger.warning("The database answers again.")
+        return result
 
-    def _note_failure(self, error: DatabaseError) -> None:
+    def note_failure(self, why: str) -> None:
         self.meter.add("database_errors")
         if self._failed_at is None:
-            _logger.warning(f"{_NO_DATABASE} Auctions go on, and clicks get 503. It said: {error}")
-        self._failed_at = self.clock()
+            _logger.warning(f"{_NO_DATABASE} Auctions go on, and clicks get 503. {why}")
+        self._failed_at = time.monotonic()

@@ -10,6 +10,11 @@ from bidclear.errors import InputError
 _EXTRA = ("granian", "sqlalchemy", "cryptography", "prometheus_client")
 
 
+def require_extra(name: str) -> None:
+    if not all(map(importlib.util.find_spec, _EXTRA)):
+        raise InputError(f'bidclear {name} needs an extra. In a clone, run pip install ".[serve]".')
+
+
 def command(
     port: Annotated[int, option("--port", "N", "The port.", min=1, max=65535)] = 8000,
     host: Annotated[
@@ -48,11 +53,10 @@ def command(
       bidclear serve --timezone Europe/Vienna --log auctions
 
     \b
-    Keys come from BIDCLEAR_KEY and BIDCLEAR_ADMIN_KEY, or else are made
-    in the data folder. /openapi.json describes the routes.
+    Keys come from BIDCLEAR_KEY, BIDCLEAR_READ_KEY and BIDCLEAR_ADMIN_KEY, or
+    else are made in the data folder. /openapi.json describes the routes.
     """
-    if not all(map(importlib.util.find_spec, _EXTRA)):
-        raise InputError('bidclear serve needs an extra. In a clone, run pip install ".[serve]".')
+    require_extra("serve")
     if log_share is not None and not (log and 0 < log_share <= 1):
         raise InputError("--log-share: give a number above 0 and at most 1, beside --log DIR.")
     from bidclear.cli.views.serve import print_welcome

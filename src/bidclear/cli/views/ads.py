@@ -16,6 +16,8 @@ from bidclear.outcome import solve
 
 _AMOUNTS = ("cpc", "clicks", "cost")
 
+_OF_BUDGETS = ("bid_to_win", "limit")  # fields of an explanation; the command takes no budgets
+
 
 class AdsView:
     """`explained` lists the ads whose explanations are wanted, if any are."""
@@ -67,7 +69,7 @@ class AdsView:
     def _explanations(self, result: AdOutcome) -> list[Row]:
         return [
             {"advertiser": None}
-            | asdict(result.explain(ad))
+            | {name: x for name, x in asdict(result.explain(ad)).items() if name not in _OF_BUDGETS}
             | {"ad": self._ad_names[ad] if self._ad_names else None}
             for ad in self._explained or ()
         ]

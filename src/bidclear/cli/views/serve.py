@@ -24,6 +24,6 @@ def print_welcome(settings: Settings) -> None:
         f"  curl {settings.address}/v1/auctions \\\n"
         f'    -H "Authorization: Bearer {key}" \\\n'
         f"    -d {_REQUEST}\n\n"
-        f"Today's page is at {settings.address}/. Its password is the admin key, in\n"
+        f"The console is at {settings.address}/. Its password is the admin key, in\n"
         f"{place(Access.ADMIN)}, with any user name. Ctrl-C stops the service."
     )

@@ -1,27 +1,34 @@
 """How budgets enter an auction: a multiplier on the bid, and what is left as a cap per click.
 
-The twins of `enter_budgets` and `record_cost` in `ads.exact`.
+The twins of the functions in `ads.entering`.
 """
 
 import cython
-from cython import cfunc, exceptval, nogil, void
+from cython import bint, cast, cfunc, exceptval, nogil, void
 
 if not cython.compiled:
     from bidclear.core.ads.charges import Bill
     from bidclear.core.ads.entries import as_printed, read_wide, steps_of
-    from bidclear.core.ads.model import Ads, entry_of, is_eligible
+    from bidclear.core.ads.model import Ads, Survivors, entry_of, is_eligible
     from bidclear.core.ads.shortlist import SLACK
-    from bidclear.core.c import INFINITY, Entry, Int, Wide, floor, from_bits
+    from bidclear.core.c import INFINITY, Entry, Int, Reals, Wide, floor, from_bits
     from bidclear.core.constants import (
+        BY_CAMPAIGN,
+        DAILY,
         DIGITS,
+        ENTERED,
         EXPECTED,
+        FORGONE,
         HELD_BACK,
+        IS_ENTERING,
         LEDGER_COLUMNS,
-        LEFT,
         MULTIPLIER,
         NARROW,
         OUT,
         PACED,
+        REST_BELOW,
+        RESTING,
+        TOTAL,
         WHOLE_FROM,
     )
     from bidclear.core.rounding import highest_bits
@@ -62,39 +69,142 @@ def _affordable_steps(ads: Ads, ad: Int, left: Wide) -> float:
 @cfunc
 @nogil
 @exceptval(check=False)
-def apply_budgets(ads: Ads) -> void:
-    """Fill in the bids and caps that the ads enter, and mark those that differ from their own."""
-    step = ten_to(-ads.decimals)
-    top_rate = from_bits(highest_bits(ads.rates.floats, max(ads.n * ads.rates.per_ad, ads.k)))
-    for ad in range(ads.n):
-        bid, cap = ads.bids.floats[ad], ads.caps.floats[ad * ads.caps.per_ad]
-        changes: Int = 0
-        if ads.accounts[ad] >= 0 and bid > 0:
-            account = ads.ledger + ads.accounts[ad] * LEDGER_COLUMNS
-            if account[MULTIPLIER] != 1:
-                bid = as_printed(bid) if ads.bids.reading == NARROW else bid
-                bid, changes = bid * account[MULTIPLIER], PACED
-            clicks = max(ads.quality.floats[ad * ads.quality.per_ad] * top_rate, 1.0)
-            if account[LEFT] < (min(bid, cap) + step) * clicks * (1 + SLACK):
-                steps = _affordable_steps(ads, ad, (account[LEFT], account[LEFT + 1]))
-                own = steps_of(entry_of(ads.caps, ad, 0), ads.decimals)[0]
-                if steps == 0:  # a cap of zero would win free clicks
-                    bid, changes = -INFINITY, changes | OUT
-                elif steps < (own if own == own else cap / step) and steps * step < bid:
-                    cap, changes = steps / ten_to(ads.decimals), changes | HELD_BACK
-        ads.entered_bids[ad], ads.entered_caps[ad], ads.changes[ad] = bid, cap, changes
+def _least_left(account: Reals) -> Wide:
+    daily: Wide = account[DAILY], account[DAILY + 1]
+    total: Wide = account[TOTAL], account[TOTAL + 1]
+    return total if _is_less(total, daily) else daily
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
-def record_costs(ads: Ads, bill: Bill) -> void:
-    """Add the winners' expected costs to the ledger. They may be charged them too."""
+def _is_less(one: Wide, other: Wide) -> bint:
+    return one[0] < other[0] or (one[0] == other[0] and one[1] < other[1])
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _hold_back(ads: Ads, ad: Int, advertiser: Reals, campaign: Reals) -> Int:
+    """Cap an ad that has entered by what is left. Returns what that changed."""
+    by_campaign = _is_less(_least_left(campaign), _least_left(advertiser))
+    steps = _affordable_steps(ads, ad, _least_left(campaign if by_campaign else advertiser))
+    own, step = steps_of(entry_of(ads.caps, ad, 0), ads.decimals)[0], ten_to(-ads.decimals)
+    if steps == 0:  # a cap of zero would win free clicks
+        ads.entered_bids[ad] = -INFINITY
+        return OUT | BY_CAMPAIGN * by_campaign
+    own = own if own == own else ads.entered_caps[ad] / step
+    if steps < own and steps * step < ads.entered_bids[ad]:
+        ads.entered_caps[ad] = steps / ten_to(ads.decimals)
+        return HELD_BACK | BY_CAMPAIGN * by_campaign
+    return 0
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def apply_budgets(ads: Ads) -> bint:
+    """Fill in the bids and caps that the ads enter, and mark those that differ from their own.
+
+    Returns whether any ad is to sit out. Those keep their bids until `withdraw_resting`.
+    """
+    step = ten_to(-ads.decimals)
+    top_rate = from_bits(highest_bits(ads.rates.floats, max(ads.n * ads.rates.per_ad, ads.k)))
+    all_changes: Int = 0
+    for ad in range(ads.n):
+        bid, cap = ads.bids.floats[ad], ads.caps.floats[ad * ads.caps.per_ad]
+        ads.entered_bids[ad], ads.entered_caps[ad] = bid, cap
+        changes: Int = 0
+        if bid > 0:
+            advertiser = ads.ledger + ads.accounts[ad] * LEDGER_COLUMNS
+            campaign = ads.ledger + ads.campaigns[ad] * LEDGER_COLUMNS
+            advertiser[IS_ENTERING] = campaign[IS_ENTERING] = 1
+            multiplier = min(advertiser[MULTIPLIER], campaign[MULTIPLIER])
+            if ads.bids.reading == NARROW and multiplier != 1:
+                bid = as_printed(bid)
+            ads.entered_bids[ad] = bid = bid * multiplier
+            changes = PACED * (multiplier != 1)
+            clicks = max(ads.quality.floats[ad * ads.quality.per_ad] * top_rate, 1.0)
+            left = min(advertiser[DAILY], advertiser[TOTAL], campaign[DAILY], campaign[TOTAL])
+            if left < (min(bid, cap) + step) * clicks * (1 + SLACK):
+                changes |= _hold_back(ads, ad, advertiser, campaign)
+            if (_rests(advertiser) | _rests(campaign)) and not changes & OUT:
+                changes |= RESTING
+        ads.changes[ad], all_changes = changes, all_changes | changes
+    return all_changes & RESTING != 0
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _rests(account: Reals) -> bint:
+    return account[DAILY] < account[REST_BELOW]
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def any_rests(ads: Ads, survivors: Survivors) -> bint:
+    changes: Int = 0
+    for s in range(survivors.count):
+        changes |= cast(Int, ads.changes[survivors.rows[s]])
+    return changes & RESTING != 0
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def withdraw_resting(ads: Ads) -> void:
+    for ad in range(ads.n):
+        if cast(Int, ads.changes[ad]) & RESTING:
+            ads.entered_bids[ad], ads.changes[ad] = -INFINITY, ads.changes[ad] + OUT
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _winners_account(ads: Ads, winner: Int, level: Int) -> Reals:
+    """At level 0 the advertiser's, and at 1 the campaign's. NULL for none."""
+    if winner < 0 or (level and ads.campaigns == ads.accounts):
+        return cast(Reals, cython.NULL)
+    return ads.ledger + (ads.campaigns if level else ads.accounts)[winner] * LEDGER_COLUMNS
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def record_forgone(ads: Ads, trial: Bill) -> void:
+    """Tally what the accounts that sit out would have paid."""
     for j in range(ads.k):
-        if bill.winners[j] >= 0 and ads.accounts[bill.winners[j]] >= 0:
-            account = ads.ledger + ads.accounts[bill.winners[j]] * LEDGER_COLUMNS
-            account[EXPECTED] += bill.costs[2 * j]
-            if bill.spends:
-                left: Wide = account[LEFT], account[LEFT + 1]
-                left = plus(left, (-bill.costs[2 * j], -bill.costs[2 * j + 1]))
-                account[LEFT], account[LEFT + 1] = left
+        for level in range(2):
+            account = _winners_account(ads, trial.winners[j], level)
+            if account and _rests(account):
+                account[FORGONE] += trial.costs[2 * j]
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _spend(left: Reals, cost: Reals) -> void:
+    if left[0] < INFINITY:
+        rest = plus((left[0], left[1]), (-cost[0], -cost[1]))
+        left[0], left[1] = rest
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def record_auction(ads: Ads, bill: Bill) -> void:
+    """Tally who entered, and the winners' expected costs. They may be charged them too."""
+    for level in range(1 if ads.campaigns == ads.accounts else 2):
+        accounts = ads.campaigns if level else ads.accounts
+        for ad in range(ads.n):
+            account = ads.ledger + accounts[ad] * LEDGER_COLUMNS
+            account[ENTERED], account[IS_ENTERING] = account[ENTERED] + account[IS_ENTERING], 0
+        for j in range(ads.k):
+            account = _winners_account(ads, bill.winners[j], level)
+            if account:
+                account[EXPECTED] += bill.costs[2 * j]
+                if bill.spends:
+                    _spend(account + DAILY, bill.costs + 2 * j)
+                    _spend(account + TOTAL, bill.costs + 2 * j)

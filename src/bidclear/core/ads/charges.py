@@ -23,7 +23,7 @@ class Bill:
     winners: Ints
     all_winners: Ints
     spends: bint  # whether winners are charged their expected costs
-    amounts: Reals  # each row of them is as long as the lineup
+    amounts: Reals  # each row of them is as long as the lineup; NULL for a trial
     totals: Reals
     costs: Reals  # scratch: each slot's, as a wide number
 
@@ -114,6 +114,8 @@ def charge(
         revenue, welfare = plus(revenue, cost), plus(welfare, value)
         bill.winners[j] = survivors.rows[s]
         bill.costs[2 * j], bill.costs[2 * j + 1] = cost
+        if not bill.amounts:
+            continue
         amounts = bill.amounts + ads.row + survivors.rows[s]
         amounts[CPC * ads.rows], amounts[CLICKS * ads.rows] = cpc / per_unit[0], clicks[0]
         amounts[COST * ads.rows], amounts[VALUE * ads.rows] = _nearest(cost), _nearest(value)

@@ -8,7 +8,13 @@ from cython import bint, cast, cclass, cfunc, exceptval, final, nogil
 from bidclear.core.records import Charges, Indices, Lineup, Rules
 
 if not cython.compiled:
-    from bidclear.core.ads.budgets import apply_budgets, record_costs
+    from bidclear.core.ads.budgets import (
+        any_rests,
+        apply_budgets,
+        record_auction,
+        record_forgone,
+        withdraw_resting,
+    )
     from bidclear.core.ads.charges import Bill, charge
     from bidclear.core.ads.doubts import amounts_nearly_tie, error_bound, winners_could_swap
     from bidclear.core.ads.entries import FACTOR, read_amounts, read_factors
@@ -44,6 +50,8 @@ class _Scratch:
     book: BookView
     opened: BookView
     state: State
+    room: Int  # for so many survivors
+    trial: Bill  # of the auction as it would be if nobody sat out
 
 
 @cfunc
@@ -134,30 +142,64 @@ def _settle(
 
 @cfunc
 @nogil
+def _sift(ads: Ads, scratch: _Scratch) -> bint:
+    count = scratch.survivors.count = shortlist(ads, scratch.sieve)
+    if count > scratch.room:
+        room = scratch.room = min(max(count, 2 * scratch.room), ads.most)
+        _make_room(scratch.survivors, scratch.book, ads, room, scratch.memory)
+        allot_round(scratch.opened, room, ads.k, room * ads.k, scratch.memory)
+        allot_state(scratch.state, room, ads.k, scratch.memory)
+    return True
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _sell(ads: Ads, scratch: _Scratch, bill: Bill) -> bint:
+    """As `_settle`, for any number of survivors."""
+    if not scratch.survivors.count:
+        fill(bill.winners, ads.k, NOBODY)
+        return True
+    return not ads.stop[0] and _settle(
+        ads, scratch.survivors, scratch.book, scratch.opened, scratch.state, bill
+    )
+
+
+@cfunc
+@nogil
+def _sell_under_budgets(ads: Ads, scratch: _Scratch, bill: Bill) -> bint:
+    """Unless it succeeds, the tallies are unchanged and no ad has been withdrawn."""
+    has_resting = apply_budgets(ads)
+    _sift(ads, scratch)
+    needs_trial: bint = has_resting and any_rests(ads, scratch.survivors)
+    if needs_trial and not _sell(ads, scratch, scratch.trial):
+        return False
+    if has_resting:
+        withdraw_resting(ads)
+    if needs_trial:
+        _sift(ads, scratch)
+    if not _sell(ads, scratch, bill):
+        apply_budgets(ads)
+        return False
+    if needs_trial:
+        record_forgone(ads, scratch.trial)
+    record_auction(ads, bill)
+    return True
+
+
+@cfunc
+@nogil
 def _clear_each(ads: Ads, first: Int, last: Int, scratch: _Scratch, bill: Bill) -> Int:
-    k = ads.k
-    room: Int = 0
     for auction in range(first, last):
-        bill.winners = bill.all_winners + auction * k
+        bill.winners = bill.all_winners + auction * ads.k
         bill.totals = bill.amounts + 4 * ads.rows + 2 * auction
-        count: Int = 0
-        if move_to(ads, auction):
-            if ads.accounts:
-                apply_budgets(ads)
-            count = scratch.survivors.count = shortlist(ads, scratch.sieve)
-        if count > room:
-            room = min(max(count, 2 * room), ads.most)
-            _make_room(scratch.survivors, scratch.book, ads, room, scratch.memory)
-            allot_round(scratch.opened, room, k, room * k, scratch.memory)
-            allot_state(scratch.state, room, k, scratch.memory)
-        if not count:
-            fill(bill.winners, k, NOBODY)
-        elif ads.stop[0] or not _settle(
-            ads, scratch.survivors, scratch.book, scratch.opened, scratch.state, bill
-        ):
-            return auction
+        if not move_to(ads, auction):
+            fill(bill.winners, ads.k, NOBODY)
         elif ads.accounts:
-            record_costs(ads, bill)
+            if not _sell_under_budgets(ads, scratch, bill):
+                return auction
+        elif not (_sift(ads, scratch) and _sell(ads, scratch, bill)):
+            return auction
     return last
 
 
@@ -183,6 +225,10 @@ def clear_auctions(
     bill.amounts = writable_reals(charges.amounts, 4 * ads.rows + 2 * last)
     bill.costs = reals(memory, 2 * ads.k)
     scratch = _Scratch()
+    if ads.accounts:
+        scratch.trial = trial = Bill()
+        trial.winners, trial.costs = ints(memory, ads.k), reals(memory, 2 * ads.k)
+        trial.totals = reals(memory, 2)
     scratch.memory, scratch.state = memory, State()
     scratch.sieve = sieve_for(ads, ads.k + 1, 1.0, memory)
     scratch.survivors, scratch.book, scratch.opened = Survivors(), BookView(), BookView()

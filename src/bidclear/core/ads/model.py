@@ -76,9 +76,10 @@ class Ads:
     quality: TermView
     rates: TermView
     reserves: TermView
-    owners: Ints  # these four are NULL where the lineup has none
+    owners: Ints  # these five are NULL where the lineup has none
     eligible: Bytes
     accounts: Ints
+    campaigns: Ints  # their accounts; the advertisers' again if there are none
     entered_bids: Reals  # these three are `Limits.entered`
     entered_caps: Reals
     changes: Reals
@@ -132,10 +133,13 @@ def view_lineup(lineup: Lineup, first: Int, last: Int, memory: Memory) -> Ads:
     if size_of(limits.entered):
         ads.entered_bids = writable_reals(limits.entered, 3 * ads.rows)
     if size_of(limits.accounts) and ads.entered_bids:
-        ads.accounts = memory.read_ints(limits.accounts, ads.rows)
+        second = ads.rows if size_of(limits.accounts) > ads.rows else 0
+        ads.accounts = memory.read_ints(limits.accounts, second + ads.rows)
+        ads.campaigns = ads.accounts + second
         ads.ledger, start = writable_reals(limits.ledger, 0), ads.starts[first]
         accounts = size_of(limits.ledger) // LEDGER_COLUMNS
-        check_range(ads.accounts + start, ads.starts[last] - start, -1, accounts)
+        check_range(ads.accounts + start, ads.starts[last] - start, 0, accounts)
+        check_range(ads.campaigns + start, ads.starts[last] - start, 0, accounts)
     return ads
 
 
@@ -183,7 +187,7 @@ def move_to(ads: Ads, auction: Int) -> bint:
     if ads.eligible:
         ads.eligible += ahead * ads.k
     if ads.accounts:
-        ads.accounts += ahead
+        ads.accounts, ads.campaigns = ads.accounts + ahead, ads.campaigns + ahead
     if ads.entered_bids:
         ads.entered_bids += ahead
         ads.entered_caps, ads.changes = ads.entered_bids + ads.rows, ads.entered_bids + 2 * ads.rows

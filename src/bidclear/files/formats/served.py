@@ -37,6 +37,7 @@ class Terms(Struct, gc=False):
     ties: Literal["priority", "envy-free"]
     cpc_decimals: Annotated[int, Meta(ge=0, le=MOST_CPC_DECIMALS)]
     advertisers: Raw = NULL
+    campaigns: Raw = NULL
     bids: Raw = NULL
     max_cpc: Raw = NULL
     min_cpc: Raw = NULL

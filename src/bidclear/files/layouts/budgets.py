@@ -1,96 +1,219 @@
-"""Tables of daily budgets, and of the traffic in each hour."""
+"""A table of advertisers' and campaigns' budgets, as ad platforms export them."""
 
 import os
-from collections.abc import Hashable, Iterable
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 
-from bidclear.ads.budgets import read_amount, read_daily
-from bidclear.ads.days import HOURS_A_DAY, read_traffic
+from bidclear.budgets.days import HOURS_A_DAY, read_traffic
+from bidclear.budgets.limits import Account, Budget, entries_of, read_amount, read_term
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, tidy_name
+from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.ad_columns import ADVERTISER
-from bidclear.files.layouts.ads import read_list
-from bidclear.files.options import ReadOptions, quoted
-from bidclear.files.tables.schemas import Column
-from bidclear.files.tables.table import open_table
+from bidclear.files.options import ReadOptions, notify, quoted
+from bidclear.files.tables.schemas import Column, match_columns
+from bidclear.files.tables.table import Table, open_rows
 from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
 
+CAMPAIGN = Column("campaign", "name", ("campaign name",), guesses=("campaign id",))
 DAILY_BUDGET = Column(
     "daily_budget",
     "cap",
-    ("budget", "daily", "day budget", "budget per day", "daily cap", "daily limit", "amount"),
+    (
+        "budget", "daily", "day budget", "budget per day", "daily cap", "daily limit", "amount",
+        "average daily budget", "avg daily budget", "campaign daily budget", "campaign budget",
+        "budget amount", "campaign budget amount", "daily budget amount",
+    ),
     required=True,
     sign="not negative",
-)
-_WEEKDAY = Column("weekday", "number", ("day", "day of week", "dow"), empty="refused")
-_HOUR = Column("hour", "number", ("hour of day",), empty="refused")
-_SHARE = Column(
-    "share",
-    "number",
-    ("traffic", "traffic share", "auctions", "requests", "impressions", "searches", "weight"),
-    required=True,
-    empty="refused",
+)  # fmt: skip
+_TOTAL_BUDGET = Column(
+    "total_budget",
+    "cap",
+    (
+        "total", "total limit", "lifetime", "lifetime budget", "campaign lifetime budget",
+        "campaign total budget", "wallet", "spend cap", "campaign spend limit", "spending limit",
+    ),
     sign="not negative",
+)  # fmt: skip
+_PERIOD = Column("budget_type", "name", ("period", "budget period", "campaign budget type"))
+_HOURS = Column("hours", "name", ("active hours",), is_like_other_words=True)
+_NAMES = replace(
+    ADVERTISER, empty="refused", guesses=tuple(x for x in ADVERTISER.guesses if "campaign" not in x)
 )
+_SCHEMA = (_NAMES, CAMPAIGN, DAILY_BUDGET, _TOTAL_BUDGET, _PERIOD, _HOURS)
 
-Daily = dict[str, Fraction]  # by `name_key`
+_OTHER_PERIOD = re.compile("month|week|quarter|year|annual|hour")
+_PERIODS = {
+    "daily": re.compile("daily|^(per)?day$"),
+    "total": re.compile("total|lifetime|customperiod|wallet|prepaid"),
+}
+_SPAN = re.compile(r"\s*(\d\d?)(?::00)?\s*(?:[-–]|to)\s*(\d\d?)(?::00)?\s*")
+
+
+class Budgeted(NamedTuple):
+    """Budgets by `name_key`."""
+
+    name: str  # of their source
+    budgets: dict[Account, Budget]
+    has_campaigns: bool = False
+    may_name_campaigns: bool = False  # in the place of advertisers, which the source lacks
+
+
+class Stating(NamedTuple):
+    account: Account
+    term: str  # a field of `Budget`
+    given: Any
+    place: str
 
 
 def name_key(name: Hashable) -> str:
-    """An advertiser's name as a file would give it, so that 7 and "7" are one advertiser."""
+    """A name as a file would give it, so that 7 and "7" are one advertiser."""
     return tidy_name(str(name))
 
 
-def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> Daily:
-    """Budgets from a mapping, a file or a data frame."""
+def account_key(advertiser: Hashable, campaign: Hashable = None) -> Account:
+    return Account(name_key(advertiser), None if campaign is None else name_key(campaign))
+
+
+def titled(account: Account) -> str:
+    """For a message."""
+    own = "" if account.campaign is None else f"{quoted(account.campaign)} of "
+    return own + quoted(account.advertiser)
+
+
+def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> Budgeted:
+    """From a mapping of daily budgets, a file or a data frame."""
     if hasattr(given, "items") and not hasattr(given, "columns"):
-        daily = read_daily(given, "budgets")
-        by_key = {name_key(name): amount for name, amount in daily.items()}
-        if len(by_key) < len(daily):
-            keys = [name_key(name) for name in daily]
-            twice = next(name for at, name in enumerate(keys) if name in keys[:at])
-            raise InputError(f"budgets: {quoted(twice)} has two. Give each advertiser one budget.")
-        return by_key
-    schema = replace(ADVERTISER, empty="refused"), DAILY_BUDGET
-    table = open_table(given, schema, options.for_side_file())
-    rows = table.read().select("advertiser", "daily_budget", ROW).drop_nulls().rows()
-    return one_budget_each((name, amount, f"{table.name}, row {row}") for name, amount, row in rows)
+        budgets: dict[Account, Budget] = {}
+        for name, amount in entries_of("budgets", given, "{advertiser: amount}").items():
+            if (daily := read_term("daily", f"budgets[{name!r}]", amount)) is not None:
+                if account_key(name) in budgets:
+                    raise InputError(f"budgets: {quoted(name)} has two. Give each one budget.")
+                budgets[account_key(name)] = Budget(daily)
+        return Budgeted("budgets", budgets)
+    table = _open(given, options.for_side_file())
+    stated = [each for row in table.read().rows(named=True) for each in _stated(table.name, row)]
+    budgets, is_unnamed = one_budget_each(stated), "advertiser" not in table.headers
+    has_campaigns = is_unnamed or any(account.campaign is not None for account in budgets)
+    return Budgeted(table.name, budgets, has_campaigns, may_name_campaigns=is_unnamed)
 
 
-def one_budget_each(stated: Iterable[tuple[Hashable, object, str]]) -> Daily:
-    """Check rows of an advertiser, a budget and the place that states it, and gather them."""
-    firsts: dict[str, tuple[object, str]] = {}
-    for name, amount, place in stated:
-        first, where = firsts.setdefault(name_key(name), (amount, place))
-        if first != amount:
+def _open(given: object, options: ReadOptions) -> Table:
+    """A campaign can stand in for the advertiser, and a total for the daily budget."""
+    source = open_rows(given, _SCHEMA, options)
+    found = match_columns(source.header_place, source.header, _SCHEMA, options.columns)
+    for at, text in enumerate(source.header):
+        is_budget = re.search("budget|limit|cap$", key(text)) and at not in found.values()
+        if is_budget and (period := _OTHER_PERIOD.search(key(text))):
+            raise _no_such_period(source.header_place, text, period[0])
+    keys, schema = set(map(key, source.header)), list(_SCHEMA)
+    has_campaigns = found.get("campaign") is not None or keys & set(map(key, CAMPAIGN.guesses))
+    if has_campaigns and "advertiser" not in found and not keys & set(map(key, _NAMES.guesses)):
+        schema[:2] = [replace(CAMPAIGN, required=True, empty="refused")]
+    if found.get("total_budget") is not None:
+        schema[schema.index(DAILY_BUDGET)] = replace(DAILY_BUDGET, required=False)
+    return Table(source, schema, options)
+
+
+def _no_such_period(place: str, text: str, period: str) -> InputError:
+    return InputError(
+        f"{place}: {quoted(text)} is a budget for each {period.replace('annual', 'year')}, and "
+        "bidclear has only daily and total ones. State it by the day, or as a total if the log "
+        "lies within one such period."
+    )
+
+
+def _stated(name: str, row: Mapping[str, Any]) -> Iterator[Stating]:
+    place, campaign = f"{name}, row {row[ROW]}", row.get("campaign")
+    account = account_key(row["advertiser"], campaign) if "advertiser" in row else None
+    account = account or account_key(campaign)
+    if (amount := row.get("daily_budget")) is not None:
+        yield Stating(account, _period(place, row.get("budget_type") or "daily"), amount, place)
+    if (total := row.get("total_budget")) is not None:
+        yield Stating(account, "total", total, place)
+    if (hours := row.get("hours")) is not None:
+        yield Stating(account, "hours", hours, place)
+
+
+def _period(place: str, text: str) -> str:
+    if period := _OTHER_PERIOD.search(key(text)):
+        raise _no_such_period(place, text, period[0])
+    for term, words in _PERIODS.items():
+        if words.search(key(text)):
+            return term
+    raise InputError(f"{place}: {quoted(text)} is no type of budget. Write daily or total.")
+
+
+def _read_hours(place: str, text: str) -> Floats:
+    """Spans of the clock, or a weight for each hour."""
+    parts = re.split(r"[|;,]", text)
+    if not all(spans := list(map(_SPAN.fullmatch, parts))):
+        if len(weights := re.split(r"[|;,\s]+", text.strip("[] "))) >= HOURS_A_DAY:
+            return read_traffic(weights, place)
+        spans = []
+    bounds = [(int(span[1]), int(span[2])) for span in spans if span]
+    if not bounds or max(map(max, bounds)) > HOURS_A_DAY:
+        raise InputError(
+            f"{place}: the hours {quoted(text)} cannot be read. Write them as in 9-17 or "
+            "6-9|18-22, or give a number for each of the 24."
+        )
+    hours, week = np.arange(HOURS_A_DAY), np.zeros(HOURS_A_DAY)
+    for first, end in bounds:
+        week[(hours - first) % HOURS_A_DAY <= (end - first - 1) % HOURS_A_DAY] = 1
+    return read_traffic(week)
+
+
+def one_budget_each(stated: Iterable[Stating]) -> dict[Account, Budget]:
+    """Gather terms, which may be repeated but must not differ."""
+    firsts: dict[tuple[Account, str], Stating] = {}
+    for each in stated:
+        first = firsts.setdefault((each.account, each.term), each)
+        if first.given != each.given:
+            what = {"daily": "budget"}.get(each.term, each.term)
             raise InputError(
-                f"{place}: {quoted(name)} has the budget {amount} here, but {first} in {where}. "
-                "Give each advertiser one budget."
+                f"{each.place}: {titled(each.account)} has the {what} {each.given} here, but "
+                f"{first.given} in {first.place}. Give each one budget."
             )
-    return {name: read_amount(place, amount) for name, (amount, place) in firsts.items()}
+    terms: dict[Account, dict[str, Any]] = defaultdict(dict)
+    for account, term, given, place in firsts.values():
+        terms[account][term] = (_read_hours if term == "hours" else read_amount)(place, given)
+    budgets = {account: Budget(**own) for account, own in terms.items()}
+    return {account: budget for account, budget in budgets.items() if budget.has_limit}
 
 
-def read_hours(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> Floats:
-    """Each hour's traffic from numbers, a list as text, a file or a data frame."""
-    is_file = isinstance(given, str | os.PathLike)
-    if isinstance(given, str) and "," in given and not os.path.exists(given):  # noqa: PTH110
-        return read_traffic(read_list("--traffic", given))
-    if not (is_file or hasattr(given, "columns")):
-        return read_traffic(given)
-    table = open_table(given, (_WEEKDAY, _HOUR, _SHARE), options.for_side_file())
-    rows = table.read().cast(dict.fromkeys(table.headers, pl.Float64))
-    if "hour" in table.headers:
-        days = rows["weekday"].to_numpy() - 1 if "weekday" in table.headers else 0
-        hours = days * HOURS_A_DAY + rows["hour"].to_numpy()
-        if not np.array_equal(np.sort(hours), np.arange(rows.height)):
-            raise InputError(
-                f"{table.name}: give each hour from 0 to 23 once; with a column weekday, once for "
-                "each day from 1 (Monday) to 7."
-            )
-        rows = rows[np.argsort(hours)]
-    return read_traffic(rows["share"].to_numpy())
+def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
+    """For a log that names none: an advertiser may spend what their campaigns may together."""
+    budgets = {x: budget for x, budget in budgeted.budgets.items() if x.campaign is None}
+    campaigns: dict[Account, list[Budget]] = defaultdict(list)
+    for account, budget in budgeted.budgets.items():
+        if account.campaign is not None:
+            campaigns[Account(account.advertiser)].append(budget)
+    for account, own in campaigns.items():
+        whole = budgets.get(account, Budget())
+        for term in ("daily", "total"):
+            if None not in (amounts := [getattr(each, term) for each in own]):
+                limits = (x for x in (getattr(whole, term), sum(amounts)) if x is not None)
+                least: dict[str, Any] = {term: min(limits)}
+                whole = whole._replace(**least)
+            elif set(amounts) != {None}:
+                raise InputError(
+                    f"{budgeted.name}: only some campaigns of {titled(account)} have a {term} "
+                    f"budget, and {log} does not say whose each bid is. Name its column with "
+                    "--column campaign=HEADER, or give one budget for the advertiser."
+                )
+        hours = own[0].hours if whole.hours is None and len(own) == 1 else whole.hours
+        budgets[account] = whole._replace(hours=hours)
+    if any(len(own) > 1 for own in campaigns.values()):
+        notify(
+            budgeted.name,
+            f"{log} names no campaigns, so each advertiser's are added up. If it has a column "
+            "for them, add --column campaign=HEADER.",
+        )
+    return Budgeted(budgeted.name, budgets)

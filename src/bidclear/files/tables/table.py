@@ -31,13 +31,17 @@ _LABEL_COLUMNS = 30  # a row of totals has its label in one of the first so many
 
 def open_table(given: object, schema: Schema, options: ReadOptions) -> "Table":
     """Open a path, `-` or a data frame, and match its header to the schema."""
+    return Table(open_rows(given, schema, options), schema, options)
+
+
+def open_rows(given: object, schema: Schema, options: ReadOptions) -> Source:
     source = open_source(given, known_keys(schema, options.columns), options)
     if isinstance(source, Document):
         raise InputError(
             f"{source.name}: this is one JSON object, not a table. Give a list of objects, "
             f"or one object a line, with keys such as {listed(each.name for each in schema[:3])}."
         )
-    return Table(source, schema, options)
+    return source
 
 
 class Table:

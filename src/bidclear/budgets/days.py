@@ -1,4 +1,4 @@
-"""Calendar days in a time zone, in steps of five minutes, and each step's share of the traffic."""
+"""Calendar days in a time zone, in steps of five minutes, and each hour's traffic."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from bidclear.errors import InputError
-from bidclear.model.amounts import Floats
+from bidclear.model.amounts import Floats, Indices
 
 STEP_SECONDS = 300
 HOURS_A_DAY, HOURS_A_WEEK = 24, 168
@@ -23,15 +23,19 @@ class Day(NamedTuple):
 
     date: dt.date
     first_step: int
-    traffic: Floats  # for each of its steps
+    hours: Indices  # of the clock, for each of its steps
+    passed: Floats  # before each step and at the end, how many of each hour's steps have passed
+    traffic: Floats  # the site's, in each hour of the clock
 
     def holds(self, step: int) -> bool:
-        return 0 <= step - self.first_step < self.traffic.size
+        return 0 <= step - self.first_step < self.hours.size
 
-    def share_before(self, time: float) -> float:
-        """The share of its traffic that comes before this time."""
-        passed = np.clip(time / STEP_SECONDS - self.first_step - np.arange(self.traffic.size), 0, 1)
-        return float(passed @ self.traffic / self.traffic.sum())
+    def hour_at(self, step: int) -> int:
+        return int(self.hours[step - self.first_step])
+
+    def end_of_hour(self, step: int) -> int:
+        hour = self.hour_at(step)
+        return step + int(self.passed[-1, hour] - self.passed[step - self.first_step, hour])
 
 
 def read_zone(timezone: Any) -> ZoneInfo:
@@ -44,7 +48,7 @@ def read_zone(timezone: Any) -> ZoneInfo:
         ) from None
 
 
-def read_traffic(traffic: Any) -> Floats:
+def read_traffic(traffic: Any, place: str = "traffic (--traffic)") -> Floats:
     """Shares for each hour of the week, from Monday 00:00. None is flat."""
     try:
         shares = np.ones(HOURS_A_DAY) if traffic is None else np.array(traffic, dtype=np.float64)
@@ -52,11 +56,11 @@ def read_traffic(traffic: Any) -> Floats:
         shares = np.zeros(0)
     if shares.shape not in ((HOURS_A_DAY,), (HOURS_A_WEEK,), (7, HOURS_A_DAY)):
         raise InputError(
-            "traffic (--traffic): give a number for each of a day's 24 hours, or for each of a "
+            f"{place}: give a number for each of a day's 24 hours, or for each of a "
             "week's 168, from Monday 00:00."
         )
     if not ((shares >= 0) & (shares < math.inf)).all() or not shares.any():
-        raise InputError("traffic (--traffic): use finite numbers of zero or more, not all zero.")
+        raise InputError(f"{place}: use finite numbers of zero or more, not all zero.")
     return np.resize(shares, HOURS_A_WEEK)
 
 
@@ -85,4 +89,11 @@ def day_of(step: int, zone: ZoneInfo, traffic: Floats) -> Day:
     date = local_time(step, zone).date()
     midnights = (dt.datetime.combine(date + dt.timedelta(days), dt.time(), zone) for days in (0, 1))
     first, end = (int(midnight.timestamp() // STEP_SECONDS) for midnight in midnights)
-    return Day(date, first, traffic[[hour_of_week(each, zone) for each in range(first, end)]])
+    hours = np.array([local_time(each, zone).hour for each in range(first, end)])
+    passed = np.vstack([np.zeros(HOURS_A_DAY), np.eye(HOURS_A_DAY)[hours].cumsum(axis=0)])
+    return Day(date, first, hours, passed, on_date(traffic, date))
+
+
+def on_date(week: Floats, date: dt.date) -> Floats:
+    """One day's 24 of a week's hours."""
+    return week[date.weekday() * HOURS_A_DAY :][:HOURS_A_DAY]

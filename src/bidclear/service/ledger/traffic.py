@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from bidclear.ads.days import HOURS_A_DAY
+from bidclear.budgets.days import HOURS_A_DAY
 from bidclear.model.amounts import Floats
+from bidclear.service.ledger.database import Database
 
 _DAYS = 28
 _PRIOR_AUCTIONS, _PRIOR_SHARE = 10, 0.02  # for every hour, so that none is planned to be empty
@@ -35,9 +36,10 @@ class Counts(NamedTuple):
 Hourly = Mapping[tuple[dt.date, int], Counts]
 
 
-def add(db: sa.Connection, hourly: Hourly) -> None:
-    for (day, hour), counts in sorted(hourly.items()):
-        db.execute(_ADD, {"day": day.isoformat(), "hour": hour} | counts._asdict())
+def add(database: Database, hourly: Hourly) -> None:
+    with database.writing() as db:
+        for (day, hour), counts in sorted(hourly.items()):
+            db.execute(_ADD, {"day": day.isoformat(), "hour": hour} | counts._asdict())
 
 
 def read(db: sa.Connection, first: dt.date, last: dt.date) -> Hourly:

@@ -1,0 +1,60 @@
+"""Find the accounts of a log's rows."""
+
+import numpy as np
+import polars as pl
+
+from bidclear.budgets.limits import Account
+from bidclear.core.constants import NO_ACCOUNT
+from bidclear.errors import InputError
+from bidclear.files.layouts.budgets import Budgeted, account_key
+from bidclear.files.options import quoted
+from bidclear.logs.names import distinct_of
+from bidclear.model.amounts import Indices
+
+
+class Accounts:
+    """Any thread may look up.
+
+    Attributes:
+        seen: The accounts that the log has shown, by their row of a ledger, with its names.
+    """
+
+    def __init__(self, budgeted: Budgeted) -> None:
+        self._budgeted = budgeted
+        self._rows = {account: row for row, account in enumerate(budgeted.budgets, 1)}
+        self._advertisers: dict[object, int] = {}
+        self._campaigns: dict[tuple[object, object], int] = {}
+        self.seen: dict[int, Account] = {}
+
+    def of(self, advertisers: pl.Series, ranks: Indices, campaigns: pl.Series | None) -> Indices:
+        """`Limits.accounts`, for rows whose advertisers are those at `ranks`."""
+        names, known = advertisers.to_list(), self._advertisers
+        known |= {name: self._find(Account(name)) for name in set(names).difference(known)}
+        accounts = np.array([known[name] for name in names], np.int64)[ranks]
+        if campaigns is None or not self._budgeted.has_campaigns:
+            return accounts
+        own, places = distinct_of(campaigns)
+        codes, of_rows = distinct_of(pl.Series(ranks * len(own) + places))
+        owners, places = np.divmod(codes.to_numpy(), max(len(own), 1))
+        pairs = list(zip(advertisers.gather(owners), own.gather(places), strict=True))
+        for pair in [pair for pair in pairs if pair not in self._campaigns]:
+            self._campaigns[pair] = NO_ACCOUNT if pair[1] is None else self._find(Account(*pair))
+        return np.append(accounts, np.array([self._campaigns[x] for x in pairs], np.int64)[of_rows])
+
+    def _find(self, named: Account) -> int:
+        account = account_key(*named)
+        if self._budgeted.may_name_campaigns and account.campaign not in (None, account.advertiser):
+            account = Account(account.campaign)
+        if not (row := self._rows.get(account, NO_ACCOUNT)):
+            return row
+        first = self.seen.setdefault(row, named)
+        if account_key(*first) != account_key(*named):
+            one, other = sorted(quoted(each.advertiser) for each in (first, named))
+            raise InputError(
+                f"{self._budgeted.name}: {quoted(account.advertiser)} could be a budget of "
+                f"{one} or of {other}. Add a column advertiser."
+            )
+        return row
+
+    def unseen(self) -> list[Account]:
+        return [account for account, row in self._rows.items() if row not in self.seen]

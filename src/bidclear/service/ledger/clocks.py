@@ -1,0 +1,60 @@
+"""The ledger's own sense of time, so that no one wrong clock can do lasting harm.
+
+The trusted time follows the workers' clocks back at once, but forward by at most an hour in each
+step of five minutes. Only it decides which records of clicks are old.
+"""
+
+import sqlalchemy as sa
+
+from bidclear.service import limits
+from bidclear.service.ledger.database import Database
+
+_MOST_GAIN = 3600  # seconds, in one step
+_DOUBTED = 2 * 86_400  # seconds ahead of the trusted time
+_PRUNED_AT_ONCE = 5_000
+
+_TRUSTED = sa.text("SELECT trusted FROM bidclear_settings")
+# Another machine's clock may be a little ahead.
+_TAKE_STEP = sa.text(f"""
+    UPDATE bidclear_settings SET step = :step,
+        trusted = CASE WHEN :now < trusted + {_MOST_GAIN} THEN :now ELSE trusted + {_MOST_GAIN} END
+    WHERE step NOT IN (:step, :step + 1)
+""")
+_LAST_OLD = sa.text(f"""
+    SELECT MAX(time) FROM (
+        SELECT time FROM bidclear_clicks
+        WHERE time < (SELECT trusted FROM bidclear_settings) - {limits.CLICK_RECORD_SECONDS}
+        ORDER BY time LIMIT {_PRUNED_AT_ONCE}
+    ) AS old
+""")
+
+
+def start(database: Database, now: float) -> None:
+    """A new ledger takes the first clock that it meets."""
+    with database.reading() as db:
+        if db.execute(_TRUSTED).scalar_one():
+            return
+    with database.writing() as db:
+        db.exec_driver_sql(f"UPDATE bidclear_settings SET trusted = {int(now)} WHERE trusted = 0")
+
+
+def is_doubted(db: sa.Connection, now: float) -> bool:
+    return bool(0 < db.execute(_TRUSTED).scalar_one() < now - _DOUBTED)
+
+
+def take_step(db: sa.Connection, step: int, now: float) -> bool:
+    """Of all workers, only the first to reach a step gets True."""
+    return bool(db.execute(_TAKE_STEP, {"step": step, "now": int(now)}).rowcount)
+
+
+def prune(database: Database) -> bool:
+    """Delete some old records of clicks, and say if there were any. Totals stand apart.
+
+    Tokens up to that time count as expired from then on, whatever a clock says.
+    """
+    with database.writing() as db:
+        if (last := db.execute(_LAST_OLD).scalar()) is None:
+            return False
+        db.exec_driver_sql(f"UPDATE bidclear_settings SET pruned = {last} WHERE pruned < {last}")
+        db.exec_driver_sql(f"DELETE FROM bidclear_clicks WHERE time <= {last}")
+    return True

@@ -1,0 +1,87 @@
+"""Read the bills: sums for any days, and the single clicks."""
+
+import datetime as dt
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from bidclear.service import limits
+from bidclear.service.ledger.billing import COUNTS
+
+SPLITS = ("day", "campaign", "ad")
+
+# In two parts each, since a sum over days or advertisers can pass SQLite's 64 bits.
+SUMS = ", ".join(f"SUM({name} {sign} {limits.PER_UNIT})" for name in COUNTS for sign in "/%")
+
+
+class Sums(NamedTuple):
+    served: int = 0
+    clicks: int = 0
+    charged: int = 0
+    refunded: int = 0
+    unbilled: int = 0
+
+    @classmethod
+    def of(cls, parts: Sequence[Any]) -> "Sums":
+        """From the columns of `SUMS`."""
+        pairs = zip(parts[::2], parts[1::2], strict=True)
+        return cls(*(int(high or 0) * limits.PER_UNIT + int(low or 0) for high, low in pairs))
+
+    def less(self, other: "Sums") -> "Sums":
+        return Sums(*(a - b for a, b in zip(self, other, strict=True)))
+
+
+class Scope(NamedTuple):
+    first: dt.date
+    last: dt.date
+    advertiser: str | None = None
+
+    @property
+    def condition(self) -> str:
+        days = "day = :first" if self.first == self.last else "day >= :first AND day <= :last"
+        return days + " AND advertiser = :advertiser" * (self.advertiser is not None)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return self._asdict() | {"first": self.first.isoformat(), "last": self.last.isoformat()}
+
+
+def _after(keys: Sequence[str], after: Sequence[Any]) -> tuple[str, dict[str, Any]]:
+    """The condition for the rows that follow a page."""
+    if not after:
+        return "", {}
+    given = {f"after_{name}": each for name, each in zip(keys, after, strict=True)}
+    return f"AND ({', '.join(keys)}) > (:{', :'.join(given)})", given
+
+
+def report(
+    db: sa.Connection,
+    scope: Scope,
+    by: Sequence[str],
+    after: Sequence[str],
+    count: int,
+    *,
+    only_clicked: bool = False,
+) -> list[tuple[tuple[str, ...], Sums]]:
+    """Rows by advertiser and by some of `SPLITS`, in that order."""
+    keys = ["advertiser", *by]
+    source = "bidclear_ads WHERE" if set(by) - {"day"} else "bidclear_days WHERE campaign = '' AND"
+    following, given = _after(keys, after)
+    query = f"""
+        SELECT {", ".join(keys)}, {SUMS} FROM {source} {scope.condition} {following}
+        {"AND clicks > 0" * only_clicked}
+        GROUP BY {", ".join(keys)} ORDER BY {", ".join(keys)} LIMIT {count}
+    """
+    rows = db.execute(sa.text(query), scope.given | given)
+    return [(tuple(row[: len(keys)]), Sums.of(row[len(keys) :])) for row in rows]
+
+
+def clicks(db: sa.Connection, scope: Scope, after: Sequence[Any], count: int) -> Sequence[Any]:
+    """One day's records, by advertiser, auction and slot."""
+    following, given = _after(("advertiser", "auction", "slot"), after)
+    query = f"""
+        SELECT * FROM bidclear_clicks WHERE {scope.condition} {following}
+        ORDER BY advertiser, auction, slot LIMIT {count}
+    """
+    return db.execute(sa.text(query), scope.given | given).all()

@@ -1,0 +1,173 @@
+"""A ledger of version 1 opens whole, and a ledger can be copied."""
+
+import contextlib
+import json
+import sqlite3
+import subprocess
+import sys
+import threading
+from decimal import Decimal as D
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from support.files import run
+from support.service import DAY, NOON, PASSWORD, Service
+
+from bidclear.service.ledger.database import Database, DatabaseError, read_url
+from bidclear.service.ledger.schema import VERSION, open_schema, tables_in, version_of
+
+FROZEN = Path(__file__).with_name("frozen")
+EARLIER = """
+INSERT INTO bidclear_spend VALUES ('2026-01-05', 'alpine', 3, 2000000, 500000);
+INSERT INTO bidclear_spend VALUES ('2026-01-05', 'rich', 1, 9000000000000000000, 0);
+INSERT INTO bidclear_spend VALUES ('2026-01-06', 'rich', 1, 9000000000000000000, 0);
+INSERT INTO bidclear_budget_changes VALUES ('lifted', '2026-03-01', 5000000);
+INSERT INTO bidclear_budget_changes VALUES ('lifted', '2026-03-10', NULL);
+"""
+# The migration, in a process that is killed before its statement of this number.
+KILLED = """
+import os, pathlib, sys, sqlalchemy as sa
+from bidclear.service.ledger import database, schema
+for count in range(1, 200):
+    if not (child := os.fork()):
+        left = iter(range(count))
+        def tick(*_, **__):
+            if next(left, None) is None:
+                os.kill(os.getpid(), 9)
+        for event in ("before_cursor_execute", "commit"):
+            sa.event.listen(sa.Engine, event, tick)
+        schema.open_schema(database.Database(database.read_url(sys.argv[1], pathlib.Path())), None)
+        os._exit(0)
+    if not os.waitpid(child, 0)[1]:
+        sys.exit(print(count))
+"""
+
+
+def opened(url):
+    return contextlib.closing(Database(read_url(url, Path())))
+
+
+def load(url, name="ledger_1.sql", more=EARLIER):
+    with opened(url) as database, database.writing() as db:
+        for statement in ((FROZEN / name).read_text() + more).split(";\n")[:-1]:
+            db.exec_driver_sql(statement)
+
+
+def contents(url):
+    with opened(url) as database, database.reading() as db:
+        tables = {x: db.exec_driver_sql(f"SELECT * FROM {x}").all() for x in tables_in(db)}
+    return {name: sorted(map(repr, rows)) for name, rows in tables.items()}
+
+
+def assert_as_in_version_1(folder, url):
+    tokens = json.loads((FROZEN / "tokens_1.json").read_text())
+    with Service(folder, "--database", url, "--timezone", "Europe/Vienna", time=NOON) as service:
+        assert service.spend() == {"alpine": (1, D("0.88"), 0)}
+        own = service.budget("alpine", method="PATCH", total=2.95)
+        assert (own["remaining"], own["total_spent"]) == (D("0.12"), D("2.88"))
+        assert service.clicks(*tokens) == [("repeat", 0), ("charged", D("0.07"))]
+        assert service.refunds(tokens[0]) == [("refunded", D("0.88"))]
+        assert [row[1:5] for row in service.report("from=2026-01-01&advertiser=alpine&by=ad")] == [
+            (None, 0, 3, 2), ("alpine-1", 0, 2, D("0.95")),
+        ]  # fmt: skip
+        assert service.report("from=2026-01-01&advertiser=rich")[0][3] == 18 * 10**12
+        assert service.send("GET", "/v1/budgets/lifted").status == 404
+
+
+def test_version_1_opens_whole_and_its_release_can_bill_no_more(tmp_path, url):
+    load(url)
+    assert_as_in_version_1(tmp_path, url)
+    with opened(url) as database, pytest.raises(DatabaseError), database.writing() as db:
+        db.execute(sa.text("INSERT INTO bidclear_spend VALUES ('2026-03-10', 'a', 0, 0, 0)"))
+
+
+@pytest.mark.slow
+def test_the_migration_survives_a_kill_at_any_point(tmp_path, url):
+    load(url)
+    assert int(subprocess.check_output([sys.executable, "-P", "-c", KILLED, url])) > 25
+    assert_as_in_version_1(tmp_path, url)
+
+
+def test_version_2_opens_with_its_pacing_and_its_tokens(tmp_path, url, capsys):
+    load(frozen := f"sqlite:///{tmp_path / 'frozen.sqlite'}", "ledger_2.sql", "")
+    assert run(capsys, "ledger", "copy", frozen, url)[0] == 0
+    with Service(tmp_path, "--database", url, time=NOON + 600) as service:
+        own = service.budget("alpine", campaign="boots")
+        assert (own["total_remaining"], own["hours"][9], own["multiplier"] < 1) == (9, 2, True)
+        tokens = json.loads((FROZEN / "tokens_2.json").read_text())
+        assert service.clicks(*tokens) == [("repeat", 0), ("repeat", 0), ("charged", 1)]
+        assert service.refunds(*tokens[:2]) == [("repeat", 0), ("refunded", 1)]
+
+
+def test_a_move_to_postgresql_keeps_tokens_budgets_and_the_zone(tmp_path, postgresql, capsys):
+    with Service(tmp_path, "--timezone", "Asia/Tokyo", time=NOON) as service:
+        tokens = [service.token("paused", 1), service.token("Łódź", 2, campaign="x")]
+        service.budget("paused", 0)
+        service.clicks(tokens[1])
+        service.stop()
+    url, folder = postgresql.new_database(), tmp_path / "bidclear-data"
+    status, text, _ = run(capsys, "ledger", "copy", folder, url)
+    assert (status, "1 click" in text, PASSWORD in text) == (0, True, False)
+    back = tmp_path / "back.sqlite"
+    assert run(capsys, "ledger", "copy", url, back)[0] == 0
+    assert (
+        contents(f"sqlite:///{back}")
+        == contents(url)
+        == contents(f"sqlite:///{folder}/ledger.sqlite")
+    )
+    for source, target, why in (
+        (folder, url, "holds a ledger"),
+        (back, back, "holds a ledger"),
+        (tmp_path / "no", url, "no file"),
+        (postgresql.url(), back, "holds no ledger"),
+    ):
+        status, _, error = run(capsys, "ledger", "copy", source, target)
+        assert (status, why in " ".join(error.split())) == (2, True)
+    with Service(tmp_path, "--database", url, "--timezone", "Asia/Tokyo", time=NOON) as service:
+        assert service.clicks(*tokens) == [("charged", 0), ("repeat", 0)]
+
+
+def test_another_encoding_is_refused_at_the_start_and_its_ledger_can_move(
+    tmp_path, postgresql, capsys
+):
+    for encoding in ("SQL_ASCII", "LATIN1"):
+        load(old := postgresql.new_database(encoding))
+        assert f"encoding {encoding}" in " ".join(
+            Service(tmp_path, "--database", old).refusal().split()
+        )
+    new = postgresql.new_database()
+    assert run(capsys, "ledger", "copy", old, new)[0] == 0
+    with opened(new) as database:
+        with database.reading() as db:
+            assert version_of(database, db) == 1 < VERSION  # a backup can still be rolled back to
+        open_schema(database, None)
+    assert_as_in_version_1(tmp_path, new)
+
+
+def test_a_backup_under_traffic_is_of_one_moment(tmp_path, url, capsys):
+    with Service(tmp_path, "--database", url, time=NOON + DAY) as service:
+        done = threading.Event()
+
+        def click():
+            for _ in range(5000):
+                if not done.is_set():
+                    service.clicks(*(service.token("a", 1) for _ in range(3)))
+
+        service.clicks(service.token("a", 1))
+        (traffic := threading.Thread(target=click)).start()
+        statuses = [
+            run(capsys, "ledger", "copy", url, tmp_path / f"{at}.copy")[0] for at in range(5)
+        ]
+        done.set()
+        traffic.join()
+    assert statuses == [0] * 5
+    for path in tmp_path.glob("*.copy"):
+        with contextlib.closing(sqlite3.connect(path)) as copy:
+            sums = (("charged", "clicks"), ("charged", "days"), ("spent", "accounts"))
+            assert (
+                len(
+                    {copy.execute(f"SELECT SUM({x}) FROM bidclear_{y}").fetchone() for x, y in sums}
+                )
+                == 1
+            )

@@ -15,6 +15,7 @@ from benchmarks import (
     large_markets,
     logs,
     pacing,
+    pacing_cases,
     service,
     small_markets,
 )
@@ -46,9 +47,12 @@ GROUPS = {
         logs.replay_memory,
         logs.replay_with_budgets,
         pacing.pacing,
+        pacing_cases.pacing_cases,
         service.service,
         service.service_clicks,
         service.service_memory,
+        service.service_budgets,
+        service.service_report,
     )
 }
 PACKAGES = ("numpy", "polars", "scipy", "lapx", "lapjv", "ortools")

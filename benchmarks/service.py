@@ -1,6 +1,7 @@
 """`bidclear serve` with one worker, under load from wrk on loopback. Linux only."""
 
 import contextlib
+import itertools
 import json
 import os
 import shutil
@@ -18,12 +19,28 @@ import numpy as np
 from benchmarks import bare_service
 from benchmarks.ad_auctions import FLOOR, calls
 from benchmarks.timing import Fact, Row, agree, duration
+from bidclear.service.ledger.database import Database, read_url
+from bidclear.service.ledger.schema import open_schema
 from bidclear.service.messages import Auction
 from tests.support.service import KEY, PostgreSQL, Service, free_port, postgresql_programs
 
 _ADS, _SPREAD, _SLOTS, _ADVERTISERS = 100, 50, 5, 1_000
 _CONNECTIONS, _ROUNDS, _SECONDS = 16, 25, 1
 _AUCTIONS, _CLICKS = "/v1/auctions", "/v1/clicks"
+_IDLE_SECONDS = 8
+_SUMS = (
+    """INSERT INTO bidclear_ads (advertiser, day, campaign, ad, clicks, charged)
+    SELECT advertiser, day, campaign, ad, COUNT(*), SUM(charged) FROM bidclear_clicks
+    GROUP BY 1, 2, 3, 4""",
+    *(
+        f"""INSERT INTO bidclear_days (advertiser, campaign, day, clicks, charged)
+        SELECT advertiser, {each}, day, SUM(clicks), SUM(charged) FROM bidclear_ads
+        GROUP BY 1, 2, 3"""
+        for each in ("campaign", "''")
+    ),
+    """INSERT INTO bidclear_accounts (advertiser, campaign, spent)
+    SELECT advertiser, campaign, SUM(charged) FROM bidclear_days GROUP BY 1, 2""",
+)
 
 
 class Load(NamedTuple):
@@ -149,7 +166,7 @@ def service_clicks() -> Iterator[Row | Fact]:
 def _clicks(*options: str) -> str:
     """Each click is new, and is a request of its own."""
     with _serving(*options) as ours:
-        sold = (ours.ok("POST", _AUCTIONS, auction)["slots"] for auction in _auctions() * 20)
+        sold = (ours.ok("POST", _AUCTIONS, auction)["slots"] for auction in _auctions() * 30)
         clicks = ({"tokens": [slot["token"]]} for slots in sold for slot in slots)
         load = _load(ours.address + _CLICKS, _lines(ours.folder / "bodies", clicks), 3)
         if ours.metric('clicks_total{status="charged"}') < load.requests:
@@ -167,8 +184,96 @@ def service_memory() -> Iterator[Row | Fact]:
             yield Fact(f"a worker's memory after {sent:,} auctions", f"{size:.0f} MB")
 
 
-def _megabytes(parent: int) -> float:
-    """Of the largest child, which is the worker."""
+def _children(parent: int, file: str) -> list[str]:
     children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
-    states = (Path(f"/proc/{child}/status").read_text() for child in children)
-    return max(int(state.split("VmRSS:")[1].split()[0]) for state in states) * 1024 / 1e6
+    return [Path(f"/proc/{child}/{file}").read_text() for child in children]
+
+
+def _megabytes(parent: int, field: str = "VmRSS:") -> float:
+    """Of the largest child, which is the worker."""
+    return max(int(x.split(field)[1].split()[0]) for x in _children(parent, "status")) * 1024 / 1e6
+
+
+def _processor_seconds(parent: int) -> float:
+    ticks = (stat.rpartition(")")[2].split()[11:13] for stat in _children(parent, "stat"))
+    return sum(int(each) for pair in ticks for each in pair) / os.sysconf("SC_CLK_TCK")
+
+
+@contextlib.contextmanager
+def _ledgers() -> Iterator[Iterator[tuple[str, str, Database]]]:
+    """An empty one of each kind, with its name and URL."""
+
+    def opened(name: str, url: str) -> tuple[str, str, Database]:
+        database = stack.enter_context(contextlib.closing(Database(read_url(url, Path()))))
+        open_schema(database, None)
+        return name, url, database
+
+    def each() -> Iterator[tuple[str, str, Database]]:
+        yield opened("SQLite", f"sqlite:///{stack.enter_context(tempfile.TemporaryDirectory())}/l")
+        if postgresql_programs():
+            yield opened("PostgreSQL", stack.enter_context(PostgreSQL()).url())
+
+    with contextlib.ExitStack() as stack:
+        yield each()
+
+
+def _fill(database: Database, table: str, columns: str, rows: Iterator[Any]) -> None:
+    with database.writing(to_schema=True) as db:
+        database.insert(db, f"bidclear_{table}", columns.split(), rows)
+
+
+def _seconds_for(ours: Any, method: str, path: str, body: Any = None) -> str:
+    began = time.perf_counter()
+    if (reply := ours.send(method, path, body)).status != 200:
+        raise SystemExit(f"{path}: {reply.text}")
+    return duration(time.perf_counter() - began)
+
+
+def service_budgets() -> Iterator[Row | Fact]:
+    with _ledgers() as ledgers:
+        for name, url, database in ledgers:
+            for first, count in itertools.pairwise((0, 100, 100_000, 1_000_000)):
+                rows = ((f"shop-{at}", "", 10**12, "2026-01-01") for at in range(first, count))
+                _fill(database, "accounts", "advertiser campaign daily since", rows)
+                yield Fact(f"{count:,} budgets, {name}", _with_budgets(url))
+
+
+def _with_budgets(url: str) -> str:
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder, Service(Path(folder), "--database", url) as ours:
+        start, before = time.perf_counter() - began, _processor_seconds(ours.process.pid)
+        time.sleep(_IDLE_SECONDS)
+        idle = (_processor_seconds(ours.process.pid) - before) / _IDLE_SECONDS
+        slow = _load(ours.address + _AUCTIONS, _lines(ours.folder / "b", _auctions()), 5).slow
+        click = _seconds_for(ours, "POST", _CLICKS, {"tokens": [ours.token("shop-1", 1)]})
+        return (
+            f"starts in {start:.1f} s; idle {idle:.1%}; 99th percentile {duration(slow)}; a click "
+            f"{click}; the console {_seconds_for(ours, 'GET', '/')}; "
+            f"at most {_megabytes(ours.process.pid, 'VmHWM:'):.0f} MB"
+        )
+
+
+def service_report() -> Iterator[Row | Fact]:
+    """A million clicks in 30 days, for 200 sellers with 30 ads in three campaigns each."""
+    with _ledgers() as ledgers, tempfile.TemporaryDirectory() as folder:
+        for name, url, database in ledgers:
+            places = ((x, f"2026-03-{1 + x // 33_334:02}", x % 6_000) for x in range(10**6))
+            clicks = (
+                (f"{x:032x}", 1, day, 2**32, f"shop-{ad // 30}", f"c{ad % 3}", f"a{ad}", 7, 7)
+                for x, day, ad in places
+            )
+            columns = "auction slot day time advertiser campaign ad cpc charged"
+            _fill(database, "clicks", columns, clicks)
+            with database.writing(to_schema=True) as db:
+                for statement in _SUMS:
+                    db.exec_driver_sql(statement)
+            month, seller = "from=2026-03-01&to=2026-03-31", "advertiser=shop-7"
+            paths = {
+                "one seller's month by day and ad": f"/v1/report?{month}&{seller}&by=day,ad",
+                "all sellers' month": f"/v1/report?{month}",
+                "the console for that": f"/?{month}",
+                "one seller's clicks of a day": f"/v1/clicks?day=2026-03-10&{seller}",
+            }
+            with Service(Path(folder), "--database", url) as ours:
+                for work, path in paths.items():
+                    yield Fact(f"{work}, {name}", _seconds_for(ours, "GET", path))

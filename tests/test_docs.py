@@ -71,7 +71,7 @@ def test_the_reference_names_everything_public(capsys):
     )
     for name in (*bidclear.__all__, *bidclear.ads.__all__):
         assert re.search(rf"`[\w.]*\b{name}\b", api), name
-    for command in ("solve", "verify", "explain", "audit", "ads", "replay", "serve"):
+    for command in ("solve", "verify", "explain", "audit", "ads", "replay", "serve", "ledger"):
         with pytest.raises(SystemExit):
             main([command, "--help"])
         for flag in set(re.findall(r"--[a-z-]+", capsys.readouterr().out)):

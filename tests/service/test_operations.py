@@ -15,7 +15,17 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from support.service import ADMIN_KEY, DAY, KEY, NOON, Service, ad, pooler_program, wait_for
+from support.service import (
+    ADMIN_KEY,
+    DAY,
+    KEY,
+    NOON,
+    Service,
+    ad,
+    free_port,
+    pooler_program,
+    wait_for,
+)
 
 from bidclear.service import server
 from bidclear.service.settings import Settings
@@ -61,6 +71,14 @@ def test_billing_returns_as_soon_as_a_standby_is_the_primary(tmp_path, postgresq
         with postgresql.setting("default_transaction_read_only", "on"):
             wait_for(lambda: click(service, token) == 503)
         wait_for(lambda: click(service, token) == 200, 5)
+
+
+def test_of_several_servers_the_one_that_answers_is_taken(tmp_path, postgresql):
+    start, place = postgresql.new_database().split("@")
+    server, name = place.split("/")
+    url = f"{start}@/{name}?host=127.0.0.1:{free_port()}&host={server}"
+    with Service(tmp_path, "--database", url) as service:
+        assert service.clicks(service.token("a", 1)) == [("charged", 1)]
 
 
 def test_behind_a_pooler_clicks_are_durable_and_no_setting_leaks(tmp_path, postgresql, needs):

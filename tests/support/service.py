@@ -185,7 +185,9 @@ class Service:
         return [(refund["status"], refund["refunded"]) for refund in found]
 
     def budget(self, name, daily=None, *, campaign=None, method="PUT", **terms):
-        path = f"/v1/budgets/{quote(name, safe='')}" + f"?campaign={campaign}" * bool(campaign)
+        path = f"/v1/budgets/{quote(name, safe='')}" + f"?campaign={quote(campaign or '')}" * bool(
+            campaign
+        )
         terms |= {} if daily is None else {"daily": daily}
         return self.ok(method, path, terms) if terms else self.ok("GET", path)
 

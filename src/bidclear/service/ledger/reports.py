@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from bidclear.service import limits
 from bidclear.service.ledger.billing import COUNTS
 
 SPLITS = ("day", "campaign", "ad")
 
-# In two parts each, since a sum over days or advertisers can pass SQLite's 64 bits.
-SUMS = ", ".join(f"SUM({name} {sign} {limits.PER_UNIT})" for name in COUNTS for sign in "/%")
+# Money in two halves, since a sum over days or advertisers can pass SQLite's 64 bits.
+_HALVES = (f"SUM({name} >> 32), SUM({name} & {2**32 - 1})" for name in COUNTS[2:])
+SUMS = f"SUM(served), SUM(clicks), {', '.join(_HALVES)}"
 
 
 class Sums(NamedTuple):
@@ -25,8 +25,9 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, parts: Sequence[Any]) -> "Sums":
         """From the columns of `SUMS`."""
-        pairs = zip(parts[::2], parts[1::2], strict=True)
-        return cls(*(int(high or 0) * limits.PER_UNIT + int(low or 0) for high, low in pairs))
+        served, clicks, *halves = (int(part or 0) for part in parts)
+        pairs = zip(halves[::2], halves[1::2], strict=True)
+        return cls(served, clicks, *((high << 32) + low for high, low in pairs))
 
     def less(self, other: "Sums") -> "Sums":
         return Sums(*(a - b for a, b in zip(self, other, strict=True)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from bidclear.errors import InputError
 from bidclear.model.arguments import OPTIONS, read_option, read_values
@@ -11,9 +12,13 @@ from bidclear.model.bid_tables import read_bids
 from bidclear.model.stated_curves import read_kinks
 from bidclear.model.tick_market import TickMarket, from_floats, from_terms
 from bidclear.model.unpacking import ArrayLike
+from bidclear.model.wording import InNotebooks
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
-class Market:
+class Market(InNotebooks):
     """A matching market of n bidders, who each want at most one of k items.
 
     Integers, `Decimal` and `Fraction` are exact. Floats are rounded to 12 significant digits
@@ -86,6 +91,26 @@ class Market:
             exact: As for `Market`.
         """
         return market_of(from_terms(*read_bids(table), exact), cls)
+
+    def replace(self, **arguments: ArrayLike) -> Market:
+        """A copy with some of `Market`'s arguments changed. All the rest stays exactly as it is.
+
+        A dict changes only the labels that it names, as in `max_prices={"bob": 5}` or
+        `values={"ann": {"top": None}}`. Anything else takes the place of the whole argument, and
+        None removes it. `bidders` and `items` list those to keep, in order, and any to add.
+        """
+        from bidclear.model.replacing import replaced
+
+        return market_of(replaced(self._ticks, arguments), type(self))
+
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each bid, in the columns of `from_bids`, which gives the same market back.
+
+        A row with no value keeps a bidder or an item that would else be lost or change its place.
+        """
+        from bidclear.model.restating import bids_frame
+
+        return bids_frame(self._ticks)
 
     @property
     def bidders(self) -> Sequence[Hashable]:

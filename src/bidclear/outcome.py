@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import html
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Flags, Floats, Indices, read_only, show, to_float
-from bidclear.model.pairs import Labels
 from bidclear.model.solution import ExactAmounts, Progress, Solution
-from bidclear.model.wording import counted
+from bidclear.model.wording import InNotebooks
 from bidclear.solvers import clear
 from bidclear.verification import Verdict, verify
 
 if TYPE_CHECKING:
     import polars as pl
-
-_NOTEBOOK_ROWS = 20
 
 
 def solve(
@@ -43,7 +39,7 @@ def solve(
     return Outcome(market, clear(ticks_of(market), ties, engine, progress))
 
 
-class Outcome:
+class Outcome(InNotebooks):
     """The result of `solve`. It cannot be changed, and its arrays are read-only."""
 
     __slots__ = ("_exact", "_market", "_prices", "_solution", "_utilities")
@@ -86,6 +82,18 @@ class Outcome:
         return self._prices
 
     @property
+    def highest_prices(self) -> Floats:
+        """(k,) the highest prices at which this matching stays envy-free.
+
+        An unsold item has its price or its reserve, whichever is higher. Under the paper's rule,
+        a price at the winner's own cap is a bound that is not reached.
+
+        Raises:
+            InputError: For a market with floors per bidder, slopes or kinks.
+        """
+        return read_only(np.array(list(map(to_float, self.exact.highest_prices)), np.float64))
+
+    @property
     def utilities(self) -> Floats:
         """(n,) utilities. A bidder without an item has their outside option."""
         if self._utilities is None:
@@ -104,7 +112,7 @@ class Outcome:
 
     @property
     def exact(self) -> ExactAmounts:
-        """`prices`, `utilities`, `revenue` and `welfare` as fractions."""
+        """`prices`, `utilities`, `revenue`, `welfare` and `highest_prices` as fractions."""
         if self._exact is None:
             self._exact = self._solution.exact()
         return self._exact
@@ -127,11 +135,7 @@ class Outcome:
         """A row for each bidder: `bidder`, `item`, `price` (both null for a loser), `utility`."""
         import polars as pl
 
-        def labels(names: Labels) -> pl.Series:
-            whole = all(type(name) is int and abs(name) < 2**63 for name in names)
-            return pl.Series(
-                list(names if whole else map(str, names)), dtype=pl.Int64 if whole else pl.String
-            )
+        from bidclear.model.restating import label_column as labels
 
         won = pl.Series(self.assignment).replace(-1, None)
         return pl.DataFrame(
@@ -149,31 +153,6 @@ class Outcome:
             f"<Outcome: {sold} of {self.winners.size} sold, "
             f"revenue {show(self._solution.revenue())}, ties={self._solution.ties!r}>"
         )
-
-    def _repr_html_(self) -> str:
-        """A table of the first items, for notebooks."""
-        ticks = self._solution.market
-        assignment, winners, prices, utilities = self._solution.clearing
-        rows = []
-        for j in np.argsort(winners < 0, kind="stable")[:_NOTEBOOK_ROWS].tolist():
-            cells = [ticks.items[j], "–", show(ticks.price(j, prices[j])), "–"]
-            if (i := int(winners[j])) >= 0:
-                cells[1::2] = ticks.bidders[i], show(ticks.worth(i, utilities[i]))
-            rows.append("".join(f"<td>{html.escape(str(cell))}</td>" for cell in cells))
-        if more := winners.size - len(rows):
-            more_items = counted(more, "more item")
-            rows.append(f'<td colspan="4">and {more_items}; see <code>to_frame()</code></td>')
-        losers = counted(int((assignment < 0).sum()), "bidder")
-        # The classes keep notebooks from reading a name between dollar signs as mathematics.
-        page = (
-            '<div class="tex2jax_ignore mathjax_ignore"><table><thead><tr><th>Item</th>'
-            "<th>Winner</th><th>Price</th><th>Utility</th></tr></thead><tbody>"
-            f"{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
-            f"<p>{(winners >= 0).sum():,} of {counted(winners.size, 'item')} sold, for a revenue "
-            f"of {show(self._solution.revenue())}. {losers} without "
-            f"an item. Tie rule: {self.ties}.</p></div>"
-        )
-        return page.encode(errors="backslashreplace").decode()
 
 
 def solution_of(outcome: Outcome) -> Solution:

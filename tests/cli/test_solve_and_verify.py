@@ -57,9 +57,9 @@ def test_the_table(capsys, tmp_path):
         "----  ------  -----  -------\n"
         "top   山田     7.25     5.25\n"
         "side  bob      1        3\n\n"
-        "Unsold item  Price\n"
-        "-----------  -----\n"
-        "back             1\n\n"
+        "Unsold item  Why\n"
+        "-----------  ------------------------------------------------\n"
+        "back         nobody would or could pay its reserve price of 2\n\n"
         "Sold: 2 of 3\nWithout an item: cy\nRevenue: 8.25\nWelfare: 16.5\nTie rule: envy-free\n",
         "",
     )

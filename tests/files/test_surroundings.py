@@ -104,7 +104,7 @@ def test_a_panic_in_a_command_gives_one_line(tmp_path, capsys, monkeypatch):
     def panic(*_):
         raise pl.exceptions.PanicException("called `Result::unwrap()`")
 
-    monkeypatch.setattr(markets, "load_market", panic)
+    monkeypatch.setattr(markets, "load_market_file", panic)
     status, _, message = run(capsys, "solve", save(tmp_path, BIDS))
     assert (status, message.count("\n"), "unwrap" in message) == (2, 1, False)
 

@@ -82,19 +82,40 @@ def test_a_large_market_says_what_is_left_out(monkeypatch):
     rng = np.random.default_rng(0)
     market = bidclear.Market(rng.integers(1, 999, (300, 130)), max_prices=rng.integers(1, 999, 300))
     html = words(page(market))
-    assert "100 dearest items, and 30 are left out" in html and "200 are left out" in html
+    assert html.count("<tr><td>") == 430
     assert re.search(r"The drawing leaves out \d+ bidders and 118 items", html)
-    assert (
-        re.search(r"The audit leaves out \d+ bidders", html) and "left out for 99 bidders" in html
-    )
+    assert re.search(r"The audit leaves out \d+ bidders", html)
+    assert "left out for 299 bidders" in html
     assert "The steps are left out" in html
     table = bidclear.Outcome._repr_html_(bidclear.solve(market))
-    assert table.count("<tr>") == 22 and "110 more items" in table
+    assert table.count("<tr>") == 21 and "110 more items" in table
 
 
 def test_the_ebay_market_stays_small(shared):
     html = page(bidclear.read_market(shared / "data/ebay_market.csv"))
-    assert "528 are left out" in words(html) and len(html) < 200_000
+    assert html.count("<tr><td>") >= 628 and len(html) < 1_000_000
+
+
+def test_every_bidder_and_item_is_there_with_a_reason(shared):
+    market = bidclear.read_market(shared / "data/household.csv")
+    rows = re.findall(r"<tr><td>(.*?)<td>(.*?)<td>.*?<td>(.+)", html := page(market))
+    assert sorted(row[0] for row in rows) == sorted(map(str, market.bidders + market.items))
+    assert len(html) < 300 * len(rows)
+
+
+def test_caps_and_soft_budgets_are_named_only_where_there_are_some():
+    def text(market):
+        return re.sub(r"<(script|style).*?</\1>|<.*?>", "", page(market), flags=re.S)
+
+    assert not re.search(r"\bcaps?\b", text(bidclear.Market([[10, 3], [8, 5], [4, 4]])))
+    soft = bidclear.Market([[10], [9]], kinks=[(0, None, 4, 3, 0)])
+    assert "soft budget" in text(soft)
+
+
+def test_a_column_of_money_has_one_number_of_decimals():
+    html = page(bidclear.Market([[9, 0], [7.5, 0], [0, 4], [0, 3]]))
+    prices = re.findall(r"<tr><td>.*?<td>.*?<td>(.+?)<td>", html)
+    assert set(prices) == {"7.5", "3.0"} or set(prices) == {"7.50", "3.00"}
 
 
 def test_charts_place_their_numbers():
@@ -112,11 +133,12 @@ def test_amounts_are_rounded_and_the_page_says_so():
     assert "rounded" not in page(bidclear.Market(**EXAMPLE_3))
 
 
-def test_loss_codes_and_path_weights_are_details():
+def test_loss_codes_and_path_weights_are_for_specialists():
     html = page(bidclear.Market([[10], [10]], max_prices=5))
-    in_view = re.sub(r"<details>.*?</details>", "", html[html.index("<main>") :], flags=re.S)
+    in_view = html[html.index("<main>") : html.index('id="specialists"')]
     assert "loss code 102" in html and "of weight" in html
     assert "102" not in re.sub(r"<.*?>", "", in_view) and "weigh" not in in_view
+    assert "general position" not in in_view
 
 
 def utilities(html):
@@ -161,6 +183,16 @@ def browser(needs):
 
 
 @pytest.mark.slow
+def test_a_notebook_gets_the_reports_colours_for_its_pictures_alone(browser):
+    shown = bidclear.explain(bidclear.solve(bidclear.Market(**EXAMPLE_3)))._repr_html_()
+    with browser.new_page() as tab:
+        tab.set_content(f'{shown}<p id="other" class="series0">A cell of the notebook</p>')
+        style = "(node, name) => getComputedStyle(node)[name]"
+        assert tab.locator("line.matched").first.evaluate(style, "stroke") == "rgb(31, 95, 191)"
+        assert tab.locator("#other").evaluate(style, "color") == "rgb(0, 0, 0)"
+
+
+@pytest.mark.slow
 def test_in_a_browser(tmp_path, browser):
     path, requests, errors = tmp_path / "report.html", [], []
     path.write_text(page(bidclear.Market(**EXAMPLE_3, **NAMES)), encoding="utf-8")
@@ -178,7 +210,26 @@ def test_in_a_browser(tmp_path, browser):
         assert step.locator("line.matched").count() == 3 and tab.is_disabled("#next")
         assert tab.locator("#bidders td").first.inner_text() == "<script>"
         assert tab.title() == "market · bidclear"
-    assert (requests, errors) == ([path.as_uri()], [])
+        tab.press("#slider", "ArrowLeft")
+        tab.press("#next", "Enter")
+        assert tab.evaluate("document.activeElement.id") == "next"
+        tab.goto("about:blank")
+        tab.go_back()
+        tab.wait_for_timeout(100)
+        assert f"Step {int(tab.input_value('#slider')) + 1} of 7" in step.inner_text()
+    assert (set(requests), errors) == ({path.as_uri()}, [])
+
+
+@pytest.mark.slow
+def test_the_search_finds_a_row_beyond_those_in_the_page(browser):
+    market = bidclear.Market(np.arange(5200)[:, None], bidders=[f"<b>{i}." for i in range(5200)])
+    with browser.new_page() as tab:
+        tab.set_content(page(market))
+        rows = tab.locator("#bidders tbody tr:visible")
+        for name in ("<b>5100.", "<b>17.", "<b>5199."):
+            tab.locator("#bidders").get_by_role("searchbox").fill(name)
+            rows.locator("td:first-child", has_text=name).wait_for()
+            assert rows.count() <= 2
 
 
 @pytest.mark.slow

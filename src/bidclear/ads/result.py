@@ -15,10 +15,11 @@ from bidclear.ads.trials import Trials
 from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.errors import InputError
-from bidclear.market import Market
+from bidclear.market import Market, market_of, ticks_of
 from bidclear.model.amounts import Floats, Indices, read_only
 from bidclear.model.pairs import Labels, Pairs, first_labels
 from bidclear.model.unpacking import as_python
+from bidclear.model.wording import InNotebooks
 from bidclear.verification import Verdict, verify
 
 _FIELDS = (
@@ -44,7 +45,7 @@ class Sale(_SaleFields):
     campaign: Hashable = None  # not in the tuple, which programs unpack
 
 
-class AdOutcome:
+class AdOutcome(InNotebooks):
     """Who is shown where, and what they are charged. It cannot be changed, nor can its arrays."""
 
     _lineup: Lineup
@@ -123,11 +124,16 @@ class AdOutcome:
 
     @cached_property
     def market(self) -> Market:
-        """The auction as a market of advertisers and slots, with amounts per impression."""
+        """The auction as a market of advertisers and slots, with amounts per impression.
+
+        `solve` and `audit` clear it at its equilibrium, whichever mechanism ran here.
+        """
         advertisers = self._ads
         if self._lineup.owners.size:
             advertisers = tuple(map(self._advertiser, self._exact.firsts.tolist()))
-        return self._exact.market(advertisers, self._slots)
+        ticks = ticks_of(self._exact.market(advertisers, self._slots))
+        is_own = self.mechanism == "equilibrium"
+        return market_of(ticks._replace(ran_under=None if is_own else self.mechanism))
 
     def verify(self) -> Verdict:
         """Judge the prices per impression in `market`, before cost per click is rounded."""

@@ -2,16 +2,18 @@
 
 import functools
 import inspect
+import shlex
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import typer
 
 from bidclear.cli.options import option
+from bidclear.cli.what_if import WhatIf, read_what_if
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
 
-_WIDE_OPTIONS = ("items", "ignore", "keep")
+_WIDE_OPTIONS = ("items", "ignore", "keep", "item_table")
 _WITHOUT_WIDE_TABLES = ("ads", "replay")
 
 
@@ -61,6 +63,10 @@ def _read_options(
             "--keep", "A,B", "Real bidders or items that look like something else, such as a total."
         ),
     ] = None,
+    item_table: Annotated[
+        str | None,
+        option("--item-table", "FILE|SHEET", "Take the items' reserves and quantities from there."),
+    ] = None,
 ) -> ReadOptions:
     headers: dict[str, str] = {}
     for pair in columns or ():
@@ -79,25 +85,50 @@ def _read_options(
         items=tuple(items or ()),
         ignore=tuple(ignore or ()),
         keep=tuple(keep or ()),
+        item_table=item_table,
         says_layout=True,
     )
 
 
+def arguments_for(file: str, reading: ReadOptions, what_if: WhatIf, ties: str) -> str:
+    """What another command must be given to work on the same sale."""
+    words = ["FILE" if file == "-" else file]
+    for options in (reading, *map(reading.for_side_file, reading.aimed)):
+        texts = {
+            "column": [f"{name}={header}" for name, header in options.columns.items()],
+            **{name: getattr(options, name) for name in ("missing", "items", "ignore", "keep")},
+        }
+        for name in ("sheet", "decimal", "encoding", "repeats", "item_table"):
+            texts[name] = [] if (text := getattr(options, name)) is None else [str(text)]
+        aim = f"{options.role}:" * bool(options.role)
+        words += [
+            x
+            for name, own in texts.items()
+            for text in own
+            for x in (f"--{name.replace('_', '-')}", aim + text)
+        ]
+    return shlex.join(words + what_if.flags() + ["--ties", ties] * (ties != "envy-free"))
+
+
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's parameter `reading` by the options above, which Typer then finds."""
-    own, shared = inspect.signature(command), dict(inspect.signature(_read_options).parameters)
-    if "reading" not in own.parameters:
-        return command
-    if command.__module__.rpartition(".")[2] in _WITHOUT_WIDE_TABLES:
-        shared = {name: each for name, each in shared.items() if name not in _WIDE_OPTIONS}
+    """Replace a command's parameters `reading` and `what_if` by their options, for Typer."""
+    own = inspect.signature(command)
+    readers: dict[str, Callable[..., object]] = {"reading": _read_options, "what_if": read_what_if}
+    hidden = _WIDE_OPTIONS * (command.__module__.rpartition(".")[2] in _WITHOUT_WIDE_TABLES)
+    shared = {
+        group: [x for x in inspect.signature(reader).parameters.values() if x.name not in hidden]
+        for group, reader in readers.items()
+        if group in own.parameters
+    }
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        reading = _read_options(**{name: given.pop(name) for name in shared})
-        command(**given, reading=reading)
+        for group, options in shared.items():
+            given[group] = readers[group](**{each.name: given.pop(each.name) for each in options})
+        command(**given)
 
-    parameters = [each for each in own.parameters.values() if each.name != "reading"]
-    parameters += shared.values()
+    parameters = [each for each in own.parameters.values() if each.name not in shared]
+    parameters += (each for options in reversed(shared.values()) for each in options)
     run.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run

@@ -5,6 +5,7 @@ Bytes become cells (`formats`), then known columns (`tables`), then a market or 
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from bidclear.files.options import ReadOptions
@@ -25,6 +26,7 @@ def read_market(
     items: str | Iterable[str] | None = None,
     ignore: str | Iterable[str] | None = None,
     keep: str | Iterable[str] | None = None,
+    item_table: str | os.PathLike[str] | None = None,
 ) -> "Market":
     """Read a market from a long or wide table, or from a JSON market.
 
@@ -41,6 +43,7 @@ def read_market(
         items: The names of a wide table's items, or "rows" if each row is an item.
         ignore: The headers of columns, or the labels of a wide table's rows, to leave out.
         keep: The labels of rows and columns that are bidders or items, whatever they look like.
+        item_table: A file, or a sheet of this workbook, with the items' reserves and quantities.
 
     Raises:
         InputError: For a file that is ambiguous or wrong. It names the row, column and cure.
@@ -50,4 +53,6 @@ def read_market(
     options = ReadOptions.from_keywords(
         columns, sheet, decimal, encoding, repeats, missing, items=items, ignore=ignore, keep=keep
     )
+    if item_table is not None:
+        options = replace(options, item_table=os.fspath(item_table))
     return load_market(path, options)

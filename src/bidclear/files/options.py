@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bidclear.errors import InputError, check_choice
@@ -28,6 +28,12 @@ class ReadOptions:
     items: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    aimed: Mapping[str, "ReadOptions"] = field(default_factory=dict)  # at second files, by role
+    role: str = ""  # if these are for such a file
+    item_table: str | None = None  # a sheet or file with the items' reserves and quantities
+    keeps_remarks: bool = (
+        False  # whether to gather what a market's other columns say of each bidder
+    )
     says_layout: bool = False  # whether a notice tells how a market's table was read
 
     def __post_init__(self) -> None:
@@ -83,9 +89,19 @@ class ReadOptions:
     def decimal_mark(self) -> str | None:
         return None if self.decimal is None else _MARKS[self.decimal]
 
-    def for_side_file(self) -> "ReadOptions":
-        """The options that also hold for a second file, such as one of click rates or budgets."""
-        return ReadOptions(decimal=self.decimal, encoding=self.encoding)
+    def for_side_file(self, role: str) -> "ReadOptions":
+        """The options for a second file, such as the budgets: those aimed at it, and the marks."""
+        aimed = self.aimed.get(role, ReadOptions())
+        return replace(
+            aimed,
+            decimal=aimed.decimal or self.decimal,
+            encoding=aimed.encoding or self.encoding,
+            role=role,
+        )
+
+    def flag(self, name: str) -> str:
+        """An option for a message, up to its value."""
+        return f"--{name} {self.role}:" if self.role else f"--{name} "
 
 
 def several(given: str | Iterable[str] | None) -> tuple[str, ...]:

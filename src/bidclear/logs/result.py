@@ -10,6 +10,7 @@ import polars as pl
 
 from bidclear.files.writing.frames import write_table
 from bidclear.logs.spool import Spool
+from bidclear.model.wording import InNotebooks
 
 
 class Rows(NamedTuple):
@@ -37,7 +38,7 @@ class Unsplit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Replay:
+class Replay(InNotebooks):
     """The result of `replay`. Totals are the nearest floats to exact sums."""
 
     mechanism: str

@@ -48,3 +48,13 @@ def make_copies(items: Labels, counts: Indices, bids: Indices | int) -> Copies:
                 )
             originals[name] = item
     return Copies(tuple(originals), np.repeat(np.arange(len(items)), counts))
+
+
+def originals_of(items: Labels) -> list[Hashable]:
+    """What each item is a copy of, going by its name, or else itself."""
+    names, found = set(items), []
+    for item in items:
+        stem, _, number = str(item).rpartition(" #")
+        is_copy = number.isdecimal() and stem not in names and f"{stem} #1" in names
+        found.append(stem if is_copy else item)
+    return found

@@ -64,6 +64,18 @@ class Figures:
         return True
 
 
+def in_one_column(amounts: Iterable[Fraction]) -> Show:
+    """Writes these amounts with one number of decimals: as many as any of them needs."""
+    figures = _told_apart({amount.as_integer_ratio() for amount in amounts}).values()
+    decimals = max((len(each.digits.partition(".")[2]) for each in figures), default=0)
+    decimals = max(decimals, _DECIMALS) if decimals or not all(x.exact for x in figures) else 0
+
+    def write(amount: Fraction) -> str:
+        return f"{Decimal(round(amount * 10**decimals)).scaleb(-decimals, _UNROUNDED):,f}"
+
+    return write
+
+
 def in_full(amount: Fraction) -> str:
     """Every digit, with commas between thousands."""
     return f"{Decimal(show(amount)):,f}"

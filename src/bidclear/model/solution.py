@@ -1,5 +1,6 @@
 """`Solution`: an engine's answer and its market, which give the amounts that `Outcome` shows."""
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeVar
@@ -31,13 +32,25 @@ class Clearing(NamedTuple):
     utilities: Integers
 
 
-class ExactAmounts(NamedTuple):
-    """An outcome's amounts as fractions."""
-
+class _Amounts(NamedTuple):
     prices: tuple[Fraction, ...]
     utilities: tuple[Fraction, ...]
     revenue: Fraction
     welfare: Fraction
+
+
+class ExactAmounts(_Amounts):
+    """An outcome's amounts as fractions."""
+
+    _solution: "Solution"
+
+    @functools.cached_property
+    def highest_prices(self) -> tuple[Fraction, ...]:
+        """Not in the tuple, since it takes more work, and not every market has them."""
+        from bidclear.model.highest_prices import highest_prices
+
+        market, *_, clearing = self._solution
+        return highest_prices(market, clearing.assignment, clearing.prices)
 
 
 class Solution(NamedTuple):
@@ -53,12 +66,14 @@ class Solution(NamedTuple):
         return self._floats(self.clearing.utilities, self.market.bidder_scales, 1)
 
     def exact(self) -> ExactAmounts:
-        return ExactAmounts(
+        amounts = ExactAmounts(
             prices=self._fractions(self.clearing.prices, self.market.item_scales, -1),
             utilities=self._fractions(self.clearing.utilities, self.market.bidder_scales, 1),
             revenue=self.revenue(),
             welfare=self.welfare(),
         )
+        amounts._solution = self  # noqa: SLF001
+        return amounts
 
     def revenue(self) -> Fraction:
         paid = np.where(self.clearing.winners >= 0, self.clearing.prices, 0)

@@ -69,6 +69,7 @@ class TickMarket(NamedTuple):
     bidder_scales: Scales = None
     item_scales: Scales = None
     curves: Curves | None = None
+    ran_under: str | None = None  # for an ad auction's, its mechanism if that is another
 
     @property
     def bidders(self) -> Labels:

@@ -63,7 +63,14 @@ def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int], show: S
         i: _Node(names.bidder(i), show(bids.worth(i, at.utilities[i])), _lit(at.assignment[i] >= 0))
         for i in bidders
     }
-    right = {j: _Node(names.item(j), show(at.price(j)), _lit(at.winners[j] >= 0)) for j in items}
+    right = {
+        j: _Node(
+            names.item(j),
+            show(at.price(j)) if at.winners[j] >= 0 else "unsold",
+            _lit(at.winners[j] >= 0),
+        )
+        for j in items
+    }
     return Drawing(_draw("The market and its outcome", left, right, edges), every_bid)
 
 

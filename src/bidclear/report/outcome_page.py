@@ -1,4 +1,4 @@
-"""The report on one outcome. For a large market it picks what to show, and says what it omits."""
+"""The report on one outcome. For a large market it picks what to draw, and says what it omits."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,21 +9,21 @@ from markupsafe import Markup
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT, position_text
 from bidclear.analysis.audit.incentives import Audit, Auditor, misreport_text, summary_of
-from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.explanation import Accounts
-from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.analysis.trace.recording import Moment, moment_of, trace
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
-from bidclear.model.figures import Figures, Show
+from bidclear.model.arguments import CAPS
+from bidclear.model.figures import Figures, Show, in_one_column
 from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome, solution_of
 from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.drawings import draw_outcome, draw_step, utilities_table
+from bidclear.report.listings import MOST_ROWS, bidders_listing, items_listing
 from bidclear.report.pages import render
 
-_ROWS = 100  # of each table
+_ROWS = 100  # of the lies, and of the bidders who get thresholds
 _DRAWN_BIDDERS, _DRAWN_ITEMS = 40, 12
 _STEPS = 200
 _TABLED_PAIRS = 120  # of bidder and item; with more, a step has no table of utilities
@@ -36,27 +36,31 @@ _SOLVED_PAIRS = 200_000_000
 _SOLVE_OVERHEAD = 50_000  # in pairs
 
 
-def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) -> str:
-    """The whole page. `name` is the market's."""
+def outcome_page(
+    outcome: Outcome, name: str, progress: Progress | None = None, arguments: str = "FILE"
+) -> str:
+    """The whole page. `name` is the market's, and `arguments` give a command the same sale."""
     market, accounts = outcome.market, Accounts(outcome)
     at, (n, k) = accounts.at_prices, market.shape
     prices = outcome.exact.prices
-    dearest = sorted(range(k), key=lambda j: (at.winners[j] < 0, -prices[j]))
-    items = range(k) if k <= _ROWS else dearest[:_ROWS]
+    dearest = _dearest(outcome)
+    items = range(k) if k <= _ROWS else dearest
     bidders = range(n) if n <= _ROWS else _involved(at, dearest, _ROWS)
-    drawn_items = list(range(k)) if k <= _DRAWN_ITEMS else dearest[:_DRAWN_ITEMS]
-    drawn_bidders = list(range(n))
-    if large := n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS:
-        drawn_bidders = _involved(at, drawn_items, _DRAWN_BIDDERS)
+    everyone = list(dict.fromkeys([*bidders, *at.winners[at.winners >= 0].tolist(), *range(n)]))
+    drawn_bidders, drawn_items = to_draw(outcome, at)
+    large = (len(drawn_bidders), len(drawn_items)) != (n, k)
 
     solves, show = _solves_allowed(outcome), Figures()
     audit = _audit(outcome, solves, progress)
     missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome, show)
     lies = sorted(audit.misreports, key=lambda lie: -lie.gain)[:_ROWS]
 
-    def bidder_row(bidder: int) -> tuple[BidderAccount, list[Threshold]]:
-        thresholds = [accounts.thresholds.of(bidder, j, show) for j in missed.get(bidder, [])]
-        return accounts.bidders.of(bidder, show), thresholds
+    def details() -> dict[int, list[str]]:
+        return {
+            row: [accounts.thresholds.of(bidder, j, show).message for j in missed[bidder]]
+            for row, bidder in enumerate(bidders)
+            if missed.get(bidder)
+        }
 
     def write() -> str:
         return render(
@@ -72,10 +76,15 @@ def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) 
             drawing=draw_outcome(at, drawn_bidders, drawn_items, show),
             drawn=(len(drawn_bidders), len(drawn_items)),
             charts=_charts(accounts, dearest, prices, show) if large else [],
-            items=[accounts.item(j, show) for j in items],
-            bidders=list(map(bidder_row, bidders)),
+            items=items_listing(accounts, items, show, progress),
+            bidders=bidders_listing(accounts, everyone, show, progress)._replace(details=details()),
+            most_rows=MOST_ROWS,
+            arguments=arguments,
+            has_caps=CAPS in at.market.beyond or bool((at.bids.cap <= at.market.grid.top).any()),
+            loss_codes=_loss_codes(accounts, bidders),
+            gain=in_one_column(lie.gain for lie in lies),
             nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
-            without_thresholds=len(bidders) - len(missed),
+            without_thresholds=n - len(missed),
             audit=audit,
             audit_summary=summary_of(audit),
             lies=[(lie, misreport_text(lie, show)) for lie in lies],
@@ -91,6 +100,27 @@ def outcome_page(outcome: Outcome, name: str, progress: Progress | None = None) 
 
     draft = write()  # only now is it known whether the page rounds, and which amounts look alike
     return write() if show.tell_apart() or show.rounded else draft
+
+
+def _dearest(outcome: Outcome) -> list[int]:
+    prices, winners = outcome.exact.prices, outcome.winners.tolist()
+    return sorted(range(len(prices)), key=lambda j: (winners[j] < 0, -prices[j]))
+
+
+def to_draw(outcome: Outcome, at: BidsAtPrices) -> tuple[list[int], list[int]]:
+    """The bidders and the items: all, or the dearest items and those who matter to them."""
+    n, k = outcome.market.shape
+    items = list(range(k)) if k <= _DRAWN_ITEMS else _dearest(outcome)[:_DRAWN_ITEMS]
+    is_small = n <= _DRAWN_BIDDERS and k <= _DRAWN_ITEMS
+    return list(range(n)) if is_small else _involved(at, items, _DRAWN_BIDDERS), items
+
+
+def _loss_codes(accounts: Accounts, bidders: Sequence[int]) -> dict[int, list[str]]:
+    codes: dict[int, list[str]] = {}
+    for account in map(accounts.bidders.of, bidders):
+        if account.loss_code is not None:
+            codes.setdefault(account.loss_code, []).append(str(account.bidder))
+    return dict(sorted(codes.items()))
 
 
 def _involved(at: BidsAtPrices, items: list[int], most: int) -> list[int]:

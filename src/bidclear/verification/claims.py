@@ -10,7 +10,7 @@ import numpy as np
 from bidclear.model.amounts import Indices, Integers, made_whole, multiply, show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import HasMessage
+from bidclear.model.wording import HasMessage, InNotebooks
 from bidclear.solvers import clear
 
 
@@ -34,7 +34,7 @@ class Violation(HasMessage):
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(InNotebooks):
     """What `verify` found. It is true if there are no violations.
 
     As in the paper, each property includes the one before it.

@@ -22,7 +22,7 @@ from bidclear.model.figures import Show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.solution import Progress, Solution, reporting
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import HasMessage, counted, sentence
+from bidclear.model.wording import HasMessage, InNotebooks, counted, sentence
 from bidclear.solvers import clear
 
 
@@ -61,7 +61,7 @@ def misreport_text(lie: Misreport, show: Show) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Audit:
+class Audit(InNotebooks):
     """What `audit` found. `str()` gives it as sentences.
 
     Attributes:
@@ -77,6 +77,7 @@ class Audit:
     misreports: tuple[Misreport, ...] = field(repr=False)
     lower_bound: bool
     general_position: GeneralPosition = field(repr=False)
+    _ran_under: str | None = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return "\n".join(map(str, (summary_of(self), *self.misreports, self.general_position)))
@@ -88,6 +89,8 @@ def summary_of(found: Audit) -> str:
     text = f"{liars:,} of {among} can gain by a false report."
     if found.lower_bound:
         text += " With floors per bidder, the gains at exact ties are only lower bounds."
+    if other := found._ran_under:  # noqa: SLF001
+        text += f" This audits the equilibrium, not {other}, under which a lie may well pay."
     return text
 
 
@@ -161,6 +164,7 @@ class Auditor:
             misreports=tuple(misreports),
             lower_bound=self._market.grid.floors,
             general_position=search_paths(self._market, path_limit),
+            _ran_under=self._market.ran_under,
         )
 
     def _best_lie(self, bidder: int) -> Misreport | None:

@@ -13,7 +13,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, soft_budget_text
 from bidclear.model import amounts
 from bidclear.model.amounts import Flags
 from bidclear.model.figures import Show
@@ -143,12 +143,24 @@ class _Sentences:
         utility = self._bids.worth(bidder, at.utilities[bidder])
         purchase = f"{names.bidder(bidder)} gets {names.item(item)} at {show(at.price(item))}, "
         if self._market.curves is not None and value - utility != at.price(item):
-            purchase += f"which costs them {show(value - utility)}, "
+            purchase += f"which costs them {show(value - utility)}"
+            purchase += soft_budget_text(self._market, bidder, item, at.prices[item], show) + ", "
         purchase += f"and values it at {show(value)}, which leaves {show(utility)}"
         others = self._bids.of_bidder_among(bidder, at.lost)
         if not others.size:
             return [purchase]
-        return [purchase, self._alternative(int(others[np.argmax(at.envy[others])]))]
+        best = int(others[np.argmax(at.envy[others])])
+        is_worth_it = at.envy[best] + at.utilities[bidder] >= at.outside[bidder]
+        if at.envy[best] <= 0 and is_worth_it and not self._private:
+            others = others[self._bids.affords(self._bids.cap[others], at.faced[others])]
+            others = others[at.envy[others] + at.utilities[bidder] >= at.outside[bidder]]
+            if not others.size:
+                return [
+                    purchase,
+                    "No other item is both worth its price to them and within their cap",
+                ]
+            best = int(others[np.argmax(at.envy[others])])
+        return [purchase, self._alternative(best)]
 
     def _alternative(self, bid: int) -> str:
         """How a winner stands with the best of the other items."""
@@ -265,7 +277,8 @@ class _Sentences:
             return f"the {self._show(most)} they would pay before a fee of {fee}"
         if most == self._offer(bid).value:
             return f"their value of {self._show(most)}"
-        return f"the {self._show(most)} they would pay"
+        budget = soft_budget_text(self._market, bidder, item, bids.most[bid], self._show)
+        return f"the {self._show(most)} they would pay{budget}"
 
     def _cap(self, bid: int) -> str:
         cap = self._offer(bid).cap

@@ -9,7 +9,10 @@ import numpy as np
 from bidclear.analysis.competition import Competition
 from bidclear.analysis.names import Names
 from bidclear.model.amounts import Flags, Indices
+from bidclear.model.figures import Show
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.solution import Solution
+from bidclear.model.tick_market import TickMarket
 
 
 class Support(NamedTuple):
@@ -109,3 +112,9 @@ class BidsAtPrices:
                     tied.add(held)
                     queue.append(held)
         return tied
+
+
+def soft_budget_text(market: TickMarket, bidder: int, item: int, price: Exact, show: Show) -> str:
+    """The words that follow an amount, if a soft budget has a part in it."""
+    passed = [kink.price for kink in market.curve(bidder, item).kinks if kink.price < price]
+    return f" with their soft budget of {show(passed[0] * market.tick)}" if passed else ""

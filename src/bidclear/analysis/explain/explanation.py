@@ -12,6 +12,7 @@ from bidclear.errors import InputError
 from bidclear.model.amounts import show
 from bidclear.model.figures import Show
 from bidclear.model.solution import Progress, reporting
+from bidclear.model.wording import InNotebooks
 from bidclear.outcome import Outcome, solution_of
 
 
@@ -27,7 +28,7 @@ class Accounts:
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class Explanation(InNotebooks):
     """The result of `explain`. Each part is worked out when it is first read.
 
     `str()` gives the sentences for every item and bidder.

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, Support
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, Support, soft_budget_text
 from bidclear.model.figures import Show
 from bidclear.model.wording import HasMessage, counted, listing, sentence
 
@@ -58,12 +58,19 @@ class ItemAccounts:
         links, last, end = self.chain(item)
         name, winner = at.names.item(item), int(at.winners[item])
         if winner < 0:
-            reason, text = self._unsold(item)
+            reason, text = self.why_unsold(item)
             opening = f"{name} is unsold: {text}"
         else:
             reason = end.kind
             opening = f"{name} goes to {at.names.bidder(winner)} at {self._price(item)}"
         parts = [opening]
+        if reason == "tie" and self._stopped_by_fees(item):
+            parts.append("The priority rule settles such ties")
+        elif reason == "tie":
+            parts.append(
+                "Nobody may pay their cap under the envy-free rule; the priority rule settles "
+                "such ties"
+            )
         if winner >= 0 or (reason == "tie" and links):
             parts += self._story(links, last, end)
         rivals = [at.parties(bid) for bid in (*links, end.bid) if bid is not None]
@@ -131,9 +138,13 @@ class ItemAccounts:
             return f"the value of {name}, who would take it at any lower price"
         outside = self._market.outside_option(rival)
         beside = f" and has an outside option of {self._show(outside)}" if outside else ""
-        return f"the most that {name} would pay, who values it at {self._show(value)}{beside}"
+        budget = soft_budget_text(self._market, rival, item, self._at.prices[item], self._show)
+        return (
+            f"the most that {name} would pay{budget}, who values it at {self._show(value)}{beside}"
+        )
 
-    def _unsold(self, item: int) -> tuple[str, str]:
+    def why_unsold(self, item: int) -> tuple[str, str]:
+        """The reason, and its words."""
         at, bids = self._at, self._bids
         column = bids.of_item(item)
         if not column.size:
@@ -141,18 +152,14 @@ class ItemAccounts:
         if at.unsold_by_tie[item]:
             capped = column[(bids.cap[column] == at.prices[item]) & (at.envy[column] >= 0)]
             who = listing([self._names.bidder(bidder) for bidder in bids.bidder[capped]])
-            rivals = np.intersect1d(column, at.pressing)
-            if charged := [bids.bidder[x] for x in rivals if bids.fee_at(x, at.prices[item])]:
+            if charged := self._stopped_by_fees(item):
                 whose = listing(list(map(self._names.bidder, charged)))
                 return "tie", (
                     f"all demand for it ends at once at {self._price(item)}, where a fee stops "
-                    f"{whose}. The priority rule settles such ties"
+                    f"{whose}"
                 )
             cause = f", the cap of {who}" if who else ", through caps reached on other items"
-            return "tie", (
-                f"all demand for it ends at once at {self._price(item)}{cause}. Nobody may pay "
-                "their cap under the envy-free rule; the priority rule settles such ties"
-            )
+            return "tie", f"all demand for it ends at once at {self._price(item)}{cause}"
         floor = "their floor"
         if not self._market.grid.floors:
             reserve = self._market.offer(int(bids.bidder[column[0]]), item).reserve
@@ -160,6 +167,11 @@ class ItemAccounts:
         if bids.in_play[column].any():
             return "not wanted", f"all who would pay {floor} do at least as well with another item"
         return "below reserve", f"nobody would or could pay {floor}"
+
+    def _stopped_by_fees(self, item: int) -> list[int]:
+        at, bids = self._at, self._bids
+        rivals = np.intersect1d(bids.of_item(item), at.pressing)
+        return [bids.bidder[x] for x in rivals if bids.fee_at(x, at.prices[item])]
 
     def _price(self, item: int) -> str:
         return self._show(self._at.price(item))

@@ -11,7 +11,7 @@ from bidclear.model.amounts import show
 from bidclear.model.figures import Show
 from bidclear.model.solution import Solution
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import counted, listing, sentence
+from bidclear.model.wording import InNotebooks, counted, listing, sentence
 from bidclear.outcome import Outcome
 from bidclear.solvers import check_rule
 from bidclear.solvers.reference import engine as reference_engine
@@ -214,7 +214,7 @@ class TraceStep:
 
 
 @dataclass(frozen=True)
-class Trace:
+class Trace(InNotebooks):
     """What `trace` recorded. `str()` gives a line for each step.
 
     Attributes:

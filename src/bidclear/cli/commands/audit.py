@@ -8,6 +8,7 @@ from bidclear.analysis.audit.general_position import PATH_LIMIT
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import progress
+from bidclear.cli.what_if import WhatIf, named_bidders
 from bidclear.files.options import ReadOptions
 
 
@@ -28,6 +29,7 @@ def command(
     output: options.Output = None,
     *,
     reading: ReadOptions,
+    what_if: WhatIf,
 ) -> None:
     """Find who could gain by a false report, and how much.
 
@@ -48,8 +50,8 @@ def command(
     from bidclear.files.layouts.markets import load_market
 
     destination = Destination(form, output, [file])
-    market = load_market(file, reading)
-    named = options.named_bidders(market, bidders) if bidders else None
+    market = what_if.applied_to(load_market(file, reading))
+    named = named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:
         found = audit(market, ties=ties, bidders=named, path_limit=path_limit, progress=update)
     destination.send(

@@ -1,5 +1,6 @@
 """`bidclear explain`."""
 
+from collections.abc import Hashable
 from typing import Annotated
 
 import typer
@@ -7,9 +8,10 @@ import typer
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice, progress
+from bidclear.cli.what_if import WhatIf, named_bidders
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
-from bidclear.outcome import solve
+from bidclear.outcome import Outcome, solve
 
 _FOR_ADS = (
     "this looks like a list of ads. To explain their auction, run "
@@ -34,11 +36,19 @@ def command(
             "bid for, as the text does. It is far quicker where there are many items.",
         ),
     ] = False,
-    ties: options.Ties = "envy-free",
+    ties: Annotated[
+        options.TieRule | None,
+        typer.Option("--ties", help="As for solve.  [default: the outcome's, or envy-free]"),
+    ] = None,
+    saved: Annotated[
+        str | None,
+        options.option("--outcome", "FILE", "Explain what solve wrote there, under its tie rule."),
+    ] = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
     reading: ReadOptions,
+    what_if: WhatIf,
 ) -> None:
     """Say what sets each price, and why each bidder wins or loses.
 
@@ -54,20 +64,41 @@ def command(
     """
     from bidclear.cli.views.explanation import ExplanationView
     from bidclear.files.layouts.markets import load_market
+    from bidclear.files.layouts.outcomes import saved_outcome
 
-    destination = Destination(form, output, [file])
+    destination = Destination(form, output, [file, *filter(None, (saved, reading.item_table))])
     if private and len(set(bidders or ())) != 1:
         raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
-    market = load_market(file, reading, _FOR_ADS)
-    named = options.named_bidders(market, bidders) if bidders else None
+    market = what_if.applied_to(load_market(file, reading, _FOR_ADS))
+    named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
-        outcome = solve(market, ties=ties, progress=update)
+        if saved is None:
+            outcome = solve(market, ties=ties or "envy-free", progress=update)
+        else:
+            outcome = saved_outcome(saved, market, ties)
         bids_only = bids_only or destination.form == "table"
         view = ExplanationView(outcome, named, bids_only=bids_only, private=private)
         view.find_thresholds(update)
     destination.send(text=view.text, document=view.document, frame=view.frame)
+    if named and saved is ties is None:
+        _warn_of_the_other_rule(outcome, named)
     if view.too_large:
         notice(
             "the market is large, so the lowest price at which each bidder could have had each "
             "item is left out. Ask for it with --bidder NAME."
+        )
+
+
+def _warn_of_the_other_rule(outcome: Outcome, named: list[Hashable]) -> None:
+    """What is meant for a bidder must not contradict a sale that was made under priority."""
+
+    def results(found: Outcome) -> list[object]:
+        items = (int(found.assignment[found.market.bidders.index(name)]) for name in named)
+        return [at >= 0 and (at, found.exact.prices[at]) for at in items]
+
+    if results(outcome) != results(solve(outcome.market, ties="priority")):
+        notice(
+            "this is under the tie rule envy-free, and the result differs under priority. If the "
+            "sale was made with --ties priority, add that, or give its saved file to --outcome.",
+            label="Warning",
         )

@@ -1,5 +1,7 @@
 """`bidclear solve`."""
 
+import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -7,13 +9,20 @@ import typer
 
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
+from bidclear.cli.reading_options import arguments_for
 from bidclear.cli.terminal import notice, progress
-from bidclear.cli.views.outcome import note_ties, outcome_text
+from bidclear.cli.views.outcome import note_ties
 from bidclear.cli.views.trace import trace_document, trace_text
+from bidclear.cli.what_if import WhatIf
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
 from bidclear.files.writing.targets import check_target, write_text
 from bidclear.outcome import solve
+
+_EXTRAS = {
+    "--report": ("the page is HTML", (".html", ".htm")),
+    "--letters": ("the letters are a table", (".xlsx", ".csv", ".json", ".parquet")),
+}
 
 
 def command(
@@ -26,10 +35,24 @@ def command(
         str | None,
         options.option("--report", "FILE.html", "Also write a page that explains it all."),
     ] = None,
+    letters: Annotated[
+        str | None,
+        options.option("--letters", "FILE", "Also write a row for each bidder, for a mail merge."),
+    ] = None,
+    ranged: Annotated[
+        bool, typer.Option("--price-range", help="Also show the highest price for each item.")
+    ] = False,
+    sweep: Annotated[
+        str | None,
+        options.option(
+            "--sweep", "ITEM=LIST", "Try these reserves for one item: 0,50,80, or FROM:TO:STEP."
+        ),
+    ] = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
     reading: ReadOptions,
+    what_if: WhatIf,
 ) -> None:
     """Clear a market: who gets which item, and at what price.
 
@@ -45,39 +68,58 @@ def command(
       last row reserve_price.
     """
     from bidclear.analysis.trace.recording import trace
-    from bidclear.files.layouts.markets import load_market
-    from bidclear.files.layouts.outcomes import outcome_document, outcome_frame, outcome_sheets
+    from bidclear.cli.views.sale import SaleView, swept
+    from bidclear.files.layouts.letters import letters_frame
+    from bidclear.files.layouts.markets import load_market_file
+    from bidclear.files.writing.frames import write_table
 
-    destination = Destination(form, output, [file])
-    _check_extras(traced, report, destination, file)
-    market = load_market(file, reading)
+    inputs = [file, *filter(None, [reading.item_table])]
+    destination = Destination(form, output, inputs)
+    _check_extras(traced, {"--report": report, "--letters": letters}, destination, inputs)
+    stated, remarks = load_market_file(file, replace(reading, keeps_remarks=letters is not None))
+    market = what_if.applied_to(stated)
     steps = trace(market, ties=ties) if traced else None
     with progress("Solving") as update:
         outcome = steps.outcome if steps else solve(market, ties=ties, progress=update)
+        view = SaleView(
+            outcome,
+            before=solve(stated, ties=ties, progress=update) if what_if else None,
+            highest=outcome.exact.highest_prices if ranged else None,
+            sweep=None if sweep is None else swept(market, ties, sweep, update),
+        )
     if report is not None:
         from bidclear.report.outcome_page import outcome_page
 
         with progress("Writing the report") as update:
             name = "Standard input" if file == "-" else Path(file).name
-            write_text(Path(report), outcome_page(outcome, name, update))
+            name += f", with {shlex.join(what_if.flags())}" if what_if else ""
+            arguments = arguments_for(file, reading, what_if, ties)
+            write_text(Path(report), outcome_page(outcome, name, update, arguments))
         notice(f"Wrote {report}.")
+    if letters is not None:
+        write_table(letters_frame(outcome, remarks), letters, marked=True)
+        notice(f"Wrote {letters}.")
     destination.send(
-        text=lambda: (trace_text(steps) if steps else "") + outcome_text(outcome),
-        document=lambda: outcome_document(outcome) | (trace_document(steps) if steps else {}),
-        frame=lambda: outcome_frame(outcome),
-        sheets=lambda: outcome_sheets(outcome),
+        text=lambda: (trace_text(steps) if steps else "") + view.text(),
+        document=lambda: view.document() | (trace_document(steps) if steps else {}),
+        frame=view.frame,
+        sheets=view.sheets,
     )
     note_ties(outcome)
 
 
-def _check_extras(traced: bool, report: str | None, destination: Destination, file: str) -> None:
+def _check_extras(
+    traced: bool, extras: dict[str, str | None], destination: Destination, inputs: list[str]
+) -> None:
     """Refuse what could not be delivered, before any work."""
     if traced and destination.form not in ("table", "json"):
         raise InputError(f"--trace: {destination.form} cannot hold steps. Use a table or JSON.")
-    if report is not None:
-        path = Path(report)
-        check_target(path, [file])
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise InputError(f"--report {report}: the page is HTML. End its name with .html.")
+    for flag, name in extras.items():
+        if name is None:
+            continue
+        path, (what, endings) = Path(name), _EXTRAS[flag]
+        check_target(path, inputs)
+        if path.suffix.lower() not in endings:
+            raise InputError(f"{flag} {name}: {what}. End its name with {endings[0]}.")
         if destination.path is not None and destination.path.resolve() == path.resolve():
-            raise InputError(f"--report {report}: -o names the same file. Choose another name.")
+            raise InputError(f"{flag} {name}: -o names the same file. Choose another name.")

@@ -7,6 +7,7 @@ import typer
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice
+from bidclear.cli.what_if import WhatIf
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
 from bidclear.verification import verify
@@ -28,6 +29,7 @@ def command(
     output: options.Output = None,
     *,
     reading: ReadOptions,
+    what_if: WhatIf,
 ) -> None:
     """Check that an outcome is feasible, envy-free and bidder optimal.
 
@@ -48,7 +50,7 @@ def command(
     if market_file == outcome_file == "-":
         raise InputError("MARKET and OUTCOME cannot both be standard input. Save one to a file.")
     destination = Destination(form, output, [market_file, outcome_file])
-    market = load_market(market_file, reading)
+    market = what_if.applied_to(load_market(market_file, reading))
     claim = read_outcome(outcome_file, market)
     rule = ties or claim.ties or "envy-free"
     if claim.ties not in (None, rule):

@@ -1,6 +1,6 @@
 """A result's rows as a data frame, for CSV, xlsx and Parquet."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -14,9 +14,14 @@ _AMOUNTS = ("amount", "clicks", "cost", "cpc", "gain", "min_to_win", "price", "u
 _TYPES = {"loss_code": pl.Int64, "lower_bound": pl.Boolean, "overstates_cap": pl.Boolean}
 
 
-def frame_of(rows: Sequence[Row], columns: Iterable[str]) -> pl.DataFrame:
-    """A cell is empty where its row lacks the column."""
-    return pl.DataFrame(_column(name, [row.get(name) for row in rows]) for name in columns)
+def frame_of(
+    rows: Sequence[Row], columns: Iterable[str], amounts: Collection[str] = ()
+) -> pl.DataFrame:
+    """A cell is empty where its row lacks the column. `amounts` names more columns of them."""
+    return pl.DataFrame(
+        (amount_column if name in amounts else _column)(name, [row.get(name) for row in rows])
+        for name in columns
+    )
 
 
 def _column(name: str, cells: list[Any]) -> pl.Series:

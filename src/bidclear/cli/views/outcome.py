@@ -1,30 +1,43 @@
 """An outcome for people to read."""
 
+from collections.abc import Sequence
+from fractions import Fraction
 from itertools import compress
 
-from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
+import numpy as np
+
+from bidclear.cli.terminal import notice, table, wrapped
 from bidclear.files.options import listed
 from bidclear.market import ticks_of
 from bidclear.model.figures import Figures
-from bidclear.outcome import Outcome
+from bidclear.outcome import Outcome, solution_of
 
 _MOST_NAMES = 20
 
 
-def outcome_text(outcome: Outcome) -> str:
+def outcome_text(outcome: Outcome, show: Figures, highest: Sequence[Fraction] | None) -> str:
     """Sales, unsold items, who got nothing, and the totals."""
+    from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+    from bidclear.analysis.explain.items import ItemAccounts
+
     market, exact = outcome.market, outcome.exact
-    show = Figures(apart=exact.prices)
-    sales, unsold = [], []
-    for item, winner, price in zip(market.items, outcome.winners, exact.prices, strict=True):
-        if winner < 0:
-            unsold.append((item, show(price)))
-        else:
-            sales.append((item, market.bidders[winner], show(price), show(exact.utilities[winner])))
-    amounts = ("Price", "Utility")
-    parts = [table(("Item", "Winner", *amounts), sales, amounts=amounts)] if sales else []
-    if unsold:
-        parts.append(table(("Unsold item", "Price"), unsold, amounts=amounts))
+    sold = np.flatnonzero(outcome.winners >= 0).tolist()
+    amounts = {"Price": exact.prices} | ({} if highest is None else {"Highest price": highest})
+    sales = [
+        (
+            market.items[j],
+            market.bidders[i],
+            *(show(x[j]) for x in amounts.values()),
+            show(exact.utilities[i]),
+        )
+        for j, i in zip(sold, outcome.winners[sold].tolist(), strict=True)
+    ]
+    header = ("Item", "Winner", *amounts, "Utility")
+    parts = [table(header, sales, amounts=header[2:])] if sales else []
+    if unsold := np.flatnonzero(outcome.winners < 0).tolist():
+        accounts = ItemAccounts(BidsAtPrices(solution_of(outcome)), show)
+        rows = [(market.items[j], accounts.why_unsold(j)[1]) for j in unsold]
+        parts.append(table(("Unsold item", "Why"), rows))
 
     lines = [f"Sold: {len(sales):,} of {len(market.items):,}"]
     losers = list(compress(market.bidders, outcome.assignment < 0))
@@ -32,12 +45,14 @@ def outcome_text(outcome: Outcome) -> str:
         more = f" and {len(losers) - _MOST_NAMES:,} more" if len(losers) > _MOST_NAMES else ""
         names = ", ".join(map(str, losers[:_MOST_NAMES]))
         lines.append(wrapped(f"Without an item: {names}{more}"))
+    lines.append(f"Revenue: {show(exact.revenue)}")
+    if highest is not None:
+        lines.append(f"At the highest prices: {show(sum((highest[j] for j in sold), Fraction(0)))}")
     lines += [
-        f"Revenue: {show(exact.revenue)}",
         f"Welfare: {show(exact.welfare)}",
         f"Tie rule: {outcome.ties}",
     ]
-    return noting_rounding("\n\n".join([*parts, "\n".join(lines)]), show)
+    return "\n\n".join([*parts, "\n".join(lines)])
 
 
 def note_ties(outcome: Outcome) -> None:

@@ -1,11 +1,13 @@
 """Excel workbooks (xlsx)."""
 
 import io
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from xml.etree import ElementTree
 
 import fastexcel
@@ -83,6 +85,19 @@ def open_workbook(
     name = places.get(title, name)
     header = accept_header(name, headers.get(title))
     return _table(name, sheets[title], header, known)
+
+
+def sheet_titles(path: object) -> list[str]:
+    """The visible ones of a workbook on disk. Whatever else it is, `open_workbook` will say."""
+    if not isinstance(path, str | os.PathLike) or not Path(path).is_file():
+        return []
+    try:
+        with zipfile.ZipFile(path) as archive:
+            _check_archive("", archive)
+            parts, hidden = _sheet_parts(archive)
+    except (*_DAMAGE, OSError):
+        return []
+    return [title for title in parts if title not in hidden]
 
 
 def _table(name: str, sheet: _Sheet, header: Header, known: Mapping[str, str]) -> Source:

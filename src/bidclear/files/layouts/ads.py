@@ -100,7 +100,7 @@ def read_click_rates(given: str, options: ReadOptions) -> dict[str, _Amount]:
     is_file = given == "-" or os.path.exists(given)  # noqa: PTH110 - Path raises for a long list
     if not is_file and not re.search(r"\.[A-Za-z]{2}|/", given):
         return by_slot(read_list("--click-rates", given))
-    table = open_table(given, (_SLOT, _RATE), options.for_side_file())
+    table = open_table(given, (_SLOT, _RATE), options.for_side_file("click-rates"))
     rows = table.read()
     if rows.is_empty():
         raise InputError(f"{table.name}: there are no click rates. Add a row for each slot.")
@@ -138,7 +138,7 @@ def _refuse_decimal_commas(option: str, text: str) -> None:
         is_padded = digits.startswith("0") and len(digits) > 1
         is_percent = "%" in second and int(whole) > 1
         # Lower slots have no higher rates or floors, but a sweep may well start at zero.
-        rises_from_zero = whole == "0" and int(digits) > 0 and option != "--reserve-sweep"
+        rises_from_zero = whole == "0" and int(digits) > 0 and not option.endswith("sweep")
         if is_padded or is_percent or rises_from_zero:
             raise InputError(
                 f"{option} {text}: commas separate the numbers. Write {whole}.{second} for "
@@ -169,15 +169,15 @@ def with_floors(ads: AdFile, min_cpc: str | None, reserve_prices: str | None, sl
     return ads._replace(options=options)
 
 
-def read_sweep(text: str) -> list[Decimal]:
+def read_sweep(text: str, option: str = "--reserve-sweep") -> list[Decimal]:
     """The reserves of a list, or of FROM:TO:STEP with both ends included."""
     if ":" not in text:
-        return read_list("--reserve-sweep", text)
-    bounds = read_list("--reserve-sweep", text.replace(":", ", "))
+        return read_list(option, text)
+    bounds = read_list(option, text.replace(":", ", "))
     is_range = len(bounds) == 3 and "," not in text
     if not (is_range and 0 <= bounds[1] - bounds[0] < _MOST_RESERVES * bounds[2]):
         raise InputError(
-            f"--reserve-sweep {text}: write FROM:TO:STEP, as in 0:2:0.25, "
+            f"{option} {text}: write FROM:TO:STEP, as in 0:2:0.25, "
             f"with at most {_MOST_RESERVES:,} steps from FROM up to TO."
         )
     first, last, step = bounds

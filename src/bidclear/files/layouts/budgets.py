@@ -98,7 +98,7 @@ def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> B
                     raise InputError(f"budgets: {quoted(name)} has two. Give each one budget.")
                 budgets[account_key(name)] = Budget(daily)
         return Budgeted("budgets", budgets)
-    table = _open(given, options.for_side_file())
+    table = _open(given, options.for_side_file("budgets"))
     stated = [each for row in table.read().rows(named=True) for each in _stated(table.name, row)]
     budgets, is_unnamed = one_budget_each(stated), "advertiser" not in table.headers
     has_campaigns = is_unnamed or any(account.campaign is not None for account in budgets)

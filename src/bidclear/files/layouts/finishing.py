@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -16,6 +16,12 @@ from bidclear.files.layouts.market_columns import SCALES
 from bidclear.files.options import notify, quoted
 from bidclear.market import Market, ticks_of
 from bidclear.model.wording import counted
+
+
+class MarketFile(NamedTuple):
+    market: Market
+    # What the other columns say of the bidders, whose names come first. A name may be repeated.
+    remarks: pl.DataFrame | None = None
 
 
 def fitted_market(

@@ -9,7 +9,7 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, Source
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.choices import Choices
-from bidclear.files.layouts.finishing import describe, fitted_market, meanings, ranked
+from bidclear.files.layouts.finishing import MarketFile, describe, fitted_market, meanings, ranked
 from bidclear.files.layouts.market_columns import (
     OF_BIDDER,
     OF_ITEM,
@@ -31,7 +31,7 @@ _OF_ROW = {"max_price": "no cap", "slope": "a slope of 1", "soft_budget": "no so
 _UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
-def long_market(source: Source, options: ReadOptions, choices: Choices) -> Market:
+def long_market(source: Source, options: ReadOptions, choices: Choices) -> MarketFile:
     if options.items or options.keep:
         raise InputError(
             f"{source.name}: this table has a row for each bid, and every item in it is sold. "
@@ -39,10 +39,18 @@ def long_market(source: Source, options: ReadOptions, choices: Choices) -> Marke
         )
     choices.check(source.header_place, source.header)
     table = Table(_with_header(source, options, choices), ONE_MARKET, options)
-    market = _market(table, options.repeats)
+    others = table.carry_the_rest(source.header) if options.keeps_remarks else {}
+    bids = table.read()
+    remarks = bids.select(
+        pl.col("bidder").alias(""), *(pl.col(x).alias(y) for x, y in others.items())
+    )
+    market = _market(table, bids.drop(others), options.repeats)
     if options.says_layout:
         describe(table.name, "long", market, {"column": meanings(table.headers)})
-    return market
+    if not others:
+        return MarketFile(market)
+    distinct = remarks.group_by("").agg(pl.all().drop_nulls().n_unique())  # of a bid, not a bidder
+    return MarketFile(market, remarks.drop(x for x in others.values() if (distinct[x] > 1).any()))
 
 
 def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Source:
@@ -56,8 +64,8 @@ def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Sour
     return replace(source, header=header)
 
 
-def _market(table: Table, repeats: str | None) -> Market:
-    name, bids = table.name, table.read()
+def _market(table: Table, bids: pl.DataFrame, repeats: str | None) -> Market:
+    name = table.name
     if bids.is_empty():
         raise no_bids(name)
     if "item" not in bids.columns:

@@ -8,6 +8,8 @@ from bidclear.files.formats.cells import Source
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.layouts.ad_columns import could_be_ads
 from bidclear.files.layouts.choices import Choices, read_choices
+from bidclear.files.layouts.finishing import MarketFile
+from bidclear.files.layouts.item_tables import find_item_table, with_item_names, with_item_terms
 from bidclear.files.layouts.items_in_rows import no_values
 from bidclear.files.layouts.json_markets import json_market
 from bidclear.files.layouts.long import long_market
@@ -20,13 +22,28 @@ from bidclear.market import Market
 
 
 def load_market(given: object, options: ReadOptions, for_ads: str | None = None) -> Market:
+    return load_market_file(given, options, for_ads).market
+
+
+def load_market_file(given: object, options: ReadOptions, for_ads: str | None = None) -> MarketFile:
     """The market in a file, on standard input (`-`) or in a data frame.
 
     `for_ads` is advice to give if the file looks like an ad auction's.
     """
+    items, options = find_item_table(given, options)
     source = open_source(given, known_keys(ONE_MARKET, options.columns), options)
     if isinstance(source, Document):
-        return json_market(source, options)
+        found = MarketFile(json_market(source, options))
+    else:
+        if items is not None:
+            source, options = with_item_names(source, options, items)
+        found = _from_table(source, options, for_ads)
+    if items is None:
+        return found
+    return found._replace(market=with_item_terms(found.market, source.name, items))
+
+
+def _from_table(source: Source, options: ReadOptions, for_ads: str | None) -> MarketFile:
     advice = for_ads if could_be_ads(source.header, options) else None
     choices = read_choices(options, set(source.header))
     try:
@@ -41,7 +58,9 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
         notify(source.name, advice)
     if is_long:
         return long_market(source, options, choices)
-    return WideTable(find_roles(source, options, found), options).market()
+    roles = find_roles(source, options, found)
+    market = WideTable(roles, options).market()
+    return MarketFile(market, roles.remarks() if options.keeps_remarks else None)
 
 
 def _is_long(

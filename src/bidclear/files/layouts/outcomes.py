@@ -5,12 +5,14 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, tidy_name
 from bidclear.files.formats.json_text import VERSION, JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document, open_source
+from bidclear.files.formats.workbooks import sheet_titles
 from bidclear.files.options import ReadOptions, listed, quoted
 from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.files.tables.table import Table
@@ -18,8 +20,11 @@ from bidclear.files.writing.frames import amount_column, unguarded
 from bidclear.files.writing.workbooks import SHEET_DIGITS
 from bidclear.market import Market
 from bidclear.model.amounts import is_decimal, show
-from bidclear.outcome import Outcome
+from bidclear.outcome import Outcome, solution_of, solve
 from bidclear.solvers import TIES
+from bidclear.verification import verify
+
+OUTCOME_SHEET = "Outcome"
 
 _TABLE = (
     Column("bidder", "name", ("winner",), required=True),
@@ -28,6 +33,7 @@ _TABLE = (
     Column("ties", "name"),
     Column("price_exact", "name"),
     Column("utility", "name"),
+    Column("highest_price", "name"),
     Column("utility_exact", "name"),
 )
 # Stored outcomes of version 0.1 name a workbook's dates and times in full.
@@ -99,18 +105,40 @@ def outcome_sheets(outcome: Outcome) -> dict[str, pl.DataFrame]:
         pl.Series("Bidders in all", [bidders]),
         pl.Series("Tie rule", [outcome.ties]),
     ]
-    return {"Outcome": table, TOTALS_SHEET: pl.DataFrame(totals)}
+    return {OUTCOME_SHEET: table, TOTALS_SHEET: pl.DataFrame(totals)}
 
 
 def read_outcome(path: str, market: Market) -> Claim:
     """Read an outcome of `market`, matching bidders and items by name."""
-    source = open_source(path, known_keys(_TABLE), ReadOptions())
+    own = ReadOptions(sheet=OUTCOME_SHEET if OUTCOME_SHEET in sheet_titles(path) else None)
+    source = open_source(path, known_keys(_TABLE), own)
     claims = _Claims(source.name, market)
     if isinstance(source, Document):
         _read_document(source, claims)
     else:
         _read_table(source, claims)
     return claims.finished()
+
+
+def saved_outcome(path: str, market: Market, ties: str | None) -> Outcome:
+    """The outcome in a file, if it is this market's. `ties` is for a file that names no rule."""
+    claim = read_outcome(path, market)
+    if None not in (ties, claim.ties) and ties != claim.ties:
+        raise InputError(f"{path} is for the tie rule {claim.ties}. Drop --ties.")
+    outcome = solve(market, ties=claim.ties or ties or "envy-free")
+    assignment, solution = np.array(claim.assignment, np.int64), solution_of(outcome)
+    is_same = np.array_equal(assignment, outcome.assignment)
+    if tuple(claim.prices) != outcome.exact.prices or not (
+        is_same or verify(market, assignment, claim.prices, ties=outcome.ties)
+    ):
+        raise InputError(
+            f"{path} is not the outcome of this market. Give the file and the options that it was "
+            "solved with. `bidclear verify` shows what differs."
+        )
+    winners = np.full(market.shape[1], -1)
+    winners[assignment[assignment >= 0]] = np.flatnonzero(assignment >= 0)
+    clearing = solution.clearing._replace(assignment=assignment, winners=winners)
+    return Outcome(market, solution._replace(clearing=clearing))
 
 
 def _label(labels: Sequence[Hashable], position: int) -> Hashable | None:

@@ -33,7 +33,7 @@ def read_hours(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> Flo
         return read_traffic(read_list("--traffic", given))
     if not (is_file or hasattr(given, "columns")):
         return read_traffic(given)
-    table = open_table(given, (_WEEKDAY, _HOUR, _SHARE), options.for_side_file())
+    table = open_table(given, (_WEEKDAY, _HOUR, _SHARE), options.for_side_file("traffic"))
     rows = table.read().cast(dict.fromkeys(table.headers, pl.Float64))
     if "hour" in table.headers:
         days = rows["weekday"].to_numpy() - 1 if "weekday" in table.headers else 0

@@ -39,6 +39,14 @@ class Roles:
     terms: pl.Series  # for each row the items' term that it holds, or null for a bidder
     judge: TermJudge
 
+    def remarks(self) -> pl.DataFrame:
+        """As in `MarketFile`."""
+        used, header = {self.names, *self.side.values(), *self.items}, self.sheet.header
+        others = {title: at for at, title in enumerate(header) if title and at not in used}
+        return pl.DataFrame(
+            {"": self.labels} | {x: self.sheet.labels(at) for x, at in others.items()}
+        )
+
 
 def split_mapping(mapped: Mapping[str, str]) -> tuple[dict[str, str], dict[str, str]]:
     """What --column says about columns, and about the items' terms, which are rows here."""

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, pairwise
 
 import polars as pl
@@ -83,6 +83,13 @@ class Table:
         self.source, self.name, self.share_read = source, source.name, 0.0
         self._reader = ColumnReader(source, self._options, self._currency)
         self._skipped: Counter[str] = Counter()
+
+    def carry_the_rest(self, header: Sequence[str]) -> dict[str, str]:
+        """Read the unused columns too. The result has their headers, by their names in a frame."""
+        rest = {text: at for at, text in enumerate(header) if text and at not in self._in_use}
+        self._carried |= {f"column {at}": at for at in rest.values()}
+        self._in_use |= {*rest.values()}
+        return {f"column {at}": text for text, at in rest.items()}
 
     def for_source(self, source: Source) -> "Table":
         """The table of another file with this header, and a decimal mark of its own."""

@@ -1,5 +1,6 @@
 """Write a table as CSV, JSON, xlsx or Parquet."""
 
+import codecs
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,10 +30,12 @@ def write_table(
     *,
     inputs: Iterable[str | os.PathLike[str]] = (),
     form: str | None = None,
+    marked: bool = False,
 ) -> None:
     """Write one frame, or a stream of at least one, in the format of the path's ending.
 
     The frames of a stream have the same columns. Only a workbook is gathered in memory.
+    CSV that is `marked` begins with the sign by which Word and Excel know UTF-8.
     """
     target = Path(path)
     writer = _WRITERS.get(form or target.suffix.lower()[1:])
@@ -43,6 +46,8 @@ def write_table(
     claim_polars()
     with replacing(target) as draft:
         writer(iter([frames] if isinstance(frames, pl.DataFrame) else frames), draft)
+        if marked and writer is _WRITERS["csv"]:
+            draft.write_bytes(codecs.BOM_UTF8 + draft.read_bytes())
 
 
 def amount_column(name: str, amounts: Sequence[Fraction | None]) -> pl.Series:

@@ -2,11 +2,13 @@
 const steps = document.querySelectorAll(".step");
 const [back, slider, next] = ["back", "slider", "next"].map((id) => document.getElementById(id));
 
-function show(position) {
+// A button that is disabled would lose the focus.
+function show(wanted) {
+  const position = Math.min(Math.max(wanted, 0), steps.length - 1);
   slider.value = position;
   steps.forEach((step, at) => (step.hidden = at !== position));
-  back.disabled = position === 0;
-  next.disabled = position === steps.length - 1;
+  back.ariaDisabled = position === 0;
+  next.ariaDisabled = position === steps.length - 1;
 }
 
 back.addEventListener("click", () => show(slider.valueAsNumber - 1));
@@ -14,3 +16,5 @@ next.addEventListener("click", () => show(slider.valueAsNumber + 1));
 slider.addEventListener("input", () => show(slider.valueAsNumber));
 document.querySelector(".controls").hidden = false;
 show(0);
+// After Back, the browser puts the slider where it was, once this script has run.
+addEventListener("pageshow", () => setTimeout(() => show(slider.valueAsNumber)));

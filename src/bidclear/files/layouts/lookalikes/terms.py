@@ -132,3 +132,7 @@ class TermJudge:
         if self.is_turned:
             return cure
         return f"{cure} Bidders go in rows; if your rows are items, add --items rows."
+
+
+def suggests_a_cap(label: str) -> bool:
+    return bool(_HINTS[0].words.intersection(words(label)) or _LIKE_A_CAP.search(label))

@@ -1,0 +1,78 @@
+"""A message to each bidder, fit to send. It names no rival, and no amount of a rival's."""
+
+from fractions import Fraction
+
+from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+from bidclear.analysis.names import name_of
+from bidclear.model.copies import originals_of
+from bidclear.model.figures import in_full
+
+
+def _money(amount: Fraction) -> str:
+    whole, point, decimals = in_full(amount).partition(".")
+    return f"{whole}.{decimals:0<2}" if point else whole
+
+
+class Letters:
+    def __init__(self, at: BidsAtPrices) -> None:
+        self._at, self._bids, self._market = at, at.bids, at.market
+        self._originals = originals_of(at.market.items)
+
+    def message(self, bidder: int) -> str:
+        at, bids, item = self._at, self._bids, int(self._at.assignment[bidder])
+        if item < 0:
+            parts = ["None of your bids was successful."]
+        else:
+            parts = [f"You get {at.names.item(item)} for {_money(at.price(item))}."]
+            value = self._market.offer(bidder, item).value or Fraction(0)
+            if value > at.price(item):
+                parts.append(f"That is less than your bid of {_money(value)}.")
+        if not (own := bids.of_bidder(bidder)):
+            return parts[0] if item >= 0 else "You get no item, as you made no bid above zero."
+        top = max(own, key=lambda bid: (bids.value[bid], at.won[bid], at.envy[bid]))
+        wanted = self._originals[bids.item[top]]
+        if item < 0 or wanted != self._originals[item]:
+            start = (
+                "You bid most for"
+                if len({self._originals[x] for x in bids.items_of(bidder)}) > 1
+                else "You bid for"
+            )
+            parts.append(f"{start} {name_of('item', wanted)}, but {self._why_not(top)}.")
+        return " ".join(parts)
+
+    def _why_not(self, bid: int) -> str:
+        at, bids = self._at, self._bids
+        bidder, item = at.parties(bid)
+        offer, price = self._market.offer(bidder, item), at.faced[bid]
+        is_capped = bids.cap[bid] <= bids.most[bid]
+        limit = self._limit(bid, is_capped)
+        if bids.limit[bid] < bids.floor[bid]:
+            return f"its reserve price of {_money(offer.reserve)} is above {limit}"
+        if bids.limit[bid] < price:
+            return f"its price rose above {limit}"
+        is_strict = is_capped and at.ties != "priority" and bids.cap[bid] == price
+        if is_strict:
+            what = "its reserve price equals" if price == bids.floor[bid] else "its price reached"
+            return f"{what} {limit}, and in this sale a price had to be below the buyer's limit"
+        if (held := int(at.assignment[bidder])) >= 0 and at.envy[bid] <= 0:
+            how = "an equally good" if at.envy[bid] == 0 else "the better"
+            return (
+                f"at their prices, {at.names.item(held)} is {how} deal for you, going by your bids"
+            )
+        if at.winners[item] < 0 or bids.limit[bid] > price:
+            return "at its price, you are no worse off without it"
+        if item in at.tied:
+            return f"its price reached {limit}, and it went to a bidder who had priority"
+        return f"its price reached {limit}, and another bidder would have paid more"
+
+    def _limit(self, bid: int, is_capped: bool) -> str:
+        bidder, item = self._at.parties(bid)
+        offer = self._market.offer(bidder, item)
+        if is_capped and offer.cap is not None:
+            return f"your limit of {_money(offer.cap)}"
+        most = self._bids.price(item, max(self._bids.most[bid], 0))
+        return (
+            f"your bid of {_money(most)}"
+            if most == offer.value
+            else f"the {_money(most)} that you would pay"
+        )

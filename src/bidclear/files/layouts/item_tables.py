@@ -1,0 +1,188 @@
+"""Reserves and quantities from a second sheet or file, as beside a form's responses."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from bidclear.errors import InputError
+from bidclear.files.formats.cells import ROW, Source
+from bidclear.files.formats.sources import open_source
+from bidclear.files.formats.spelling import key
+from bidclear.files.formats.workbooks import sheet_titles
+from bidclear.files.layouts.lookalikes.terms import suggests_a_cap
+from bidclear.files.layouts.market_columns import (
+    ITEM,
+    MAX_PRICE,
+    ONE_MARKET,
+    QUANTITY,
+    RESERVE_PRICE,
+)
+from bidclear.files.options import FileNotice, ReadOptions, listed, notify, quoted
+from bidclear.files.tables.schemas import known_keys, match_columns
+from bidclear.files.tables.table import Table, open_rows
+from bidclear.market import Market, market_of, ticks_of
+from bidclear.model.arguments import RESERVES
+from bidclear.model.copies import copy_counts, make_copies
+from bidclear.model.replacing import replaced
+from bidclear.model.restating import terms_of
+
+ROLE = "items"
+
+_SCHEMA = (replace(ITEM, required=True), RESERVE_PRICE, QUANTITY)
+_IN_A_QUESTION = re.compile(r".*(?:\[(.+)\]|(?: - |: )(.+))")  # as forms head a grid's columns
+_MOST_SHEETS = 12
+
+
+class ItemTable(NamedTuple):
+    name: str
+    rows: pl.DataFrame
+
+    def name_in(self, title: str) -> str | None:
+        """The item that a header or label stands for."""
+        names = {name.casefold(): name for name in self.rows["item"]}
+        inner = _IN_A_QUESTION.fullmatch(title)
+        forms = (title, *(filter(None, inner.groups()) if inner else ()))
+        return next((names[x] for form in forms if (x := form.strip().casefold()) in names), None)
+
+
+def _read(given: object, options: ReadOptions) -> ItemTable:
+    source = open_rows(given, _SCHEMA, options)
+    found = match_columns(source.header_place, source.header, _SCHEMA, options.columns)
+    if "item" not in found and 0 not in found.values():
+        options = replace(options, columns={**options.columns, "item": source.header[0] or "1"})
+    table = Table(source, _SCHEMA, options)
+    if len(table.headers) == 1:
+        raise InputError(
+            f"{source.header_place}: there is no reserve_price or quantity among "
+            f"{listed(source.header)}. Add one, or name it: "
+            f"{options.flag('column')}reserve_price=HEADER."
+        )
+    rows = table.read()
+    for row, item in rows.filter(~pl.col("item").is_first_distinct()).select(ROW, "item").rows():
+        raise InputError(f"{table.name}, row {row}: {quoted(item)} is repeated. Keep one row.")
+    return ItemTable(table.name, rows)
+
+
+def find_item_table(given: object, options: ReadOptions) -> tuple[ItemTable | None, ReadOptions]:
+    """The one that the options name, or else a workbook's own. The options then name the bids'."""
+    titles, side, wanted = sheet_titles(given), options.for_side_file(ROLE), options.item_table
+    own = next((title for title in titles if title.casefold() == str(wanted).casefold()), None)
+    if wanted is not None and own is None:
+        if titles and not Path(wanted).exists():
+            raise InputError(
+                f"--item-table: there is no file or sheet {quoted(wanted)}. "
+                f"Use one of {listed(titles)}."
+            )
+        return _read(wanted, side), options
+    if options.sheet is None and 1 < len(titles) <= _MOST_SHEETS:
+        pairs = _sheets_that_fit(given, titles, [own] if own else titles, options)
+        if len(pairs) == 1:
+            own, options = pairs[0][1], replace(options, sheet=pairs[0][0])
+            if wanted is None:
+                notify(
+                    str(given),
+                    f"read the bids from the sheet {quoted(options.sheet)}, and the items' terms "
+                    f"from {quoted(own)}.",
+                )
+        elif own is not None and len(titles) == 2:
+            options = replace(options, sheet=titles[titles[0] == own])
+    return None if own is None else _read(given, replace(side, sheet=own)), options
+
+
+def _sheets_that_fit(
+    given: object, titles: list[str], candidates: list[str], options: ReadOptions
+) -> list[tuple[str, str]]:
+    """Each sheet of bids, with a sheet of terms that names its items."""
+    sources, tables = {}, {}
+    with warnings.catch_warnings(action="ignore", category=FileNotice):
+        for title in titles:
+            with contextlib.suppress(InputError):
+                source = open_source(given, known_keys(ONE_MARKET), ReadOptions(sheet=title))
+                assert isinstance(source, Source)
+                sources[title] = source
+                found = set(match_columns("", source.header, ONE_MARKET, {})) - {"item", "bidder"}
+                if title in candidates and found and found <= {RESERVE_PRICE.name, QUANTITY.name}:
+                    tables[title] = _read(given, replace(options.for_side_file(ROLE), sheet=title))
+    return [
+        (title, other)
+        for title, source in sources.items()
+        for other, table in tables.items()
+        if title != other and _names_its_items(source, table)
+    ]
+
+
+def _names_its_items(source: Source, table: ItemTable) -> bool:
+    names, known = list(source.header), known_keys(ONE_MARKET)
+    meanings = [known.get(key(title)) for title in names]
+    if "item" in meanings and "value" in meanings:
+        cells = next(source.batches([meanings.index("item")])).to_series()
+        names = cells.drop_nulls().unique().head(1000).to_list()
+    return 2 * len(set(map(table.name_in, names[:1000])) - {None}) > table.rows.height
+
+
+def with_item_names(
+    source: Source, options: ReadOptions, table: ItemTable
+) -> tuple[Source, ReadOptions]:
+    """A form's questions as the items' names. One that is no item's may then be the cap."""
+    names = list(map(table.name_in, source.header))
+    others = [title for title, name in zip(source.header, names, strict=True) if name is None]
+    caps = [title for title in others if suggests_a_cap(title) and title not in options.ignore]
+    if (
+        len(caps) == 1
+        and any(names)
+        and MAX_PRICE.name not in match_columns("", others, [MAX_PRICE], _caps_in(options.columns))
+    ):
+        notify(
+            source.name, f"read {quoted(caps[0])} as max_price. If it is not, add --ignore for it."
+        )
+        options = replace(options, columns={**options.columns, MAX_PRICE.name: caps[0]})
+    header = [name or title for title, name in zip(source.header, names, strict=True)]
+    return replace(source, header=header), options
+
+
+def _caps_in(columns: Mapping[str, str]) -> dict[str, str]:
+    return {name: text for name, text in columns.items() if key(name) in known_keys([MAX_PRICE])}
+
+
+def with_item_terms(market: Market, source: str, table: ItemTable) -> Market:
+    ticks, terms = ticks_of(market), {row["item"]: row for row in table.rows.rows(named=True)}
+    rows = {item: terms.get(table.name_in(str(item)) or "") for item in market.items}
+    unlisted = [item for item, row in rows.items() if row is None]
+    unbid = sorted(terms.keys() - {row["item"] for row in rows.values() if row})
+    if unlisted and unbid:
+        raise InputError(
+            f"{table.name} lists {listed(unbid)}, and the bids in {source} are for "
+            f"{listed(unlisted)}. Give each item one name in both."
+        )
+    if unlisted:
+        notify(
+            table.name,
+            f"does not list {listed(unlisted)}, so there is one of each, with no reserve.",
+        )
+    rows |= {item: terms[item] for item in unbid}
+    reserves = {
+        item: x for item, row in rows.items() if row and (x := row.get("reserve_price")) is not None
+    }
+    if reserves and RESERVES in terms_of(ticks):
+        raise InputError(f"{table.name} and {source} both have reserve prices. Keep them in one.")
+    stated: list[Any] = [(row or {}).get("quantity") for row in rows.values()]
+    counts = copy_counts(
+        np.array(stated, float), lambda at: f"{table.name}, item {quoted([*rows][at])}"
+    )
+    bids = np.bincount(ticks.pairs.coordinates()[1], minlength=len(rows))
+    copies = make_copies(tuple(rows), counts, bids)
+    items = list(rows)
+    of_copies = {
+        name: reserves[items[at]] for name, at in zip(*copies, strict=True) if items[at] in reserves
+    }
+    originals = np.where(copies.originals < market.shape[1], copies.originals, -1)
+    return market_of(
+        replaced(ticks, {"items": copies.names, "reserve_prices": of_copies}, originals)
+    )

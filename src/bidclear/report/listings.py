@@ -1,0 +1,60 @@
+"""An outcome's items and bidders as tables, with a reason for each.
+
+Up to a limit, every row is in the page, where the browser's own find reaches it. The rest are
+packed, and the page's search unpacks those that match.
+"""
+
+import base64
+import gzip
+import json
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from bidclear.analysis.explain.explanation import Accounts
+from bidclear.model.figures import Show, in_one_column
+from bidclear.model.solution import Progress, reporting
+
+MOST_ROWS = 5_000
+
+_Row = tuple[str, str, str, str]
+
+
+class Listing(NamedTuple):
+    header: Sequence[str]  # a name, a result, a price and the reason
+    rows: list[_Row]
+    details: Mapping[int, Sequence[str]] = {}  # by row: what it would have taken
+
+    @property
+    def packed(self) -> str:
+        text = json.dumps(self.rows[MOST_ROWS:], separators=(",", ":"))
+        return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
+
+
+def price_column(accounts: Accounts) -> Show:
+    at = accounts.at_prices
+    return in_one_column(at.price(j) for j, winner in enumerate(at.winners.tolist()) if winner >= 0)
+
+
+def items_listing(
+    accounts: Accounts, items: Sequence[int], show: Show, progress: Progress | None = None
+) -> Listing:
+    money, rows = price_column(accounts), []
+    for item in reporting(items, progress):
+        found = accounts.item(item, show)
+        is_sold = accounts.at_prices.winners[item] >= 0
+        sale = (str(found.winner), money(found.price)) if is_sold else ("unsold", "")
+        rows.append((str(found.item), *sale, found.message))
+    return Listing(("Item", "Winner", "Price", "Why"), rows)
+
+
+def bidders_listing(
+    accounts: Accounts, bidders: Sequence[int], show: Show, progress: Progress | None = None
+) -> Listing:
+    money, rows = price_column(accounts), []
+    for bidder in reporting(bidders, progress):
+        found = accounts.bidders.of(bidder, show)
+        price: Fraction | None = found.price
+        result = (found.reason, "") if price is None else (str(found.item), money(price))
+        rows.append((str(found.bidder), *result, found.message))
+    return Listing(("Bidder", "Result", "Price", "Why"), rows)

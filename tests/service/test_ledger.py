@@ -139,6 +139,58 @@ def test_pruning_waits_for_a_trusted_time_and_its_tokens_stay_expired(database):
     assert spend(database) == [("a", 2, 10, 0)]
 
 
+def test_pruning_resumes_within_days_after_a_clock_fell_by_years(database):
+    clocks.start(database, NOON)
+    charge(database, sale(1, 5))
+    with database.writing() as db:
+        clocks.take_step(db, 5, 1000.0)
+    for step in range(31 * 24):
+        assert step > 30 * 24 or not clocks.prune(database)
+        with database.writing() as db:
+            clocks.take_step(db, step + 9, NOON + 31 * DAY)
+    assert clocks.prune(database)
+
+
+@pytest.mark.parametrize("old, new, due", [(10, 3, 3), (None, 3, 3), (3, 10, 3), (3, None, 3)])
+def test_of_two_days_limits_the_lower_holds_when_a_clock_comes_back(database, old, new, due):
+    yesterday = TODAY - dt.timedelta(1)
+    clocks.start(database, NOON)
+    change(database, "a", yesterday, daily=old)
+    change(database, "a", TOMORROW, now=NOON + DAY, daily=new)
+    late = sale(2, 50, day=yesterday)
+    assert charge(database, sale(1, 50), late, today=TODAY) == [due, old or 50]
+
+
+def test_a_slow_clock_books_no_refund_before_its_click(database):
+    charge(database, sale(1, 5))
+    assert billing.refund(database, [sale(1, 5)], NOON - 9 * DAY, TODAY - dt.timedelta(9))
+    with database.reading() as db:
+        rows = reports.report(db, reports.Scope(dt.date.min, TODAY), ["day"], (), 9)
+    assert [(key, x.refunded) for key, x in rows] == [(("a", str(TODAY)), 5)]
+
+
+def test_a_limit_that_is_lowered_to_the_days_spend_has_run_out(database):
+    def has_run_out(daily):
+        change(database, "a", daily=daily)
+        return accounts.budget_of(database, ("a", ""), TODAY).ran_out is not None
+
+    charge(database, sale(1, 5))
+    assert list(map(has_run_out, (20, 3, 4, 20, None))) == [False, True, True, False, False]
+
+
+@pytest.mark.parametrize("by", [(), ("day",), ("campaign",), ("day", "campaign", "ad")])
+def test_a_reports_pages_add_up_to_the_whole_past_idle_advertisers(database, by):
+    days = [TODAY + dt.timedelta(at) for at in range(3)]
+    sales = [sale(at, 1, f"s{at % 12}", days[at % 3], campaign="xy"[at > 17]) for at in range(36)]
+    charge(database, *sales, sale(99, 1, "s1", TODAY))
+    scope, pages = reports.Scope(*days[:2]), []
+    with database.reading() as db:
+        while page := reports.report(db, scope, by, pages[-1][0] if pages else (), 1):
+            pages += page
+        assert pages == reports.report(db, scope, by, (), 99)
+    assert sum(x.charged for _, x in pages) == 25
+
+
 def test_workers_take_each_step_once_and_as_budgets_does(database):
     hours = "[" + "1, " * 23 + "9]"
     change(database, "a", daily=200 * 10**6)

@@ -120,6 +120,8 @@ def test_a_move_to_postgresql_keeps_tokens_budgets_and_the_zone(tmp_path, postgr
         (folder, url, "holds a ledger"),
         (back, back, "holds a ledger"),
         (tmp_path / "no", url, "no file"),
+        (folder, "", "TO is empty"),
+        (folder, f"{tmp_path}/new/", "no folder"),
         (postgresql.url(), back, "holds no ledger"),
     ):
         status, _, error = run(capsys, "ledger", "copy", source, target)

@@ -220,6 +220,21 @@ def test_silent_connections_are_closed_and_leave_files_for_the_rest(tmp_path):
 
 
 @on_linux
+def test_a_caller_who_waits_for_a_bill_is_not_closed_as_silent(tmp_path, postgresql):
+    options = "--database", postgresql.new_database()
+    environment = {"IDLE_SECONDS": "1", "BIDCLEAR_KEY": KEY, "BIDCLEAR_ADMIN_KEY": ADMIN_KEY}
+    with (
+        Service(tmp_path, *options, time=NOON, environment=environment) as service,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        with postgresql.frozen():
+            bill = pool.submit(service.send, "GET", "/v1/report.csv")
+            with socket.create_connection(("127.0.0.1", service.port), 9) as silent:
+                assert silent.recv(1) == b""
+        assert bill.result().status == 200
+
+
+@on_linux
 def test_sighup_keeps_a_worker_until_the_next_one_is_ready(tmp_path):
     def workers():
         return set(

@@ -152,6 +152,8 @@ def test_names_in_any_script_are_served(service):
         ("PUT", "/v1/budgets/a", {"daily": 1, "hours": [0] * 24}, 422, "hours"),
         ("PUT", "/v1/budgets/a?campaign=", {"daily": 1}, 422, "campaign"),
         ("PUT", "/v1/budgets/a?campain=x", {"daily": 1}, 422, "campain"),
+        ("PUT", "/v1/budgets/a?camp=x", {"daily": 1}, 422, "camp"),
+        ("PUT", "/v1/budgets/a?marketing_campaign_id=x", {}, 422, "marketing_campaign_id"),
     ],
     ids=lambda x: str(x)[:24],
 )

@@ -1,12 +1,13 @@
 """The service on a clock that a test sets: `python clocked_service.py CLOCK_FILE serve ...`."""
 
 import functools
+import os
 import struct
 import sys
 from pathlib import Path
 
 from bidclear.cli import main
-from bidclear.service import server
+from bidclear.service import limits, server
 
 
 def read_clock(path):
@@ -18,4 +19,5 @@ if __name__ == "__main__":
     server.serve = lambda settings, when_ready: serve(
         settings._replace(clock=clock, refresh_seconds=0.02), when_ready
     )
+    limits.IDLE_SECONDS = int(os.environ.get("IDLE_SECONDS", limits.IDLE_SECONDS))
     main(sys.argv[2:])

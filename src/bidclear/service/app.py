@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 from granian.rsgi import ProtocolClosed, ProtocolError  # type: ignore[attr-defined]
 
-from bidclear.service import limits, messages
+from bidclear.service import connections, limits, messages
 from bidclear.service.handlers import HTML, Call, Text
 from bidclear.service.handlers.console import refusal_page
 from bidclear.service.keys import Access, Keys
@@ -109,7 +109,7 @@ class App:
         method = scope.method
         if (route := methods.get("GET" if method == "HEAD" else method)) is None:
             raise RefusalError(405, "wrong_method", f"Use {' or '.join(methods)} here.")
-        headers, body, query = scope.headers, None, None
+        headers, body = scope.headers, None
         access = self._check_key(route, headers) if route.access else Access.NONE
         if route.body:
             length = int(headers.get("content-length") or -1)
@@ -121,9 +121,12 @@ class App:
             except (ProtocolClosed, ProtocolError):
                 raise _cut_off() from None
             body = body if route.body is bytes else read_body(route.body, body)
-        if route.query:
-            query = read_query(route.query, scope.query_string)
-        return await route.handler(Call(self._worker, body, query, advertiser, headers, access))
+        query = read_query(route.query, scope.query_string) if route.query else None
+        reply = route.handler(Call(self._worker, body, query, advertiser, headers, access))
+        if route.access != Access.READ:  # the others have time limits of their own
+            return await reply
+        with connections.kept_open(scope.client):
+            return await reply
 
     def _check_key(self, route: Route, headers: Any) -> Access:
         """The console's form takes a password, since it asks for proof as well."""

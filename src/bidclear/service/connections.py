@@ -6,12 +6,15 @@ import os
 import socket
 import struct
 import sys
+from collections.abc import Iterator
 
 from bidclear.service import limits
 
 _OTHER_FILES = 128  # for the database, the log and the libraries
 _SILENCES = struct.Struct("44x I 4x I")  # of Linux's tcp_info: ms since data was sent, and received
 _AT_ONCE = 64
+
+_waiting_ports: list[int] = []
 
 
 def most_connections() -> int:
@@ -27,6 +30,16 @@ def most_connections() -> int:
     soft = needed if hard == resource.RLIM_INFINITY else min(needed, hard)
     resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
     return max(soft - _OTHER_FILES, soft // 2)
+
+
+@contextlib.contextmanager
+def kept_open(client: str) -> Iterator[None]:
+    """A caller who waits for a long reply, such as a large bill, is silent with good reason."""
+    _waiting_ports.append(port := int(client.rpartition(":")[2]))
+    try:
+        yield
+    finally:
+        _waiting_ports.remove(port)
 
 
 async def close_silent(port: int) -> None:
@@ -46,7 +59,8 @@ async def close_silent(port: int) -> None:
 def _close_if_silent(line: socket.socket, port: int) -> None:
     try:
         if line.family in (socket.AF_INET, socket.AF_INET6) and line.getsockname()[1] == port:
-            line.getpeername()  # which fails for the one that listens
+            if line.getpeername()[1] in _waiting_ports:  # which fails for the one that listens
+                return
             facts = line.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _SILENCES.size)
             if min(_SILENCES.unpack(facts)) >= 1000 * limits.IDLE_SECONDS:
                 line.shutdown(socket.SHUT_RDWR)

@@ -5,7 +5,7 @@ import functools
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeVar
 from urllib.parse import parse_qsl
 
@@ -72,7 +72,7 @@ def read_query(kind: Any, query: str) -> Any:
     given, known = dict[str, str](), _fields(kind)
     for name, text in parse_qsl(query, keep_blank_values=True):
         if name not in known and not kind.__struct_config__.forbid_unknown_fields:
-            if meant := difflib.get_close_matches(name.lower()[:60], known, 1, _ALIKE):
+            if meant := _alike(name.lower()[:60], known):
                 raise invalid(name[:60], f"there is no such field. Use {meant[0]}.")
         elif "\0" in text:
             raise invalid(name[:60], "no name has the character %00. Leave it out.")
@@ -86,6 +86,12 @@ def read_query(kind: Any, query: str) -> Any:
         return msgspec.convert(given, kind, strict=False)
     except msgspec.ValidationError as error:
         raise _explained(kind, error) from None
+
+
+def _alike(name: str, known: Collection[str]) -> list[str]:
+    """The fields that a name misspells, shortens or holds."""
+    whole = [each for each in known if each in name or (len(name) > 2 and each.startswith(name))]
+    return difflib.get_close_matches(name, known, 1, _ALIKE) or whole
 
 
 @functools.cache

@@ -22,12 +22,15 @@ _LOCK = sa.text("""
     INSERT INTO bidclear_accounts (advertiser, campaign) VALUES (:advertiser, '')
     ON CONFLICT (advertiser, campaign) DO UPDATE SET spent = 0 WHERE 1 = 0
 """)
-# A limit that a doubted clock set, for a day that has not come, was meant to hold at once.
-DAILY = """
+_OWN_LIMITS = "FROM bidclear_daily_limits WHERE advertiser = a.advertiser AND campaign = a.campaign"
+# A limit for a day that has not come means that some clock is wrong. If the one that set it was far
+# ahead, the limit holds at once. Otherwise either may be wrong, so the lower limit holds.
+DAILY = f"""
     CASE WHEN a.since <= :day OR (a.is_doubted = 1 AND a.since > :today) THEN a.daily ELSE (
-        SELECT daily FROM bidclear_daily_limits AS l
-        WHERE l.advertiser = a.advertiser AND l.campaign = a.campaign AND l.day <= :day
-        ORDER BY l.day DESC LIMIT 1
+        SELECT MIN(daily) {_OWN_LIMITS} AND day IN (
+            (SELECT MAX(day) {_OWN_LIMITS} AND day <= :day),
+            CASE WHEN :day >= :today THEN a.since END
+        )
     ) END
 """
 _STANDINGS = f"""
@@ -52,8 +55,10 @@ _CHANGE = """
     WHERE advertiser = :advertiser AND campaign = :campaign
 """
 _CHANGE_DAILY = """
-    UPDATE bidclear_days SET ran_out = NULL
-    WHERE advertiser = :advertiser AND campaign = :campaign AND day = :day AND :is_raised = 1;
+    UPDATE bidclear_days SET ran_out = CASE
+        WHEN charged > restored AND charged - restored >= :daily THEN COALESCE(ran_out, :now)
+        WHEN :is_raised = 0 THEN ran_out END
+    WHERE advertiser = :advertiser AND campaign = :campaign AND day = :day;
     UPDATE bidclear_accounts SET daily = :daily, since = :day, is_doubted = :is_doubted
     WHERE advertiser = :advertiser AND campaign = :campaign;
     DELETE FROM bidclear_daily_limits
@@ -213,7 +218,7 @@ def change(
             after = after._replace(multiplier=1.0, paced=after.total_spent)
         if not keeps_multiplier(before.daily, after.daily):
             after = after._replace(multiplier=1.0)
-        given = after._asdict() | {"day": today.isoformat()}
+        given = after._asdict() | {"day": today.isoformat(), "now": int(now)}
         open_campaigns(db, [key])
         statements = [_CHANGE.format(revision=database.revision)]
         if "daily" in terms:

@@ -134,9 +134,8 @@ class _Books:
                 self._ran_out[key] = int(now)
         return due
 
-    def refund(self, ad: Placed, amount: int, today: dt.date) -> None:
-        on_today = ad._replace(day=today)
-        self.add(on_today, refunded=min(amount, self._room(on_today, "refunded")))
+    def refund(self, ad: Placed, amount: int, booked: Placed) -> None:
+        self.add(booked, refunded=min(amount, self._room(booked, "refunded")))
         for key in ad.levels:
             self._days[key, ad.day]["restored"] += amount
             self._spent[key] = max(self._spent[key] - amount, 0)
@@ -196,22 +195,23 @@ def charge(
 def refund(
     database: Database, sales: Sequence[Ticket], now: float, today: dt.date
 ) -> list[tuple[RefundStatus, int]]:
-    """What each refund takes off today's bill."""
+    """What each refund takes off today's bill. No slow clock puts it before its click's day."""
     ads, refunds, done = list(map(Placed.of, sales)), list[tuple[RefundStatus, int]](), []
     with database.writing() as db:
         books = _Books(database, db, ads)
-        books.read([*ads, *(each._replace(day=today) for each in ads)], today)
+        bookings = [each._replace(day=max(today, each.day)) for each in ads]
+        books.read([*ads, *bookings], today)
         records, pruned = books.records(sales)
-        for ad, sale in zip(ads, sales, strict=True):
+        for ad, booked, sale in zip(ads, bookings, sales, strict=True):
             click = sale.auction.hex(), sale.slot
             charged, is_refunded = records.get(click, (0, False))
             if is_refunded:
                 refunds.append(("repeat", 0))
             elif charged:
-                books.refund(ad, charged, today)
+                books.refund(ad, charged, booked)
                 records[click] = charged, True
                 refunds.append(("refunded", charged))
-                done.append({"auction": click[0], "slot": sale.slot, "day": today.isoformat()})
+                done.append({"auction": click[0], "slot": sale.slot, "day": str(booked.day)})
             else:
                 is_old = int(sale.time) <= max(pruned, now - limits.CLICK_RECORD_SECONDS)
                 refunds.append(("expired" if is_old and click not in records else "not_charged", 0))

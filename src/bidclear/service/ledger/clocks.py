@@ -20,6 +20,12 @@ _TAKE_STEP = sa.text(f"""
         trusted = CASE WHEN :now < trusted + {_MOST_GAIN} THEN :now ELSE trusted + {_MOST_GAIN} END
     WHERE step NOT IN (:step, :step + 1)
 """)
+# After a clock has fallen by years, hours would never make up for them. This step prunes nothing.
+_CATCH_UP = sa.text(f"""
+    UPDATE bidclear_settings SET trusted = (SELECT MIN(time) FROM bidclear_clicks)
+    WHERE (SELECT MIN(time) FROM bidclear_clicks)
+        BETWEEN trusted AND CAST(:now AS BIGINT) - {limits.CLICK_RECORD_SECONDS}
+""")
 _LAST_OLD = sa.text(f"""
     SELECT MAX(time) FROM (
         SELECT time FROM bidclear_clicks
@@ -44,7 +50,9 @@ def is_doubted(db: sa.Connection, now: float) -> bool:
 
 def take_step(db: sa.Connection, step: int, now: float) -> bool:
     """Of all workers, only the first to reach a step gets True."""
-    return bool(db.execute(_TAKE_STEP, {"step": step, "now": int(now)}).rowcount)
+    if is_first := bool(db.execute(_TAKE_STEP, {"step": step, "now": int(now)}).rowcount):
+        db.execute(_CATCH_UP, {"now": int(now)})
+    return is_first
 
 
 def prune(database: Database) -> bool:

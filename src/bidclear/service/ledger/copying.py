@@ -1,6 +1,7 @@
 """Copy a ledger, as it stands at one moment, into an empty database."""
 
 import contextlib
+import os
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -14,9 +15,14 @@ _ROWS_AT_ONCE = 10_000
 
 def _url(given: str, place: str) -> sa.URL:
     """From a URL, a file of SQLite's, or a data folder."""
+    if not given.strip():  # as from a variable that is not set
+        raise InputError(f"{place} is empty. Name a data folder, a file or a database's URL.")
     if "://" in given or "@" in given or given.startswith(("postgres:", "postgresql:")):
         return read_url(given, Path(), place)
-    path = Path(given, SQLITE_FILE) if Path(given).is_dir() else Path(given)
+    is_folder = Path(given).is_dir() or given.endswith(("/", os.sep))
+    path = Path(given, SQLITE_FILE) if is_folder else Path(given)
+    if not path.parent.is_dir():
+        raise InputError(f"{place}: there is no folder {path.parent}. Make it, or name another.")
     return sa.URL.create("sqlite", database=str(path))
 
 

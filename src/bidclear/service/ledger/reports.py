@@ -69,9 +69,19 @@ def report(
     keys = ["advertiser", *by]
     source = "bidclear_ads WHERE" if set(by) - {"day"} else "bidclear_days WHERE campaign = '' AND"
     following, given = _after(keys, after)
+    counted = scope.condition + " AND clicks > 0" * only_clicked
+    if scope.advertiser is None and (scope.first < scope.last or set(by) - {"day"}):
+        # No index has this order. Each of these gives a row, but for the one that `after` names.
+        given["after"] = after[0] if after else ""
+        following += f""" AND advertiser IN (
+            SELECT advertiser FROM bidclear_accounts AS a
+            WHERE campaign = '' AND advertiser >= :after AND EXISTS (
+                SELECT 1 FROM bidclear_days
+                WHERE advertiser = a.advertiser AND campaign = '' AND {counted}
+            ) ORDER BY advertiser LIMIT {count + 1}
+        )"""
     query = f"""
-        SELECT {", ".join(keys)}, {SUMS} FROM {source} {scope.condition} {following}
-        {"AND clicks > 0" * only_clicked}
+        SELECT {", ".join(keys)}, {SUMS} FROM {source} {counted} {following}
         GROUP BY {", ".join(keys)} ORDER BY {", ".join(keys)} LIMIT {count}
     """
     rows = db.execute(sa.text(query), scope.given | given)

@@ -235,7 +235,7 @@ def test_budgets_from_a_file_a_frame_or_a_column(tmp_path):
         assert replay(log, budgets={"a": 2, "z": 9}).against_plan["plan"].max() == 2
 
 
-TWO_DAYS = [43_200, 43_201, 129_600, 129_601]
+TWO_DAYS = [1_773_144_000 + seconds for seconds in (0, 1, 86_400, 86_401)]
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,17 @@ def to_spark(spark, log):
     return spark.createDataFrame(log.to_arrow()).repartition(3)
 
 
+def test_the_times_in_a_file_that_spark_wrote_are_in_utc(spark, tmp_path):
+    import pyarrow.parquet as parquet
+
+    query = "SELECT 1 auction, 'a' bidder, 1 value, TIMESTAMP '2026-03-10 02:00:00Z' time"
+    spark.sql(query).coalesce(1).write.parquet(str(tmp_path / "log"))
+    (file,) = (tmp_path / "log").glob("*.parquet")
+    assert parquet.read_metadata(file).schema.column(3).physical_type == "INT96"
+    days = bidclear.replay(file, by="day", timezone="America/New_York").groups["day"]
+    assert list(map(str, days)) == ["2026-03-09"]
+
+
 @pytest.mark.parametrize("ties", ["envy-free", "priority"])
 def test_spark_local_replay_and_solve_agree(spark, ties):
     log = market_log(1)

@@ -3,6 +3,7 @@
 import contextlib
 import http.client
 import random
+import sqlite3
 import threading
 import time
 from collections import Counter
@@ -161,11 +162,18 @@ def test_a_day_keeps_to_its_plan_across_midnight(tmp_path):
     rng, names = np.random.default_rng(5), [f"advertiser {at}" for at in range(10)]
     values, daily = rng.uniform(0.8, 1.6, 10), dict(zip(names, (250, 300, 400, 500), strict=False))
     midnight, spent = NOON + 11 * 3600, []
+
+    def last_step():
+        with contextlib.closing(sqlite3.connect(tmp_path / "bidclear-data/ledger.sqlite")) as db:
+            return db.execute("SELECT step FROM bidclear_settings").fetchone()[0]
+
     with Service(tmp_path, "--timezone", "Europe/Vienna", time=midnight - 72 * 300) as service:
         for name, budget in daily.items():
             service.budget(name, budget)
         for step in range(-72, 288):
             service.set_time(midnight + 300 * step)
+            wait_for(lambda: last_step() == service.time // 300)  # or a slow worker would skip it
+            service.settle()
             tokens = []
             for bids in values * rng.lognormal(0, 0.3, (25, 10)):
                 slots = service.auction(*map(ad, names, bids.tolist()), click_rates=[0.8, 0.5, 0.3])

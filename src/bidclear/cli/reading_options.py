@@ -4,6 +4,7 @@ import functools
 import inspect
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import typer
@@ -28,13 +29,13 @@ def _read_options(
         ),
     ] = None,
     sheet: Annotated[
-        str | None, option("--sheet", "NAME", "The workbook's sheet, by name or number.")
+        list[str] | None, option("--sheet", "NAME", "The workbook's sheet, by name or number.")
     ] = None,
     decimal: Annotated[
-        str | None, option("--decimal", "point|comma", "The file's decimal mark.")
+        list[str] | None, option("--decimal", "point|comma", "The file's decimal mark.")
     ] = None,
     encoding: Annotated[
-        str | None, option("--encoding", "NAME", "The file's encoding, such as cp1250.")
+        list[str] | None, option("--encoding", "NAME", "The file's encoding, such as cp1250.")
     ] = None,
     repeats: Annotated[
         Literal["highest", "last"] | None,
@@ -75,32 +76,22 @@ def _read_options(
             raise InputError(f"--column {pair}: write NAME=HEADER, as in --column value=bid.")
         if headers.setdefault(name, header) != header:
             raise InputError(f"--column: {name} is given twice. Keep one.")
-    return ReadOptions(
-        columns=headers,
-        sheet=sheet,
-        decimal=decimal,
-        encoding=encoding,
-        repeats=repeats,
-        missing=tuple(missing or ()),
-        items=tuple(items or ()),
-        ignore=tuple(ignore or ()),
-        keep=tuple(keep or ()),
-        item_table=item_table,
-        says_layout=True,
+    reading = ReadOptions.from_keywords(
+        headers, sheet, decimal, encoding, repeats, missing, items=items, ignore=ignore, keep=keep
     )
+    return replace(reading, item_table=item_table, says_layout=True)
 
 
 def arguments_for(file: str, reading: ReadOptions, what_if: WhatIf, ties: str) -> str:
     """What another command must be given to work on the same sale."""
     words = ["FILE" if file == "-" else file]
-    for options in (reading, *map(reading.for_side_file, reading.aimed)):
+    for aim, options in {"": reading, **{f"{x}:": y for x, y in reading.aimed.items()}}.items():
         texts = {
             "column": [f"{name}={header}" for name, header in options.columns.items()],
             **{name: getattr(options, name) for name in ("missing", "items", "ignore", "keep")},
         }
         for name in ("sheet", "decimal", "encoding", "repeats", "item_table"):
             texts[name] = [] if (text := getattr(options, name)) is None else [str(text)]
-        aim = f"{options.role}:" * bool(options.role)
         words += [
             x
             for name, own in texts.items()

@@ -1,7 +1,11 @@
 """What a user can tell the reader, and how the reader answers."""
 
+import contextlib
+import shlex
 import warnings
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +13,8 @@ from bidclear.errors import InputError, check_choice
 from bidclear.model.wording import counted
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_ROLES = ("budgets", "traffic", "click-rates", "items")  # of the files beside the main one
+_role = ContextVar("role", default="")  # of the file that is being read
 
 
 class FileNotice(UserWarning):
@@ -29,11 +35,8 @@ class ReadOptions:
     ignore: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     aimed: Mapping[str, "ReadOptions"] = field(default_factory=dict)  # at second files, by role
-    role: str = ""  # if these are for such a file
     item_table: str | None = None  # a sheet or file with the items' reserves and quantities
-    keeps_remarks: bool = (
-        False  # whether to gather what a market's other columns say of each bidder
-    )
+    keeps_remarks: bool = False  # whether to gather what other columns say of each bidder
     says_layout: bool = False  # whether a notice tells how a market's table was read
 
     def __post_init__(self) -> None:
@@ -62,9 +65,9 @@ class ReadOptions:
     def from_keywords(
         cls,
         columns: Mapping[str, str] | None = None,
-        sheet: str | int | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
+        sheet: str | int | Iterable[str] | None = None,
+        decimal: str | Iterable[str] | None = None,
+        encoding: str | Iterable[str] | None = None,
         repeats: str | None = None,
         missing: str | Iterable[str] | None = None,
         *,
@@ -72,14 +75,20 @@ class ReadOptions:
         ignore: str | Iterable[str] | None = None,
         keep: str | Iterable[str] | None = None,
     ) -> "ReadOptions":
-        """Options from the keywords of a public function."""
+        """From a command's options or a function's keywords, which may be aimed: `budgets:NA`."""
+        by_role: dict[str, dict[str, Any]] = defaultdict(lambda: {"columns": {}, "missing": ()})
+        for name, header in cls(columns or {}).columns.items():
+            role, name = _aim(name)
+            by_role[role]["columns"][name] = header
+        for role, marker in map(_aim, several(missing)):
+            by_role[role]["missing"] += (marker,)
+        for option, given in (("sheet", sheet), ("decimal", decimal), ("encoding", encoding)):
+            for role, entry in map(_aim, several(given)):
+                by_role[role][option] = entry
         return cls(
-            columns=columns or {},
-            sheet=sheet,
-            decimal=decimal,
-            encoding=encoding,
+            **by_role.pop("", {}),
+            aimed={role: cls(**own) for role, own in by_role.items()},
             repeats=repeats,
-            missing=several(missing),
             items=several(items),
             ignore=several(ignore),
             keep=several(keep),
@@ -89,26 +98,39 @@ class ReadOptions:
     def decimal_mark(self) -> str | None:
         return None if self.decimal is None else _MARKS[self.decimal]
 
-    def for_side_file(self, role: str) -> "ReadOptions":
-        """The options for a second file, such as the budgets: those aimed at it, and the marks."""
-        aimed = self.aimed.get(role, ReadOptions())
-        return replace(
-            aimed,
-            decimal=aimed.decimal or self.decimal,
-            encoding=aimed.encoding or self.encoding,
-            role=role,
-        )
-
-    def flag(self, name: str) -> str:
-        """An option for a message, up to its value."""
-        return f"--{name} {self.role}:" if self.role else f"--{name} "
+    @contextlib.contextmanager
+    def aimed_at(self, role: str) -> Iterator["ReadOptions"]:
+        """The options for a second file. While it is read, the cures in messages aim at it too."""
+        own, token = self.aimed.get(role, ReadOptions()), _role.set(role)
+        try:
+            yield replace(
+                own, decimal=own.decimal or self.decimal, encoding=own.encoding or self.encoding
+            )
+        finally:
+            _role.reset(token)
 
 
-def several(given: str | Iterable[str] | None) -> tuple[str, ...]:
+def _aim(entry: Any) -> tuple[str, Any]:
+    role, colon, rest = str(entry).partition(":")
+    return (role, rest) if colon and (role := role.replace("_", "-")) in _ROLES else ("", entry)
+
+
+def flag(option: str, entry: str | None = None) -> str:
+    """An option for a message, as it must be typed to reach the file that is being read."""
+    if role := _role.get():
+        entry = f"{role}:{'NAME' if entry is None else entry}"
+    return f"--{option}" if entry is None else f"--{option} {shlex.quote(entry)}"
+
+
+def is_side_file() -> bool:
+    return bool(_role.get())
+
+
+def several(given: str | int | Iterable[str] | None) -> tuple[Any, ...]:
     """The entries of a keyword that takes none, one or many."""
     if given is None:
         return ()
-    return (given,) if isinstance(given, str | int | float) else tuple(given)
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
 def notify(name: str, message: str) -> None:

@@ -37,6 +37,7 @@ def replay(
     pacing: str = "smooth",
     traffic: FileOrData = None,
     timezone: str = "UTC",
+    time_format: str | None = None,
     multiplier_column: str | None = None,
     by: str | None = None,
     keep: str | Iterable[str] | None = None,
@@ -44,9 +45,9 @@ def replay(
     threads: int | None = None,
     progress: Progress | None = None,
     columns: Mapping[str, str] | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
+    sheet: str | int | Iterable[str] | None = None,
+    decimal: str | Iterable[str] | None = None,
+    encoding: str | Iterable[str] | None = None,
     repeats: str | None = None,
     missing: str | Iterable[str] | None = None,
 ) -> Replay:
@@ -73,19 +74,21 @@ def replay(
         reserve_sweep: Reserves to try in place of the log's own, for `sweep`. For ads, each is
             a floor per click.
         cpc_decimals: As for `ads.auction`.
-        budgets: Daily budgets: {advertiser: amount}, or a file or frame of those two columns.
+        budgets: Daily budgets as {advertiser: amount}, or a file or frame of budgets.
             The log then needs a `time` column, and auctions run in order of time.
         budget_column: Instead of `budgets`, the header of a column of the log that holds them.
         pacing: "smooth" or "none", as for `ads.Budgets`.
         traffic: As for `ads.Budgets`, or a file or frame. The default is the log's own.
         timezone: The zone for days and hours, and for times without a zone.
+        time_format: "seconds", "day-first" or "month-first", where the times do not show it.
         multiplier_column: The header of a column by which each bid is multiplied.
         by: Split the totals by a column that is constant within an auction, "day" or "hour".
         keep: Headers of columns to carry into the sales.
         skip_invalid: Set bad auctions aside in `invalid`, rather than stop at the first.
         threads: How many blocks to clear at once.
         progress: Called with (done, total) as the work goes on.
-        columns, sheet, decimal, encoding, repeats, missing: As for `read_market`.
+        columns, sheet, decimal, encoding, repeats, missing: As for `read_market`. To aim one at
+            another table, begin it with `budgets:` or `traffic:`, as in sheet="budgets:March".
 
     Raises:
         InputError: It names the auction, the row and the cure.
@@ -106,6 +109,7 @@ def replay(
         pacing=pacing,
         traffic=traffic,
         timezone=timezone,
+        time_format=time_format,
         multiplier_column=multiplier_column,
         by=by,
         keep=keep,

@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -33,7 +34,7 @@ from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
-from bidclear.files.tables.times import read_times
+from bidclear.files.tables.times import TimeReader, says_utc
 from bidclear.logs.request import OF_CAMPAIGN, TIME, Request, without_carried
 from bidclear.logs.small_files import SMALL_ROWS, SmallFiles
 from bidclear.logs.spool import in_temporary_folder
@@ -110,7 +111,9 @@ class Log:
         options: ReadOptions,
         request: Request,
         slots: Sequence[Hashable],
+        currency: Currency | None = None,
     ) -> None:
+        """`currency` is that of the budgets, which the bids must share."""
         options, self._named = without_carried(options)
         own_rates, options = with_rate_columns(request.click_rate_columns, options)
         ad_schema = (*AD_LOG, *own_rates)
@@ -129,10 +132,13 @@ class Log:
             more, self._options = request.ad_columns(source.header, options)
             self._schema = (*ad_schema, *more)
         self.period = request.period(source.header)
-        self._currency = Currency("log")
+        self._currency = currency or Currency("log")
         self.first = self._matched(source)
         self._by_header = {tuple(source.header): self.first}
-        self.carried = list(request.carried(source.name, source.header, self._named))
+        carried = request.carried(source.name, source.header, self._named)
+        zone = ZoneInfo("UTC") if says_utc(carried.get(TIME, "")) else request.zone
+        self._times = TimeReader(source.name, zone, request.time_format, self._all_times)
+        self.carried = list(carried)
         self._is_begun = False
         self.name, self.headers, self.unused = source.name, self.first.headers, self.first.unused
         self.share_read = 0.0
@@ -198,12 +204,17 @@ class Log:
         if self.is_ads:
             frame = check_ads(pl.col(FILE), frame, self._slots)
         if TIME in self.carried:
-            times = read_times(frame[TIME], self.request.zone)
+            times = self._times.read(frame[TIME])
             frame = frame.with_columns(times.values.alias(TIME))
             if times.faults is not None:
                 frame = with_problems(pl.col(FILE), frame, times.faults, repr(TIME))
         columns = [*self.headers, *self.carried, FILE, ROW, PROBLEM, MISREAD]
         return self._with_one_type(frame)[columns]
+
+    def _all_times(self) -> Iterator[pl.Series]:
+        for source in map(self._open, range(len(self._parts))):
+            header = self.request.carried(source.name, source.header, self._named)[TIME]
+            yield from (raw.to_series() for raw in source.batches([source.header.index(header)]))
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]

@@ -13,9 +13,10 @@ from bidclear.budgets.days import read_zone
 from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.budgets import CAMPAIGN, DAILY_BUDGET
+from bidclear.files.layouts.budget_columns import CAMPAIGN, DAILY_BUDGET
 from bidclear.files.options import ReadOptions, listed, quoted, several
 from bidclear.files.tables.schemas import Column, positions_of
+from bidclear.files.tables.times import FORMATS
 from bidclear.model.amounts import Indices
 from bidclear.model.unpacking import ArrayLike
 
@@ -55,6 +56,7 @@ class Request(NamedTuple):
     keep_sales: bool = True
     bids_from: str | None = None
     landscape: bool = False
+    time_format: str | None = None
     has_campaigns: bool = False  # whether `budgets` names any, once it has been read
 
     @property
@@ -79,6 +81,8 @@ class Request(NamedTuple):
     def checked(self) -> "Request":
         """Refuse arguments that do not go together. In the result, `keep` can be read again."""
         check_choice("pacing", self.pacing, PACINGS)
+        if self.time_format is not None:
+            check_choice("time_format", self.time_format, FORMATS)
         if self.bids_from is not None:
             check_choice("bids_from", self.bids_from, (*MECHANISMS, "served"))
         for name in ("budget_column", "multiplier_column", "by"):

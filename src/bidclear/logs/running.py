@@ -105,7 +105,7 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
         parts = [kept_part(each, Path(scratch, f"pipe{at}")) for at, each in enumerate(sources)]
         log: Log | ServedLog
         try:
-            log = Log(parts, options, request, slots.names)
+            log = Log(parts, options, request, slots.names, budgeted and budgeted.currency)
         except ServedLogError:
             log = ServedLog(parts, request)
             request.check_for_served(log.name, options)

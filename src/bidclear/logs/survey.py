@@ -47,7 +47,9 @@ def plan_budgets(
                 f"--budget-column {quoted(header)} (budget_column=).",
             )
         return None
-    traffic = None if request.traffic is None else read_hours(request.traffic, options)
+    traffic = (
+        None if request.traffic is None else read_hours(request.traffic, options, request.zone)
+    )
     entries = copy.copy(log)
     if isinstance(entries, Log):
         entries.read_only_entries()

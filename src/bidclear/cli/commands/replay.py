@@ -79,6 +79,10 @@ def command(
         str,
         option("--timezone", "NAME", "The zone for days and hours, and for times without a zone."),
     ] = "UTC",
+    time_format: Annotated[
+        str | None,
+        option("--time-format", "NAME", "seconds, day-first or month-first, if times leave doubt."),
+    ] = None,
     multiplier_column: Annotated[
         str | None, option("--multiplier-column", "HEADER", "Multiply each bid by this column.")
     ] = None,
@@ -126,6 +130,10 @@ def command(
       bidder, value, item, max_price, reserve_price, as for solve; or, with
       --click-rates, advertiser, bid, max_cpc, min_cpc, quality, as for ads.
       An ad log may have a column slots. With budgets it needs a column time.
+
+    \b
+    To aim an option for reading at another file, put budgets:, traffic: or
+    click-rates: before its value, as in --sheet budgets:March.
     """
     from bidclear.cli.views.replay import ReplayOutput
     from bidclear.files.layouts.ads import by_slot, read_click_rates, read_sweep
@@ -156,6 +164,7 @@ def command(
             pacing=pacing,
             traffic=traffic,
             timezone=timezone,
+            time_format=time_format,
             multiplier_column=multiplier_column,
             by=by,
             keep=keep,

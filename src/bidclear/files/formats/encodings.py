@@ -8,7 +8,7 @@ from itertools import chain
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.options import notify, quoted
+from bidclear.files.options import flag, notify, quoted
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -81,7 +81,7 @@ def as_utf8(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterato
                 line += before.count("\n")
                 raise InputError(
                     f"{name}, line {line}: this is not text in the encoding {encoding}. "
-                    "Save the file as UTF-8, or name its encoding with --encoding."
+                    f"Save the file as UTF-8, or name its encoding with {flag('encoding')}."
                 ) from None
         yield text.removeprefix(codecs.BOM_UTF8) if block is first else text
         line += text.count(b"\n")
@@ -115,7 +115,7 @@ def _guess(name: str, block: bytes) -> str:
     notify(
         name,
         f"read in the encoding {title}, giving {quoted(words[0].decode(page, 'replace'))}. "
-        "If that is wrong, name another with --encoding.",
+        f"If that is wrong, name another with {flag('encoding')}.",
     )
     return page
 
@@ -132,7 +132,7 @@ def _guess_code_page(name: str, words: list[bytes]) -> str:
     )
     raise InputError(
         f"{name}: the text is not UTF-8, and its encoding cannot be told ({readings}). "
-        "Name it with --encoding, or save the file as UTF-8."
+        f"Name it with {flag('encoding')}, or save the file as UTF-8."
     )
 
 

@@ -35,10 +35,11 @@ _REFUSALS = (pl.exceptions.PolarsError, PanicError)
 _DAMAGE = (LookupError, ValueError, TypeError, OverflowError, RecursionError)
 _UNSUPPORTED = re.compile("(?i)not (yet )?(supported|implemented)|unsupported|duplicate")
 _DECIMAL_DIGITS = 38
-_MAGIC = b"PAR1"
+_MAGIC, _ENCRYPTED = b"PAR1", b"PARE"
+_INT96 = 3  # the type of Spark's times, which are in UTC but do not say so
 # The fields' numbers in parquet.thrift, by struct.
-_VERSION, _SCHEMA, _FILE_ROWS, _ROW_GROUPS = 1, 2, 3, 4  # FileMetaData
-_NAME, _CHILDREN = 4, 5  # SchemaElement
+_VERSION, _SCHEMA, _FILE_ROWS, _ROW_GROUPS, _ENCRYPTION = 1, 2, 3, 4, 8  # FileMetaData
+_TYPE, _NAME, _CHILDREN = 1, 4, 5  # SchemaElement
 _CHUNKS, _GROUP_BYTES, _GROUP_ROWS = 1, 2, 3  # RowGroup
 _CHUNK_START, _METADATA = 2, 3  # ColumnChunk
 _PATH, _SIZE, _FIRST_PAGE, _DICTIONARY = 3, 7, 9, 11  # ColumnMetaData
@@ -69,7 +70,12 @@ class _Reader:
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         try:
+            in_utc = None
             for frame in self._frames(positions):
+                if in_utc is None:
+                    in_utc = self._int96_among(frame)
+                if in_utc:
+                    frame = frame.with_columns(pl.col(in_utc).dt.replace_time_zone("UTC"))
                 records.refuse_wild_dates(self._name, self.header, frame, self._done + 1)
                 self._done += frame.height
                 yield numbered(frame, self._done - frame.height + 1)
@@ -77,6 +83,11 @@ class _Reader:
             raise
         except (*_REFUSALS, *_DAMAGE):
             raise self._diagnosis(positions) from None
+
+    def _int96_among(self, frame: pl.DataFrame) -> list[str]:
+        times = [x.name for x in frame if x.dtype == pl.Datetime("ns", time_zone=None)]
+        footer = (self._cutter or self._read_footer()) if times else None
+        return [at for at in times if footer and footer.is_int96(int(at))]
 
     def _frames(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         if self._cutter is not None:
@@ -92,6 +103,8 @@ class _Reader:
     def _read_footer(self) -> "_ColumnCutter":
         try:
             cutter = _ColumnCutter(self._file)
+        except _EncryptedError:
+            raise self._encrypted() from None
         except _DAMAGE:
             raise self._damaged() from None
         if cutter.height > limits.PARQUET_ROWS:
@@ -104,7 +117,8 @@ class _Reader:
 
     def _diagnosis(self, positions: Sequence[int]) -> InputError:
         """Why the columns could not be read. If no column explains it, the file is damaged."""
-        cutter = self._read_footer()
+        if (cutter := self._read_footer()).has_encrypted_columns:
+            return self._encrypted()
         for at in positions:
             place = f"{self._name}, column {quoted(self.header[at])}"
             try:
@@ -125,6 +139,11 @@ class _Reader:
                     )
         return self._damaged()
 
+    def _encrypted(self) -> InputError:
+        return InputError(
+            f"{self._name}: this is an encrypted Parquet file. Export it without encryption."
+        )
+
     def _damaged(self) -> InputError:
         return InputError(
             f"{self._name}: the Parquet file is damaged or cut short. Export it again."
@@ -141,6 +160,10 @@ def _slices(scan: pl.LazyFrame) -> Iterator[pl.DataFrame]:
             return
 
 
+class _EncryptedError(Exception):
+    """Even the footer is."""
+
+
 class _ColumnCutter:
     """A Parquet file's footer. Whatever reads a damaged one raises one of _DAMAGE."""
 
@@ -149,6 +172,8 @@ class _ColumnCutter:
         with self._open() as stream:
             end = stream.seek(0, os.SEEK_END) - 8
             tail = _stretch(stream, end, 8)
+            if _ENCRYPTED in (tail[4:], _stretch(stream, 0, 4)):
+                raise _EncryptedError
             if tail[4:] != _MAGIC:
                 raise ValueError("there is no footer")
             size = int.from_bytes(tail[:4], "little")
@@ -157,6 +182,10 @@ class _ColumnCutter:
         self._columns = list(_columns(elements))
         self.names = [elements[0][_NAME][1].decode() for elements, _ in self._columns]
         self.height = int(self._footer[_FILE_ROWS][1])
+        self.has_encrypted_columns = _ENCRYPTION in self._footer
+
+    def is_int96(self, position: int) -> bool:
+        return self._columns[position][0][0].get(_TYPE) == (I32, _INT96)
 
     def files(self, positions: Sequence[int]) -> Iterator[bytes]:
         """A Parquet file for each row group, at least one, with columns named by position."""

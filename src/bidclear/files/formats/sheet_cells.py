@@ -12,6 +12,7 @@ from zipfile import ZipFile
 
 from bidclear.errors import InputError
 from bidclear.files import limits
+from bidclear.files.options import flag
 
 UNCALCULATED = "#(formula with no saved result)"
 # A row of totals is skipped anyway, so its formulas are no reason to refuse the sheet.
@@ -54,7 +55,7 @@ def check_area(place: str, xml: bytes) -> None:
         raise InputError(
             f"{place}: {len(addresses):,} cells reach to row {rows:,} and column {last.decode()}, "
             "too large an area to read. Delete stray cells, save the table as CSV, or choose "
-            "another sheet with --sheet."
+            f"another sheet with {flag('sheet')}."
         )
 
 

@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import os
+import re
 import select
 import stat
 import sys
@@ -35,7 +36,6 @@ BLOCK_BYTES = 16 * 2**20
 _JSON_OPENINGS = (b'"', b"{", b"[", b"}")
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PARE\x15": "an encrypted Parquet file",
     b"ARROW1\x00": "an Arrow or Feather file",
     b"%PDF": "a PDF file",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
@@ -74,7 +74,7 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
         return _sparing(open_workbook(name, content, options.sheet, known), options.ignore)
     if options.sheet is not None:
         raise InputError(f"{name}: this is not a workbook, so it has no sheets. Drop --sheet.")
-    if first.startswith(b"PAR1\x15"):
+    if re.match(rb"(?s)PAR[1E](\x15|.{1,3}\0)", first):  # a page's header, or a sealed one's size
         claim_polars()
         stored = path if file.size > len(first) and not file.is_gzipped else None
         source = open_parquet(name, stored or _gather(name, whole, limits.table_bytes()))

@@ -24,6 +24,8 @@ NUMBER_PARTS = (
     rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
 )
 _NUMBER = re.compile(f"(?=.*[0-9]){NUMBER_PARTS[1:]}")
+_WORD = re.compile(r"[^\W\d_]+|\d+|#")
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
 
 
@@ -57,3 +59,11 @@ def unit(header: str) -> str | None:
         return None
     text = found[1] or found[2]
     return "%" if text.lower() in ("percent", "pct") else text
+
+
+def words(label: str) -> list[str]:
+    """In lower case, and without a unit: `SpendLimit (EUR)` is spend, limit."""
+    label = label[:200]
+    if stated := unit(label):
+        label = label.rpartition(stated)[0] or label
+    return _WORD.findall(_CAMEL_CASE.sub(" ", label).casefold())

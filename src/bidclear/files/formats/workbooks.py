@@ -26,7 +26,7 @@ from bidclear.files.formats.headers import (
 )
 from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area
 from bidclear.files.formats.spelling import TRUE_NUMBER, key
-from bidclear.files.options import listed, notify, quoted
+from bidclear.files.options import flag, listed, notify, quoted
 from bidclear.model.wording import counted
 
 _DAMAGE = (
@@ -172,11 +172,12 @@ def _only_table(name: str, headers: Mapping[str, Header]) -> str:
         return ""
     if len(tables) > 1:
         raise InputError(
-            f"{name}: the sheets {listed(tables)} could each be the table. Choose with --sheet."
+            f"{name}: the sheets {listed(tables)} could each be the table. "
+            f"Choose with {flag('sheet')}."
         )
     if others := [title for title in headers if title not in (tables[0], TOTALS_SHEET)]:
-        chosen = quoted(tables[0])
-        notify(name, f"read the sheet {chosen}, not {listed(others)}. --sheet chooses another.")
+        chosen, option = quoted(tables[0]), flag("sheet")
+        notify(name, f"read the sheet {chosen}, not {listed(others)}. {option} chooses another.")
     return tables[0]
 
 

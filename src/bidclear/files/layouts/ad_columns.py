@@ -52,13 +52,17 @@ BID = replace(
     guesses=("bid price", "price"),
 )
 MAX_CPC = replace(
-    MAX_PRICE, name="max_cpc", aliases=("max price", "maximum cpc", *MAX_PRICE.aliases)
+    MAX_PRICE,
+    name="max_cpc",
+    aliases=("max price", "maximum cpc", *MAX_PRICE.aliases),
+    cues=MAX_PRICE.cues - {"budget", "spending"},  # which limit a campaign, not a click
 )
 MIN_CPC = Column(
     "min_cpc",
     "amount",
     ("minimum cpc", "floor", "cpc floor", "floor cpc", "bid floor", "min bid", "minimum bid"),
     sign="not negative",
+    cues=RESERVE_PRICE.cues,
 )
 QUALITY = Column(
     "quality",
@@ -73,7 +77,9 @@ QUALITY = Column(
 GOAL = Column("goal", "name", ("goals", "objective"))
 EXCLUDED = Column("excluded_slots", "name", ("excluded", "blocked slots"))
 RANK = replace(PRIORITY, empty="refused")
-RESERVE = replace(RESERVE_PRICE, aliases=("reserve prices", "reserve"))  # per impression
+RESERVE = replace(
+    RESERVE_PRICE, aliases=("reserve prices", "reserve"), cues=frozenset()
+)  # per impression
 
 ADS = (ADVERTISER, AD, BID, MAX_CPC, MIN_CPC, QUALITY, GOAL, EXCLUDED, RANK, RESERVE)
 

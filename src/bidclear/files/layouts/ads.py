@@ -19,21 +19,12 @@ from bidclear.files.layouts.ad_columns import (
     note_columns,
     repeats_cure,
 )
+from bidclear.files.layouts.click_rates import read_rate_table
 from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import one_amount, one_row
-from bidclear.files.tables.schemas import Column
 from bidclear.files.tables.table import Table, open_table
 
-_SLOT = Column("slot", "name", ("position", "pos", "rank", "item", "placement"), empty="refused")
-_RATE = Column(
-    "click_rate",
-    "number",
-    ("click rates", "ctr", "click through rate", "clickthrough rate", "rate", "clicks"),
-    required=True,
-    empty="refused",
-    sign="not negative",
-)
 _MOST_RESERVES = 1000
 _NUMBER = re.compile(r"(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,2})?")
 
@@ -100,18 +91,8 @@ def read_click_rates(given: str, options: ReadOptions) -> dict[str, _Amount]:
     is_file = given == "-" or os.path.exists(given)  # noqa: PTH110 - Path raises for a long list
     if not is_file and not re.search(r"\.[A-Za-z]{2}|/", given):
         return by_slot(read_list("--click-rates", given))
-    table = open_table(given, (_SLOT, _RATE), options.for_side_file("click-rates"))
-    rows = table.read()
-    if rows.is_empty():
-        raise InputError(f"{table.name}: there are no click rates. Add a row for each slot.")
-    if "slot" not in table.headers:
-        rows = rows.with_columns(slot=pl.int_range(1, pl.len() + 1).cast(pl.String))
-    for row, slot in rows.filter(~pl.col("slot").is_first_distinct()).select(ROW, "slot").rows():
-        raise InputError(f"{table.name}, row {row}: slot {quoted(slot)} is repeated. Keep one row.")
-    numbers = rows["slot"].cast(pl.Int64, strict=False)
-    if not numbers.has_nulls():
-        rows = rows[numbers.arg_sort()]
-    return dict(rows.select("slot", "click_rate").rows())
+    with options.aimed_at("click-rates") as own:
+        return read_rate_table(given, own)
 
 
 def read_list(option: str, text: str) -> list[Decimal]:

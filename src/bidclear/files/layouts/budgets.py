@@ -3,8 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,47 +12,19 @@ from bidclear.budgets.days import HOURS_A_DAY, read_traffic
 from bidclear.budgets.limits import Account, Budget, entries_of, read_amount, read_term
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, tidy_name
-from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.ad_columns import ADVERTISER
+from bidclear.files.layouts.budget_columns import (
+    check_other_periods,
+    open_budgets,
+    term_of,
+    without_unset_zeros,
+)
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.schemas import Column, match_columns
-from bidclear.files.tables.table import Table, open_rows
+from bidclear.files.tables.currencies import Currency
+from bidclear.files.tables.schemas import mapping
+from bidclear.files.tables.table import Table
 from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
 
-CAMPAIGN = Column("campaign", "name", ("campaign name",), guesses=("campaign id",))
-DAILY_BUDGET = Column(
-    "daily_budget",
-    "cap",
-    (
-        "budget", "daily", "day budget", "budget per day", "daily cap", "daily limit", "amount",
-        "average daily budget", "avg daily budget", "campaign daily budget", "campaign budget",
-        "budget amount", "campaign budget amount", "daily budget amount",
-    ),
-    required=True,
-    sign="not negative",
-)  # fmt: skip
-_TOTAL_BUDGET = Column(
-    "total_budget",
-    "cap",
-    (
-        "total", "total limit", "lifetime", "lifetime budget", "campaign lifetime budget",
-        "campaign total budget", "wallet", "spend cap", "campaign spend limit", "spending limit",
-    ),
-    sign="not negative",
-)  # fmt: skip
-_PERIOD = Column("budget_type", "name", ("period", "budget period", "campaign budget type"))
-_HOURS = Column("hours", "name", ("active hours",), is_like_other_words=True)
-_NAMES = replace(
-    ADVERTISER, empty="refused", guesses=tuple(x for x in ADVERTISER.guesses if "campaign" not in x)
-)
-_SCHEMA = (_NAMES, CAMPAIGN, DAILY_BUDGET, _TOTAL_BUDGET, _PERIOD, _HOURS)
-
-_OTHER_PERIOD = re.compile("month|week|quarter|year|annual|hour")
-_PERIODS = {
-    "daily": re.compile("daily|^(per)?day$"),
-    "total": re.compile("total|lifetime|customperiod|wallet|prepaid"),
-}
 _SPAN = re.compile(r"\s*(\d\d?)(?::00)?\s*(?:[-–]|to)\s*(\d\d?)(?::00)?\s*")
 
 
@@ -64,6 +35,7 @@ class Budgeted(NamedTuple):
     budgets: dict[Account, Budget]
     has_campaigns: bool = False
     may_name_campaigns: bool = False  # in the place of advertisers, which the source lacks
+    currency: Currency | None = None
 
 
 class Stating(NamedTuple):
@@ -98,57 +70,30 @@ def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> B
                     raise InputError(f"budgets: {quoted(name)} has two. Give each one budget.")
                 budgets[account_key(name)] = Budget(daily)
         return Budgeted("budgets", budgets)
-    table = _open(given, options.for_side_file("budgets"))
-    stated = [each for row in table.read().rows(named=True) for each in _stated(table.name, row)]
-    budgets, is_unnamed = one_budget_each(stated), "advertiser" not in table.headers
+    with options.aimed_at("budgets") as own:
+        currency = Currency("budgets file")
+        table = open_budgets(given, own, currency)
+        budgets = one_budget_each(_stated(table))
+    is_unnamed = "advertiser" not in table.headers
     has_campaigns = is_unnamed or any(account.campaign is not None for account in budgets)
-    return Budgeted(table.name, budgets, has_campaigns, may_name_campaigns=is_unnamed)
-
-
-def _open(given: object, options: ReadOptions) -> Table:
-    """A campaign can stand in for the advertiser, and a total for the daily budget."""
-    source = open_rows(given, _SCHEMA, options)
-    found = match_columns(source.header_place, source.header, _SCHEMA, options.columns)
-    for at, text in enumerate(source.header):
-        is_budget = re.search("budget|limit|cap$", key(text)) and at not in found.values()
-        if is_budget and (period := _OTHER_PERIOD.search(key(text))):
-            raise _no_such_period(source.header_place, text, period[0])
-    keys, schema = set(map(key, source.header)), list(_SCHEMA)
-    has_campaigns = found.get("campaign") is not None or keys & set(map(key, CAMPAIGN.guesses))
-    if has_campaigns and "advertiser" not in found and not keys & set(map(key, _NAMES.guesses)):
-        schema[:2] = [replace(CAMPAIGN, required=True, empty="refused")]
-    if found.get("total_budget") is not None:
-        schema[schema.index(DAILY_BUDGET)] = replace(DAILY_BUDGET, required=False)
-    return Table(source, schema, options)
-
-
-def _no_such_period(place: str, text: str, period: str) -> InputError:
-    return InputError(
-        f"{place}: {quoted(text)} is a budget for each {period.replace('annual', 'year')}, and "
-        "bidclear has only daily and total ones. State it by the day, or as a total if the log "
-        "lies within one such period."
+    return Budgeted(
+        table.name, budgets, has_campaigns, is_unnamed, currency if currency.is_met else None
     )
 
 
-def _stated(name: str, row: Mapping[str, Any]) -> Iterator[Stating]:
-    place, campaign = f"{name}, row {row[ROW]}", row.get("campaign")
-    account = account_key(row["advertiser"], campaign) if "advertiser" in row else None
-    account = account or account_key(campaign)
-    if (amount := row.get("daily_budget")) is not None:
-        yield Stating(account, _period(place, row.get("budget_type") or "daily"), amount, place)
-    if (total := row.get("total_budget")) is not None:
-        yield Stating(account, "total", total, place)
-    if (hours := row.get("hours")) is not None:
-        yield Stating(account, "hours", hours, place)
-
-
-def _period(place: str, text: str) -> str:
-    if period := _OTHER_PERIOD.search(key(text)):
-        raise _no_such_period(place, text, period[0])
-    for term, words in _PERIODS.items():
-        if words.search(key(text)):
-            return term
-    raise InputError(f"{place}: {quoted(text)} is no type of budget. Write daily or total.")
+def _stated(table: Table) -> Iterator[Stating]:
+    rows = without_unset_zeros(table, table.read())
+    check_other_periods(table, rows)
+    for row in rows.rows(named=True):
+        place, campaign = f"{table.name}, row {row[ROW]}", row.get("campaign")
+        account = account_key(row["advertiser"], campaign) if "advertiser" in row else None
+        account = account or account_key(campaign)
+        if (amount := row.get("daily_budget")) is not None:
+            yield Stating(account, term_of(place, row.get("budget_type") or "daily"), amount, place)
+        if (total := row.get("total_budget")) is not None:
+            yield Stating(account, "total", total, place)
+        if (hours := row.get("hours")) is not None:
+            yield Stating(account, "hours", hours, place)
 
 
 def _read_hours(place: str, text: str) -> Floats:
@@ -162,7 +107,8 @@ def _read_hours(place: str, text: str) -> Floats:
     if not bounds or max(map(max, bounds)) > HOURS_A_DAY:
         raise InputError(
             f"{place}: the hours {quoted(text)} cannot be read. Write them as in 9-17 or "
-            "6-9|18-22, or give a number for each of the 24."
+            "6-9|18-22, or give a number for each of the 24. If the column means something else, "
+            f"add {mapping('hours', '')}."
         )
     hours, week = np.arange(HOURS_A_DAY), np.zeros(HOURS_A_DAY)
     for first, end in bounds:

@@ -25,7 +25,7 @@ from bidclear.files.layouts.market_columns import (
     RESERVE_PRICE,
 )
 from bidclear.files.options import FileNotice, ReadOptions, listed, notify, quoted
-from bidclear.files.tables.schemas import known_keys, match_columns
+from bidclear.files.tables.schemas import known_keys, mapping, match_columns
 from bidclear.files.tables.table import Table, open_rows
 from bidclear.market import Market, market_of, ticks_of
 from bidclear.model.arguments import RESERVES
@@ -35,7 +35,11 @@ from bidclear.model.restating import terms_of
 
 ROLE = "items"
 
-_SCHEMA = (replace(ITEM, required=True), RESERVE_PRICE, QUANTITY)
+_SCHEMA = (
+    replace(ITEM, required=True),
+    replace(RESERVE_PRICE, cues=RESERVE_PRICE.cues | {"price", "rent", "fee", "list", "asking"}),
+    QUANTITY,
+)
 _IN_A_QUESTION = re.compile(r".*(?:\[(.+)\]|(?: - |: )(.+))")  # as forms head a grid's columns
 _MOST_SHEETS = 12
 
@@ -52,7 +56,12 @@ class ItemTable(NamedTuple):
         return next((names[x] for form in forms if (x := form.strip().casefold()) in names), None)
 
 
-def _read(given: object, options: ReadOptions) -> ItemTable:
+def _read(given: object, options: ReadOptions, sheet: str | None = None) -> ItemTable:
+    with options.aimed_at(ROLE) as own:
+        return _read_rows(given, own if sheet is None else replace(own, sheet=sheet))
+
+
+def _read_rows(given: object, options: ReadOptions) -> ItemTable:
     source = open_rows(given, _SCHEMA, options)
     found = match_columns(source.header_place, source.header, _SCHEMA, options.columns)
     if "item" not in found and 0 not in found.values():
@@ -61,8 +70,7 @@ def _read(given: object, options: ReadOptions) -> ItemTable:
     if len(table.headers) == 1:
         raise InputError(
             f"{source.header_place}: there is no reserve_price or quantity among "
-            f"{listed(source.header)}. Add one, or name it: "
-            f"{options.flag('column')}reserve_price=HEADER."
+            f"{listed(source.header)}. Add one, or name it: {mapping('reserve_price')}."
         )
     rows = table.read()
     for row, item in rows.filter(~pl.col("item").is_first_distinct()).select(ROW, "item").rows():
@@ -72,7 +80,7 @@ def _read(given: object, options: ReadOptions) -> ItemTable:
 
 def find_item_table(given: object, options: ReadOptions) -> tuple[ItemTable | None, ReadOptions]:
     """The one that the options name, or else a workbook's own. The options then name the bids'."""
-    titles, side, wanted = sheet_titles(given), options.for_side_file(ROLE), options.item_table
+    titles, wanted = sheet_titles(given), options.item_table
     own = next((title for title in titles if title.casefold() == str(wanted).casefold()), None)
     if wanted is not None and own is None:
         if titles and not Path(wanted).exists():
@@ -80,7 +88,7 @@ def find_item_table(given: object, options: ReadOptions) -> tuple[ItemTable | No
                 f"--item-table: there is no file or sheet {quoted(wanted)}. "
                 f"Use one of {listed(titles)}."
             )
-        return _read(wanted, side), options
+        return _read(wanted, options), options
     if options.sheet is None and 1 < len(titles) <= _MOST_SHEETS:
         pairs = _sheets_that_fit(given, titles, [own] if own else titles, options)
         if len(pairs) == 1:
@@ -93,7 +101,7 @@ def find_item_table(given: object, options: ReadOptions) -> tuple[ItemTable | No
                 )
         elif own is not None and len(titles) == 2:
             options = replace(options, sheet=titles[titles[0] == own])
-    return None if own is None else _read(given, replace(side, sheet=own)), options
+    return None if own is None else _read(given, options, own), options
 
 
 def _sheets_that_fit(
@@ -109,7 +117,7 @@ def _sheets_that_fit(
                 sources[title] = source
                 found = set(match_columns("", source.header, ONE_MARKET, {})) - {"item", "bidder"}
                 if title in candidates and found and found <= {RESERVE_PRICE.name, QUANTITY.name}:
-                    tables[title] = _read(given, replace(options.for_side_file(ROLE), sheet=title))
+                    tables[title] = _read(given, options, title)
     return [
         (title, other)
         for title, source in sources.items()

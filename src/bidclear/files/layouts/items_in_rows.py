@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from bidclear.errors import InputError
-from bidclear.files.formats.spelling import key
+from bidclear.files.formats.spelling import key, words
 from bidclear.files.layouts.choices import has_choices, read_choices
 from bidclear.files.layouts.lookalikes.identifiers import PEOPLE, says_id
-from bidclear.files.layouts.lookalikes.labels import says_only, vocabulary, words
+from bidclear.files.layouts.lookalikes.labels import says_only, vocabulary
 from bidclear.files.layouts.market_columns import ITEM, ONE_MARKET
 from bidclear.files.layouts.sheet import Sheet, contents
 from bidclear.files.layouts.wide_columns import holds_text

@@ -47,6 +47,7 @@ MAX_PRICE = Column(
     "cap",
     _names("max prices, maximum price, budget, cap, price cap, max cpc, limit, price limit"),
     sign="not negative",
+    cues=frozenset(_names("limit, cap, ceiling, budget, afford, most, max, maximum, spending")),
 )
 RESERVE_PRICE = Column(
     "reserve_price",
@@ -56,6 +57,7 @@ RESERVE_PRICE = Column(
         "minimum price, min bid, minimum bid, opening bid, starting bid, starting price"
     ),
     sign="not negative",
+    cues=frozenset(_names("reserve, floor, min, minimum, least, lowest, starting, opening")),
 )
 BIDDER_RESERVE_PRICE = Column(
     "bidder_reserve_price", "amount", _names("bidder reserve, bidder floor"), sign="not negative"

@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.spelling import is_number, key
+from bidclear.files.formats.spelling import is_number, key, words
 from bidclear.files.layouts.lookalikes.doubts import Lines
 from bidclear.files.layouts.lookalikes.identifiers import PEOPLE, says_id, skipped_identifiers
-from bidclear.files.layouts.lookalikes.labels import vocabulary, words
+from bidclear.files.layouts.lookalikes.labels import vocabulary
 from bidclear.files.layouts.lookalikes.terms import TermJudge
 from bidclear.files.layouts.market_columns import BESIDE_ITEMS, BIDDER, OF_ITEM
 from bidclear.files.layouts.sheet import DATE_OR_TIME, Sheet, contents

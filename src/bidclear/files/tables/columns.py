@@ -20,12 +20,13 @@ from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
 from bidclear.files.options import ReadOptions, notify
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.numbers import AmountText, NumberReader, Parsed
-from bidclear.files.tables.schemas import Column
+from bidclear.files.tables.schemas import Column, mapping
 from bidclear.model.arguments import NUMBER_MARK
 
 NO_NAME = "--"
-_NO_AMOUNT = (NO_NAME, "-", "–", "—")
+NO_AMOUNT = (NO_NAME, "-", "–", "—")
 _INFINITY = "(?i:inf|infinity|∞)$"
+_NO_CAP = rf"^\+?{_INFINITY}|^(?i:unlimited|uncapped|no (limit|cap))$"
 
 
 class ColumnReader:
@@ -49,7 +50,7 @@ class ColumnReader:
             text = cells.cast(pl.String)
             blank = text.str.len_bytes() == 0
             return self._without_markers(text.set(blank, None) if blank.any() else cells)
-        empty = [*self._missing, *((NO_NAME,) if is_name else _NO_AMOUNT)]
+        empty = [*self._missing, *((NO_NAME,) if is_name else NO_AMOUNT)]
         text = trimmed(self._as_text(cells), empty)
         return tidy_names(text) if is_name else text
 
@@ -162,7 +163,7 @@ def _amount_text(column: Column, text: pl.Series, unit: str | None) -> AmountTex
     if text.dtype != pl.String:
         text = true_numbers(text)
     elif (absent := _absent(column)) is not None:
-        none = text.str.contains((r"^\+?" if absent > 0 else "^-") + _INFINITY).fill_null(False)
+        none = text.str.contains(_NO_CAP if absent > 0 else f"^-{_INFINITY}").fill_null(False)
         text = text.set(none, None) if none.any() else text
     return AmountText(column.name if column.kind == "number" else "", text, unit)
 
@@ -196,7 +197,7 @@ def _checked(column: Column, cells: pl.Series, amounts: Parsed) -> Parsed:
         shown = cells.cast(pl.String).str.strip_prefix(TRUE_NUMBER).str.head(60)
         sentences.append(pl.concat_str(pl.lit("'"), shown, pl.lit("' "), pl.coalesce(reasons)))
         if column.is_like_other_words:
-            sentences[0] += f" If the column means something else, add --column {column.name}=."
+            sentences[0] += f" If the column means something else, add {mapping(column.name, '')}."
             misread = True
     if column.empty != "allowed" and cells.has_nulls():
         skip = ", or skip such rows with --missing ''" * (column.empty == "skips the row")

@@ -1,5 +1,7 @@
 """One currency for all amounts, however a table states it: in cells, headers or a column."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from bidclear.files.formats.cells import TEXT_TYPES
@@ -12,9 +14,14 @@ SURE_KEYS = ("currency", "currencycode")
 _OF_BIDS = ("bid", "price", "value", "amount", "account", "campaign", "advertiser", "response", "")
 _OF_FLOORS = ("bidfloor", "impbidfloor", "floor", "floorprice", "reserve", "reserveprice")
 _WORDS = ("cur", "curr", "ccy", "currencyiso", "currencyisocode", *SURE_KEYS)
-BID_KEYS = frozenset(owner + word for owner in _OF_BIDS for word in _WORDS)
-FLOOR_KEYS = frozenset(owner + word for owner in _OF_FLOORS for word in _WORDS)
 _LOOK = rf"^(?:(?i:{CURRENCY})|[A-Z]{{3}})$"
+
+
+def keys_for(owners: Iterable[str]) -> frozenset[str]:
+    return frozenset(owner + word for owner in owners for word in _WORDS)
+
+
+BID_KEYS, FLOOR_KEYS = keys_for(_OF_BIDS), keys_for(_OF_FLOORS)
 
 
 class Currency:
@@ -23,6 +30,11 @@ class Currency:
     def __init__(self, owner: str = "file") -> None:
         self._owner = owner
         self._stated: str | None = None
+        self._other = ""  # the last that differed
+
+    @property
+    def is_met(self) -> bool:
+        return self._stated is not None
 
     def others(self, stated: pl.Series) -> pl.Series | None:
         """Which of these currencies differ from the first one met. None if all agree."""
@@ -31,7 +43,10 @@ class Currency:
             return None
         own = SAME.get(self._stated.upper(), self._stated.upper())
         differs = stated.str.to_uppercase().replace(SAME) != own
-        return differs if differs.any() else None
+        if not differs.any():
+            return None
+        self._other = stated.filter(differs)[0]
+        return differs
 
     def faults(self, stated: pl.Series) -> pl.Series | None:
         """`others` as sentences, for currencies that stand apart from their amounts."""
@@ -44,7 +59,10 @@ class Currency:
 
     @property
     def fault(self) -> str:
-        return f"another currency than the {self._owner}'s {self._stated}. Convert all to one."
+        own, other = (x.upper() if x.isascii() else x for x in (self._stated or "", self._other))
+        return (
+            f"another currency than the {self._owner}'s {own}. Convert all to {own} or to {other}."
+        )
 
 
 def only_currencies(cells: pl.Series) -> pl.Series:

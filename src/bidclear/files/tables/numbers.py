@@ -8,14 +8,19 @@ import polars as pl
 
 from bidclear.files import limits
 from bidclear.files.formats.spelling import NUMBER_PARTS, SPACE, TRUE_NUMBER
+from bidclear.files.options import flag, is_side_file
 from bidclear.files.tables.currencies import SAME, Currency
 
 DECIMAL_DIGITS = 38
-NOT_A_NUMBER = "is not a number. Correct it, empty the cell, or declare it with --missing."
 
 _PLAIN = r"^-?[0-9]{1,40}(?:\.[0-9]{1,40})?(?:[eE][-+]?[0-9]{1,2})?$"
 _FULL_WIDTH = dict(zip("０１２３４５６７８９．，－％＄", "0123456789.,-%$", strict=True))
 _MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def not_a_number() -> str:
+    declaring = flag("missing", "TEXT" if is_side_file() else None)
+    return f"is not a number. Correct it, empty the cell, or declare it with {declaring}."
 
 
 def _body_pattern(mark: str, group: str) -> str:
@@ -139,7 +144,7 @@ class NumberReader:
         in_range = size.is_between(10.0**-limits.EXPONENT, 10.0**limits.EXPONENT) | pl.col("zero")
         limit = f"Keep amounts between 1e-{limits.EXPONENT} and 1e{limits.EXPONENT}."
         faults = [
-            _Fault(~_READABLE, NOT_A_NUMBER),
+            _Fault(~_READABLE, not_a_number()),
             self._mark_fault(),
             _Fault(~in_range.fill_null(False), f"is out of range. {limit}"),
             *self._unit_faults(cells, parts),
@@ -162,11 +167,15 @@ class NumberReader:
         if self._mark is None:
             why = (
                 "is ambiguous: its mark could be a decimal mark or separate thousands. "
-                "Say which the decimal mark is, with --decimal point or --decimal comma."
+                f"Say which the decimal mark is, with {flag('decimal', 'point')} or "
+                f"{flag('decimal', 'comma')}."
             )
             return _Fault(_TYPED & pl.col("body").str.contains("[.,]"), why, is_misread=True)
         why = f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason})."
         cure = "Write every amount with the same decimal mark."
+        if is_side_file():  # which takes the main file's, unless it is given its own
+            other = "comma" if self._mark == "." else "point"
+            cure += f" If they all have a {other}, add {flag('decimal', other)}."
         return _Fault(_TYPED & ~pl.col(self._mark), f"{why} {cure}")
 
     def _unit_faults(self, cells: AmountText, parts: pl.DataFrame) -> list[_Fault]:

@@ -1,7 +1,6 @@
 """The columns that a command knows, and how a file's headers are matched to them."""
 
 import re
-import shlex
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -11,8 +10,9 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import Source
 from bidclear.files.formats.spelling import is_number, key, unit
-from bidclear.files.options import listed, note_unused, notify, quoted
-from bidclear.files.tables.currencies import BID_KEYS, FLOOR_KEYS, SURE_KEYS
+from bidclear.files.options import flag, listed, note_unused, notify, quoted
+from bidclear.files.tables.cues import says_bid, suggests
+from bidclear.files.tables.currencies import BID_KEYS, FLOOR_KEYS, SURE_KEYS, keys_for
 
 CURRENCY = "currency"  # in no schema, but --column can name it
 
@@ -43,6 +43,7 @@ class Column:
     guesses: tuple[str, ...] = ()
     # Its name is an everyday word, so "scope" is no misspelling, and a "slope" may hold text.
     is_like_other_words: bool = False
+    cues: frozenset[str] = frozenset()  # words for which an unused header is asked about
 
 
 Schema = Sequence[Column]
@@ -69,8 +70,8 @@ def match_columns(
         name = names.get(key(given))
         if name is None:
             raise InputError(
-                f"--column {given}={text}: there is no column {quoted(given)}. Write NAME=HEADER, "
-                f"where NAME is one of {', '.join(column.name for column in schema)}."
+                f"{flag('column', f'{given}={text}')}: there is no column {quoted(given)}. "
+                f"Write NAME=HEADER, where NAME is one of {', '.join(x.name for x in schema)}."
             )
         found[name] = _find_mapped(place, header, name, text) if text else None
     taken = set(found.values())
@@ -118,16 +119,20 @@ def refuse_misspelling(
         text, name = found
         raise InputError(
             f"{what} {quoted(text)} looks like a misspelt {name}. Correct it or add "
-            f"--column {shlex.quote(f'{name}={text}')}; "
-            f"if it is something else, add --column {name}=."
+            f"{mapping(name, text)}; if it is something else, add {mapping(name, '')}."
         )
+
+
+def mapping(name: str, header: str = "HEADER") -> str:
+    """The option that reads a column from a header, or from none."""
+    return flag("column", f"{name}={header}")
 
 
 def naming(name: str, headers: Sequence[str]) -> str:
     """Advice to read the column `name` from one of these headers."""
     if len(headers) == 1:
-        return f"add --column {shlex.quote(f'{name}={headers[0]}')}"
-    return f"add --column {name}=HEADER with one of {listed(headers)}"
+        return f"add {mapping(name, headers[0])}"
+    return f"add {mapping(name)} with one of {listed(headers)}"
 
 
 def positions_of(header: Sequence[str], text: str) -> list[int]:
@@ -142,7 +147,7 @@ def _find_mapped(place: str, header: Sequence[str], name: str, text: str) -> int
     hits = hits or [at for at, each in enumerate(header) if not each and str(at + 1) == text]
     if not hits:
         raise InputError(
-            f"{place}: there is no header {quoted(text)} for --column {name}. "
+            f"{place}: there is no header {quoted(text)} for {flag('column', name)}. "
             f"Choose one of {listed(header)}."
         )
     return _only(place, header, hits, name)
@@ -151,7 +156,7 @@ def _find_mapped(place: str, header: Sequence[str], name: str, text: str) -> int
 def _only(place: str, header: Sequence[str], hits: Sequence[int], name: str) -> int:
     if len(hits) > 1:
         first, second = (header[at] for at in hits[:2])
-        cure = "Rename one." if first == second else f"Choose with --column {name}=HEADER."
+        cure = "Rename one." if first == second else f"Choose with {mapping(name)}."
         raise InputError(
             f"{place}: the columns {quoted(first)} and {quoted(second)} "
             f"could both be {name}. {cure}"
@@ -188,13 +193,15 @@ def match_header(
     The user is told what was guessed or left out. `carried` are headers that the caller reads too.
     """
     found = match_columns(source.header_place, source.header, schema, mapped)
-    currencies = _currencies(source, schema, found)
+    currencies = currency_columns(source, schema, found)
     taken = {*found.values(), *currencies}
     free = {at: text for at, text in enumerate(source.header) if at not in taken}
     absent = [column for column in schema if column.name not in found]
     guessed = _guesses(absent, free)
     free = {at: text for at, text in free.items() if text not in carried}
     refuse_misspelling(f"{source.header_place}: the column", filter(None, free.values()), absent)
+    chosen = {name: source.header[at] for name, at in (found | guessed).items() if at is not None}
+    _refuse_likelier(source, schema, chosen, set(found) - {*chosen}, [*free.values()], mapped)
 
     columns = {}
     for column in schema:
@@ -208,10 +215,38 @@ def match_header(
     for name, at in guessed.items():
         title = quoted(source.header[at]) if source.header[at] else "the unnamed first column"
         other = "HEADER" * any(each.name == name and each.required for each in schema)
-        notify(source.name, f"read {title} as {name}. If it is not, add --column {name}={other}.")
+        notify(source.name, f"read {title} as {name}. If it is not, add {mapping(name, other)}.")
     unused = [text for text in free.values() if text]
     note_unused(source.name, "column", unused)
     return columns, currencies, unused
+
+
+def _refuse_likelier(
+    source: Source,
+    schema: Schema,
+    chosen: Mapping[str, str],
+    denied: Collection[str],
+    unused: Sequence[str],
+    mapped: Mapping[str, str],
+) -> None:
+    """Ask about an unused header that suggests a cap or a reserve, or is more like the bid."""
+    for column in (each for each in schema if each.name not in denied):
+        name, header = column.name, chosen.get(column.name)
+        if header is None:
+            for text in [text for text in unused if suggests(text, column.cues)][:1]:
+                raise InputError(
+                    f"{source.header_place}: the column {quoted(text)} could mean {name}. If so, "
+                    f"add {mapping(name, text)}. To leave it out, add {mapping(name, '')}."
+                )
+        elif column.kind == "amount" and column.required and "bid" not in key(header):
+            is_named = any(positions_of([header], text) for text in mapped.values())
+            for text in [text for text in unused if says_bid(text) and not is_named][:1]:
+                doubt = f"{quoted(text)} could be the {name}, in the place of {quoted(header)}."
+                if key(header).startswith("valu"):  # which is this project's own word for it
+                    notify(source.name, f"{doubt} If so, add {mapping(name, text)}.")
+                else:
+                    cure = f"Choose with {mapping(name, text)} or {mapping(name, header)}."
+                    raise InputError(f"{source.header_place}: {doubt} {cure}")
 
 
 def _guesses(absent: Schema, free: dict[int, str]) -> dict[str, int]:
@@ -231,7 +266,7 @@ def _guesses(absent: Schema, free: dict[int, str]) -> dict[str, int]:
     return guessed
 
 
-def _currencies(
+def currency_columns(
     source: Source, schema: Schema, found: Mapping[str, int | None]
 ) -> dict[int, CurrencyColumn]:
     if CURRENCY in found:
@@ -239,7 +274,9 @@ def _currencies(
         return {} if at is None else {at: CurrencyColumn(is_sure=True, floor_at=None)}
     header = source.header
     keys = {at: key(text) for at, text in enumerate(header)}
-    named = {at: k in FLOOR_KEYS for at, k in keys.items() if k in FLOOR_KEYS or k in BID_KEYS}
+    caps = [x for x in schema if x.kind == "cap" and found.get(x.name) is not None]
+    known = BID_KEYS | FLOOR_KEYS | keys_for(known_keys(caps))
+    named = {at: k in FLOOR_KEYS for at, k in keys.items() if k in known}
     floor_at = next((at for name in _FLOORS if (at := found.get(name)) is not None), None)
     bid_at = next((found.get(x.name) for x in schema if x.required and x.kind == "amount"), None)
     columns = {}
@@ -265,8 +302,8 @@ def _missing(
             f"{place}: the header is missing; this row holds data: {listed(header)}. Add a first "
             f"row that names all {len(header)} columns, with {needed} among them."
         )
-    cure = f"Add one, or name it: --column {column.name}=HEADER."
+    cure = f"Add one, or name it: {mapping(column.name)}."
     if number := next((at + 1 for at, text in free.items() if not text), None):
-        flag = shlex.quote(f"{column.name}={number}")
-        cure += f" If it is column {number}, which has no header, add --column {flag}."
+        named = mapping(column.name, str(number))
+        cure += f" If it is column {number}, which has no header, add {named}."
     return InputError(f"{place}: there is no {column.name} column among {listed(header)}. {cure}")

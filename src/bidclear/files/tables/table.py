@@ -21,8 +21,8 @@ from bidclear.files.tables.columns import (
 )
 from bidclear.files.tables.currencies import Currency, only_currencies
 from bidclear.files.tables.mixed_amounts import as_mixed
-from bidclear.files.tables.numbers import NOT_A_NUMBER, Parsed, mark_evidence
-from bidclear.files.tables.schemas import Column, Schema, known_keys, match_header, naming
+from bidclear.files.tables.numbers import Parsed, mark_evidence, not_a_number
+from bidclear.files.tables.schemas import Column, Schema, known_keys, mapping, match_header, naming
 from bidclear.files.tables.totals import without_filled_total, without_unfilled_totals
 from bidclear.model.wording import counted
 
@@ -254,8 +254,8 @@ class Table:
             f"If the {column.name} is in another column, {naming(column.name, self.unused)}."
         )
         if not column.required:
-            cure += f" If there is none, add --column {column.name}=."
-        return faults.str.replace(NOT_A_NUMBER, cure, literal=True)
+            cure += f" If there is none, add {mapping(column.name, '')}."
+        return faults.str.replace(not_a_number(), cure, literal=True)
 
     def _skip_nameless(self, frame: pl.DataFrame) -> pl.DataFrame:
         for column in self._columns if self._options.missing else ():

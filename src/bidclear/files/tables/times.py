@@ -1,70 +1,189 @@
-"""Times as logs hold them: timestamps, ISO text, or numbers since 1970. Doubt is refused."""
+"""Times as logs hold them: timestamps, text, or numbers since 1970. Doubt is refused."""
 
+import re
+from collections.abc import Callable, Iterator
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from bidclear.files.formats.spelling import TRUE_NUMBER
+from bidclear.files.options import notify
+from bidclear.files.tables import dates
 from bidclear.files.tables.numbers import Parsed
 
+FORMATS = ("seconds", "day-first", "month-first")
+
 _UTC = pl.Datetime("us", "UTC")
-_ISO = (
-    r"^(?P<date>\d{4}[-/]\d\d[-/]\d\d)(?:[T ](?P<minute>\d\d?:\d\d)(?P<second>:\d\d(?:[.,]\d+)?)?)?"
-    r" ?(?P<zone>Z|UTC|GMT|(?P<hours>[-+]\d\d):?(?P<minutes>\d\d)?)?$"
+_WRITTEN = (
+    rf"^(?:[A-Za-z]{{3,9}},? )??(?P<date>{dates.DATE})"  # perhaps after a weekday
+    r"(?:(?:[T:]|,? +(?:at )?)(?P<hour>[0-9]{1,2})"
+    r"(?P<rest>:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)(?:\s?(?P<half>[AaPp])[.]?[Mm][.]?)?)?"
+    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?(?P<hours>[-+][0-9]{2}):?(?P<minutes>[0-9]{2})?)?$"
 )
 _NUMBER = r"^\d+(\.\d*)?([eE]\+?\d+)?$"
-_DAY_OR_MONTH_FIRST = r"^\d\d?[-/.]\d\d?[-/.]\d\d"
 _RUN_TOGETHER = r"^(19[7-9]|20\d)\d(0\d|1[0-2])[0-3]\d(\d{2}|\d{4}|\d{6})?(\.0)?$"  # 20260310
 _USUAL_SECONDS = 1e9, 2e9  # the years 2001 to 2033
-_LAST_MICROSECOND = 7.3e15  # in the year 2201
+_FIRST_MICROSECOND, _LAST_MICROSECOND = 315_532_800e6, 7.3e15  # in the years 1980 and 2201
+# A spreadsheet counts days from 1900. Seconds of a day can lie among these, but spread wider.
+_DAY_NUMBERS, _MOST_DAYS, _DAY_OF_1970 = (36_526, 54_789), 3_660, 25_569  # the years 2000 to 2049
+_NO_DATE = 10_000  # a count below this is no recent date, in days or in any other unit
 
 _NOT_A_TIME = "is not a time. Write it as 2026-03-10T14:30:00, or as seconds since 1970."
-_DOUBTFUL_DATE = "could have the day or the month first. Write the year first, as in 2026-03-10."
-_DOUBTFUL_NUMBER = "could be a date or a count since 1970. Write it as 2026-03-10T14:30:00."
+_DOUBTFUL_DATE = (
+    "could have the day or the month first. Write the year first, as in 2026-03-10, or add "
+    "--time-format day-first or --time-format month-first."
+)
+_DOUBTFUL_NUMBER = (
+    "could be a date or a count since 1970. Write it as 2026-03-10T14:30:00, or if it counts "
+    "seconds, add --time-format seconds."
+)
 
 
-def read_times(cells: pl.Series, zone: ZoneInfo) -> Parsed:
-    """Times in UTC. Those that state no zone are in `zone`."""
-    if cells.dtype == pl.Datetime and cells.dtype.time_zone and not cells.has_nulls():  # type: ignore[attr-defined]
-        return Parsed(cells.dt.convert_time_zone("UTC").cast(_UTC))
-    # The rows of an auction share their time, so each run of one is read once.
-    runs = cells.rle().struct.unnest()
-    read = _read(runs["value"], zone)
-    lengths, times, faults = runs["len"].to_numpy(), read["time"], read["fault"]
-    if not faults.count():
-        return Parsed(pl.Series(times.to_physical().to_numpy().repeat(lengths)).cast(_UTC))
-    spread = np.arange(runs.height).repeat(lengths)
-    return Parsed(times.gather(spread), faults.gather(spread))
+def says_utc(header: str) -> bool:
+    return bool(re.search(r"(?:(?i:(?<![a-z])(?:utc|gmt))|Utc|UTC)\W*$", header))
 
 
-def _read(cells: pl.Series, zone: ZoneInfo) -> pl.DataFrame:
-    """The columns `time` and `fault`."""
-    nothing, no_fault = pl.lit(None, pl.Datetime("us")), pl.lit(None, pl.String)
-    if cells.dtype in (pl.Datetime, pl.Date):
-        is_zoned = getattr(cells.dtype, "time_zone", None) is not None
-        stamps = cells.dt.convert_time_zone("UTC") if is_zoned else cells
-        stamps = stamps.cast(_UTC if is_zoned else pl.Datetime("us"))
-        zoned, local = (stamps, nothing) if is_zoned else (nothing.cast(_UTC), stamps)
-        parts = pl.select(cell=cells, zoned=zoned, local=local, fault=no_fault)
-    elif _are_usual_seconds(cells):
-        return pl.select(time=(cells.cast(pl.Int64) * 10**6).cast(_UTC), fault=no_fault)
-    else:
-        parts = _from_text(cells.cast(pl.String, strict=False).str.strip_prefix(TRUE_NUMBER))
-    local = pl.col("local")
-    in_zone = local.dt.replace_time_zone(zone.key, ambiguous="null", non_existent="null")
-    parts = parts.with_columns(time=pl.coalesce("zoned", in_zone.dt.convert_time_zone("UTC")))
-    if not parts["time"].has_nulls():
-        return parts
-    shifted = (
-        f"comes twice or never in {zone.key}, where the clocks change then. Give the times their "
-        "offset, as in 2026-10-25T02:30:00+02:00, or check --timezone."
-    )
-    why = pl.when(local.is_not_null()).then(pl.lit(shifted)).otherwise("fault")
-    cell = pl.col("cell").cast(pl.String).str.head(60)
-    fault = pl.format("'{}' {}", cell, why.fill_null(_NOT_A_TIME))
-    fault = fault.fill_null("there is no time. Fill the cell or remove the row.")
-    return parts.with_columns(fault=pl.when(pl.col("time").is_null()).then(fault))
+class TimeReader:
+    """Reads a log's times, batch after batch. Those that state no zone are in `zone`."""
+
+    def __init__(
+        self,
+        name: str,
+        zone: ZoneInfo,
+        stated: str | None,
+        whole: Callable[[], Iterator[pl.Series]],
+    ) -> None:
+        """`whole` reads the column afresh, in case only later rows show the order of a date."""
+        self._name, self._zone, self._stated, self._whole = name, zone, stated, whole
+        self._orders = {stated} if stated in FORMATS[1:] else set[str]()
+        self._has_looked_ahead = self._is_from_its_start = False
+
+    def read(self, cells: pl.Series) -> Parsed:
+        """Times in UTC."""
+        if cells.dtype == pl.Datetime and cells.dtype.time_zone and not cells.has_nulls():  # type: ignore[attr-defined]
+            return Parsed(cells.dt.convert_time_zone("UTC").cast(_UTC))
+        # The rows of an auction share their time, so each run of one is read once.
+        runs = cells.rle().struct.unnest()
+        read = self._read(runs["value"])
+        lengths, times, faults = runs["len"].to_numpy(), read["time"], read["fault"]
+        if not faults.count():
+            return Parsed(pl.Series(times.to_physical().to_numpy().repeat(lengths)).cast(_UTC))
+        spread = np.arange(runs.height).repeat(lengths)
+        return Parsed(times.gather(spread), faults.gather(spread))
+
+    def _read(self, cells: pl.Series) -> pl.DataFrame:
+        """The columns `time` and `fault`."""
+        nothing, no_fault = pl.lit(None, pl.Datetime("us")), pl.lit(None, pl.String)
+        if cells.dtype in (pl.Datetime, pl.Date):
+            is_zoned = getattr(cells.dtype, "time_zone", None) is not None
+            stamps = cells.dt.convert_time_zone("UTC") if is_zoned else cells
+            stamps = stamps.cast(_UTC if is_zoned else pl.Datetime("us"))
+            zoned, local = (stamps, nothing) if is_zoned else (nothing.cast(_UTC), stamps)
+            parts = pl.select(cell=cells, zoned=zoned, local=local, fault=no_fault)
+        elif _are_usual_seconds(cells):
+            return pl.select(time=(cells.cast(pl.Int64) * 10**6).cast(_UTC), fault=no_fault)
+        else:
+            parts = self._from_text(_as_text(cells))
+        local, zone = pl.col("local"), self._zone.key
+        in_zone = local.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+        parts = parts.with_columns(time=pl.coalesce("zoned", in_zone.dt.convert_time_zone("UTC")))
+        if not parts["time"].has_nulls():
+            return parts.with_columns(fault=no_fault)
+        shifted = (
+            f"comes twice or never in {zone}, where the clocks change then. Give the times their "
+            "offset, as in 2026-10-25T02:30:00+02:00, or check --timezone."
+        )
+        why = pl.when(local.is_not_null()).then(pl.lit(shifted)).otherwise("fault")
+        cell = pl.col("cell").cast(pl.String).str.head(60)
+        fault = pl.format("'{}' {}", cell, why.fill_null(_NOT_A_TIME))
+        fault = fault.fill_null("there is no time. Fill the cell or remove the row.")
+        return parts.with_columns(fault=pl.when(pl.col("time").is_null()).then(fault))
+
+    def _order(self, written: list[str]) -> str | None:
+        """Of day and month: the first that the log proves, unless those rows prove both."""
+        self._orders = self._orders or dates.orders_in(written)
+        is_needed = any(dates.in_iso(date, None) is None for date in written)
+        if is_needed and not self._orders and not self._has_looked_ahead:
+            self._has_looked_ahead = True
+            starts = (_as_text(x).str.extract(f"^ *({dates.YEAR_LAST})") for x in self._whole())
+            proofs = (dates.orders_in(each.unique().drop_nulls()) for each in starts)
+            self._orders = next(filter(None, proofs), set())
+        if not is_needed or len(self._orders) != 1:
+            return None
+        (order,) = self._orders
+        if order != self._stated:
+            notify(
+                self._name, f"read its dates {order.replace('-', ' ')}, as some of them must be."
+            )
+        return order
+
+    def _small_numbers(self, text: pl.Series) -> pl.Series | None:
+        """Local times, if they are day numbers. Or note that they count from the log's start."""
+        numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        known = numbers.drop_nulls().to_numpy()
+        if self._stated == "seconds" or not known.size or known.max() * 1e6 >= _FIRST_MICROSECOND:
+            return None
+        days = known[known != 0]  # a zero may stand for no time
+        fit = days.size and _DAY_NUMBERS[0] <= days.min() and days.max() < _DAY_NUMBERS[1]
+        if fit and np.ptp(days) <= _MOST_DAYS and not self._is_from_its_start:
+            what = "a spreadsheet's day numbers. If they count seconds, add --time-format seconds"
+            notify(self._name, f"read its times as {what}.")
+            milliseconds = ((numbers - _DAY_OF_1970) * 86_400_000).round().cast(pl.Int64)
+            return (
+                (milliseconds * 1000).cast(pl.Datetime("us")).set(numbers.fill_null(0) == 0, None)
+            )
+        if known.min() < _NO_DATE and not 0 < known.max() < 1:  # which are parts of a day
+            self._is_from_its_start = True
+            notify(
+                self._name,
+                "its times hold no date, so they count as seconds from a midnight, on 1970-01-01. "
+                "If they count anything else, write them as 2026-03-10T14:30:00.",
+            )
+        return None
+
+    def _from_text(self, text: pl.Series) -> pl.DataFrame:
+        """The columns `cell`, `zoned`, `local`, and the `fault` of some that are neither."""
+        cell, hour = pl.col("cell"), pl.col("hour").cast(pl.Int64)
+        parts = text.to_frame("cell").with_columns(x=cell.str.extract_groups(_WRITTEN)).unnest("x")
+        written = parts["date"].unique().drop_nulls().to_list()
+        order = self._order(written)
+        in_iso = {date: dates.in_iso(date, order) for date in written}
+        day = pl.col("date").replace_strict(in_iso, default=None, return_dtype=pl.String)
+        half = 12 * pl.col("half").is_in(["p", "P"]).cast(pl.Int64)
+        hour = pl.when(hour <= 12).then((hour % 12 + half).fill_null(hour)).otherwise(hour)
+        rest = pl.col("rest").fill_null(":00").str.replace(",", ".").str.head(13)
+        rest = pl.when(rest.str.len_bytes() == 3).then(rest + ":00").otherwise(rest)
+        clock = pl.concat_str(day, pl.lit(" "), hour.fill_null(0), rest).str.to_datetime(
+            "%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False
+        )
+        sign = pl.when(pl.col("hours").str.starts_with("-")).then(-1).otherwise(1)
+        minutes = pl.col("hours", "minutes").cast(pl.Int64).fill_null(0)
+        parts = parts.with_columns(minutes, sign=sign, clock=clock)
+        offset = pl.duration(minutes=pl.col("hours") * 60 + pl.col("sign") * pl.col("minutes"))
+        has_zone, number = pl.col("zone").is_not_null(), cell.cast(pl.Float64, strict=False)
+        micros = _microseconds(cell, number)
+        is_date = cell.str.contains(_RUN_TOGETHER) & ~number.is_between(*_USUAL_SECONDS)
+        day_numbers = pl.lit(self._small_numbers(text), pl.Datetime("us"))
+        are_seconds = self._stated == "seconds" or self._is_from_its_start
+        is_doubtful = (is_date | (micros < _FIRST_MICROSECOND)) & (not are_seconds)
+        is_count = cell.str.contains(_NUMBER) & (micros < _LAST_MICROSECOND)
+        return parts.select(
+            "cell",
+            zoned=pl.when(has_zone)
+            .then((pl.col("clock") - offset).cast(_UTC))
+            .when(is_count & ~is_doubtful)
+            .then(micros.cast(_UTC)),
+            local=pl.when(~has_zone).then("clock").fill_null(day_numbers),
+            fault=pl.when(cell.str.contains(_NUMBER) & is_doubtful)
+            .then(pl.lit(_DOUBTFUL_NUMBER))
+            .when(pl.col("date").is_not_null() & day.is_null())
+            .then(pl.lit(_DOUBTFUL_DATE)),
+        )
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String, strict=False).str.strip_prefix(TRUE_NUMBER)
 
 
 def _are_usual_seconds(cells: pl.Series) -> bool:
@@ -73,41 +192,12 @@ def _are_usual_seconds(cells: pl.Series) -> bool:
     return is_whole and bool(cells.cast(pl.Float64).is_between(*_USUAL_SECONDS).all())
 
 
-def _from_text(text: pl.Series) -> pl.DataFrame:
-    """The columns `cell`, `zoned`, `local`, and the `fault` of some that are neither."""
-    cell, number = pl.col("cell"), pl.col("cell").cast(pl.Float64, strict=False)
-    clock = pl.concat_str(
-        pl.col("date").str.replace_all("/", "-"),
-        pl.lit(" "),
-        pl.col("minute").fill_null("00:00"),
-        pl.col("second").fill_null(":00").str.replace(",", ".").str.head(10),
-    ).str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
-    sign = pl.when(pl.col("hours").str.starts_with("-")).then(-1).otherwise(1)
-    minutes = pl.col("hours", "minutes").cast(pl.Int64).fill_null(0)
-
-    # A count's size tells its unit: seconds reach 1e11 only in the year 5138.
-    whole = cell.cast(pl.Int64, strict=False)
-    micros = (
+def _microseconds(cell: pl.Expr, number: pl.Expr) -> pl.Expr:
+    """A count's size tells its unit: seconds reach 1e11 only in the year 5138."""
+    whole = pl.coalesce(cell.cast(pl.Int64, strict=False), number.cast(pl.Int64, strict=False))
+    return (
         pl.when(number < 1e11).then((number * 1e6).round().cast(pl.Int64, strict=False))
         .when(number < 1e14).then((number * 1e3).round().cast(pl.Int64, strict=False))
-        .when(number < 1e17).then(pl.coalesce(whole, number.cast(pl.Int64, strict=False)))
-        .otherwise(pl.coalesce(whole, number.cast(pl.Int64, strict=False)) // 1000)
+        .when(number < 1e17).then(whole)
+        .otherwise(whole // 1000)
     )  # fmt: skip
-    is_date = cell.str.contains(_RUN_TOGETHER) & ~number.is_between(*_USUAL_SECONDS)
-    is_count = cell.str.contains(_NUMBER) & ~is_date & (micros < _LAST_MICROSECOND)
-    parts = text.to_frame("cell").with_columns(iso=cell.str.extract_groups(_ISO)).unnest("iso")
-    parts = parts.with_columns(minutes, sign=sign, clock=clock)
-    offset = pl.duration(minutes=pl.col("hours") * 60 + pl.col("sign") * pl.col("minutes"))
-    has_zone = pl.col("zone").is_not_null()
-    return parts.select(
-        "cell",
-        zoned=pl.when(has_zone)
-        .then((pl.col("clock") - offset).cast(_UTC))
-        .when(is_count)
-        .then(micros.cast(_UTC)),
-        local=pl.when(~has_zone).then("clock"),
-        fault=pl.when(is_date)
-        .then(pl.lit(_DOUBTFUL_NUMBER))
-        .when(cell.str.contains(_DAY_OR_MONTH_FIRST))
-        .then(pl.lit(_DOUBTFUL_DATE)),
-    )

@@ -44,7 +44,7 @@ def without_unfilled_totals(
             labels = [label for label in labels[: 1 + bool(names)] if ":" in label]
         if not any(map(says_total, labels)):
             break
-        _note_skipped(name, row[ROW])
+        note_skipped(name, row[ROW])
         frame = frame.head(-1)
     return frame
 
@@ -65,7 +65,7 @@ def without_filled_total(name: str, frame: pl.DataFrame, columns: Sequence[Colum
     else:  # beside one other bidder, an equal bid is no sum
         is_total = frame.height > 2 and np.isclose(above, stated, rtol=1e-12, atol=0)
     if is_total:
-        _note_skipped(name, row)
+        note_skipped(name, row)
         return frame.head(-1)
     # With a second name filled in, such as an item, a row that does not add up is a bid.
     if says_total(label) and all(frame[each][-1] is None for each in names[1:]):
@@ -76,5 +76,5 @@ def without_filled_total(name: str, frame: pl.DataFrame, columns: Sequence[Colum
     return frame
 
 
-def _note_skipped(name: str, row: int) -> None:
+def note_skipped(name: str, row: int) -> None:
     notify(name, f"skipped row {row}, which holds totals.")

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from bidclear.files.formats.spelling import words
 from bidclear.files.layouts.lookalikes import terms
 from bidclear.files.layouts.lookalikes.doubts import Doubt, Lines
 from bidclear.files.layouts.lookalikes.identifiers import WORDS, find_strange_numbers
-from bidclear.files.layouts.lookalikes.labels import words, worth_a_look
+from bidclear.files.layouts.lookalikes.labels import worth_a_look
 from bidclear.files.layouts.lookalikes.summaries import find_summaries, labelled_summaries
 from bidclear.model.amounts import Floats, Indices
 

@@ -7,15 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from bidclear.files.formats.spelling import TRUE_NUMBER
+from bidclear.files.formats.spelling import TRUE_NUMBER, words
 from bidclear.files.layouts.lookalikes.doubts import Action, Doubt, Lines
-from bidclear.files.layouts.lookalikes.labels import (
-    says_only,
-    subject,
-    vocabulary,
-    words,
-    worth_a_look,
-)
+from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, worth_a_look
 from bidclear.model.amounts import Floats
 
 _GLIMPSE = 200

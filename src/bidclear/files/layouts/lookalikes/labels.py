@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import polars as pl
 
-from bidclear.files.formats.spelling import unit
+from bidclear.files.formats.spelling import words
 
 
 def vocabulary(text: str) -> frozenset[str]:
@@ -20,18 +20,8 @@ FILLERS = vocabulary(
     "daily weekly monthly yearly annual bidder bidders item items"
 )
 _QUALIFIERS = vocabulary("per of for in to at by across")
-_WORD = re.compile(r"[^\W\d_]+|\d+|#")
-_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _BRACKETED = re.compile(r"\s[(\[][^)\]]{1,5}[)\]]$")  # a unit, such as (m2)
 _ENDS = 100
-
-
-def words(label: str) -> list[str]:
-    """In lower case, and without a unit: `SpendLimit (EUR)` is spend, limit."""
-    label = label[:200]
-    if stated := unit(label):
-        label = label.rpartition(stated)[0] or label
-    return _WORD.findall(_CAMEL_CASE.sub(" ", label).casefold())
 
 
 def subject(label: str) -> list[str]:

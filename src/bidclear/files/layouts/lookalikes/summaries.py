@@ -7,14 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bidclear.files.formats.spelling import words
 from bidclear.files.layouts.lookalikes.doubts import Doubt
-from bidclear.files.layouts.lookalikes.labels import (
-    says_only,
-    subject,
-    vocabulary,
-    words,
-    worth_a_look,
-)
+from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, worth_a_look
 from bidclear.files.tables.totals import says_total
 from bidclear.model.amounts import Floats, Indices
 

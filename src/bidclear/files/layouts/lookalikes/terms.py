@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidclear.files.formats.spelling import key
+from bidclear.files.formats.spelling import key, words
 from bidclear.files.layouts.lookalikes.doubts import Action, Doubt, Role
-from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary, words
+from bidclear.files.layouts.lookalikes.labels import says_only, subject, vocabulary
 from bidclear.files.layouts.market_columns import (
     AMONG_BIDDERS,
     BESIDE_ITEMS,
@@ -24,6 +24,7 @@ from bidclear.files.layouts.market_columns import (
     SLOPE,
     VALUE,
 )
+from bidclear.files.tables.cues import is_question
 from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.model.amounts import Floats
 
@@ -57,7 +58,7 @@ _HINTS = (
     _Hint(PRIORITY, vocabulary("priority tiebreak tiebreaker"), vocabulary("level rank order no")),
     _Hint(OUTSIDE_OPTION, vocabulary("outside fallback"), vocabulary("option utility")),
 )
-WORDS = frozenset().union(*(hint.words for hint in _HINTS))
+WORDS = frozenset().union(*(hint.words | hint.column.cues for hint in _HINTS))
 
 _EXACT = known_keys([column for column in ONE_MARKET if column not in (BIDDER, SLOPE)])
 _OWN = {"item": BESIDE_ITEMS, "bidder": AMONG_BIDDERS}
@@ -101,6 +102,9 @@ class TermJudge:
         is_own = column in _OWN[role]
         is_absent = is_own and column.name not in self.present
         if column is MAX_PRICE and is_absent and _LIKE_A_CAP.search(label):
+            return "ask"
+        is_money, said_of = bool(column.cues), column.cues | hint.words
+        if is_absent and is_money and is_question(label) and said_of.intersection(words(label)):
             return "ask"
         if not hint.words.intersection(words(label)):
             return None

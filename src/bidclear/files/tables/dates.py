@@ -1,0 +1,40 @@
+"""Dates as people write them. The order of day and month is never guessed."""
+
+import re
+from collections.abc import Iterable
+
+_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = "|".join(_NAMES)
+_MONTH, _DAY = f"(?i:{MONTHS})[A-Za-z]*[.]?", "[0-9]{1,2}(?:st|nd|rd|th|[.])?"
+_YEAR = "(?:[0-9]{4}|[0-9]{2})"
+YEAR_LAST = f"[0-9]{{1,2}}[-/.][0-9]{{1,2}}[-/.]{_YEAR}"
+DATE = (
+    f"[0-9]{{4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}|{YEAR_LAST}"
+    f"|(?:{_DAY}[-/ ]{_MONTH}|{_MONTH} {_DAY}),?[-/ ]{_YEAR}"
+)
+
+
+def orders_in(dates: Iterable[str]) -> set[str]:
+    """Those that the dates prove. 25/03/26 proves none: it could have the year first."""
+    orders = set()
+    for date in filter(re.compile(YEAR_LAST).fullmatch, dates):
+        first, second, year = map(int, re.findall("[0-9]+", date))
+        if first <= 12 < second:
+            orders.add("month-first")
+        elif second <= 12 < first and year > 99:
+            orders.add("day-first")
+    return orders
+
+
+def in_iso(date: str, order: str | None) -> str | None:
+    """For one that matches `DATE`. None if it needs an order."""
+    numbers = re.findall("[0-9]+", date)
+    if name := re.search(MONTHS, date.lower()):
+        month, (day, year) = str(_NAMES.index(name[0]) + 1), numbers
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers
+    elif order is None and not (int(numbers[0]) == int(numbers[1]) and len(numbers[2]) == 4):
+        return None
+    else:
+        month, day, year = numbers if order == "month-first" else (*numbers[1::-1], numbers[2])
+    return f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2}"

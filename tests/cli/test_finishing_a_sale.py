@@ -170,3 +170,18 @@ def test_a_real_workbook_of_a_form(capsys, shared):
     found = solved(capsys, shared / "faults/stalls_form.xlsx", "--ties", "priority")
     assert "Middle row #2" in [x["item"] for x in found["items"]]
     assert "Bee Happy Honey" in [x["bidder"] for x in found["bidders"]]
+
+
+def test_a_letter_rounds_amounts_and_claims_no_priority(capsys, tmp_path):
+    path = save(tmp_path, "name,A,budget\nann,133.333333333333,\nbob,200,133.333333333333")
+    run(capsys, "solve", path, "--ties", "priority", "--letters", tmp_path / "letters.csv")
+    ann, bob = pl.read_csv(tmp_path / "letters.csv")["message"]
+    assert ann.endswith("your bid of 133.33, and the tie went to another bidder.")
+    assert bob.startswith("You get A for 133.33. ")
+
+
+def test_a_sweep_names_each_best_reserve_and_is_no_outcome(capsys, tmp_path):
+    path, saved = save(tmp_path, "name,Hall\nann,9\nbob,5"), tmp_path / "sweep.csv"
+    assert "0 and 5 each bring the most" in run(capsys, "solve", path, "--sweep", "hall=0:10:5")[1]
+    run(capsys, "solve", path, "--sweep", "Hall=0:10:5", "-o", saved)
+    assert "holds a sweep" in " ".join(run(capsys, "explain", path, "--outcome", saved)[2].split())

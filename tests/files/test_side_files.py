@@ -314,3 +314,13 @@ def test_an_item_tables_price_is_asked_about(tmp_path):
         bidclear.read_market(bids, item_table=items)
     cure = {"items:reserve_price": "Asking price"}
     assert bidclear.solve(bidclear.read_market(bids, item_table=items, columns=cure)).revenue == 250
+
+
+def test_a_question_about_a_sheet_of_items_does_not_hide_that_sheet(tmp_path):
+    bids = [["name", "Stall"], ["Ann", 300], ["Bob", 200]]
+    items = [["Place", "Minimum price", "How many"], ["Stall", 50, 2]]
+    path = workbook(tmp_path, {"Form": bids, "Stalls": items})
+    with pytest.raises(InputError, match="--column 'items:quantity=How many'"):
+        bidclear.read_market(path)
+    market = bidclear.read_market(path, columns={"items:quantity": "How many"})
+    assert bidclear.solve(market).prices.tolist() == [50, 50]

@@ -102,3 +102,11 @@ def test_bidders_and_items_can_be_left_out_or_added():
 def test_an_unknown_name_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         Market(**NAMED).replace(**changes)
+
+
+def test_exact_caps_stay_exact_beside_item_scales():
+    caps = [4.373098880723383, 3.9188557655209024]
+    terms = {"max_prices": caps, "bidder_scales": [2, 2], "item_scales": [0.5], "exact": True}
+    market = Market([[4.363280983156797], [4.0106445544662295]], **terms).replace()
+    assert not market.rounded
+    assert bidclear.solve(market, ties="priority").exact.revenue == Fraction(str(caps[1]))

@@ -1,5 +1,6 @@
 """The options that change a market after it is read."""
 
+import re
 import shlex
 from collections.abc import Hashable, Iterator
 from decimal import Decimal
@@ -88,7 +89,7 @@ def _setting(flag: str, text: str, form: str) -> tuple[str, Decimal | None]:
         raise InputError(f"{flag} {shlex.quote(text)}: write {form}.")
     if amount.strip().lower() in ("", "none"):
         return name, None
-    if "," in amount or "%" in amount:
+    if not re.fullmatch(r"[0-9.eE+ -]+", amount):
         raise InputError(f"{flag} {shlex.quote(text)}: write the amount as in 1250.50, or none.")
     return name, read_list(flag, amount)[0]
 
@@ -107,7 +108,11 @@ class Names:
     def known(self, noun: str, name: str) -> list[Hashable]:
         from bidclear.files.formats.cells import tidy_name
 
-        return self._labels[noun].get(name) or self._labels[noun].get(tidy_name(name), [])
+        labels, tidy = self._labels[noun], tidy_name(name)
+        if found := labels.get(name) or labels.get(tidy):
+            return found
+        alike = [own for text, own in labels.items() if text.casefold() == tidy.casefold()]
+        return alike[0] if len(alike) == 1 else []
 
     def find(self, flag: str, noun: str, name: str) -> list[Hashable]:
         if not (found := self.known(noun, name)):

@@ -3,6 +3,9 @@
 Each sold item starts at the most that its winner would pay, and falls while they would rather have
 another item that is priced below their cap. Prices only fall, so this ends as Bellman and Ford's
 method does.
+
+Under the paper's rule a price stays just short of its winner's cap. A rival with the same cap can
+then afford it, and so it holds their price down too.
 """
 
 from fractions import Fraction
@@ -17,7 +20,7 @@ from bidclear.model.tick_market import TickMarket
 
 
 def highest_prices(
-    market: TickMarket, assignment: Indices, least: Integers
+    market: TickMarket, assignment: Indices, least: Integers, ties: str
 ) -> tuple[Fraction, ...]:
     grid = market.grid
     if grid.floors or market.curves is not None:
@@ -30,6 +33,8 @@ def highest_prices(
     winners = np.flatnonzero(assignment >= 0)
     own = market.bids(market.pairs.find(winners, assignment[winners]))
     prices[own.item] = np.minimum(own.cap, own.value - grid.outside[winners])
+    is_short = np.zeros(prices.size, bool)  # of the bound that `prices` has
+    is_short[own.item] = (prices[own.item] == own.cap) & (ties != "priority")
     worth = np.zeros(assignment.size, prices.dtype)
     worth[winners] = own.value
 
@@ -39,10 +44,14 @@ def highest_prices(
     has_fallen = np.ones(prices.size, bool)
     while has_fallen.any():
         at = np.flatnonzero(has_fallen[bids.item])
-        at = at[prices[bids.item[at]] < bids.cap[at]]
-        lowered = prices.copy()
-        np.minimum.at(lowered, held[at], lead[at] + prices[bids.item[at]])
-        has_fallen, prices = np.asarray(lowered < prices), lowered
+        rival = bids.item[at]
+        at = at[prices[rival] - is_short[rival] < bids.cap[at]]
+        lowered, bounds = prices.copy(), lead[at] + prices[bids.item[at]]
+        np.minimum.at(lowered, held[at], bounds)
+        stays_short = is_short & (lowered == prices)
+        stays_short[held[at[is_short[bids.item[at]] & (bounds == lowered[held[at]])]]] = True
+        has_fallen = (lowered < prices) | (stays_short & ~is_short)
+        prices, is_short = lowered, stays_short
 
     amounts = [market.price(item, ticks) for item, ticks in enumerate(prices.tolist())]
     if (beyond := np.flatnonzero(prices > grid.top)).size:  # a reserve that nobody can meet

@@ -50,7 +50,7 @@ class ExactAmounts(_Amounts):
         from bidclear.model.highest_prices import highest_prices
 
         market, *_, clearing = self._solution
-        return highest_prices(market, clearing.assignment, clearing.prices)
+        return highest_prices(market, clearing.assignment, clearing.prices, self._solution.ties)
 
 
 class Solution(NamedTuple):

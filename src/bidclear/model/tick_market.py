@@ -191,8 +191,8 @@ def from_terms(
     if findings:
         grid = grid._replace(findings=grid.findings | findings)
     beyond = {
-        field: term._replace(numbers=term.numbers.apply(np.copy))
-        for field, term in options.items()
+        field: Term(field, axis, (numbers.without_floats() if exact else numbers).apply(np.copy))
+        for field, axis, numbers in options.values()
         if field in (CAPS, RESERVES) and grid.findings & BEYOND
     }
     return TickMarket(

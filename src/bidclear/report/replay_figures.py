@@ -25,7 +25,7 @@ HINDSIGHT = (
 )
 HELD_OUT = (
     "Each best reserve is chosen on half of the auctions. Its revenue is on the other half, beside "
-    "the baseline of the log's own reserve there."
+    "a baseline there: this replay's mechanism, with the log's own reserve."
 )
 LANDSCAPE = (
     "Each row scales one advertiser's bids, and holds their caps and all other bids fixed. "

@@ -5,28 +5,32 @@ from fractions import Fraction
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import name_of
 from bidclear.model.copies import originals_of
-from bidclear.model.figures import in_full
-
-
-def _money(amount: Fraction) -> str:
-    whole, point, decimals = in_full(amount).partition(".")
-    return f"{whole}.{decimals:0<2}" if point else whole
+from bidclear.model.figures import Figures, Show
 
 
 class Letters:
     def __init__(self, at: BidsAtPrices) -> None:
         self._at, self._bids, self._market = at, at.bids, at.market
         self._originals = originals_of(at.market.items)
+        self._show: Show = Figures()
 
     def message(self, bidder: int) -> str:
+        return Figures().distinctly(lambda show: self._message(bidder, show))
+
+    def _money(self, amount: Fraction) -> str:
+        whole, point, decimals = self._show(amount).partition(".")
+        return f"{whole}.{decimals:0<2}" if point else whole
+
+    def _message(self, bidder: int, show: Show) -> str:
+        self._show = show
         at, bids, item = self._at, self._bids, int(self._at.assignment[bidder])
         if item < 0:
             parts = ["None of your bids was successful."]
         else:
-            parts = [f"You get {at.names.item(item)} for {_money(at.price(item))}."]
+            parts = [f"You get {at.names.item(item)} for {self._money(at.price(item))}."]
             value = self._market.offer(bidder, item).value or Fraction(0)
             if value > at.price(item):
-                parts.append(f"That is less than your bid of {_money(value)}.")
+                parts.append(f"That is less than your bid of {self._money(value)}.")
         if not (own := bids.of_bidder(bidder)):
             return parts[0] if item >= 0 else "You get no item, as you made no bid above zero."
         top = max(own, key=lambda bid: (bids.value[bid], at.won[bid], at.envy[bid]))
@@ -47,7 +51,7 @@ class Letters:
         is_capped = bids.cap[bid] <= bids.most[bid]
         limit = self._limit(bid, is_capped)
         if bids.limit[bid] < bids.floor[bid]:
-            return f"its reserve price of {_money(offer.reserve)} is above {limit}"
+            return f"its reserve price of {self._money(offer.reserve)} is above {limit}"
         if bids.limit[bid] < price:
             return f"its price rose above {limit}"
         is_strict = is_capped and at.ties != "priority" and bids.cap[bid] == price
@@ -56,23 +60,21 @@ class Letters:
             return f"{what} {limit}, and in this sale a price had to be below the buyer's limit"
         if (held := int(at.assignment[bidder])) >= 0 and at.envy[bid] <= 0:
             how = "an equally good" if at.envy[bid] == 0 else "the better"
-            return (
-                f"at their prices, {at.names.item(held)} is {how} deal for you, going by your bids"
-            )
+            return f"going by your bids and the final prices, {at.names.item(held)} is {how} deal"
         if at.winners[item] < 0 or bids.limit[bid] > price:
             return "at its price, you are no worse off without it"
         if item in at.tied:
-            return f"its price reached {limit}, and it went to a bidder who had priority"
+            return f"its price reached {limit}, and the tie went to another bidder"
         return f"its price reached {limit}, and another bidder would have paid more"
 
     def _limit(self, bid: int, is_capped: bool) -> str:
         bidder, item = self._at.parties(bid)
         offer = self._market.offer(bidder, item)
         if is_capped and offer.cap is not None:
-            return f"your limit of {_money(offer.cap)}"
+            return f"your limit of {self._money(offer.cap)}"
         most = self._bids.price(item, max(self._bids.most[bid], 0))
         return (
-            f"your bid of {_money(most)}"
+            f"your bid of {self._money(most)}"
             if most == offer.value
-            else f"the {_money(most)} that you would pay"
+            else f"the {self._money(most)} that you would pay"
         )

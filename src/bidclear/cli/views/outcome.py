@@ -43,7 +43,8 @@ def outcome_text(outcome: Outcome, show: Figures, highest: Sequence[Fraction] | 
     losers = list(compress(market.bidders, outcome.assignment < 0))
     if losers:
         more = f" and {len(losers) - _MOST_NAMES:,} more" if len(losers) > _MOST_NAMES else ""
-        names = ", ".join(map(str, losers[:_MOST_NAMES]))
+        shown = list(map(str, losers[:_MOST_NAMES]))
+        names = ("; " if "," in "".join(shown) else ", ").join(shown)
         lines.append(wrapped(f"Without an item: {names}{more}"))
     lines.append(f"Revenue: {show(exact.revenue)}")
     if highest is not None:

@@ -24,6 +24,7 @@ from bidclear.files.writing.frames import amount_column
 from bidclear.market import Market
 from bidclear.model.figures import Figures
 from bidclear.model.solution import Progress, reporting
+from bidclear.model.wording import listing
 from bidclear.outcome import Outcome, solve
 
 
@@ -92,10 +93,14 @@ class SaleView(NamedTuple):
                 for x in self.sweep
             ]
             header = "Reserve", "Goes to", "Price", "Items sold", "Revenue"
-            best = max(self.sweep, key=lambda trial: trial.revenue)
+            most = max(trial.revenue for trial in self.sweep)
+            best = [show(trial.reserve) for trial in self.sweep if trial.revenue == most]
+            answer = f"a reserve of {best[0]} brings the most"
+            if len(best) > 1:
+                answer = f"the reserves {listing(best)} each bring the most"
             parts += [
                 table(header, rows, amounts=set(header) - {"Goes to"}),
-                f"With these bids, a reserve of {show(best.reserve)} brings the most.",
+                f"With these bids, {answer}.",
             ]
         return noting_rounding("\n\n".join(parts), show)
 

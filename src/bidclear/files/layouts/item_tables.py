@@ -16,6 +16,7 @@ from bidclear.files.formats.cells import ROW, Source
 from bidclear.files.formats.sources import open_source
 from bidclear.files.formats.spelling import key
 from bidclear.files.formats.workbooks import sheet_titles
+from bidclear.files.layouts.lookalikes.labels import vocabulary
 from bidclear.files.layouts.lookalikes.terms import suggests_a_cap
 from bidclear.files.layouts.market_columns import (
     ITEM,
@@ -38,7 +39,7 @@ ROLE = "items"
 _SCHEMA = (
     replace(ITEM, required=True),
     replace(RESERVE_PRICE, cues=RESERVE_PRICE.cues | {"price", "rent", "fee", "list", "asking"}),
-    QUANTITY,
+    replace(QUANTITY, cues=vocabulary("how many number of no count stock units copies available")),
 )
 _IN_A_QUESTION = re.compile(r".*(?:\[(.+)\]|(?: - |: )(.+))")  # as forms head a grid's columns
 _MOST_SHEETS = 12
@@ -115,9 +116,13 @@ def _sheets_that_fit(
                 source = open_source(given, known_keys(ONE_MARKET), ReadOptions(sheet=title))
                 assert isinstance(source, Source)
                 sources[title] = source
-                found = set(match_columns("", source.header, ONE_MARKET, {})) - {"item", "bidder"}
-                if title in candidates and found and found <= {RESERVE_PRICE.name, QUANTITY.name}:
-                    tables[title] = _read(given, options, title)
+                named = match_columns("", source.header, ONE_MARKET, {})
+                terms = {RESERVE_PRICE.name, QUANTITY.name}
+                if title in candidates and set() < named.keys() - {"item", "bidder"} <= terms:
+                    # Any question about its other columns waits until it is chosen.
+                    denied = dict.fromkeys(terms - named.keys(), "")
+                    own = replace(options.aimed.get(ROLE, options), columns=denied, sheet=title)
+                    tables[title] = _read_rows(given, own)
     return [
         (title, other)
         for title, source in sources.items()

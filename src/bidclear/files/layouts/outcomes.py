@@ -156,6 +156,8 @@ def _if_cut_short(amount: Fraction | None) -> str | None:
 
 
 def _read_table(source: Source, claims: "_Claims") -> None:
+    if [*source.header[:2]] == ["reserve", "winners"]:
+        raise InputError(f"{source.name} holds a sweep. Save the outcome without --sweep.")
     frame = Table(source, _TABLE, ReadOptions()).read()
     if source.is_delimited:
         frame = frame.with_columns(unguarded(cells) for cells in frame if cells.dtype == pl.String)

@@ -1,5 +1,6 @@
 """Budgets, traffic and click rates as people and platforms write them, and every cure followed."""
 
+import contextlib
 import datetime as dt
 import json
 import shlex
@@ -7,6 +8,7 @@ import warnings
 from zoneinfo import ZoneInfo
 
 import openpyxl
+import pandas as pd
 import polars as pl
 import pytest
 from support.files import run, save
@@ -76,11 +78,22 @@ def replayed(capsys, folder, budgets, *more):
         ("name,daily_budget,total_budget\nann,1,0", 0),
         ("name,daily,total\nann,1,2", 2),
         ("name,total\nann,1", TOTAL),
+        ("name,daily_budget,spend_cap\nann,1,0", DAILY),
+        ("name,Total daily budget\nann,1", DAILY),
+        ("name,Total budget,Budget type\nann,1,Daily", DAILY),
+        ("name,Daily budget,Wallet balance\nann,5,1", TOTAL),
+        ("name,budget,Frequency\nann,1,One-time", TOTAL),
+        (",client,most\n0,ann,1\n1,cy,2", DAILY),
+        ("Client,Limit\nann,1\nbob,No limit\ncy,No limit", DAILY),
+        ("Account,Campaign,Budget\nann,A,0.5\nann,B,0.5\nann,Subtotal,1\nbob,C,9", DAILY),
+        ("name,budget\nann,1\n\n©2026 Some Corporation", DAILY),
         # Columns that say nothing against a daily budget.
         ("advertiser,budget,total\nann,1,0", DAILY),
         ("advertiser,daily budget,monthly budget\nann,1,30.4", DAILY),
         ("advertiser,budget,period\nann,1,March 2026", DAILY),
         ("advertiser,budget,hours\nann,1,8", DAILY),
+        ("advertiser,budget,Period\nann,1,Last 30 days", DAILY),
+        ("name,budget,Spend vs budget,Last month budget,% of total budget\nann,1,0,0,0", DAILY),
         ("advertiser,budget,Billing frequency\nann,1,Monthly", DAILY),
         ("advertiser,budget,Budget remaining,Frequency cap\nann,1,0,3", DAILY),
     ],
@@ -96,11 +109,23 @@ def test_budgets_that_need_no_option(capsys, tmp_path, text, revenue):
         ("name,a,b\nann,1,0", "--column budgets:daily_budget=HEADER", DAILY),
         ("name,budjet,b\nann,1,0", "--column budgets:daily_budget=budjet", DAILY),
         ("name,amount_micros\nann,1", "--column budgets:daily_budget=amount_micros", DAILY),
-        ("name,budget,budget type\nann,1,Flight", "--column budgets:budget_type=", DAILY),
+        ("name,budget,budget type\nann,1,Täglich", "--column budgets:budget_type=", DAILY),
         ("name,budget,duration\nann,1,monthly", "--column budgets:budget_type=", DAILY),
         ("name,budget,period\nann,1,30 days", "--column budgets:budget_type=", DAILY),
         ("name,budget,Weekly cap\nann,1,2", "--column budgets:weekly_budget=", DAILY),
         ("name,budget,hours\nann,1,9 till 5", "--column budgets:hours=", DAILY),
+        ("name,Budget/mo\nann,1", "--column budgets:total_budget=Budget/mo", TOTAL),
+        (
+            "name,campaign,budget,budget_id\nann,A,1,7\nann,B,1,7",
+            "--column budgets:campaign=budget_id",
+            DAILY,
+        ),
+        (
+            "name,a,Daily spend limit,Budget\nann,1,1,9",
+            "--column budgets:daily_budget=HEADER",
+            DAILY,
+        ),
+        ("name,budget,Billing currency\nann,1,JPY", "--column budgets:currency=", DAILY),
         ("name;budget\nann;1.000", "--decimal budgets:comma", UNLIMITED),
         ("name;budget\nann;1.000", "--decimal budgets:point", DAILY),
     ],
@@ -119,6 +144,8 @@ def test_each_cure_for_budgets_works(capsys, tmp_path, text, cure, revenue):
         "name,Budget (JPY)\nann,75",
         "name,daily budget,Budget currency\nann,75,JPY",
         "Seller,Limit,Currency code\nann,75,jpy",
+        "name,budget,Währung\nann,75,JPY",
+        "name,jpy_budget_per_day\nann,75",
     ],
 )
 def test_budgets_share_the_logs_currency(capsys, tmp_path, text):
@@ -130,6 +157,31 @@ def test_budgets_share_the_logs_currency(capsys, tmp_path, text):
 def test_a_lone_column_of_another_period_is_refused_by_name(capsys, tmp_path, text):
     found, said = replayed(capsys, tmp_path, text)
     assert found is None and "only daily and total" in said
+
+
+@pytest.mark.parametrize(("budget", "agree"), [("$1", True), ("CA$1", True), ("1 USD", False)])
+def test_a_sign_can_stand_for_several_currencies(tmp_path, budget, agree):
+    log = save(tmp_path, LOG.replace("bid_usd", "bid_cad"))
+    budgets = save(tmp_path, f"name,budget\nann,{budget}", "budgets.csv")
+    with contextlib.nullcontext() if agree else pytest.raises(InputError, match=r"USD, .* CAD"):
+        assert (
+            bidclear.replay(log, click_rates=[1], budgets=budgets, pacing="none").revenue == DAILY
+        )
+
+
+def test_campaigns_by_name_do_not_pass_for_unlimited_in_a_log_of_ids(tmp_path):
+    log = pl.read_csv(LOG.encode()).with_columns(campaign_id=11)
+    budgets = save(tmp_path, "Account,Campaign,Campaign ID,Budget\nann,Spring,11,1")
+    options = {"click_rates": [1], "budgets": budgets, "pacing": "none"}
+    with pytest.raises(InputError, match="none of the campaigns"):
+        bidclear.replay(log, **options)
+    for cure in ({"budgets:campaign": "Campaign ID"}, {"campaign": ""}):
+        assert bidclear.replay(log, columns=cure, **options).revenue == DAILY
+
+
+def test_an_unlimited_campaign_is_not_left_out_of_a_sum(capsys, tmp_path):
+    found, said = replayed(capsys, tmp_path, "Account,Campaign,Budget\nann,A,1\nann,B,Unlimited")
+    assert found is None and "only some campaigns" in said
 
 
 def test_a_table_with_no_header_loses_no_row(capsys, tmp_path):
@@ -170,6 +222,10 @@ def by_hour(header, line):
         by_hour("Start,requests", "2026-03-10 {:02}:00:00,{}".format),
         by_hour("Day,Hour of day,Impr.", "2026-03-10,{},{}".format),
         by_hour("hour,sessions", "{},{}".format) + "\nTotal,360",
+        by_hour("Hour of the day,Clicks,Impr.", "{},1,{}".format) + "\n,24,360",
+        by_hour("Start,End,Visits", lambda h, x: f"{h}:00,{(h + 1) % 24}:00,{x}"),
+        by_hour("When,requests,Cost", "3/25/2026 {}:00,{},1".format),
+        by_hour("time,requests", lambda h, x: f"{1_773_100_800 + 3600 * h},{x}"),
         by_hour("hour,sessions\nGrand total,360", "{}.0,{}".format),
         ",h,sessions\n" + "".join(f"{at},{23 - at},{HOURS[23 - at]}\n" for at in range(24)),
         "rank,share\n" + "".join(f"{at + 1},{x}\n" for at, x in enumerate(HOURS)),
@@ -184,6 +240,7 @@ def test_a_days_traffic(tmp_path, text):
     [
         ("Day,Start Hour,Impressions", lambda d, h: f"{DAYS[d]},{h:02}"),
         ("Day of the week,hr,Visits", lambda d, h: f"{DAYS[d][:3].upper()},{h}"),
+        ("dow,Day name,hour,share", lambda d, h: f"{(d + 1) % 7 + 1},{DAYS[d]},{h}"),
         ("wd,hour,share", lambda d, h: f"{d + 1},{h}"),
         ("Date,Hour,Visits", lambda d, h: f"2026-03-{9 + d:02},{h}"),
         ("Time,Visits", lambda d, h: f"2026-03-{9 + d:02}T{h:02}:00"),
@@ -200,6 +257,12 @@ def test_hours_as_a_sheets_and_a_frames_times(tmp_path):
     rows = [(dt.time(hour), HOURS[hour]) for hour in reversed(range(24))]
     assert traffic(workbook(tmp_path, {"A": [("Time", "Visits"), *rows]})) == HOURS * 7
     assert traffic(pl.DataFrame(rows, ["Time", "Visits"], orient="row")) == HOURS * 7
+    assert traffic(pd.Series(HOURS).sort_values()) == HOURS * 7
+
+
+def test_times_with_a_zone_count_in_the_replays(tmp_path):
+    text = by_hour("Time,Visits", lambda h, x: f"2026-03-10T{(h - 9) % 24:02}:00Z,{x}")
+    assert traffic(save(tmp_path, text), "Asia/Tokyo") == HOURS * 7
 
 
 @pytest.mark.parametrize(
@@ -207,7 +270,7 @@ def test_hours_as_a_sheets_and_a_frames_times(tmp_path):
     [
         (by_hour("Hour no,Impressions", lambda h, x: f"{h + 1},{x}"), "hour 0 has 0 rows"),
         (by_hour("Zeit,Impressions", "{}:30,{}".format), "'10:30' is no hour"),
-        (by_hour("Time,Impressions", "2026-03-10T{:02}:00Z,{}".format), "is no hour"),
+        (by_hour("Time,Impressions,Cost", "{}:00 EST,{},1".format), "is no hour"),
         (by_hour("Hour (UTC),Impressions", "{},{}".format), "counts in UTC"),
         (by_hour("day,hour,share", "0,{},{}".format), "1 for Monday"),
         (by_hour("hour,a,b", "{},{},1".format), "--column traffic:share=HEADER"),
@@ -237,6 +300,9 @@ def rates(folder, text, **options):
         "position,Link clicks,Ad views\n1,70,1000\n2,150,5000\nTotal,220,6000",
         "position,impressions,clicks,ctr\n1,1000,70,7%\n2,1000,30,3%\nTotal,2000,100,5%",
         "position,impressions,clicks\n1,100.000,7.000\n2,1.000,30",
+        "position,impression_count,Taps\n1,1000,70\n2,5000,150",
+        "Clicks,Impressions,CTR\n70,1000,7.0\n150,5000,3.0",
+        "Position,CTR\n1,7%\n2,3%\nAverage,5%",
         "Platz,Klickrate\n2,0.03\n1,0.07",
         "position,click_rate,clicks,impressions\n1,0.07,1,2\n2,0.03,0,0",
     ],
@@ -286,6 +352,8 @@ def test_a_header_that_is_more_like_the_bid(capsys, tmp_path, header, winner):
         ("bidder,item,value,{}\nAnn,A,300,250", "max_price=Spending limit"),
         ("bidder,item,value,{}\nAnn,A,300,250", "max_price=What is the most you can pay?"),
         ("bidder,item,value,{}\nAnn,A,300,250", "reserve_price=Minimum rent (EUR)"),
+        ("bidder,item,value,{}\nAnn,A,300,250", "reserve_price=Publisher floor"),
+        ("bidder,item,value,{}\nAnn,A,300,250", "max_price=Portfolio bid cap"),
     ],
 )
 def test_a_header_that_suggests_a_cap_or_reserve_is_asked_about(capsys, tmp_path, text, column):

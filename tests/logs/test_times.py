@@ -61,7 +61,7 @@ def test_midnight_and_noon():
         (["25/03/26"], "day-first", "2026-03-25"),
         ([20_522], "seconds", "1970-01-01"),  # or days since 1970
         ([29_552_400], "seconds", "1970-12-08"),  # or minutes
-        ([37_000, 54_000], "seconds", "1970-01-01"),  # too far apart for day numbers
+        ([37_000, 38_000], "seconds", "1970-01-01"),  # too far apart for day numbers
         ([0.0, 46_091.5], "seconds", "1969-12-31"),
         ([0, 1_773_144_000], "seconds", "1969-12-31"),
         ([0.25, 0.5], "seconds", "1969-12-31"),  # or times of day
@@ -127,3 +127,10 @@ def test_an_encrypted_parquet_file_is_named(tmp_path, plaintext_footer, columns)
     parquet.write_table(log, path := tmp_path / "log", encryption_properties=properties)
     with pytest.raises(InputError, match="is an encrypted Parquet file"):
         replay(path)
+
+
+@pytest.mark.parametrize("header", ["date,time", "other,time_ms"])
+def test_small_numbers_are_no_seconds_where_a_header_says_otherwise(tmp_path, header):
+    log = save(tmp_path, f"auction,bidder,value,{header}\n1,a,1,2026-03-10,930")
+    with pytest.raises(InputError, match="--time-format seconds"):
+        hours(log, columns={"time": header.split(",")[1]})

@@ -117,13 +117,14 @@ def _aim(entry: Any) -> tuple[str, Any]:
 
 def flag(option: str, entry: str | None = None) -> str:
     """An option for a message, as it must be typed to reach the file that is being read."""
-    if role := _role.get():
-        entry = f"{role}:{'NAME' if entry is None else entry}"
+    if role():
+        entry = f"{role()}:{'NAME' if entry is None else entry}"
     return f"--{option}" if entry is None else f"--{option} {shlex.quote(entry)}"
 
 
-def is_side_file() -> bool:
-    return bool(_role.get())
+def role() -> str:
+    """That of the file that is being read, or "" for the main one."""
+    return _role.get()
 
 
 def several(given: str | int | Iterable[str] | None) -> tuple[Any, ...]:

@@ -6,8 +6,8 @@ import polars as pl
 from bidclear.budgets.limits import Account
 from bidclear.core.constants import NO_ACCOUNT
 from bidclear.errors import InputError
-from bidclear.files.layouts.budgets import Budgeted, account_key
-from bidclear.files.options import quoted
+from bidclear.files.layouts.budgets import Budgeted, account_key, titled
+from bidclear.files.options import notify, quoted
 from bidclear.logs.names import distinct_of
 from bidclear.model.amounts import Indices
 
@@ -58,3 +58,20 @@ class Accounts:
 
     def unseen(self) -> list[Account]:
         return [account for account, row in self._rows.items() if row not in self.seen]
+
+    def check_campaigns(self, log: str) -> None:
+        """If none was found, though their advertisers bid, the files may name them differently."""
+        if any(account.campaign is not None for account in self.seen.values()):
+            return
+        bidders = {account_key(name) for name in self._advertisers} - self._rows.keys()
+        for account in [x for x in self._rows if Account(x.advertiser) in bidders][:1]:
+            doubt = (
+                f"has none of the campaigns in {self._budgeted.name}, such as {titled(account)}. "
+                "If one has names and the other ids, choose the columns with --column "
+                "campaign=HEADER and --column budgets:campaign=HEADER. To add up each advertiser's "
+                "budgets, add --column campaign=."
+            )
+            are_ids = {str(name).isdigit() for _, name in self._campaigns if name is not None}
+            if are_ids == {not str(account.campaign).isdigit()}:
+                raise InputError(f"{log} {doubt}")
+            notify(log, doubt)

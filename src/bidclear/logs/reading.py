@@ -9,7 +9,6 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -28,13 +27,14 @@ from bidclear.files.layouts.ad_columns import (
     note_columns,
     with_rate_columns,
 )
+from bidclear.files.layouts.budgets import Budgeted
 from bidclear.files.layouts.market_columns import BIDDER, ITEM, MARKET, PRIORITY, VALUE
 from bidclear.files.options import ReadOptions, listed, quoted
 from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
-from bidclear.files.tables.times import TimeReader, says_utc
+from bidclear.files.tables.times import TimeReader
 from bidclear.logs.request import OF_CAMPAIGN, TIME, Request, without_carried
 from bidclear.logs.small_files import SMALL_ROWS, SmallFiles
 from bidclear.logs.spool import in_temporary_folder
@@ -111,9 +111,8 @@ class Log:
         options: ReadOptions,
         request: Request,
         slots: Sequence[Hashable],
-        currency: Currency | None = None,
+        budgeted: Budgeted | None = None,
     ) -> None:
-        """`currency` is that of the budgets, which the bids must share."""
         options, self._named = without_carried(options)
         own_rates, options = with_rate_columns(request.click_rate_columns, options)
         ad_schema = (*AD_LOG, *own_rates)
@@ -132,12 +131,18 @@ class Log:
             more, self._options = request.ad_columns(source.header, options)
             self._schema = (*ad_schema, *more)
         self.period = request.period(source.header)
-        self._currency = currency or Currency("log")
+        self._currency, self._budgeted = Currency("log"), budgeted
         self.first = self._matched(source)
         self._by_header = {tuple(source.header): self.first}
         carried = request.carried(source.name, source.header, self._named)
-        zone = ZoneInfo("UTC") if says_utc(carried.get(TIME, "")) else request.zone
-        self._times = TimeReader(source.name, zone, request.time_format, self._all_times)
+        self._times = TimeReader(
+            source.name,
+            carried.get(TIME, ""),
+            request.zone,
+            request.time_format,
+            self._all_times,
+            source.header,
+        )
         self.carried = list(carried)
         self._is_begun = False
         self.name, self.headers, self.unused = source.name, self.first.headers, self.first.unused
@@ -201,6 +206,8 @@ class Log:
         if FILE not in frame.columns:
             file = pl.Series(FILE, [name], pl.Categorical).new_from_index(0, frame.height)
             frame = frame.hstack([file])
+        if self._budgeted is not None:
+            self._budgeted.check_currency(name, self._currency.stated)
         if self.is_ads:
             frame = check_ads(pl.col(FILE), frame, self._slots)
         if TIME in self.carried:

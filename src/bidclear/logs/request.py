@@ -26,7 +26,10 @@ FileOrData: TypeAlias = str | os.PathLike[str] | ArrayLike
 TIME, GROUP, KEPT = "time", "group", "kept: "
 OF_CAMPAIGN = CAMPAIGN.name
 
-_TIME_HEADERS = ("time", "timestamp", "datetime", "event time", "request time", "ts", "date")
+_TIME_HEADERS = (
+    "time", "timestamp", "datetime", "event time", "request time", "ts", "date", "time UTC",
+    "timestamp UTC",
+)  # fmt: skip
 _SALE_COLUMNS = ("auction", "item", "bidder", "ad", "price", "value", "cpc", "clicks")
 _SLOTS = Column("slots", "number", sign="not negative")
 _MULTIPLIER = Column("multiplier", "number", required=True, sign="not negative")

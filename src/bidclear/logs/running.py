@@ -105,7 +105,7 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
         parts = [kept_part(each, Path(scratch, f"pipe{at}")) for at, each in enumerate(sources)]
         log: Log | ServedLog
         try:
-            log = Log(parts, options, request, slots.names, budgeted and budgeted.currency)
+            log = Log(parts, options, request, slots.names, budgeted)
         except ServedLogError:
             log = ServedLog(parts, request)
             request.check_for_served(log.name, options)
@@ -234,6 +234,7 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
             top_rate = plan.slots.rates.floats.max() if plan.slots.rates else 1
             note_clicks(log.name, log.headers, most_clicks, top_rate)
         if turn and (unseen := turn.accounts.unseen()):
+            turn.accounts.check_campaigns(log.name)
             notify(
                 log.name,
                 f"has no bids from {listed(unseen, name=titled)}, whose budgets change nothing.",

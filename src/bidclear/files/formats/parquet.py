@@ -85,7 +85,9 @@ class _Reader:
             raise self._diagnosis(positions) from None
 
     def _int96_among(self, frame: pl.DataFrame) -> list[str]:
-        times = [x.name for x in frame if x.dtype == pl.Datetime("ns", time_zone=None)]
+        times = [
+            x.name for x in frame if isinstance(x.dtype, pl.Datetime) and not x.dtype.time_zone
+        ]
         footer = (self._cutter or self._read_footer()) if times else None
         return [at for at in times if footer and footer.is_int96(int(at))]
 

@@ -26,7 +26,7 @@ from bidclear.files.formats.headers import (
 )
 from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area
 from bidclear.files.formats.spelling import TRUE_NUMBER, key
-from bidclear.files.options import flag, listed, notify, quoted
+from bidclear.files.options import flag, listed, notify, quoted, role
 from bidclear.model.wording import counted
 
 _DAMAGE = (
@@ -167,7 +167,8 @@ def _named_sheet(name: str, titles: list[str], sheet: str | int) -> str:
 
 
 def _only_table(name: str, headers: Mapping[str, Header]) -> str:
-    tables = [title for title, header in headers.items() if header.known] or list(headers)
+    tables = [title for title in headers if role() and key(title) in (key(role()), role()[:-1])]
+    tables = tables or [title for title, x in headers.items() if x.known] or list(headers)
     if not tables:
         return ""
     if len(tables) > 1:

@@ -7,26 +7,24 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.formats.spelling import key
+from bidclear.files.formats.spelling import CURRENCY, key, words
 from bidclear.files.layouts.ad_columns import ADVERTISER
+from bidclear.files.layouts.lookalikes.labels import vocabulary
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.dates import MONTHS
-from bidclear.files.tables.schemas import Column, mapping
+from bidclear.files.tables.schemas import Column, mapping, only
 from bidclear.files.tables.side_tables import SideTable
 from bidclear.files.tables.table import Table
 
-CAMPAIGN = Column("campaign", "name", ("campaign name",), guesses=("campaign id",))
+CAMPAIGN = Column("campaign", "name", ("campaign name", "campaigns"), guesses=("campaign id",))
 DAILY_BUDGET = Column(
     "daily_budget",
     "cap",
-    (
-        "budget", "daily", "day budget", "budget per day", "daily cap", "daily limit", "amount",
-    ),
+    ("budget", "daily", "day budget", "budget per day", "daily cap", "daily limit", "amount"),
     required=True,
     sign="not negative",
-)  # fmt: skip
-_TOTAL_BUDGET = Column("total_budget", "cap", ("wallet", "spend cap"), sign="not negative")
+)
+_TOTAL_BUDGET = Column("total_budget", "cap", sign="not negative")
 _NAMES = replace(
     ADVERTISER, empty="refused", guesses=tuple(x for x in ADVERTISER.guesses if "campaign" not in x)
 )
@@ -42,30 +40,46 @@ _SCHEMA = (
     *(Column(f"{each}ly_budget", "cap", is_like_other_words=True) for each in _DAYS_IN),
 )
 
-_OTHER_PERIOD = re.compile("month|week|quarter|year|annual|hour|[0-9]+days")
-_TERMS = {
-    "daily": re.compile("daily|(^|per)day$|^day"),
-    "total": re.compile("total|life|customperiod|wallet|prepaid"),
+# Each period, by the words of a header or a cell that name it. The first that is found counts.
+_PERIODS = {
+    "daily": r"daily|^tages|(?<!\d )\bday\b|\b(1 day|24 h)",
+    "hour": "hour",
+    "week": r"week|\bwk\b",
+    "month": rf"month|monat|mensu|\b(mo|\d+ d(ays?)?|({MONTHS})(r?uary|ch|il|e|y|ust|.*ber)?)\b",
+    "quarter": r"quarter|\bq \d",
+    "year": r"year|annual|\b(yr|fy)\b",
+    "total": "total|life|overall|flight|wallet|balance|prepaid|custom period|one time|gesamt",
 }
-_LIMIT = re.compile("budget|limit|cap$")
-_NO_LIMIT = re.compile(
-    "remain|left|used|spent|recommend|suggest|previous|share|lost|id$|freq|bid|cp[cm]|click|impr"
+_LIMITS = vocabulary("budget limit cap wallet")
+_QUALIFIERS = vocabulary(
+    "account campaign ad set avg average max amount spend spending balance per daily day hourly "
+    "weekly week monthly month quarterly yearly annual year total lifetime overall flight"
 )
-_SCALE = re.compile("micro|cent|pence|thousand|000")
-_ONLY_PERIOD = re.compile(
-    f"(per|campaign|calendar|average)?(da(y|ily)|total|lifetime|({_OTHER_PERIOD.pattern})(ly)?)"
-    "(budget)?(standard|accelerated)?"
-)
-_TYPE = re.compile("(campaign)?budget(type|period)|period")
-_NOT_OF_BUDGETS = re.compile("bill|invoic|pay|report")
+_OWN_TOTALS = ("total", "total_budget", "wallet")  # under which 0 is an empty wallet
+_CURRENCY = re.compile(f"(?i:{CURRENCY})")
+_METRIC = re.compile("(?!.*budget).*(spent|cost|click|impr|conv|sales).*")
+_SCALE = re.compile("micro|cents|pence|thousand|000")
+_TYPE = re.compile("budget(type|period|interval|frequency|duration)$|^period$")
+_NOT_OF_BUDGETS = re.compile("bill|invoic|pay|report|name|note|date")
 
 
-def open_budgets(given: object, options: ReadOptions, currency: Currency) -> Table:
+def _period_of(text: str) -> str | None:
+    said = " ".join(words(text))
+    return next((name for name, pattern in _PERIODS.items() if re.search(pattern, said)), None)
+
+
+def _column_for(period: str) -> str:
+    return f"{period}{'ly' * (period in _DAYS_IN)}_budget"
+
+
+def open_budgets(given: object, options: ReadOptions) -> Table:
     side = SideTable(given, _SCHEMA, options)
+    for at in side.free(lambda at: all(map(_CURRENCY.fullmatch, side.cells[at])))[:1]:
+        side.choose("currency", at)
     _find_limits(side)
     _find_type(side)
     hours = side.cells.get(side.found.get("hours") or -1)
-    if hours and not any(re.search(r"\d[^\d.,]+\d|(\d,.*){23}", cell) for cell in hours):
+    if hours and not any(re.search(r"\d[^\d.,/]+\d|(\d,.*){23}", cell) for cell in hours):
         side.choose("hours", None)
     keys = set(map(key, side.header))
     if "advertiser" not in side.found and not keys & set(map(key, _NAMES.guesses)):
@@ -76,119 +90,132 @@ def open_budgets(given: object, options: ReadOptions, currency: Currency) -> Tab
         else:
             names = side.free(lambda at: len(set(side.cells[at])) == len(side.cells[at]))
             side.guess("advertiser", names)
-    return side.table(currency)
+    for at in side.free(
+        lambda at: re.fullmatch("budget(name|id)|sharedbudget", key(side.header[at]))
+    ):
+        if len(set(side.cells[at])) < len(side.cells[at]) and not side.is_named("campaign"):
+            raise InputError(
+                f"{side.source.name}: by {side.source.title(at)}, some campaigns share a budget. "
+                f"To make each budget a campaign, add {mapping('campaign', side.header[at])}, "
+                "and name it in the log or add --column campaign=."
+            )
+    table = side.table()
+    for header in (table.headers.get(name, "") for name in ("daily_budget", "total_budget")):
+        table.currency.others(
+            pl.Series([*filter(_CURRENCY.fullmatch, words(header))], dtype=pl.String)
+        )
+    return table
 
 
 def _find_limits(side: SideTable) -> None:
-    """By the period in each header. A column that is the only one of numbers is a daily limit."""
-    numbers = side.free(side.has_numbers)
-    if len(side.header) == 2 and not side.found:  # the first holds names, though they be numbers
-        numbers = numbers[-1:]
-    is_alone = len(numbers) == 1 and not {"daily_budget", "total_budget"} & side.found.keys()
-    daily, found = side.found.get("daily_budget"), dict[str, list[int]]()
-    is_bare = daily is None or key(side.header[daily]) == "daily"
-    for at in numbers:
-        text = key(side.header[at])
-        is_limit = _LIMIT.search(text) and not _NO_LIMIT.search(text)
-        if period := _OTHER_PERIOD.search(text):
-            name = f"{_period_in(period[0])}ly_budget"
-        elif _TERMS["total"].search(text) or ("spend" in text and not _TERMS["daily"].search(text)):
-            name, is_limit = "total_budget", is_limit or (is_bare and text in ("total", "lifetime"))
-        else:
-            name = "daily_budget"
-        if is_limit or is_alone:
-            found.setdefault(name, []).append(at)
-        elif text in ("total", "lifetime") and name not in side.found:
-            cure = f"If it is a budget, add {mapping(name, side.header[at])}."
-            notify(side.source.name, f"{side.source.title(at)} limits nobody. {cure}")
-    for name, candidates in found.items():
-        if name in side.found:
-            continue
-        header = side.header[candidates[0]]
-        if scale := _SCALE.search(key(header)):
-            raise InputError(
-                f"{side.source.header_place}: {quoted(header)} may count in another unit than the "
-                f"bids ({scale[0]}). Convert it, or if they agree, add {mapping(name, header)}."
-            )
-        if name in ("daily_budget", "total_budget"):
-            side.guess(name, candidates)
-        else:
-            side.choose(name, candidates[0])
+    """Headers that say no more than which limit they hold; or else the only column of numbers."""
+
+    def is_limit(at: int) -> bool:
+        said = {word for word in words(side.header[at]) if not _CURRENCY.fullmatch(word)}
+        is_bare = said in ({"total"}, {"lifetime"}) and daily in ("", "daily")
+        return is_bare or ("%" not in side.header[at] and said & _LIMITS > set() == said - known)
+
+    daily = "" if (at := side.found.get("daily_budget")) is None else side.header[at]
+    known, limits = _LIMITS | _QUALIFIERS, dict[str, list[int]]()
+    candidates = side.free(is_limit)
+    if not (candidates or daily or "total_budget" in side.found):
+        numbers = side.free(side.has_numbers)
+        if len(side.header) == 2 and len(side.cells.get(0, ())) > 1:  # names can be numbers too
+            numbers = numbers[-1:]
+        is_lone = len(numbers) == 1 and not _METRIC.fullmatch(key(side.header[numbers[0]]))
+        candidates = numbers * is_lone
+    for at in candidates:
+        is_spend = "spend" in key(side.header[at]) and "budget" not in key(side.header[at])
+        usual = "total" if is_spend and (daily or len(side.header) > 2) else None
+        limits.setdefault(_period_of(side.header[at]) or usual or "", []).append(at)
+    unstated = limits.pop("", [])
+    if not daily:
+        limits["daily"] = limits.get("daily", unstated)
+    elif _period_of(daily):
+        limits.pop("daily", None)
+    for period, own in limits.items():
+        if own and not side.is_named(name := _column_for(period)):
+            _take(side, name, [at for at in (side.found.get(name), *own) if at is not None])
+    for at in side.free(lambda at: key(side.header[at]) in ("total", "lifetime")):
+        cure = f"If it is a budget, add {mapping('total_budget', side.header[at])}."
+        notify(side.source.name, f"{side.source.title(at)} limits nobody. {cure}")
     if any(side.found.get(x.name) is not None for x in _SCHEMA if x.kind == "cap"):
         side.change("daily_budget", required=side.found.get("daily_budget") is not None)
+
+
+def _take(side: SideTable, name: str, candidates: list[int]) -> None:
+    header = side.header[at := only(side.source.header_place, side.header, candidates, name)]
+    if scale := _SCALE.search(key(header)):
+        raise InputError(
+            f"{side.source.header_place}: {quoted(header)} may count in another unit than the "
+            f"bids ({scale[0]}). Convert it, or if they agree, add {mapping(name, header)}."
+        )
+    if name in ("daily_budget", "total_budget"):
+        side.guess(name, [at])
+    else:
+        side.choose(name, at)
 
 
 def _find_type(side: SideTable) -> None:
     """The column whose cells name periods, or else the one that is headed so."""
 
     def names_periods(at: int) -> bool:
-        periods = [cell for cell in side.cells[at] if _ONLY_PERIOD.fullmatch(key(cell))]
+        """As `Lifetime` does, but not a report's `March` or `Last 30 days`."""
+        cells = [x for x in side.cells[at] if not re.search(f"(?i)^(last|this|q.$|{MONTHS})", x)]
+        periods = [_period_of(cell) for cell in cells if len(words(cell)) <= 3]
+        counted = {"total"} if is_daily and not _TYPE.search(key(side.header[at])) else _PERIODS
+        is_mostly = 2 * sum(map(bool, periods)) >= len(side.cells[at])
         is_of_budgets = not _NOT_OF_BUDGETS.search(key(side.header[at]))
-        return is_of_budgets and 2 * len(periods) >= len(side.cells[at])
+        return is_of_budgets and is_mostly and any(each in counted for each in periods)
 
-    def may_be_type(at: int) -> bool:
-        """A `period` can also be the report's: March, Q1 or 2026-03."""
-        is_dated = key(side.header[at]) == "period" and all(map(_is_a_date, side.cells[at]))
-        return bool(_TYPE.fullmatch(key(side.header[at]))) and not is_dated
-
-    if (daily := side.found.get("daily_budget")) is None:
+    if side.is_named("budget_type"):
         return
-    headed = side.free(may_be_type)
-    named = [at for at in headed if names_periods(at)]
-    if not _TERMS["daily"].search(key(side.header[daily])):
-        named = named or side.free(names_periods)
-    if (at := side.found.get("budget_type")) is not None and side.cells.get(at):
-        named = [] if names_periods(at) else named
-    elif not named:
-        named = headed
-    if named:
-        side.choose("budget_type", named[0])
+    daily, own = (side.found.get(name) for name in ("daily_budget", "budget_type"))
+    is_daily = daily is not None and _period_of(side.header[daily]) == "daily"
+    texts = side.free(lambda at: not side.has_numbers(at))
+    if "advertiser" not in side.found and "campaign" not in side.found:
+        texts = texts[1:]  # which holds the names
+    headed = [
+        at for at in (own, *side.free()) if at in side.cells and _TYPE.search(key(side.header[at]))
+    ]
+    named = [at for at in (*headed, *texts) if side.cells[at] and names_periods(at)]
+    for at in (named or [at for at in headed if key(side.header[at]) != "period"])[:1]:
+        side.choose("budget_type", at)
 
 
-def _is_a_date(cell: str) -> bool:
-    return bool(re.search(f"(?i)[0-9]|{MONTHS}", cell)) and not _OTHER_PERIOD.search(key(cell))
-
-
-def _period_in(text: str) -> str:
-    """One of `_DAYS_IN`. A number of days counts as the longest that it holds."""
-    if not text.endswith("days"):
-        return text.replace("annual", "year")
-    days = int(text.removesuffix("days")[:9])
-    return max((x for x in _DAYS_IN if _DAYS_IN[x] <= max(days, 7)), key=_DAYS_IN.__getitem__)
-
-
-def _no_such_period(place: str, text: str, period: str, column: str) -> InputError:
+def _no_such_period(place: str, text: str, period: str, cure: str) -> InputError:
     return InputError(
         f"{place}: {quoted(text)} is a budget for each {period}, and bidclear has only daily and "
-        "total ones. State it by the day, or as a total if the log lies within one such period. "
-        f"If the column means something else, add {mapping(column, '')}."
+        f"total ones. State it by the day, or as a total if the log lies within one such period. "
+        f"{cure}"
     )
 
 
 def term_of(place: str, text: str) -> str:
     """Daily or total, from a budget's type."""
-    if period := _OTHER_PERIOD.search(key(text)):
-        each = text if period[0].endswith("days") else _period_in(period[0])
-        raise _no_such_period(place, text, each, "budget_type")
-    for term, words in _TERMS.items():
-        if words.search(key(text)):
-            return term
-    raise InputError(
-        f"{place}: {quoted(text)} is no type of budget. Write daily or total, or if all are "
-        f"daily, add {mapping('budget_type', '')}."
-    )
+    cure = f"If the column means something else, add {mapping('budget_type', '')}."
+    if (period := _period_of(text)) is None:
+        raise InputError(
+            f"{place}: {quoted(text)} is no type of budget. Write daily or total. {cure}"
+        )
+    if period in _DAYS_IN:
+        raise _no_such_period(place, text, period, cure)
+    return period
 
 
 def check_other_periods(table: Table, rows: pl.DataFrame) -> None:
     """Such a budget does no harm where the daily one is within it."""
     for period, days in _DAYS_IN.items():
-        if (name := f"{period}ly_budget") in rows:
+        if (name := _column_for(period)) in rows:
             own, header = pl.col(name).cast(pl.Float64), table.headers[name]
             daily = (
                 pl.col("daily_budget").cast(pl.Float64) if "daily_budget" in rows else pl.lit(None)
             )
             for row in rows.filter(own > 0, (own < days * daily).fill_null(True))[ROW][:1]:
-                raise _no_such_period(f"{table.name}, row {row}", header, period, name)
+                cure = f"For a total, add {mapping('total_budget', header)}."
+                if {"daily_budget", "total_budget"} & {*rows.columns}:
+                    cure = f"To leave it out, add {mapping(name, '')}."
+                raise _no_such_period(f"{table.name}, row {row}", header, period, cure)
             notify(
                 table.name, f"{quoted(header)} is not used: there are no budgets by the {period}."
             )
@@ -196,7 +223,7 @@ def check_other_periods(table: Table, rows: pl.DataFrame) -> None:
 
 def without_unset_zeros(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
     """Platforms with a daily or a lifetime budget write 0 for the one that is not set."""
-    if "daily_budget" not in rows or "life" not in key(table.headers.get("total_budget", "")):
+    if "daily_budget" not in rows or table.headers.get("total_budget", "total") in _OWN_TOTALS:
         return rows
     daily, total = pl.col("daily_budget"), pl.col("total_budget")
     unset = [(daily, (daily == 0) & (total > 0)), (total, (total == 0) & (daily > 0))]

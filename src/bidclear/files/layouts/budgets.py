@@ -12,6 +12,7 @@ from bidclear.budgets.days import HOURS_A_DAY, read_traffic
 from bidclear.budgets.limits import Account, Budget, entries_of, read_amount, read_term
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, tidy_name
+from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.budget_columns import (
     check_other_periods,
     open_budgets,
@@ -19,9 +20,10 @@ from bidclear.files.layouts.budget_columns import (
     without_unset_zeros,
 )
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.currencies import Currency
+from bidclear.files.tables.currencies import may_be_one
 from bidclear.files.tables.schemas import mapping
 from bidclear.files.tables.table import Table
+from bidclear.files.tables.totals import note_skipped, says_total
 from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
 
@@ -35,7 +37,16 @@ class Budgeted(NamedTuple):
     budgets: dict[Account, Budget]
     has_campaigns: bool = False
     may_name_campaigns: bool = False  # in the place of advertisers, which the source lacks
-    currency: Currency | None = None
+    currency: str | None = None
+    unlimited: tuple[Account, ...] = ()  # those that it lists with no limit
+
+    def check_currency(self, log: str, stated: str | None) -> None:
+        if stated and self.currency and not may_be_one(stated, self.currency):
+            raise InputError(
+                f"{self.name} is in {self.currency.upper()}, and {log} in {stated.upper()}. "
+                "Convert the budgets. If only a column says so, and not of them, add "
+                "--column budgets:currency=."
+            )
 
 
 class Stating(NamedTuple):
@@ -71,29 +82,42 @@ def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> B
                 budgets[account_key(name)] = Budget(daily)
         return Budgeted("budgets", budgets)
     with options.aimed_at("budgets") as own:
-        currency = Currency("budgets file")
-        table = open_budgets(given, own, currency)
-        budgets = one_budget_each(_stated(table))
+        table = open_budgets(given, own)
+        stated = one_budget_each(_stated(table))
+    budgets = {account: budget for account, budget in stated.items() if budget.has_limit}
     is_unnamed = "advertiser" not in table.headers
     has_campaigns = is_unnamed or any(account.campaign is not None for account in budgets)
-    return Budgeted(
-        table.name, budgets, has_campaigns, is_unnamed, currency if currency.is_met else None
-    )
+    unlimited = tuple(account for account in stated if account not in budgets)
+    currency = table.currency.stated
+    return Budgeted(table.name, budgets, has_campaigns, is_unnamed, currency, unlimited)
 
 
 def _stated(table: Table) -> Iterator[Stating]:
     rows = without_unset_zeros(table, table.read())
     check_other_periods(table, rows)
+    typed, accounts = "daily" if "daily_budget" in rows else "total", set[Account]()
     for row in rows.rows(named=True):
-        place, campaign = f"{table.name}, row {row[ROW]}", row.get("campaign")
-        account = account_key(row["advertiser"], campaign) if "advertiser" in row else None
-        account = account or account_key(campaign)
-        if (amount := row.get("daily_budget")) is not None:
-            yield Stating(account, term_of(place, row.get("budget_type") or "daily"), amount, place)
-        if (total := row.get("total_budget")) is not None:
-            yield Stating(account, "total", total, place)
-        if (hours := row.get("hours")) is not None:
-            yield Stating(account, "hours", hours, place)
+        place, campaign = f"{table.name}, row {row[ROW]}", row.get("campaign") or ""
+        if "advertiser" not in row:
+            account = account_key(campaign)
+        elif says_total(campaign):
+            note_skipped(table.name, row[ROW])
+            continue
+        else:
+            is_own = key(campaign) in ("all", "allcampaigns")
+            account = account_key(row["advertiser"], None if is_own else campaign or None)
+        for term in ("daily", "total"):
+            if (amount := row.get(f"{term}_budget")) is not None:
+                kind = term == typed and row.get("budget_type")
+                yield Stating(account, term_of(place, kind) if kind else term, amount, place)
+        yield Stating(account, "hours", row.get("hours"), place)
+        accounts.add(account)
+    if len(accounts) < rows.height and table.unused:
+        notify(
+            table.name,
+            "a budget that several rows repeat counts once. If each row has one of its own, name "
+            f"the column that tells them apart, with {mapping('campaign')}.",
+        )
 
 
 def _read_hours(place: str, text: str) -> Floats:
@@ -119,7 +143,11 @@ def _read_hours(place: str, text: str) -> Floats:
 def one_budget_each(stated: Iterable[Stating]) -> dict[Account, Budget]:
     """Gather terms, which may be repeated but must not differ."""
     firsts: dict[tuple[Account, str], Stating] = {}
+    terms: dict[Account, dict[str, Any]] = {}
     for each in stated:
+        terms.setdefault(each.account, {})
+        if each.given is None:
+            continue
         first = firsts.setdefault((each.account, each.term), each)
         if first.given != each.given:
             what = {"daily": "budget"}.get(each.term, each.term)
@@ -127,11 +155,9 @@ def one_budget_each(stated: Iterable[Stating]) -> dict[Account, Budget]:
                 f"{each.place}: {titled(each.account)} has the {what} {each.given} here, but "
                 f"{first.given} in {first.place}. Give each one budget."
             )
-    terms: dict[Account, dict[str, Any]] = defaultdict(dict)
     for account, term, given, place in firsts.values():
         terms[account][term] = (_read_hours if term == "hours" else read_amount)(place, given)
-    budgets = {account: Budget(**own) for account, own in terms.items()}
-    return {account: budget for account, budget in budgets.items() if budget.has_limit}
+    return {account: Budget(**own) for account, own in terms.items()}
 
 
 def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
@@ -141,6 +167,9 @@ def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
     for account, budget in budgeted.budgets.items():
         if account.campaign is not None:
             campaigns[Account(account.advertiser)].append(budget)
+    for advertiser, campaign in budgeted.unlimited:
+        if campaign is not None and Account(advertiser) in campaigns:
+            campaigns[Account(advertiser)].append(Budget())
     for account, own in campaigns.items():
         whole = budgets.get(account, Budget())
         for term in ("daily", "total"):
@@ -148,7 +177,7 @@ def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
                 limits = (x for x in (getattr(whole, term), sum(amounts)) if x is not None)
                 least: dict[str, Any] = {term: min(limits)}
                 whole = whole._replace(**least)
-            elif set(amounts) != {None}:
+            elif set(amounts) != {None} and getattr(whole, term) is None:
                 raise InputError(
                     f"{budgeted.name}: only some campaigns of {titled(account)} have a {term} "
                     f"budget, and {log} does not say whose each bid is. Name its column with "

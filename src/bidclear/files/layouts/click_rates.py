@@ -26,8 +26,8 @@ _SCHEMA = (
     Column("clicks", "number", empty="refused", sign="not negative", is_like_other_words=True),
     Column("impressions", "number", ("impr",), empty="refused", sign="positive"),
 )
-_SHOWN = re.compile("imp|view|shown|served|display")
-_MONEY = re.compile("cost|spen[dt]|revenue|value|cp[cm]|price")
+_CLICKED, _SHOWN = "clic|klick|interaction|tap", "imp|view|shown|served|display"
+_NO_COUNT = re.compile("cost|spen[dt]|revenue|value|cp[cm]|price|conv|rate|through|share|ctr")
 
 
 def read_rate_table(given: str, options: ReadOptions) -> dict[str, int | float | Decimal]:
@@ -49,29 +49,52 @@ def read_rate_table(given: str, options: ReadOptions) -> dict[str, int | float |
 
 def _open(side: SideTable) -> Table:
     def is_a_ranking(at: int) -> bool:
-        return {*side.cells[at]} == {str(place + 1) for place in range(len(side.cells[at]))}
+        is_said = re.search("position|slot", key(side.header[at]))
+        places = {*side.cells[at]} if is_said else side.cells[at]
+        return {*places} == {str(place + 1) for place in range(len(places))}
 
     def most(at: int) -> float:
         """The largest count in a column."""
         counts = filter(COUNT.fullmatch, (cell.removesuffix(".0") for cell in side.cells[at]))
         return max((float(re.sub(r"\D", "", cell)) for cell in counts), default=0)
 
+    def counts(words: str = "") -> list[int]:
+        fit = side.free(
+            lambda at: re.search(words, key(side.header[at])) and "%" not in side.cells[at][0]
+        )
+        return [at for at in fit if not _NO_COUNT.search(key(side.header[at]))]
+
     side.drop_totals()
     if len(side.header) > 1:
         side.guess("slot", side.free(is_a_ranking)[:1])
-    if side.found.get("click_rate") is None:
-        side.guess("clicks", side.free(lambda at: key(side.header[at]).endswith("clicks")))
-    if side.found.get("click_rate") is not None or (clicks := side.found.get("clicks")) is None:
-        side.guess("click_rate", side.free(side.has_numbers))
-        for name in ("clicks", "impressions"):  # a stated rate may be smoothed, so it stands
+    rate = side.found.get("click_rate")
+    if rate is None:
+        side.guess("impressions", counts(_SHOWN) * bool(counts(_CLICKED) or "clicks" in side.found))
+        others = [at for at in counts() if most(at)] * ("impressions" in side.found)
+        side.guess("clicks", [at for at in counts(_CLICKED) if most(at) > 1] or others)
+    clicks, impressions = (side.found.get(name) for name in ("clicks", "impressions"))
+    # A report's CTR is rounded, and may be in percent. A rate under our own name may be smoothed.
+    is_own = side.is_named("click_rate") or (rate is not None and "click" in key(side.header[rate]))
+    if clicks is None or (rate is not None and (is_own or impressions is None)):
+        if impressions is None:
+            side.guess(
+                "click_rate",
+                side.free(
+                    lambda at: (
+                        side.has_numbers(at) and not re.search("cost|cp[cm]", key(side.header[at]))
+                    )
+                ),
+            )
+        for name in ("clicks", "impressions"):
             side.choose(name, None)
         return side.table()
+    side.choose("click_rate", None)
     side.change("click_rate", required=False)
-    counts = side.free(lambda at: most(at) and not _MONEY.search(key(side.header[at])))
-    side.guess("impressions", [at for at in counts if _SHOWN.search(key(side.header[at]))])
-    if (impressions := side.found.get("impressions")) is not None:
+    if impressions is not None:
         side.read_as_counts(clicks, impressions)
-    for at in () if "impressions" in side.found else (x for x in counts if most(x) > most(clicks)):
+    for at in (
+        () if "impressions" in side.found else (x for x in counts() if most(x) > most(clicks))
+    ):
         raise InputError(
             f"{side.source.header_place}: {side.source.title(at)} could count the slots' "
             f"impressions. If so, add {mapping('impressions', side.header[at])}. If the clicks "

@@ -47,7 +47,9 @@ MAX_PRICE = Column(
     "cap",
     _names("max prices, maximum price, budget, cap, price cap, max cpc, limit, price limit"),
     sign="not negative",
-    cues=frozenset(_names("limit, cap, ceiling, budget, afford, most, max, maximum, spending")),
+    cues=frozenset(
+        _names("limit, cap, ceiling, budget, afford, most, max, maximum, upper, spending")
+    ),
 )
 RESERVE_PRICE = Column(
     "reserve_price",

@@ -1,11 +1,8 @@
 """A table of the traffic in each hour."""
 
-import contextlib
-import datetime as dt
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -20,8 +17,8 @@ from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.schemas import Column, mapping
 from bidclear.files.tables.side_tables import SideTable
 from bidclear.files.tables.table import Table
-from bidclear.files.tables.times import says_utc
-from bidclear.model.amounts import Floats
+from bidclear.files.tables.times import TimeReader, says_utc
+from bidclear.model.amounts import Floats, Indices
 from bidclear.model.unpacking import ArrayLike
 
 _SCHEMA = (
@@ -31,17 +28,22 @@ _SCHEMA = (
         "share",
         "number",
         ("traffic", "traffic share", "auctions", "requests", "impressions", "searches", "weight"),
+        guesses=("impr",),
         required=True,
         empty="refused",
         sign="not negative",
     ),
 )
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_DATE = r"\d{4}-\d\d-\d\d"
 _HOUR = re.compile(  # then perhaps a word such as Uhr, or the hour's end
-    rf"(?i)(?:({_DATE})[T ])?(\d{{1,3}})(?:[:.h]0+)*\s*(?:([ap])\.?m\.?)?"
-    r"\s*(?(1)|(?:(?:[-–]|to).*|(?!utc|gmt|z)[^\W\d]*))"
+    r"(?i)(?:18\d\d-\d\d-\d\d )?(\d{1,3})(?:[:.h]0+)*\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:(?:[-–]|to).*|uhr|h|時)?"
 )
+_CURES = {
+    "hour": "Write 0 to 23, or as in 00:00, 1 PM or 2026-03-10 14:00.",
+    "weekday": "Write a name, a date such as 2026-03-10, or 1 for Monday to 7 for Sunday.",
+}
+_SHORTEST_TIME = len("3/9/2026")
 
 
 def read_hours(given: ArrayLike | os.PathLike[str], options: ReadOptions, zone: ZoneInfo) -> Floats:
@@ -50,29 +52,23 @@ def read_hours(given: ArrayLike | os.PathLike[str], options: ReadOptions, zone: 
     if isinstance(given, str) and "," in given and not os.path.exists(given):  # noqa: PTH110
         return read_traffic(read_list("--traffic", given))
     if not (is_file or hasattr(given, "columns")):
-        return read_traffic(given)
+        index = list(getattr(given, "index", ())) if hasattr(given, "iloc") else []
+        is_by_hour = index and set(index) == set(range(len(index)))  # a Series, in any order
+        return read_traffic(np.asarray(given)[np.argsort(index)] if is_by_hour else given)
     with options.aimed_at("traffic") as own:
         table = _open(SideTable(given, _SCHEMA, own))
-        if says_utc(header := table.headers.get("hour", "")) and zone.key != "UTC":
-            raise InputError(
-                f"{table.name}: {quoted(header)} counts in UTC, and the replay in {zone.key}. "
-                "Give the hours in that zone, or drop --timezone."
-            )
-        return read_traffic(_in_order(table, table.read()), table.name)
+        return read_traffic(_in_order(table, table.read(), zone), table.name)
 
 
 def _hour(cell: str) -> int | None:
     if (found := _HOUR.fullmatch(cell)) is None:
         return None
-    hour, half = int(found[2]), (found[3] or "").lower()
+    hour, half = int(found[1]), (found[2] or "").lower()
     return hour % 12 + 12 * (half == "p") if half else hour
 
 
 def _weekday(cell: str) -> int | None:
-    """From 0 for Monday: by a name, a date, or a number from 1."""
-    if re.match(_DATE, cell):
-        with contextlib.suppress(ValueError):
-            return dt.date.fromisoformat(cell[:10]).weekday()
+    """From 0 for Monday: by a name, or a number from 1."""
     if re.fullmatch(r"0?[1-7](\.0*)?", cell):
         return int(float(cell)) - 1
     name = key(cell)
@@ -81,54 +77,85 @@ def _weekday(cell: str) -> int | None:
 
 def _open(side: SideTable) -> Table:
     def are_hours(at: int) -> bool:
-        hours = list(map(_hour, side.cells[at]))
-        if "hour" in key(side.header[at]) and None not in hours:
-            return hours != list(range(1, len(hours) + 1)) and len(set(hours)) in counts
-        return len(set(hours)) in counts and set(hours) == set(range(len(set(hours))))
+        """Or text that tells rows apart as hours would. If it holds none, it is refused."""
+        cells, hours = side.cells[at], set(map(_hour, side.cells[at]))
+        if len(set(cells)) not in (HOURS_A_DAY, HOURS_A_WEEK) or side.counts_up(at):
+            return False
+        is_said = re.search("hour|time", key(side.header[at])) and "avg" not in key(side.header[at])
+        is_text = not side.has_numbers(at) and all(re.search("[0-9]", cell) for cell in cells)
+        is_run = any(hours == set(range(x, x + len(hours))) for x in (0, 1)) and None not in hours
+        return bool((is_said and all(map(str.isdigit, cells))) or is_text or is_run)
 
     def are_days(at: int) -> bool:
-        days = Counter(map(_weekday, side.cells[at]))
-        return None not in days and list(days.values()) == [HOURS_A_DAY] * len(_DAYS)
+        is_even = [*Counter(side.cells[at]).values()] == [HOURS_A_DAY] * len(_DAYS)
+        return is_even and (not side.has_numbers(at) or None not in map(_weekday, side.cells[at]))
 
-    counts = HOURS_A_DAY, HOURS_A_WEEK
     side.drop_totals()
-    hours = side.free(are_hours)  # pandas' index, which has no header, may be among them
-    side.guess("hour", [at for at in hours if "hour" in key(side.header[at])] or hours[-1:])
-    side.guess("weekday", side.free(are_days))
-    numbers = side.free(lambda at: side.has_numbers(at) and at not in hours)
-    side.guess("share", numbers[-1:] if len(side.header) == 2 else numbers)
-    unordered = side.free(
-        lambda at: side.cells[at] != [str(x + 1) for x in range(len(side.cells[at]))]
-    )
-    if len(side.header) == 2 and "weekday" not in side.found:  # its cells will then be refused
-        side.guess("hour", [at for at in unordered if len(set(side.cells[at])) in counts])
+    hours, days = side.free(are_hours), side.free(are_days)
+    hours.sort(key=lambda at: (says_utc(side.header[at]), "hour" not in key(side.header[at])))
+    side.guess("hour", hours[:1])
+    names = [
+        at for at in days if not side.has_numbers(at) and _weekday(side.cells[at][0]) is not None
+    ]
+    if names and "weekday" in side.found:  # since systems differ in which day is 1
+        side.choose("weekday", names[0])
+    side.guess("weekday", (names or days)[:1])
+    numbers = side.free(lambda at: side.has_numbers(at) and at not in (*hours, *days))
+    numbers = [at for at in numbers if not side.counts_up(at)] or numbers
+    if "impr" not in map(key, side.header):
+        side.guess("share", numbers[-1:] if len(side.header) == 2 else numbers)
+    if len(side.header) == 2 and "weekday" not in side.found:
+        side.guess("hour", side.free(lambda at: not side.counts_up(at) and at not in numbers[-1:]))
+    side.read_as_counts(*(at for at in side.cells if key(side.header[at]).startswith("impr")))
     return side.table()
 
 
-def _in_order(table: Table, rows: pl.DataFrame) -> Floats:
-    def read(name: str, reader: Callable[[str], int | None], cure: str) -> list[int]:
-        found = list(map(reader, rows[name]))
-        if None in found:
-            row, cell = rows.select(ROW, name).row(found.index(None))
+def _read(table: Table, rows: pl.DataFrame, name: str, zone: ZoneInfo) -> tuple[Indices, Indices]:
+    """Each row's weekday and hour, as far as this column tells them. Times are read as a log's."""
+    header, cells = table.headers[name], rows[name].fill_null("")
+    found = list(map(_hour if name == "hour" else _weekday, cells))
+    if None not in found:
+        if says_utc(header) and zone.key != "UTC":
             raise InputError(
-                f"{table.name}, row {row}, column {quoted(table.headers[name])}: {quoted(cell)} is "
-                f"no {name}. {cure} If the column means something else, add {mapping(name, '')}."
+                f"{table.name}: {quoted(header)} counts in UTC, and the replay in {zone.key}. "
+                "Give the hours in that zone, or drop --timezone."
             )
-        return [each or 0 for each in found]
+        if name == "weekday" != key(header) and cells[0].isdigit():
+            notify(
+                table.name, f"in {quoted(header)}, 1 counts as Monday. If it is not, write names."
+            )
+        zeros, own = np.zeros(rows.height, np.int64), np.array(found, np.int64)
+        return (zeros, own) if name == "hour" else (own, zeros)
+    if min(map(len, cells)) >= _SHORTEST_TIME:
+        times = TimeReader(table.name, header, zone).read(cells)
+        if times.faults is None:
+            local = times.values.dt.convert_time_zone(zone.key).dt
+            return local.weekday().to_numpy() - np.int64(1), local.hour().to_numpy().astype(
+                np.int64
+            )
+    cure = _CURES[name]
+    if name == "hour" or rows.height == HOURS_A_DAY:
+        cure += f" If the rows are in order from 00:00 without it, add {mapping(name, '')}."
+    row = found.index(None)
+    raise InputError(
+        f"{table.name}, row {rows[ROW][row]}, column {quoted(header)}: {quoted(cells[row])} is no "
+        f"{name}. {cure}"
+    )
 
-    shares, days = rows["share"].cast(pl.Float64).to_numpy(), np.zeros(rows.height, int)
+
+def _in_order(table: Table, rows: pl.DataFrame, zone: ZoneInfo) -> Floats:
+    shares, days = rows["share"].cast(pl.Float64).to_numpy(), np.zeros(rows.height, np.int64)
+    if "hour" in rows:
+        days, hours = _read(table, rows, "hour", zone)
     if "weekday" in rows:
-        days += read("weekday", _weekday, "Write a name, a date, or 1 for Monday to 7 for Sunday.")
+        days = _read(table, rows, "weekday", zone)[0]
     if "hour" not in rows:
         if table.unused:
             notify(
                 table.name, f"its rows count as hours from 00:00. If not, add {mapping('hour')}."
             )
         return shares[np.argsort(days, kind="stable")]
-    hours = np.array(read("hour", _hour, "Write 0 to 23, or as in 00:00 or 1 PM."), int)
-    if "weekday" not in rows and rows.height == HOURS_A_WEEK:
-        days += [_weekday(cell) or 0 if re.match(_DATE, cell) else 0 for cell in rows["hour"]]
-    hours += days * HOURS_A_DAY * (rows.height > HOURS_A_DAY or len(set(days)) > 1)
+    hours = hours + days * HOURS_A_DAY * (rows.height > HOURS_A_DAY)
     size = HOURS_A_WEEK if hours.max(initial=0) > HOURS_A_DAY else HOURS_A_DAY
     for at, count in enumerate(np.bincount(hours, minlength=size)):
         if count != (at < size):

@@ -1,5 +1,6 @@
 """One currency for all amounts, however a table states it: in cells, headers or a column."""
 
+import re
 from collections.abc import Iterable
 
 import polars as pl
@@ -8,6 +9,7 @@ from bidclear.files.formats.cells import TEXT_TYPES
 from bidclear.files.formats.spelling import CURRENCY
 
 SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
+_SIGNS = {r"(^|[^S])\$": "D$|MXN|BRL|ARS|CLP|COP", "¥": "CNY|RMB", r"^KR\b": "K$", "ZŁ": "PLN"}
 
 # Headers that can mean nothing else, and those that count only where their cells agree.
 SURE_KEYS = ("currency", "currencycode")
@@ -29,24 +31,16 @@ class Currency:
 
     def __init__(self, owner: str = "file") -> None:
         self._owner = owner
-        self._stated: str | None = None
-        self._other = ""  # the last that differed
-
-    @property
-    def is_met(self) -> bool:
-        return self._stated is not None
+        self.stated: str | None = None
 
     def others(self, stated: pl.Series) -> pl.Series | None:
         """Which of these currencies differ from the first one met. None if all agree."""
-        self._stated = self._stated or next(iter(stated.drop_nulls().head(1)), None)
-        if self._stated is None:
+        self.stated = self.stated or next(iter(stated.drop_nulls().head(1)), None)
+        if self.stated is None:
             return None
-        own = SAME.get(self._stated.upper(), self._stated.upper())
+        own = SAME.get(self.stated.upper(), self.stated.upper())
         differs = stated.str.to_uppercase().replace(SAME) != own
-        if not differs.any():
-            return None
-        self._other = stated.filter(differs)[0]
-        return differs
+        return differs if differs.any() else None
 
     def faults(self, stated: pl.Series) -> pl.Series | None:
         """`others` as sentences, for currencies that stand apart from their amounts."""
@@ -59,10 +53,14 @@ class Currency:
 
     @property
     def fault(self) -> str:
-        own, other = (x.upper() if x.isascii() else x for x in (self._stated or "", self._other))
-        return (
-            f"another currency than the {self._owner}'s {own}. Convert all to {own} or to {other}."
-        )
+        return f"another currency than the {self._owner}'s {self.stated}. Convert all to one."
+
+
+def may_be_one(*stated: str) -> bool:
+    """For two files, of which one may have a code and the other a sign that several share."""
+    sign, code = sorted(map(str.upper, stated), key=lambda x: len(x) == 3 and x.isalpha())
+    is_shared = any(re.search(x, sign) and re.search(codes, code) for x, codes in _SIGNS.items())
+    return is_shared or SAME.get(sign, sign) == SAME.get(code, code)
 
 
 def only_currencies(cells: pl.Series) -> pl.Series:

@@ -37,4 +37,5 @@ def in_iso(date: str, order: str | None) -> str | None:
         return None
     else:
         month, day, year = numbers if order == "month-first" else (*numbers[1::-1], numbers[2])
-    return f"{'20' * (len(year) == 2)}{year}-{month:0>2}-{day:0>2}"
+    century = "" if len(year) == 4 else "20" if year < "70" else "19"
+    return f"{century}{year}-{month:0>2}-{day:0>2}"

@@ -8,8 +8,8 @@ import polars as pl
 
 from bidclear.files import limits
 from bidclear.files.formats.spelling import NUMBER_PARTS, SPACE, TRUE_NUMBER
-from bidclear.files.options import flag, is_side_file
-from bidclear.files.tables.currencies import SAME, Currency
+from bidclear.files.options import flag, role
+from bidclear.files.tables.currencies import Currency
 
 DECIMAL_DIGITS = 38
 
@@ -19,7 +19,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def not_a_number() -> str:
-    declaring = flag("missing", "TEXT" if is_side_file() else None)
+    declaring = flag("missing", "TEXT" if role() else None)
     return f"is not a number. Correct it, empty the cell, or declare it with {declaring}."
 
 
@@ -173,7 +173,7 @@ class NumberReader:
             return _Fault(_TYPED & pl.col("body").str.contains("[.,]"), why, is_misread=True)
         why = f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason})."
         cure = "Write every amount with the same decimal mark."
-        if is_side_file():  # which takes the main file's, unless it is given its own
+        if role():  # which takes the main file's, unless it is given its own
             other = "comma" if self._mark == "." else "point"
             cure += f" If they all have a {other}, add {flag('decimal', other)}."
         return _Fault(_TYPED & ~pl.col(self._mark), f"{why} {cure}")
@@ -259,6 +259,6 @@ def _lex(text: pl.Series) -> pl.DataFrame:
             true_number=pl.col("text").str.starts_with(TRUE_NUMBER),
             sign=pl.when(signs.is_in(["", "+"])).then(pl.lit("")).otherwise(pl.lit("-")),
             exponent=pl.col("exponent").fill_null("e0").str.slice(1).cast(pl.Int64, strict=False),
-            unit=pl.coalesce("before", "after").str.to_uppercase().replace(SAME),
+            unit=pl.coalesce("before", "after").str.to_uppercase(),
         )
     )

@@ -83,7 +83,7 @@ def match_columns(
         if column.kind in ("amount", "cap"):
             hits = [at for at in hits if not _QUALIFIED.search(header[at])] or hits
         if hits := [at for at in hits if keys[at] == key(column.name)] or hits:
-            found[column.name] = _only(place, header, hits, column.name)
+            found[column.name] = only(place, header, hits, column.name)
             taken.add(hits[0])
     return found
 
@@ -150,10 +150,10 @@ def _find_mapped(place: str, header: Sequence[str], name: str, text: str) -> int
             f"{place}: there is no header {quoted(text)} for {flag('column', name)}. "
             f"Choose one of {listed(header)}."
         )
-    return _only(place, header, hits, name)
+    return only(place, header, hits, name)
 
 
-def _only(place: str, header: Sequence[str], hits: Sequence[int], name: str) -> int:
+def only(place: str, header: Sequence[str], hits: Sequence[int], name: str) -> int:
     if len(hits) > 1:
         first, second = (header[at] for at in hits[:2])
         cure = "Rename one." if first == second else f"Choose with {mapping(name)}."

@@ -75,13 +75,13 @@ class Table:
         )
         self._amounts = {each: at for each, at in self._columns.items() if each.kind != "name"}
         self._in_use = {*self._columns.values(), *self._currencies, *self._carried.values()}
-        self._options, self._currency = options, currency or Currency()
+        self._options, self.currency = options, currency or Currency()
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
         self._start(source)
 
     def _start(self, source: Source) -> None:
         self.source, self.name, self.share_read = source, source.name, 0.0
-        self._reader = ColumnReader(source, self._options, self._currency)
+        self._reader = ColumnReader(source, self._options, self.currency)
         self._skipped: Counter[str] = Counter()
 
     def carry_the_rest(self, header: Sequence[str]) -> dict[str, str]:

@@ -1,13 +1,13 @@
 """Times as logs hold them: timestamps, text, or numbers since 1970. Doubt is refused."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from bidclear.files.formats.spelling import TRUE_NUMBER
+from bidclear.files.formats.spelling import TRUE_NUMBER, key, words
 from bidclear.files.options import notify
 from bidclear.files.tables import dates
 from bidclear.files.tables.numbers import Parsed
@@ -19,14 +19,15 @@ _WRITTEN = (
     rf"^(?:[A-Za-z]{{3,9}},? )??(?P<date>{dates.DATE})"  # perhaps after a weekday
     r"(?:(?:[T:]|,? +(?:at )?)(?P<hour>[0-9]{1,2})"
     r"(?P<rest>:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?)(?:\s?(?P<half>[AaPp])[.]?[Mm][.]?)?)?"
-    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?(?P<hours>[-+][0-9]{2}):?(?P<minutes>[0-9]{2})?)?$"
+    r" ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?(?P<hours>[-+][0-9]{1,2}):?(?P<minutes>[0-9]{2})?)?$"
 )
 _NUMBER = r"^\d+(\.\d*)?([eE]\+?\d+)?$"
 _RUN_TOGETHER = r"^(19[7-9]|20\d)\d(0\d|1[0-2])[0-3]\d(\d{2}|\d{4}|\d{6})?(\.0)?$"  # 20260310
+_OTHER_UNIT = re.compile("[mun]s|(milli|micro|nano|min|hour|day).*")
 _USUAL_SECONDS = 1e9, 2e9  # the years 2001 to 2033
 _FIRST_MICROSECOND, _LAST_MICROSECOND = 315_532_800e6, 7.3e15  # in the years 1980 and 2201
 # A spreadsheet counts days from 1900. Seconds of a day can lie among these, but spread wider.
-_DAY_NUMBERS, _MOST_DAYS, _DAY_OF_1970 = (36_526, 54_789), 3_660, 25_569  # the years 2000 to 2049
+_DAY_NUMBERS, _MOST_DAYS, _DAY_OF_1970 = (36_526, 54_789), 366, 25_569  # the years 2000 to 2049
 _NO_DATE = 10_000  # a count below this is no recent date, in days or in any other unit
 
 _NOT_A_TIME = "is not a time. Write it as 2026-03-10T14:30:00, or as seconds since 1970."
@@ -41,7 +42,8 @@ _DOUBTFUL_NUMBER = (
 
 
 def says_utc(header: str) -> bool:
-    return bool(re.search(r"(?:(?i:(?<![a-z])(?:utc|gmt))|Utc|UTC)\W*$", header))
+    """But not an offset from it."""
+    return bool({"utc", "gmt"} & {*words(header)}) and not re.search("[-+]0*[1-9]", header)
 
 
 class TimeReader:
@@ -50,12 +52,20 @@ class TimeReader:
     def __init__(
         self,
         name: str,
+        header: str,
         zone: ZoneInfo,
-        stated: str | None,
-        whole: Callable[[], Iterator[pl.Series]],
+        stated: str | None = None,
+        whole: Callable[[], Iterable[pl.Series]] = tuple,
+        others: Iterable[str] = (),
     ) -> None:
-        """`whole` reads the column afresh, in case only later rows show the order of a date."""
-        self._name, self._zone, self._stated, self._whole = name, zone, stated, whole
+        """`whole` reads the column afresh, in case only later rows show the order of a date.
+
+        `others` are the table's other headers: beside a date, a small number is a time of day.
+        """
+        self._name, self._stated, self._whole = name, stated, whole
+        self._zone = ZoneInfo("UTC") if says_utc(header) else zone
+        self._has_other_unit = any(map(_OTHER_UNIT.fullmatch, words(header)))
+        self._has_other_unit |= "date" in map(key, others)
         self._orders = {stated} if stated in FORMATS[1:] else set[str]()
         self._has_looked_ahead = self._is_from_its_start = False
 
@@ -126,14 +136,16 @@ class TimeReader:
             return None
         days = known[known != 0]  # a zero may stand for no time
         fit = days.size and _DAY_NUMBERS[0] <= days.min() and days.max() < _DAY_NUMBERS[1]
-        if fit and np.ptp(days) <= _MOST_DAYS and not self._is_from_its_start:
+        most = _MOST_DAYS * (10 if (days % 1).any() else 1)
+        if fit and np.ptp(days) <= most and not self._is_from_its_start:
             what = "a spreadsheet's day numbers. If they count seconds, add --time-format seconds"
             notify(self._name, f"read its times as {what}.")
             milliseconds = ((numbers - _DAY_OF_1970) * 86_400_000).round().cast(pl.Int64)
             return (
                 (milliseconds * 1000).cast(pl.Datetime("us")).set(numbers.fill_null(0) == 0, None)
             )
-        if known.min() < _NO_DATE and not 0 < known.max() < 1:  # which are parts of a day
+        is_of_a_day = 0 < known.max() < 1
+        if known.min() < _NO_DATE and not (is_of_a_day or self._has_other_unit):
             self._is_from_its_start = True
             notify(
                 self._name,

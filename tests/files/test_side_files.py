@@ -269,6 +269,7 @@ def test_times_with_a_zone_count_in_the_replays(tmp_path):
     ("text", "why"),
     [
         (by_hour("Hour no,Impressions", lambda h, x: f"{h + 1},{x}"), "hour 0 has 0 rows"),
+        (by_hour("h,Impressions,Cost", "{},{},1".format).replace("\n10,", "\nn/a,"), "is no hour"),
         (by_hour("Zeit,Impressions", "{}:30,{}".format), "'10:30' is no hour"),
         (by_hour("Time,Impressions,Cost", "{}:00 EST,{},1".format), "is no hour"),
         (by_hour("Hour (UTC),Impressions", "{},{}".format), "counts in UTC"),

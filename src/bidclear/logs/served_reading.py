@@ -210,6 +210,6 @@ class _Lines:
 def _are_names(text: Raw) -> bool:
     try:
         msgspec.json.decode(text, type=str | list[str] | None)
-    except ValueError:
+    except (msgspec.DecodeError, ValueError):
         return False
     return True

@@ -83,7 +83,7 @@ def read_lines(name: str, chunks: Iterable[bytes]) -> Iterator[tuple[int, Line]]
             line = decode(text)
         except msgspec.ValidationError:
             raise _unreadable(name, number, text) from None
-        except (ValueError, RecursionError):
+        except (msgspec.DecodeError, ValueError, RecursionError):
             cut = number
             continue
         if line.version != VERSION:
@@ -94,7 +94,7 @@ def read_lines(name: str, chunks: Iterable[bytes]) -> Iterator[tuple[int, Line]]
 
 
 def _unreadable(name: str, number: int, text: bytes) -> InputError:
-    with contextlib.suppress(ValueError, RecursionError):
+    with contextlib.suppress(msgspec.DecodeError, ValueError, RecursionError):
         if (version := msgspec.json.decode(text, type=Versioned).version) > VERSION:
             return InputError(
                 f"{name}, line {number}: the log has version {version}, from a newer bidclear. "

@@ -42,7 +42,7 @@ def read_rate_table(given: str, options: ReadOptions) -> dict[str, int | float |
     for row, slot in rows.filter(~pl.col("slot").is_first_distinct()).select(ROW, "slot").rows():
         raise InputError(f"{table.name}, row {row}: slot {quoted(slot)} is repeated. Keep one row.")
     numbers = rows["slot"].cast(pl.Float64, strict=False)
-    if not numbers.has_nulls():
+    if numbers.is_finite().fill_null(False).all():
         rows = rows[numbers.arg_sort()]
     return dict(rows.select("slot", "click_rate").rows())
 

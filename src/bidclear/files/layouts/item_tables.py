@@ -65,8 +65,11 @@ def _read(given: object, options: ReadOptions, sheet: str | None = None) -> Item
 def _read_rows(given: object, options: ReadOptions) -> ItemTable:
     source = open_rows(given, _SCHEMA, options)
     found = match_columns(source.header_place, source.header, _SCHEMA, options.columns)
-    if "item" not in found and 0 not in found.values():
-        options = replace(options, columns={**options.columns, "item": source.header[0] or "1"})
+    others = [
+        text or str(at + 1) for at, text in enumerate(source.header) if at not in found.values()
+    ]
+    if "item" not in found and (len(others) == 1 or 0 not in found.values()):
+        options = replace(options, columns={**options.columns, "item": others[0]})
     table = Table(source, _SCHEMA, options)
     if len(table.headers) == 1:
         raise InputError(

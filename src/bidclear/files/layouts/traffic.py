@@ -11,7 +11,7 @@ import polars as pl
 from bidclear.budgets.days import HOURS_A_DAY, HOURS_A_WEEK, read_traffic
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.formats.spelling import key
+from bidclear.files.formats.spelling import key, words
 from bidclear.files.layouts.ads import read_list
 from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.schemas import Column, mapping
@@ -43,6 +43,7 @@ _CURES = {
     "hour": "Write 0 to 23, or as in 00:00, 1 PM or 2026-03-10 14:00.",
     "weekday": "Write a name, a date such as 2026-03-10, or 1 for Monday to 7 for Sunday.",
 }
+_MOST_HOURS = 22  # of a day's: a column with so many is one of hours, with a slip or two
 _SHORTEST_TIME = len("3/9/2026")
 
 
@@ -77,14 +78,15 @@ def _weekday(cell: str) -> int | None:
 
 def _open(side: SideTable) -> Table:
     def are_hours(at: int) -> bool:
-        """Or text that tells rows apart as hours would. If it holds none, it is refused."""
-        cells, hours = side.cells[at], set(map(_hour, side.cells[at]))
-        if len(set(cells)) not in (HOURS_A_DAY, HOURS_A_WEEK) or side.counts_up(at):
+        """Or nearly so, or text that tells rows apart as hours would. Those are then refused."""
+        cells, title = set(side.cells[at]), set(words(side.header[at]))
+        if len(cells) < _MOST_HOURS or side.counts_up(at):
             return False
-        is_said = re.search("hour|time", key(side.header[at])) and "avg" not in key(side.header[at])
+        hours = set(map(_hour, cells))
+        is_said = {"hour", "time"} & title and not {"avg", "on", "per"} & title
         is_text = not side.has_numbers(at) and all(re.search("[0-9]", cell) for cell in cells)
-        is_run = any(hours == set(range(x, x + len(hours))) for x in (0, 1)) and None not in hours
-        return bool((is_said and all(map(str.isdigit, cells))) or is_text or is_run)
+        is_run = len(hours.intersection(range(len(cells) + 1))) >= max(len(cells) - 2, _MOST_HOURS)
+        return bool(is_said or is_text or is_run)
 
     def are_days(at: int) -> bool:
         is_even = [*Counter(side.cells[at]).values()] == [HOURS_A_DAY] * len(_DAYS)
@@ -104,8 +106,6 @@ def _open(side: SideTable) -> Table:
     numbers = [at for at in numbers if not side.counts_up(at)] or numbers
     if "impr" not in map(key, side.header):
         side.guess("share", numbers[-1:] if len(side.header) == 2 else numbers)
-    if len(side.header) == 2 and "weekday" not in side.found:
-        side.guess("hour", side.free(lambda at: not side.counts_up(at) and at not in numbers[-1:]))
     side.read_as_counts(*(at for at in side.cells if key(side.header[at]).startswith("impr")))
     return side.table()
 

@@ -21,7 +21,7 @@ def read_after(after: str, kinds: Sequence[type]) -> Sequence[Any]:
         key = msgspec.json.decode(base64.urlsafe_b64decode(after + "=="), type=list[Any])
         if list(map(type, key)) == list(kinds) and all(map(_fits, key)):
             return key
-    except (ValueError, RecursionError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         pass
     raise invalid("after", "pass the `next` of the page before, with the same other parameters.")
 

@@ -92,6 +92,7 @@ def replayed(capsys, folder, budgets, *more):
         ("advertiser,daily budget,monthly budget\nann,1,30.4", DAILY),
         ("advertiser,budget,period\nann,1,March 2026", DAILY),
         ("advertiser,budget,hours\nann,1,8", DAILY),
+        ("advertiser,budget,Category,Owner\nann,1,Lifestyle,Total Energies", DAILY),
         ("advertiser,budget,Period\nann,1,Last 30 days", DAILY),
         ("name,budget,Spend vs budget,Last month budget,% of total budget\nann,1,0,0,0", DAILY),
         ("advertiser,budget,Billing frequency\nann,1,Monthly", DAILY),

@@ -57,9 +57,14 @@ _QUALIFIERS = vocabulary(
 )
 _OWN_TOTALS = ("total", "total_budget", "wallet")  # under which 0 is an empty wallet
 _CURRENCY = re.compile(f"(?i:{CURRENCY})")
+_SEVERAL_HOURS = re.compile(r"\d[^\d.,/]+\d|(\d,.*){23}")
 _METRIC = re.compile("(?!.*budget).*(spent|cost|click|impr|conv|sales).*")
 _SCALE = re.compile("micro|cents|pence|thousand|000")
-_TYPE = re.compile("budget(type|period|interval|frequency|duration)$|^period$")
+_ONLY_PERIOD = re.compile(
+    "(per|campaign|calendar|average|usd)?(da(y|ily)|total|lifetime|onetime|customperiod|[0-9]+days"
+    "|(hour|week|mo|month|quarter|year|annual)(ly)?)(budget|recurring)?(standard|accelerated)?"
+)
+_TYPE = re.compile("budget(type|period|interval|frequency|duration|policy)$|^period$")
 _NOT_OF_BUDGETS = re.compile("bill|invoic|pay|report|name|note|date")
 
 
@@ -78,9 +83,23 @@ def open_budgets(given: object, options: ReadOptions) -> Table:
         side.choose("currency", at)
     _find_limits(side)
     _find_type(side)
-    hours = side.cells.get(side.found.get("hours") or -1)
-    if hours and not any(re.search(r"\d[^\d.,/]+\d|(\d,.*){23}", cell) for cell in hours):
+    _find_names(side)
+    hours = [
+        cell for at, own in side.cells.items() if at == side.found.get("hours") for cell in own
+    ]
+    if hours and not any(map(_SEVERAL_HOURS.search, hours)):  # then they are a count
         side.choose("hours", None)
+    table = side.table()
+    for name in table.headers.keys() & {"daily_budget", "total_budget"}:
+        stated = filter(_CURRENCY.fullmatch, words(table.headers[name]))
+        table.currency.others(pl.Series(list(stated), dtype=pl.String))
+    return table
+
+
+def _find_names(side: SideTable) -> None:
+    def are_distinct(at: int) -> bool:
+        return len(set(side.cells[at])) == len(side.cells[at])
+
     keys = set(map(key, side.header))
     if "advertiser" not in side.found and not keys & set(map(key, _NAMES.guesses)):
         if side.found.get("campaign") is not None or "campaignid" in keys:
@@ -88,53 +107,50 @@ def open_budgets(given: object, options: ReadOptions) -> Table:
             side.change("advertiser", required=False)
             side.change("campaign", required=True, empty="refused")
         else:
-            names = side.free(lambda at: len(set(side.cells[at])) == len(side.cells[at]))
-            side.guess("advertiser", names)
-    for at in side.free(
-        lambda at: re.fullmatch("budget(name|id)|sharedbudget", key(side.header[at]))
-    ):
-        if len(set(side.cells[at])) < len(side.cells[at]) and not side.is_named("campaign"):
+            side.guess("advertiser", side.free(are_distinct))
+    for at in side.free(lambda at: key(side.header[at]) in ("budgetname", "budgetid")):
+        if not (are_distinct(at) or side.is_named("campaign")):
             raise InputError(
                 f"{side.source.name}: by {side.source.title(at)}, some campaigns share a budget. "
                 f"To make each budget a campaign, add {mapping('campaign', side.header[at])}, "
                 "and name it in the log or add --column campaign=."
             )
-    table = side.table()
-    for header in (table.headers.get(name, "") for name in ("daily_budget", "total_budget")):
-        table.currency.others(
-            pl.Series([*filter(_CURRENCY.fullmatch, words(header))], dtype=pl.String)
-        )
-    return table
+
+
+def _is_limit(header: str, daily: str) -> bool:
+    """Whether a header says no more than which limit it holds, beside the daily one's header."""
+    said = {word for word in words(header) if not _CURRENCY.fullmatch(word)}
+    if said in ({"total"}, {"lifetime"}):  # which could be what was spent
+        return key(daily) in ("", "daily")
+    return bool(said & _LIMITS) and said <= _LIMITS | _QUALIFIERS and "%" not in header
+
+
+def _lone_amounts(side: SideTable) -> list[int]:
+    """The only column of numbers, unless it is a report's figure."""
+    numbers = side.free(side.has_numbers)
+    if len(side.header) == 2 and len(side.cells.get(0, ())) > 1:  # names can be numbers too
+        numbers = numbers[-1:]
+    is_lone = len(numbers) == 1 and not _METRIC.fullmatch(key(side.header[numbers[0]]))
+    return numbers if is_lone else []
 
 
 def _find_limits(side: SideTable) -> None:
-    """Headers that say no more than which limit they hold; or else the only column of numbers."""
-
-    def is_limit(at: int) -> bool:
-        said = {word for word in words(side.header[at]) if not _CURRENCY.fullmatch(word)}
-        is_bare = said in ({"total"}, {"lifetime"}) and daily in ("", "daily")
-        return is_bare or ("%" not in side.header[at] and said & _LIMITS > set() == said - known)
-
     daily = "" if (at := side.found.get("daily_budget")) is None else side.header[at]
-    known, limits = _LIMITS | _QUALIFIERS, dict[str, list[int]]()
-    candidates = side.free(is_limit)
+    candidates = side.free(lambda at: _is_limit(side.header[at], daily))
     if not (candidates or daily or "total_budget" in side.found):
-        numbers = side.free(side.has_numbers)
-        if len(side.header) == 2 and len(side.cells.get(0, ())) > 1:  # names can be numbers too
-            numbers = numbers[-1:]
-        is_lone = len(numbers) == 1 and not _METRIC.fullmatch(key(side.header[numbers[0]]))
-        candidates = numbers * is_lone
+        candidates = _lone_amounts(side)
+    limits: dict[str | None, list[int]] = {}
     for at in candidates:
-        is_spend = "spend" in key(side.header[at]) and "budget" not in key(side.header[at])
-        usual = "total" if is_spend and (daily or len(side.header) > 2) else None
-        limits.setdefault(_period_of(side.header[at]) or usual or "", []).append(at)
-    unstated = limits.pop("", [])
+        title = key(side.header[at])
+        is_spend_limit = "spend" in title and "budget" not in title and len(side.header) > 2
+        period = _period_of(side.header[at]) or ("total" if is_spend_limit else None)
+        limits.setdefault(period, []).append(at)
     if not daily:
-        limits["daily"] = limits.get("daily", unstated)
-    elif _period_of(daily):
+        limits.setdefault("daily", limits.get(None, []))
+    elif _period_of(daily):  # it says that it is daily, so it has no rival
         limits.pop("daily", None)
     for period, own in limits.items():
-        if own and not side.is_named(name := _column_for(period)):
+        if period and own and not side.is_named(name := _column_for(period)):
             _take(side, name, [at for at in (side.found.get(name), *own) if at is not None])
     for at in side.free(lambda at: key(side.header[at]) in ("total", "lifetime")):
         cure = f"If it is a budget, add {mapping('total_budget', side.header[at])}."
@@ -160,25 +176,20 @@ def _find_type(side: SideTable) -> None:
     """The column whose cells name periods, or else the one that is headed so."""
 
     def names_periods(at: int) -> bool:
-        """As `Lifetime` does, but not a report's `March` or `Last 30 days`."""
-        cells = [x for x in side.cells[at] if not re.search(f"(?i)^(last|this|q.$|{MONTHS})", x)]
-        periods = [_period_of(cell) for cell in cells if len(words(cell)) <= 3]
-        counted = {"total"} if is_daily and not _TYPE.search(key(side.header[at])) else _PERIODS
-        is_mostly = 2 * sum(map(bool, periods)) >= len(side.cells[at])
-        is_of_budgets = not _NOT_OF_BUDGETS.search(key(side.header[at]))
-        return is_of_budgets and is_mostly and any(each in counted for each in periods)
+        """As `Lifetime` does, but not `Lifestyle`, or a report's `March` or `Last 30 days`."""
+        periods = [_period_of(cell) for cell in side.cells[at] if _ONLY_PERIOD.fullmatch(key(cell))]
+        if at not in headed and is_daily and "total" not in periods:
+            return False
+        is_mostly = 2 * len(periods) >= len(side.cells[at])
+        return is_mostly and not _NOT_OF_BUDGETS.search(key(side.header[at]))
 
     if side.is_named("budget_type"):
         return
     daily, own = (side.found.get(name) for name in ("daily_budget", "budget_type"))
     is_daily = daily is not None and _period_of(side.header[daily]) == "daily"
-    texts = side.free(lambda at: not side.has_numbers(at))
-    if "advertiser" not in side.found and "campaign" not in side.found:
-        texts = texts[1:]  # which holds the names
-    headed = [
-        at for at in (own, *side.free()) if at in side.cells and _TYPE.search(key(side.header[at]))
-    ]
-    named = [at for at in (*headed, *texts) if side.cells[at] and names_periods(at)]
+    others = side.free()
+    headed = [x for x in (own, *others) if x in side.cells and _TYPE.search(key(side.header[x]))]
+    named = [at for at in (*headed, *others) if side.cells[at] and names_periods(at)]
     for at in (named or [at for at in headed if key(side.header[at]) != "period"])[:1]:
         side.choose("budget_type", at)
 

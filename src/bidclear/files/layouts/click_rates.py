@@ -27,7 +27,8 @@ _SCHEMA = (
     Column("impressions", "number", ("impr",), empty="refused", sign="positive"),
 )
 _CLICKED, _SHOWN = "clic|klick|interaction|tap", "imp|view|shown|served|display"
-_NO_COUNT = re.compile("cost|spen[dt]|revenue|value|cp[cm]|price|conv|rate|through|share|ctr")
+_COST = re.compile("cost|spen[dt]|revenue|cp[cm]|price")
+_NO_COUNT = re.compile(f"{_COST.pattern}|value|conv|rate|through|share|ctr")
 
 
 def read_rate_table(given: str, options: ReadOptions) -> dict[str, int | float | Decimal]:
@@ -53,54 +54,57 @@ def _open(side: SideTable) -> Table:
         places = {*side.cells[at]} if is_said else side.cells[at]
         return {*places} == {str(place + 1) for place in range(len(places))}
 
-    def most(at: int) -> float:
-        """The largest count in a column."""
-        counts = filter(COUNT.fullmatch, (cell.removesuffix(".0") for cell in side.cells[at]))
-        return max((float(re.sub(r"\D", "", cell)) for cell in counts), default=0)
-
-    def counts(words: str = "") -> list[int]:
-        fit = side.free(
-            lambda at: re.search(words, key(side.header[at])) and "%" not in side.cells[at][0]
-        )
-        return [at for at in fit if not _NO_COUNT.search(key(side.header[at]))]
-
     side.drop_totals()
     if len(side.header) > 1:
         side.guess("slot", side.free(is_a_ranking)[:1])
-    rate = side.found.get("click_rate")
-    if rate is None:
-        side.guess("impressions", counts(_SHOWN) * bool(counts(_CLICKED) or "clicks" in side.found))
-        others = [at for at in counts() if most(at)] * ("impressions" in side.found)
-        side.guess("clicks", [at for at in counts(_CLICKED) if most(at) > 1] or others)
+    if (rate := side.found.get("click_rate")) is None:
+        _guess_counts(side)
     clicks, impressions = (side.found.get(name) for name in ("clicks", "impressions"))
     # A report's CTR is rounded, and may be in percent. A rate under our own name may be smoothed.
     is_own = side.is_named("click_rate") or (rate is not None and "click" in key(side.header[rate]))
-    if clicks is None or (rate is not None and (is_own or impressions is None)):
-        if impressions is None:
-            side.guess(
-                "click_rate",
-                side.free(
-                    lambda at: (
-                        side.has_numbers(at) and not re.search("cost|cp[cm]", key(side.header[at]))
-                    )
-                ),
-            )
-        for name in ("clicks", "impressions"):
-            side.choose(name, None)
+    if clicks is not None and (rate is None or (impressions is not None and not is_own)):
+        _use_counts(side, clicks, impressions)
         return side.table()
+    if impressions is None:
+        numbers = side.free(side.has_numbers)
+        side.guess("click_rate", [x for x in numbers if not _COST.search(key(side.header[x]))])
+    for name in ("clicks", "impressions"):
+        side.choose(name, None)
+    return side.table()
+
+
+def _counts(side: SideTable, words: str = "") -> list[int]:
+    """The unused columns that may be counts, with any of these words in their headers."""
+    titles = {at: key(side.header[at]) for at in side.free(lambda at: "%" not in side.cells[at][0])}
+    return [at for at, x in titles.items() if re.search(words, x) and not _NO_COUNT.search(x)]
+
+
+def _largest(side: SideTable, at: int) -> float:
+    counts = filter(COUNT.fullmatch, (cell.removesuffix(".0") for cell in side.cells.get(at, ())))
+    return max((float(re.sub(r"\D", "", cell)) for cell in counts), default=0)
+
+
+def _guess_counts(side: SideTable) -> None:
+    clicks = [at for at in _counts(side, _CLICKED) if _largest(side, at) > 1]
+    if clicks or "clicks" in side.found:
+        side.guess("impressions", _counts(side, _SHOWN))
+    if not clicks and "impressions" in side.found:
+        clicks = [at for at in _counts(side) if _largest(side, at)]
+    side.guess("clicks", clicks)
+
+
+def _use_counts(side: SideTable, clicks: int, impressions: int | None) -> None:
     side.choose("click_rate", None)
     side.change("click_rate", required=False)
     if impressions is not None:
         side.read_as_counts(clicks, impressions)
-    for at in (
-        () if "impressions" in side.found else (x for x in counts() if most(x) > most(clicks))
-    ):
+    larger = [at for at in _counts(side) if _largest(side, at) > _largest(side, clicks)]
+    if larger and "impressions" not in side.found:
         raise InputError(
-            f"{side.source.header_place}: {side.source.title(at)} could count the slots' "
-            f"impressions. If so, add {mapping('impressions', side.header[at])}. If the clicks "
-            f"alone are the rates, add {mapping('impressions', '')}."
+            f"{side.source.header_place}: {side.source.title(larger[0])} could count the slots' "
+            f"impressions. If so, add {mapping('impressions', side.header[larger[0]])}. If the "
+            f"clicks alone are the rates, add {mapping('impressions', '')}."
         )
-    return side.table()
 
 
 def _from_counts(table: Table, rows: pl.DataFrame) -> pl.Series:

@@ -13,7 +13,7 @@ from support.files import run, save
 from support.strategies import examples
 
 from bidclear import InputError, ads, replay
-from bidclear.files.formats import records
+from bidclear.files.formats import records, sources
 from bidclear.logs import grouping, time_order
 
 pytestmark = pytest.mark.filterwarnings("ignore::bidclear.files.options.FileNotice")
@@ -371,3 +371,11 @@ def test_the_command(capsys, tmp_path):
     for ending in ("xlsx", "json", "parquet"):
         assert run(capsys, *arguments, "-o", tmp_path / f"sales.{ending}")[0] == 0
     assert run(capsys, *arguments, "-o", budgets)[0] == 2
+
+
+def test_the_pass_for_the_hours_takes_no_rows_from_the_replay(tmp_path, monkeypatch):
+    monkeypatch.setattr(sources, "BLOCK_BYTES", 2**14)
+    rows = "".join(f"a,{at},2026-03-10 12:00,2\n" for at in range(3000))
+    (path := tmp_path / "log.csv").write_text(",auction,time,bid\n" + rows)
+    result = replay(path, click_rates=[1], budgets={"a": 1}, columns={"advertiser": "1"})
+    assert result.auctions == 3000

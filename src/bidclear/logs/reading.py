@@ -1,5 +1,6 @@
 """Open a log, which may be several files, and read it batch after batch."""
 
+import copy
 import glob
 import os
 import shutil
@@ -151,16 +152,22 @@ class Log:
         if self.is_ads:
             note_columns(self.name, self.headers, self.unused)
 
-    def read_only_entries(self) -> None:
-        """From now on, read just who bid when, which is far quicker."""
+    def only_entries(self) -> "Log":
+        """The same log with just who bid when, which is far quicker to read."""
+        log = copy.copy(self)
+        log.narrow_to_entries()
+        return log
+
+    def narrow_to_entries(self) -> None:
+        self._is_begun = True  # a file's rows can be read once, and those of `first` are not ours
         columns = {ADVERTISER.name: self.headers[ADVERTISER.name]}
-        if not columns[ADVERTISER.name]:  # pandas' index
+        if not columns[ADVERTISER.name]:  # pandas' index, which no header can name
             return
         self._options = replace(self._options, columns=columns | {CURRENCY: ""})
         self._schema, self.headers = (ADVERTISER,), columns
         self.carried = [name for name in self.carried if name in (TIME, OF_CAMPAIGN)]
         self.request, self.is_ads = self.request._replace(by=None, keep=None), False
-        self._by_header, self._name_types, self._is_begun = {}, {}, True
+        self._by_header, self._name_types = {}, {}
 
     def batches(self) -> Iterator[pl.DataFrame]:
         waiting, count = SmallFiles(self._finished), len(self._parts)

@@ -1,7 +1,6 @@
 """A first look over a log, for what its budgets need before the first auction."""
 
 import contextlib
-import copy
 import warnings
 from collections.abc import Callable, Hashable
 from typing import TypeVar
@@ -50,14 +49,12 @@ def plan_budgets(
     traffic = (
         None if request.traffic is None else read_hours(request.traffic, options, request.zone)
     )
-    entries = copy.copy(log)
-    if isinstance(entries, Log):
-        entries.read_only_entries()
     if budgeted is None:
         budgeted = surveyed(lambda: _budgets_in(log))
     elif OF_CAMPAIGN not in log.carried:
         budgeted = without_campaigns(budgeted, log.name)
     if traffic is None:
+        entries = log.only_entries() if isinstance(log, Log) else log
         hours = surveyed(lambda: _hours_in(entries, budgeted))
         for (account, budget), own in zip(budgeted.budgets.items(), hours[1:], strict=True):
             budgeted.budgets[account] = (

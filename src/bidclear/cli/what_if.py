@@ -56,6 +56,8 @@ class WhatIf(NamedTuple):
                     bidder, items = names.pair(flag, name)
                     changes = {bidder: dict.fromkeys(items, amount)}
                 market = market.replace(**{argument: changes})
+        if not self.without:
+            return market
         gone = {each for text in self.without for each in names.either(text)}
         return market.replace(
             bidders=[name for name in market.bidders if ("bidder", name) not in gone],

@@ -1,6 +1,7 @@
 """A message to each bidder, fit to send. It names no rival, and no amount of a rival's."""
 
 from fractions import Fraction
+from functools import partial
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import name_of
@@ -8,29 +9,28 @@ from bidclear.model.copies import originals_of
 from bidclear.model.figures import Figures, Show
 
 
+def _money(amount: Fraction, show: Show) -> str:
+    whole, point, decimals = show(amount).partition(".")
+    return f"{whole}.{decimals:0<2}" if point else whole
+
+
 class Letters:
     def __init__(self, at: BidsAtPrices) -> None:
         self._at, self._bids, self._market = at, at.bids, at.market
         self._originals = originals_of(at.market.items)
-        self._show: Show = Figures()
 
     def message(self, bidder: int) -> str:
-        return Figures().distinctly(lambda show: self._message(bidder, show))
+        return Figures().distinctly(lambda show: self._message(bidder, partial(_money, show=show)))
 
-    def _money(self, amount: Fraction) -> str:
-        whole, point, decimals = self._show(amount).partition(".")
-        return f"{whole}.{decimals:0<2}" if point else whole
-
-    def _message(self, bidder: int, show: Show) -> str:
-        self._show = show
+    def _message(self, bidder: int, money: Show) -> str:
         at, bids, item = self._at, self._bids, int(self._at.assignment[bidder])
         if item < 0:
             parts = ["None of your bids was successful."]
         else:
-            parts = [f"You get {at.names.item(item)} for {self._money(at.price(item))}."]
+            parts = [f"You get {at.names.item(item)} for {money(at.price(item))}."]
             value = self._market.offer(bidder, item).value or Fraction(0)
             if value > at.price(item):
-                parts.append(f"That is less than your bid of {self._money(value)}.")
+                parts.append(f"That is less than your bid of {money(value)}.")
         if not (own := bids.of_bidder(bidder)):
             return parts[0] if item >= 0 else "You get no item, as you made no bid above zero."
         top = max(own, key=lambda bid: (bids.value[bid], at.won[bid], at.envy[bid]))
@@ -41,17 +41,17 @@ class Letters:
                 if len({self._originals[x] for x in bids.items_of(bidder)}) > 1
                 else "You bid for"
             )
-            parts.append(f"{start} {name_of('item', wanted)}, but {self._why_not(top)}.")
+            parts.append(f"{start} {name_of('item', wanted)}, but {self._why_not(top, money)}.")
         return " ".join(parts)
 
-    def _why_not(self, bid: int) -> str:
+    def _why_not(self, bid: int, money: Show) -> str:
         at, bids = self._at, self._bids
         bidder, item = at.parties(bid)
         offer, price = self._market.offer(bidder, item), at.faced[bid]
         is_capped = bids.cap[bid] <= bids.most[bid]
-        limit = self._limit(bid, is_capped)
+        limit = self._limit(bid, is_capped, money)
         if bids.limit[bid] < bids.floor[bid]:
-            return f"its reserve price of {self._money(offer.reserve)} is above {limit}"
+            return f"its reserve price of {money(offer.reserve)} is above {limit}"
         if bids.limit[bid] < price:
             return f"its price rose above {limit}"
         is_strict = is_capped and at.ties != "priority" and bids.cap[bid] == price
@@ -67,14 +67,14 @@ class Letters:
             return f"its price reached {limit}, and the tie went to another bidder"
         return f"its price reached {limit}, and another bidder would have paid more"
 
-    def _limit(self, bid: int, is_capped: bool) -> str:
+    def _limit(self, bid: int, is_capped: bool, money: Show) -> str:
         bidder, item = self._at.parties(bid)
         offer = self._market.offer(bidder, item)
         if is_capped and offer.cap is not None:
-            return f"your limit of {self._money(offer.cap)}"
+            return f"your limit of {money(offer.cap)}"
         most = self._bids.price(item, max(self._bids.most[bid], 0))
         return (
-            f"your bid of {self._money(most)}"
+            f"your bid of {money(most)}"
             if most == offer.value
-            else f"the {self._money(most)} that you would pay"
+            else f"the {money(most)} that you would pay"
         )

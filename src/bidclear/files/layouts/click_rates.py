@@ -8,7 +8,8 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.spelling import key
-from bidclear.files.options import ReadOptions, quoted
+from bidclear.files.options import ReadOptions
+from bidclear.files.tables.repeats import refuse_repeated
 from bidclear.files.tables.schemas import Column, mapping
 from bidclear.files.tables.side_tables import COUNT, SideTable
 from bidclear.files.tables.table import Table
@@ -40,8 +41,7 @@ def read_rate_table(given: str, options: ReadOptions) -> dict[str, int | float |
         rows = rows.with_columns(click_rate=_from_counts(table, rows))
     if "slot" not in table.headers:
         rows = rows.with_columns(slot=pl.int_range(1, pl.len() + 1).cast(pl.String))
-    for row, slot in rows.filter(~pl.col("slot").is_first_distinct()).select(ROW, "slot").rows():
-        raise InputError(f"{table.name}, row {row}: slot {quoted(slot)} is repeated. Keep one row.")
+    refuse_repeated(table.name, rows, "slot", "slot ")
     numbers = rows["slot"].cast(pl.Float64, strict=False)
     if numbers.is_finite().fill_null(False).all():
         rows = rows[numbers.arg_sort()]

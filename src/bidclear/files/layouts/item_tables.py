@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import ROW, Source
+from bidclear.files.formats.cells import Source
 from bidclear.files.formats.sources import open_source
 from bidclear.files.formats.spelling import key
 from bidclear.files.formats.workbooks import sheet_titles
@@ -26,6 +26,7 @@ from bidclear.files.layouts.market_columns import (
     RESERVE_PRICE,
 )
 from bidclear.files.options import FileNotice, ReadOptions, listed, notify, quoted
+from bidclear.files.tables.repeats import refuse_repeated
 from bidclear.files.tables.schemas import known_keys, mapping, match_columns
 from bidclear.files.tables.table import Table, open_rows
 from bidclear.market import Market, market_of, ticks_of
@@ -48,11 +49,11 @@ _MOST_SHEETS = 12
 class ItemTable(NamedTuple):
     name: str
     rows: pl.DataFrame
+    names: dict[str, str]  # the items, by their names without case
 
     def name_in(self, title: str) -> str | None:
         """The item that a header or label stands for."""
-        names = {name.casefold(): name for name in self.rows["item"]}
-        inner = _IN_A_QUESTION.fullmatch(title)
+        names, inner = self.names, _IN_A_QUESTION.fullmatch(title)
         forms = (title, *(filter(None, inner.groups()) if inner else ()))
         return next((names[x] for form in forms if (x := form.strip().casefold()) in names), None)
 
@@ -77,9 +78,8 @@ def _read_rows(given: object, options: ReadOptions) -> ItemTable:
             f"{listed(source.header)}. Add one, or name it: {mapping('reserve_price')}."
         )
     rows = table.read()
-    for row, item in rows.filter(~pl.col("item").is_first_distinct()).select(ROW, "item").rows():
-        raise InputError(f"{table.name}, row {row}: {quoted(item)} is repeated. Keep one row.")
-    return ItemTable(table.name, rows)
+    refuse_repeated(table.name, rows, "item")
+    return ItemTable(table.name, rows, {name.casefold(): name for name in rows["item"]})
 
 
 def find_item_table(given: object, options: ReadOptions) -> tuple[ItemTable | None, ReadOptions]:

@@ -41,14 +41,14 @@ def long_market(source: Source, options: ReadOptions, choices: Choices) -> Marke
     table = Table(_with_header(source, options, choices), ONE_MARKET, options)
     others = table.carry_the_rest(source.header) if options.keeps_remarks else {}
     bids = table.read()
-    remarks = bids.select(
-        pl.col("bidder").alias(""), *(pl.col(x).alias(y) for x, y in others.items())
-    )
     market = _market(table, bids.drop(others), options.repeats)
     if options.says_layout:
         describe(table.name, "long", market, {"column": meanings(table.headers)})
     if not others:
         return MarketFile(market)
+    remarks = bids.select(
+        pl.col("bidder").alias(""), *(pl.col(x).alias(y) for x, y in others.items())
+    )
     distinct = remarks.group_by("").agg(pl.all().drop_nulls().n_unique())  # of a bid, not a bidder
     return MarketFile(market, remarks.drop(x for x in others.values() if (distinct[x] > 1).any()))
 

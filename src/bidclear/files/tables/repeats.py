@@ -8,11 +8,19 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW
+from bidclear.files.options import quoted
 from bidclear.files.tables.columns import with_problems
 
 _CURE = "or say which counts with --repeats highest or --repeats last."
 KEEP_ONE = f"Keep one, {_CURE}"
+
+
+def refuse_repeated(name: str, frame: pl.DataFrame, column: str, noun: str = "") -> None:
+    """For a table with one row for each name, where `--repeats` has no say."""
+    for row, label in frame.filter(~pl.col(column).is_first_distinct()).select(ROW, column).rows():
+        raise InputError(f"{name}, row {row}: {noun}{quoted(label)} is repeated. Keep one row.")
 
 
 def one_amount(

@@ -13,6 +13,7 @@ from markupsafe import Markup
 from msgspec import UNSET, Meta, Struct, field
 
 from bidclear.budgets.days import STEP_SECONDS, Day, step_of
+from bidclear.budgets.hours import planned
 from bidclear.model.amounts import Floats
 from bidclear.report.charts import line_chart
 from bidclear.report.pages import render
@@ -120,10 +121,8 @@ def _page(
                 else _through_day(db, lines, plans, day, now)
             )
         hourly = traffic.read(db, scope.first, scope.last)
-    rows = [
-        _Row(*line, float(plan @ day.passed[steps]))
-        for line, plan in zip(lines, plans, strict=True)
-    ]
+    shares = planned(plans, day, day.first_step + steps).tolist()
+    rows = [_Row(*line, share) for line, share in zip(lines, shares, strict=True)]
     parts = (row.sums for row in rows[scope.advertiser is not None :])
     days = " to ".join(map(str, sorted({scope.first, scope.last})))
     bill = {"from": scope.first, "to": scope.last, "format": "excel"}

@@ -6,13 +6,13 @@ from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from bidclear.display.parts import InNotebooks, Parts
 from bidclear.errors import InputError
 from bidclear.model.arguments import OPTIONS, read_option, read_values
 from bidclear.model.bid_tables import read_bids
 from bidclear.model.stated_curves import read_kinks
 from bidclear.model.tick_market import TickMarket, from_floats, from_terms
 from bidclear.model.unpacking import ArrayLike
-from bidclear.model.wording import InNotebooks
 
 if TYPE_CHECKING:
     import polars as pl
@@ -139,6 +139,11 @@ class Market(InNotebooks):
     def rounded(self) -> bool:
         """Whether rounding changed an amount by more than float noise."""
         return self._ticks.rounded
+
+    def _parts(self) -> Parts:
+        from bidclear.display.markets import market_parts
+
+        return market_parts(self._ticks)
 
     def __repr__(self) -> str:
         n, k = self.shape

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from bidclear.display.parts import ROWS, InNotebooks, Parts, table_of, the_rest
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Flags, Floats, Indices, read_only, show, to_float
+from bidclear.model.figures import Figures
 from bidclear.model.solution import ExactAmounts, Progress, Solution
-from bidclear.model.wording import InNotebooks
+from bidclear.model.wording import counted
 from bidclear.solvers import clear
 from bidclear.verification import Verdict, verify
 
@@ -145,6 +147,28 @@ class Outcome(InNotebooks):
                 "price": pl.Series(self.prices).extend_constant(None, 1).gather(won),
                 "utility": self.utilities,
             }
+        )
+
+    def _parts(self) -> Parts:
+        market, exact, winners = self.market, self.exact, self.winners.tolist()
+        items = np.argsort(self.winners < 0, kind="stable")[:ROWS].tolist()
+        sales = [(j, winners[j] if winners[j] >= 0 else None) for j in items]
+        yield table_of(
+            {
+                "Item": [market.items[j] for j in items],
+                "Winner": ["unsold" if i is None else market.bidders[i] for _, i in sales],
+            },
+            {
+                "Price": [None if i is None else exact.prices[j] for j, i in sales],
+                "Utility": [None if i is None else exact.utilities[i] for _, i in sales],
+            },
+        )
+        yield the_rest(len(winners), "item", "to_frame()")
+        sold = sum(winner >= 0 for winner in winners)
+        yield (
+            f"{sold:,} of {counted(len(winners), 'item')} sold, for a revenue of "
+            f"{Figures()(exact.revenue)}. {counted(market.shape[0] - sold, 'bidder')} without an "
+            f"item. Tie rule: {self.ties}."
         )
 
     def __repr__(self) -> str:

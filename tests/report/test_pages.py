@@ -13,8 +13,9 @@ import pytest
 from support.false_reports import EXAMPLE_3, varied_market
 
 import bidclear
+from bidclear.display.charts import bar_chart, line_chart
+from bidclear.display.parts import Bar
 from bidclear.report import outcome_page as page_module
-from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.outcome_page import outcome_page
 from bidclear.report.replay_page import replay_page
 

@@ -14,12 +14,13 @@ from bidclear.ads.standing import standing_of
 from bidclear.ads.trials import Trials
 from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Charges, Lineup, Rules
+from bidclear.display.parts import ROWS, InNotebooks, Parts, table_of, the_rest
 from bidclear.errors import InputError
 from bidclear.market import Market, market_of, ticks_of
 from bidclear.model.amounts import Floats, Indices, read_only
 from bidclear.model.pairs import Labels, Pairs, first_labels
 from bidclear.model.unpacking import as_python
-from bidclear.model.wording import InNotebooks
+from bidclear.model.wording import counted
 from bidclear.verification import Verdict, verify
 
 _FIELDS = (
@@ -175,6 +176,20 @@ class AdOutcome(InNotebooks):
             advertiser=self._advertiser(row),
             slot=None if slot is None else self._slots[slot],
             cpc=self._cpc(slot) if slot is not None and winners[slot] == row else None,
+        )
+
+    def _parts(self) -> Parts:
+        sales = self.sales[:ROWS]
+        names = {"Slot": "slot", "Ad": "ad", "Advertiser": "advertiser"}
+        amounts = {"CPC": "cpc", "Clicks": "clicks", "Cost": "cost"}
+        yield table_of(
+            {title: [getattr(x, name) for x in sales] for title, name in names.items()},
+            {title: [getattr(x, name) for x in sales] for title, name in amounts.items()},
+        )
+        yield the_rest(len(self.sales), "slot", "sales")
+        yield (
+            f"{len(self.sales):,} of {counted(self.winners.size, 'slot')} filled under "
+            f"{self.mechanism}, for an expected revenue of {self.revenue:,.6g}."
         )
 
     def __repr__(self) -> str:

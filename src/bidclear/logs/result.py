@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import polars as pl
 
+from bidclear.display.parts import ROWS, Bar, Bars, InNotebooks, Parts, Table, the_rest
 from bidclear.files.writing.frames import write_table
 from bidclear.logs.spool import Spool
-from bidclear.model.wording import InNotebooks
+from bidclear.model.wording import counted
 
 
 class Rows(NamedTuple):
@@ -81,6 +82,23 @@ class Replay(InNotebooks):
     def invalid(self) -> pl.DataFrame:
         """The rows of the skipped auctions, with `file`, `row` and their auction's `problem`."""
         return pl.concat(self._rows.invalid)
+
+    def _parts(self) -> Parts:
+        from bidclear.logs.figures import FIXED_BIDS, ReplayFigures
+
+        figures, whole = ReplayFigures(self), self._unsplit
+        yield (
+            f"{counted(self.auctions, 'auction')} under {self.mechanism}: {self.sold:,} of "
+            f"{self.items:,} sold, for a revenue of {figures.total(self.revenue)}."
+        )
+        if (frame := whole.comparison).height:
+            revenues = zip(figures.rule_names(frame), frame["revenue"], strict=True)
+            yield Bars("Revenue", [Bar(name, x, figures.total(x)) for name, x in revenues])
+        for frame in (whole.comparison, whole.sweep, self.spend):
+            header, rows = figures.table(frame.head(ROWS))
+            yield Table(header, rows, [title for title in header if title in figures.amount_titles])
+        yield the_rest(self.spend.height, "winner", "spend")
+        yield from figures.caveats() if self.bids_from else [FIXED_BIDS]
 
     def write_sales(self, path: str | os.PathLike[str]) -> None:
         """Write the sales as CSV, JSON, xlsx or Parquet, without holding them all in memory."""

@@ -28,14 +28,3 @@ def listing(parts: Sequence[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-class InNotebooks:
-    """A result that a notebook shows as a table or a picture."""
-
-    __slots__ = ()
-
-    def _repr_html_(self) -> str:
-        from bidclear.report.notebook import as_html  # the one import that points up
-
-        return as_html(self)

@@ -9,22 +9,31 @@ from markupsafe import Markup
 
 from bidclear.analysis.audit.general_position import PATH_LIMIT, position_text
 from bidclear.analysis.audit.incentives import Audit, Auditor, misreport_text, summary_of
-from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+from bidclear.analysis.explain.drawing import (
+    DRAWN_BIDDERS,
+    DRAWN_ITEMS,
+    dearest_items,
+    draw_outcome,
+    involved_bidders,
+    to_draw,
+)
 from bidclear.analysis.explain.explanation import Accounts
+from bidclear.analysis.explain.listings import MOST_ROWS, bidders_listing, items_listing
+from bidclear.analysis.trace.drawing import draw_step
 from bidclear.analysis.trace.recording import Moment, moment_of, trace
+from bidclear.display.charts import bar_chart, line_chart
+from bidclear.display.graphs import drawn
+from bidclear.display.parts import Bar
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
 from bidclear.model.arguments import CAPS
 from bidclear.model.figures import Figures, Show, in_one_column
 from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome, solution_of
-from bidclear.report.charts import Bar, bar_chart, line_chart
-from bidclear.report.drawings import draw_outcome, draw_step, utilities_table
-from bidclear.report.listings import MOST_ROWS, bidders_listing, items_listing
 from bidclear.report.pages import render
+from bidclear.solvers.reference.search import DUMMY
 
 _ROWS = 100  # of the lies, and of the bidders who get thresholds
-_DRAWN_BIDDERS, _DRAWN_ITEMS = 40, 12
 _STEPS = 200
 _TABLED_PAIRS = 120  # of bidder and item; with more, a step has no table of utilities
 _BARS = 12
@@ -43,9 +52,9 @@ def outcome_page(
     market, accounts = outcome.market, Accounts(outcome)
     at, (n, k) = accounts.at_prices, market.shape
     prices = outcome.exact.prices
-    dearest = _dearest(outcome)
+    dearest = dearest_items(outcome)
     items = range(k) if k <= _ROWS else dearest
-    bidders = range(n) if n <= _ROWS else _involved(at, dearest, _ROWS)
+    bidders = range(n) if n <= _ROWS else involved_bidders(at, dearest, _ROWS)
     everyone = list(dict.fromkeys([*bidders, *at.winners[at.winners >= 0].tolist(), *range(n)]))
     drawn_bidders, drawn_items = to_draw(outcome, at)
     large = (len(drawn_bidders), len(drawn_items)) != (n, k)
@@ -91,28 +100,16 @@ def outcome_page(
             position=position_text(audit.general_position),
             unaudited=audit.exact_gains.count(None),
             steps=steps,
+            draw=drawn,
             draw_step=draw_step,
-            utilities_table=utilities_table,
+            utilities_table=_utilities_table,
             has_curves=at.market.curves is not None,
-            step_limits=(_DRAWN_BIDDERS, _DRAWN_ITEMS, _STEPS),
+            step_limits=(DRAWN_BIDDERS, DRAWN_ITEMS, _STEPS),
             tabled_pairs=_TABLED_PAIRS,
         )
 
     draft = write()  # only now is it known whether the page rounds, and which amounts look alike
     return write() if show.tell_apart() or show.rounded else draft
-
-
-def _dearest(outcome: Outcome) -> list[int]:
-    prices, winners = outcome.exact.prices, outcome.winners.tolist()
-    return sorted(range(len(prices)), key=lambda j: (winners[j] < 0, -prices[j]))
-
-
-def to_draw(outcome: Outcome, at: BidsAtPrices) -> tuple[list[int], list[int]]:
-    """The bidders and the items: all, or the dearest items and those who matter to them."""
-    n, k = outcome.market.shape
-    items = list(range(k)) if k <= _DRAWN_ITEMS else _dearest(outcome)[:_DRAWN_ITEMS]
-    is_small = n <= _DRAWN_BIDDERS and k <= _DRAWN_ITEMS
-    return list(range(n)) if is_small else _involved(at, items, _DRAWN_BIDDERS), items
 
 
 def _loss_codes(accounts: Accounts, bidders: Sequence[int]) -> dict[int, list[str]]:
@@ -121,18 +118,6 @@ def _loss_codes(accounts: Accounts, bidders: Sequence[int]) -> dict[int, list[st
         if account.loss_code is not None:
             codes.setdefault(account.loss_code, []).append(str(account.bidder))
     return dict(sorted(codes.items()))
-
-
-def _involved(at: BidsAtPrices, items: list[int], most: int) -> list[int]:
-    """Each item's winner and the rival who sets its price; if there are none, the first rows."""
-    involved: dict[int, None] = {}
-    for item in items:
-        support = at.supports.get(item)
-        rival = -1 if support is None or support.bid is None else at.parties(support.bid)[0]
-        involved |= dict.fromkeys(i for i in (int(at.winners[item]), rival) if i >= 0)
-    if not involved:
-        involved = dict.fromkeys(range(min(most, at.market.shape[0])))
-    return list(involved)[:most]
 
 
 def _solves_allowed(outcome: Outcome) -> int:
@@ -209,7 +194,29 @@ def _charts(
 def _steps(outcome: Outcome, show: Show) -> list[Moment] | None:
     """The method's steps, or None if there would be too many, or with slopes or kinks."""
     n, k = outcome.market.shape
-    if n > _DRAWN_BIDDERS or k > _DRAWN_ITEMS or ticks_of(outcome.market).curves is not None:
+    if n > DRAWN_BIDDERS or k > DRAWN_ITEMS or ticks_of(outcome.market).curves is not None:
         return None
     steps = trace(outcome.market, ties=outcome.ties).steps
     return [moment_of(step, show) for step in steps] if len(steps) <= _STEPS else None
+
+
+def _utilities_table(moment: Moment) -> Markup:
+    """What each item, and going without, would leave each bidder after the step."""
+    market = moment.market
+    n, k = market.shape
+    choices = set(moment.choices(range(n), moment.step.prices))
+
+    def cell(bidder: int, item: int) -> tuple[str, str]:
+        """Its text and its style."""
+        if item == DUMMY:
+            # A bidder who waits for an item at their floor has that in place of going without.
+            chosen = (bidder, item) in choices and not moment.waits(bidder)
+            return moment.show(market.outside_option(bidder)), "first" if chosen else ""
+        if (offer := moment.offer(bidder, item)) is None:
+            return "–", ""
+        text, capped = offer
+        return text, "capped" if capped else "first" if (bidder, item) in choices else ""
+
+    rows = [(market.bidders[i], [cell(i, j) for j in (*range(k), DUMMY)]) for i in range(n)]
+    prices = [(market.items[j], moment.price_text(j)) for j in range(k)]
+    return Markup(render("utilities.html", prices=prices, rows=rows))

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from bidclear.logs.figures import ReplayFigures, change_of, percent, range_text
 from bidclear.logs.plan import AS_LOGGED
 from bidclear.logs.result import Replay, unsplit_of
-from bidclear.report.replay_figures import ReplayFigures, change_of, percent, range_text
 
 _CLICKS_UP_TO = 2  # rules; with more, the table would be too wide for their clicks
 

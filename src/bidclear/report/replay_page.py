@@ -7,13 +7,14 @@ import polars as pl
 from markupsafe import Markup
 
 from bidclear.budgets.days import STEP_SECONDS
+from bidclear.display.charts import bar_chart, line_chart
+from bidclear.display.parts import Bar
+from bidclear.logs import figures as words
+from bidclear.logs.figures import ReplayFigures
 from bidclear.logs.result import Replay, Unsplit, unsplit_of
 from bidclear.model.wording import counted
-from bidclear.report import replay_figures as words
-from bidclear.report.charts import Bar, bar_chart, line_chart
 from bidclear.report.pages import render
 from bidclear.report.replay_answer import answers, gains_and_losses
-from bidclear.report.replay_figures import ReplayFigures
 
 _MOST_BARS, _MOST_GROUPS, _MOST_LANDSCAPES = 8, 31, 12
 _MOST_POINTS = 1500

@@ -7,10 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from bidclear.display.parts import ROWS, InNotebooks, Parts, Table, the_rest
 from bidclear.model.amounts import Indices, Integers, made_whole, multiply, show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import HasMessage, InNotebooks
+from bidclear.model.wording import HasMessage
 from bidclear.solvers import clear
 
 
@@ -44,6 +45,14 @@ class Verdict(InNotebooks):
     envy_free: bool
     bidder_optimal: bool
     violations: tuple[Violation, ...]
+
+    def _parts(self) -> Parts:
+        checks = self.feasible, self.envy_free, self.bidder_optimal
+        yield Table(
+            ("Feasible", "Envy-free", "Bidder optimal"), [["yes" if x else "no" for x in checks]]
+        )
+        yield Table(("Violation", "Why"), [(x.kind, x.message) for x in self.violations[:ROWS]])
+        yield the_rest(len(self.violations), "violation", "violations")
 
     def __bool__(self) -> bool:
         return self.bidder_optimal

@@ -11,18 +11,24 @@ from numbers import Integral
 
 import numpy as np
 
-from bidclear.analysis.audit.general_position import PATH_LIMIT, GeneralPosition, search_paths
+from bidclear.analysis.audit.general_position import (
+    PATH_LIMIT,
+    GeneralPosition,
+    position_text,
+    search_paths,
+)
 from bidclear.analysis.competition import Competition
 from bidclear.analysis.names import Names, name_of
 from bidclear.analysis.what_if_markets import bidding_alone, without_bidders
+from bidclear.display.parts import ROWS, InNotebooks, Parts, table_of, the_rest
 from bidclear.errors import InputError
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import Flags, Floats, read_only, show, to_float
-from bidclear.model.figures import Show
+from bidclear.model.figures import Figures, Show
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.solution import Progress, Solution, reporting
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import HasMessage, InNotebooks, counted, sentence
+from bidclear.model.wording import HasMessage, counted, sentence
 from bidclear.solvers import clear
 
 
@@ -78,6 +84,17 @@ class Audit(InNotebooks):
     lower_bound: bool
     general_position: GeneralPosition = field(repr=False)
     _ran_under: str | None = field(default=None, repr=False)
+
+    def _parts(self) -> Parts:
+        lies, show = self.misreports[:ROWS], Figures()
+        yield summary_of(self)
+        names: dict[str, Iterable[object]] = {
+            "Bidder": [lie.bidder for lie in lies],
+            "How": [misreport_text(lie, show) for lie in lies],
+        }
+        yield table_of(names, {"Gain": [lie.gain for lie in lies]})
+        yield the_rest(len(self.misreports), "bidder", "misreports")
+        yield position_text(self.general_position)
 
     def __str__(self) -> str:
         return "\n".join(map(str, (summary_of(self), *self.misreports, self.general_position)))

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from bidclear.analysis.explain.bidders import BidderAccount, BidderAccounts
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
+from bidclear.analysis.explain.drawing import draw_outcome, to_draw
 from bidclear.analysis.explain.items import ItemAccount, ItemAccounts
+from bidclear.analysis.explain.listings import bidders_listing, items_listing
 from bidclear.analysis.explain.thresholds import Threshold, Thresholds
+from bidclear.display.parts import ROWS, InNotebooks, Parts, Table, the_rest
 from bidclear.errors import InputError
 from bidclear.model.amounts import show
-from bidclear.model.figures import Show
+from bidclear.model.figures import Figures, Show
 from bidclear.model.solution import Progress, reporting
-from bidclear.model.wording import InNotebooks
 from bidclear.outcome import Outcome, solution_of
 
 
@@ -69,6 +71,14 @@ class Explanation(InNotebooks):
         items = self._accounts.at_prices.bids.items_of(position) if bids_only else range(k)
         thresholds = self._accounts.thresholds
         return tuple(thresholds.of(position, item, show) for item in reporting(items, progress))
+
+    def _parts(self) -> Parts:
+        outcome, show = self._outcome, Figures()
+        accounts, (n, k) = self._accounts, outcome.market.shape
+        yield draw_outcome(accounts.at_prices, *to_draw(outcome, accounts.at_prices), show).graph
+        for noun, count, listing in (("item", k, items_listing), ("bidder", n, bidders_listing)):
+            yield Table(*listing(accounts, range(min(count, ROWS)), show)[:2], ["Price"])
+            yield the_rest(count, noun, f"{noun}(name)")
 
     def __str__(self) -> str:
         return "\n".join(map(str, (*self.items, *self.bidders)))

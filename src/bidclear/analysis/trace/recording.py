@@ -5,18 +5,21 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from bidclear.analysis.names import Names
+from bidclear.analysis.trace.drawing import draw_step
+from bidclear.display.parts import ROWS, InNotebooks, Parts, Table, the_rest
 from bidclear.errors import InputError
 from bidclear.market import Market, ticks_of
 from bidclear.model.amounts import show
-from bidclear.model.figures import Show
+from bidclear.model.figures import Figures, Show
 from bidclear.model.solution import Solution
 from bidclear.model.tick_market import TickMarket
-from bidclear.model.wording import InNotebooks, counted, listing, sentence
+from bidclear.model.wording import counted, listing, sentence
 from bidclear.outcome import Outcome
 from bidclear.solvers import check_rule
 from bidclear.solvers.reference import engine as reference_engine
 from bidclear.solvers.reference.search import DUMMY, Step, first_choices, utility
 
+_DRAWN_STEPS, _DRAWN_NODES = 12, 12  # in a notebook
 # Each step keeps every price and the whole matching, so memory grows with the square of this.
 LARGEST_TRACE = 1_000
 
@@ -225,6 +228,20 @@ class Trace(InNotebooks):
 
     steps: tuple[TraceStep, ...] = field(repr=False)
     outcome: Outcome
+
+    def _parts(self) -> Parts:
+        show, is_drawn = Figures(), max(self.outcome.market.shape) <= _DRAWN_NODES
+        most = _DRAWN_STEPS if is_drawn else ROWS
+        moments = [moment_of(step, show) for step in self.steps[:most]]
+        if is_drawn:
+            for number, moment in enumerate(moments, 1):
+                yield from (f"Step {number}. {moment.message()}", draw_step(moment))
+        else:
+            yield Table(
+                ("Step", "What happens"), [(at, x.message()) for at, x in enumerate(moments, 1)]
+            )
+        yield the_rest(len(self.steps), "step", "steps", most)
+        yield from self.outcome._parts()  # noqa: SLF001
 
     def __str__(self) -> str:
         return "\n".join(f"{number}. {step}" for number, step in enumerate(self.steps, 1))

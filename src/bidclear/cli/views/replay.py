@@ -12,10 +12,10 @@ from bidclear.core.constants import DIGITS
 from bidclear.errors import InputError
 from bidclear.files.writing.frames import csv_text, write_table
 from bidclear.files.writing.targets import check_target, write_text
+from bidclear.logs import figures as words
+from bidclear.logs.figures import ReplayFigures, change_of, percent, range_text
 from bidclear.logs.result import Finished, Replay, Rows
 from bidclear.model.wording import counted
-from bidclear.report import replay_figures as words
-from bidclear.report.replay_figures import ReplayFigures, change_of, percent, range_text
 from bidclear.report.replay_page import replay_page
 
 _MOST_BIDDERS, _MOST_COMPARED, _MOST_ROWS = 10, 3, 150

@@ -14,8 +14,8 @@ from msgspec import UNSET, Meta, Struct, field
 
 from bidclear.budgets.days import STEP_SECONDS, Day, step_of
 from bidclear.budgets.hours import planned
+from bidclear.display.charts import line_chart
 from bidclear.model.amounts import Floats
-from bidclear.report.charts import line_chart
 from bidclear.report.pages import render
 from bidclear.service import limits, messages
 from bidclear.service.handlers import HTML, Call, Text, budgets

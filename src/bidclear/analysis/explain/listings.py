@@ -4,16 +4,20 @@ Up to a limit, every row is in the page, where the browser's own find reaches it
 packed, and the page's search unpacks those that match.
 """
 
+from __future__ import annotations
+
 import base64
 import gzip
 import json
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from bidclear.analysis.explain.explanation import Accounts
 from bidclear.model.figures import Show, in_one_column
 from bidclear.model.solution import Progress, reporting
+
+if TYPE_CHECKING:
+    from bidclear.analysis.explain.explanation import Accounts
 
 MOST_ROWS = 5_000
 

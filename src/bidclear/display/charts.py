@@ -2,22 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 from markupsafe import Markup
 
-from bidclear.report.pages import render
+from bidclear.display.parts import Bar
+from bidclear.display.rendering import render
 
 _WIDTH, _HEIGHT = 520, 280
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 16, 12, 44  # a line chart's margins
 _BARS_WIDTH, _BAR_ROOM, _BAR_PITCH = 390, 280, 38
 _LARGE_UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
-
-
-class Bar(NamedTuple):
-    label: str
-    size: float  # zero or more
-    text: str  # the size as it is to be printed
 
 
 def bar_chart(title: str, bars: Sequence[Bar]) -> Markup:

@@ -1,0 +1,1 @@
+"""Tables, charts and drawings as HTML, from plain rows and numbers."""

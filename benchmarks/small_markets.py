@@ -83,3 +83,20 @@ def analysis() -> Iterator[Row | Fact]:
     times = [seconds(functools.partial(explain_and_audit, *market)) for market in markets][1:]
     measured = f"{duration(statistics.median(times))}; slowest of 40, {duration(max(times))}"
     yield Fact("explain and audit 30 × 5, caps", measured)
+
+    square = families.values("positions", (1000, 1000))
+    market = bidclear.Market(square)
+    both, solving = in_turn(
+        {
+            "both": lambda: bidclear.solve(market).highest_prices,
+            "solve": lambda: bidclear.solve(market),
+        }
+    ).values()
+    yield Row("highest_prices, 1,000 × 1,000 positions", both - solving, "our solve", solving)
+    replacing, building = in_turn(
+        {
+            "replace": lambda: market.replace(reserve_prices={0: 1.5}),
+            "build": lambda: bidclear.Market(square),
+        }
+    ).values()
+    yield Row("replace one reserve, 1,000 × 1,000", replacing, "building the market", building)

@@ -2,20 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bidclear.display.parts import InNotebooks, Parts
 from bidclear.errors import InputError
-from bidclear.model.arguments import OPTIONS, read_option, read_values
+from bidclear.model import arguments as fields
 from bidclear.model.bid_tables import read_bids
-from bidclear.model.stated_curves import read_kinks
-from bidclear.model.tick_market import TickMarket, from_floats, from_terms
+from bidclear.model.reading_back import are_equal, bids_frame, kinks_of, read_back
+from bidclear.model.statement import Statement
+from bidclear.model.stating import ARGUMENTS, read_statement, replaced
+from bidclear.model.tick_market import TickMarket, from_floats, ticks_from
 from bidclear.model.unpacking import ArrayLike
 
 if TYPE_CHECKING:
     import polars as pl
+
+
+class _ReadBack:
+    """One of a market's arguments, read-only. It is worked out when it is first read."""
+
+    def __init__(self, read: Callable[[Statement], Any]) -> None:
+        self._read = read
+
+    def __get__(self, market: Market | None, kind: type[Market]) -> Any:
+        if market is None:
+            return self
+        found = market._read = getattr(market, "_read", {})  # noqa: SLF001
+        if self not in found:
+            found[self] = self._read(ticks_of(market).stated)
+        return found[self]
+
+
+def _argument(field: fields.Field) -> _ReadBack:
+    return _ReadBack(lambda stated: read_back(stated, field))
 
 
 class Market(InNotebooks):
@@ -23,7 +44,7 @@ class Market(InNotebooks):
 
     Integers, `Decimal` and `Fraction` are exact. Floats are rounded to 12 significant digits
     of the largest value or outside option. Labelled inputs align by label. The market keeps its
-    own copy of everything, and cannot be changed.
+    own copy of everything, and cannot be changed. Each argument can be read back by its name.
 
     Args:
         values: (n, k) lists, NumPy, SciPy sparse, pandas or Polars, or {bidder: {item: value}}.
@@ -43,7 +64,15 @@ class Market(InNotebooks):
         InputError: For input that cannot be used. It names the cell and the cure.
     """
 
-    __slots__ = ("_ticks",)
+    __slots__ = ("_read", "_ticks")
+    _read: dict[_ReadBack, Any]
+
+    values, max_prices = _argument(fields.VALUES), _argument(fields.CAPS)
+    reserve_prices, outside_options = _argument(fields.RESERVES), _argument(fields.OUTSIDE)
+    bidder_scales, item_scales = _argument(fields.BIDDER_SCALES), _argument(fields.ITEM_SCALES)
+    slopes, priority = _argument(fields.SLOPES), _argument(fields.PRIORITY)
+    kinks = _ReadBack(kinks_of)
+    exact = _ReadBack(lambda stated: bool(stated.exact))
 
     def __init__(
         self,
@@ -66,16 +95,10 @@ class Market(InNotebooks):
         if plain and (ticks := from_floats(values, outside_options, max_prices, reserve_prices)):
             self._ticks: TickMarket = ticks
             return
-        pairs, worth = read_values(values, bidders, items)
-        scales = bidder_scales, item_scales
-        given = (max_prices, reserve_prices, outside_options, *scales, priority, slopes)
-        options = {
-            field: read_option(field, option, pairs)
-            for field, option in zip(OPTIONS, given, strict=True)
-            if option is not None
-        }
-        rows = None if kinks is None else read_kinks(kinks, pairs)
-        self._ticks = from_terms(pairs, worth, options, exact, rows)
+        options = max_prices, reserve_prices, outside_options, bidder_scales, item_scales
+        given = values, *options, priority, slopes, kinks, bidders, items
+        stated = read_statement(dict(zip(ARGUMENTS, (*given, exact), strict=True)))
+        self._ticks = ticks_from(stated)
 
     @classmethod
     def from_bids(cls, table: ArrayLike, *, exact: bool = False) -> Market:
@@ -90,27 +113,27 @@ class Market(InNotebooks):
                 item. Bidders and items keep the order in which they first appear.
             exact: As for `Market`.
         """
-        return market_of(from_terms(*read_bids(table), exact), cls)
+        return market_of(ticks_from(read_bids(table)._replace(exact=exact)), cls)
 
     def replace(self, **arguments: ArrayLike) -> Market:
-        """A copy with some of `Market`'s arguments changed. All the rest stays exactly as it is.
+        """A copy with some of `Market`'s arguments changed, as if it were stated afresh.
 
         A dict changes only the labels that it names, as in `max_prices={"bob": 5}` or
         `values={"ann": {"top": None}}`. Anything else takes the place of the whole argument, and
         None removes it. `bidders` and `items` list those to keep, in order, and any to add.
         """
-        from bidclear.model.replacing import replaced
-
-        return market_of(replaced(self._ticks, arguments), type(self))
+        return market_of(ticks_from(replaced(self._ticks.stated, arguments)), type(self))
 
     def to_frame(self) -> pl.DataFrame:
         """A row for each bid, in the columns of `from_bids`, which gives the same market back.
 
         A row with no value keeps a bidder or an item that would else be lost or change its place.
         """
-        from bidclear.model.restating import bids_frame
-
         return bids_frame(self._ticks)
+
+    def equals(self, other: object) -> bool:
+        """Whether another market has the same names, bids and terms, however they were given."""
+        return isinstance(other, Market) and are_equal(self._ticks, ticks_of(other))
 
     @property
     def bidders(self) -> Sequence[Hashable]:
@@ -139,6 +162,9 @@ class Market(InNotebooks):
     def rounded(self) -> bool:
         """Whether rounding changed an amount by more than float noise."""
         return self._ticks.rounded
+
+    def __getstate__(self) -> object:
+        return getattr(self, "__dict__", None), {"_ticks": self._ticks}
 
     def _parts(self) -> Parts:
         from bidclear.display.markets import market_parts

@@ -137,7 +137,7 @@ class Outcome(InNotebooks):
         """A row for each bidder: `bidder`, `item`, `price` (both null for a loser), `utility`."""
         import polars as pl
 
-        from bidclear.model.restating import label_column as labels
+        from bidclear.model.reading_back import label_column as labels
 
         won = pl.Series(self.assignment).replace(-1, None)
         return pl.DataFrame(

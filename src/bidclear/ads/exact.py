@@ -27,7 +27,8 @@ from bidclear.model.amounts import (
 )
 from bidclear.model.arguments import Axis, Term
 from bidclear.model.pairs import Labels, Pairs
-from bidclear.model.tick_market import TickMarket, from_terms
+from bidclear.model.statement import statement_of
+from bidclear.model.tick_market import TickMarket, ticks_from
 from bidclear.solvers import clear
 
 
@@ -163,8 +164,8 @@ class ExactAuction:
         if floors is not None:
             axis: Axis = "pair" if self.has_floors else "item"
             options[terms.RESERVES] = Term(terms.RESERVES, axis, numbers(floors, False, 0.0))
-        worth = Term(terms.VALUES, "pair", numbers(values, ~allowed, -math.inf))
-        return from_terms(pairs, worth, options)
+        options[terms.VALUES] = Term(terms.VALUES, "pair", numbers(values, ~allowed, -math.inf))
+        return ticks_from(statement_of(pairs, options))
 
     def run(self, mechanism: str, ties: str) -> tuple[Indices, list[Fraction]]:
         """Each slot's advertiser, or -1, and its price per impression."""

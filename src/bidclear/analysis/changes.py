@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from fractions import Fraction
 from typing import NamedTuple
 
-from bidclear.model.copies import originals_of
+from bidclear.market import ticks_of
 from bidclear.outcome import Outcome
 
 
@@ -26,7 +26,7 @@ class PriceChange(NamedTuple):
 
 def _items_won(outcome: Outcome) -> dict[Hashable, Hashable]:
     """One copy of an item is as good as another."""
-    items = [*originals_of(outcome.market.items), None]
+    items = [*map(ticks_of(outcome.market).stated.original, outcome.market.items), None]
     return {
         name: items[at] for name, at in zip(outcome.market.bidders, outcome.assignment, strict=True)
     }

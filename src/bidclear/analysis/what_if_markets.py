@@ -9,7 +9,6 @@ import numpy as np
 
 from bidclear.core.constants import NO_BID
 from bidclear.model.amounts import Flags, Integers
-from bidclear.model.curves import ONE
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import compressed_pairs
 from bidclear.model.tick_market import TickMarket
@@ -65,7 +64,7 @@ def _storing(market: TickMarket, bidder: int, item: int) -> TickMarket:
         reserves=np.insert(grid.reserves, at, 0) if grid.floors else grid.reserves,
     )
     if (curves := market.curves) is not None and curves.pair_slopes:
-        slopes = np.insert(curves.slopes, at, np.array(ONE))
+        slopes = np.insert(curves.slopes, at, np.array(market.curve(bidder, item).slope))
         wider = wider._replace(curves=curves._replace(slopes=slopes))
     starts = pairs.starts + (np.arange(pairs.starts.size) > bidder)
     columns = np.insert(pairs.columns, at, item)

@@ -4,13 +4,22 @@ import re
 import shlex
 from collections.abc import Hashable, Iterator
 from decimal import Decimal
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from bidclear.cli.options import option
 from bidclear.errors import InputError
-from bidclear.files.options import listed, quoted
-from bidclear.market import Market
-from bidclear.model.copies import originals_of
+from bidclear.files.options import listed, notify, quoted
+from bidclear.market import Market, ticks_of
+from bidclear.model.arguments import CAPS, ONE_KINK, RESERVES, SLOPES
+from bidclear.model.statement import Statement
+from bidclear.model.stating import replaced, with_option
+
+if TYPE_CHECKING:
+    from bidclear.files.layouts.finishing import MarketFile
+
+Amount = int | Decimal | float
+
+_BARE = re.compile(r"\+?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
 class WhatIf(NamedTuple):
@@ -32,37 +41,57 @@ class WhatIf(NamedTuple):
             for word in (f"--{name}", x)
         ]
 
-    def applied_to(self, market: Market) -> Market:
+    def applied_to(self, file: "MarketFile") -> "MarketFile":
+        """The file as if it had been edited so."""
         if not self:
-            return market
-        names = Names(market)
+            return file
+        stated, names = file.stated, Names(file.stated)
         for text in self.reserve:
-            name, amount = _setting("--reserve", text, "ITEM=AMOUNT")
-            market = market.replace(
-                reserve_prices=dict.fromkeys(names.find("--reserve", "item", name), amount)
-            )
-        for flag, argument, texts in (
-            ("--bid", "values", self.bid),
-            ("--cap", "max_prices", self.cap),
-        ):
-            for text in texts:
-                name, amount = _setting(
-                    flag, text, "BIDDER:ITEM=AMOUNT" if flag == "--bid" else "BIDDER=AMOUNT"
+            name, amount = _setting(file, "--reserve", text, "ITEM=AMOUNT")
+            items = names.find("--reserve", "item", name)
+            stated = with_option(stated, RESERVES, dict.fromkeys(items, amount))
+        capped = set()
+        for text in self.cap:
+            name, amount = _setting(file, "--cap", text, "BIDDER=AMOUNT")
+            if names.known("bidder", name) or ":" not in name:
+                stated = with_option(stated, CAPS, {names.find("--cap", "bidder", name)[0]: amount})
+            else:
+                bidder, items = names.pair("--cap", name)
+                stated = with_option(stated, CAPS, {bidder: dict.fromkeys(items, amount)})
+                capped |= {(bidder, item) for item in items}
+        for text in self.bid:
+            name, amount = _setting(file, "--bid", text, "BIDDER:ITEM=AMOUNT")
+            bidder, items = names.pair("--bid", name)
+            for item in items if amount is not None else ():
+                _refuse_unsure_terms(
+                    file.stated, stated, name, bidder, item, (bidder, item) in capped
                 )
-                changes: dict[Hashable, Any]
-                if flag == "--cap" and (names.known("bidder", name) or ":" not in name):
-                    changes = dict.fromkeys(names.find(flag, "bidder", name), amount)
-                else:
-                    bidder, items = names.pair(flag, name)
-                    changes = {bidder: dict.fromkeys(items, amount)}
-                market = market.replace(**{argument: changes})
-        if not self.without:
-            return market
-        gone = {each for text in self.without for each in names.either(text)}
-        return market.replace(
-            bidders=[name for name in market.bidders if ("bidder", name) not in gone],
-            items=[name for name in market.items if ("item", name) not in gone],
-        )
+            stated = replaced(stated, {"values": {bidder: dict.fromkeys(items, amount)}})
+        if gone := {each for text in self.without for each in names.either(text)}:
+            bidders = [name for name in stated.pairs.bidders if ("bidder", name) not in gone]
+            items = [name for name in stated.pairs.items if ("item", name) not in gone]
+            stated = replaced(stated, {"bidders": bidders, "items": items})
+        return file._replace(stated=stated)
+
+
+def _refuse_unsure_terms(
+    read: Statement, now: Statement, name: str, bidder: Hashable, item: Hashable, has_cap: bool
+) -> None:
+    """In a long table a new bid takes its bidder's terms, and so their rows must agree."""
+    row = read.pairs.bidders.index(bidder)
+    if read.form != "rows" or read.pairs.number(row, read.pairs.items.index(item)) is not None:
+        return
+    for field in (CAPS, SLOPES, *ONE_KINK):
+        layers = (x.argument(field).named for x in (read, now))
+        if all(x and x[0].of_bidder(row) for x in layers) and not (field is CAPS and has_cap):
+            cure = "Add the bid to the file, in a row of its own."
+            if field is CAPS:
+                own, none = (shlex.quote(f"{name}={x}") for x in ("AMOUNT", "none"))
+                cure = f"Add --cap {own}, or --cap {none}."
+            raise InputError(
+                f"--bid {shlex.quote(name)}: the rows of {quoted(bidder)} differ in their "
+                f"{field.column}, so it is not clear which holds for a new bid. {cure}"
+            )
 
 
 def read_what_if(
@@ -83,28 +112,48 @@ def read_what_if(
     return WhatIf(*(tuple(texts or ()) for texts in (reserves, caps, bids, without)))
 
 
-def _setting(flag: str, text: str, form: str) -> tuple[str, Decimal | None]:
-    from bidclear.files.layouts.ads import read_list
-
+def _setting(file: "MarketFile", flag: str, text: str, form: str) -> tuple[str, Amount | None]:
     name, equals, amount = text.rpartition("=")
     if not equals:
         raise InputError(f"{flag} {shlex.quote(text)}: write {form}.")
-    if amount.strip().lower() in ("", "none"):
-        return name, None
-    if not re.fullmatch(r"[0-9.eE+ -]+", amount):
-        raise InputError(f"{flag} {shlex.quote(text)}: write the amount as in 1250.50, or none.")
-    return name, read_list(flag, amount)[0]
+    return name, read_amount(file, f"{flag} {shlex.quote(text)}", amount, is_cap=flag == "--cap")
+
+
+def read_amount(
+    file: "MarketFile", place: str, text: str, *, is_cap: bool = False
+) -> Amount | None:
+    """As a cell of the file is read. A bare number with a point has a decimal point, though."""
+    import polars as pl
+
+    from bidclear.files.formats.spelling import TRUE_NUMBER
+    from bidclear.files.layouts.market_columns import MAX_PRICE, RESERVE_PRICE
+
+    if text.strip().lower() == "none":
+        return None
+    column = MAX_PRICE if is_cap else RESERVE_PRICE
+    cells = (text, TRUE_NUMBER + text.strip()) if _BARE.fullmatch(text.strip()) else (text,)
+    *as_typed, read = (
+        file.reader.parse([(column, file.reader.clean(pl.Series([cell])), None)])[0]
+        for cell in cells
+    )
+    if read.faults is not None and (fault := read.faults[0]):
+        why = fault.partition(" Correct it, empty")[0]
+        raise InputError(f"{place}: {why} Write the amount as in 1250.50, or none.")
+    amount: Amount | None = read.values[0]
+    if as_typed and as_typed[0].values[0] not in (None, amount):
+        notify(place, f"read {text} with a decimal point. For thousands, leave the point out.")
+    return amount
 
 
 class Names:
     """The labels that a text on the command line means. An item's name covers its copies."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, stated: Statement) -> None:
         self._labels: dict[str, dict[str, list[Hashable]]] = {"bidder": {}, "item": {}}
-        for label in market.bidders:
+        for label in stated.pairs.bidders:
             self._labels["bidder"][str(label)] = [label]
-        for label, original in zip(market.items, originals_of(market.items), strict=True):
-            for name in {str(label), str(original)}:
+        for label in stated.pairs.items:
+            for name in {str(label), str(stated.original(label))}:
                 self._labels["item"].setdefault(name, []).append(label)
 
     def known(self, noun: str, name: str) -> list[Hashable]:
@@ -155,5 +204,5 @@ class Names:
 
 def named_bidders(market: Market, texts: list[str]) -> list[Hashable]:
     """The labels that `--bidder` means, each once. A number stands for a bidder without a name."""
-    names = Names(market)
+    names = Names(ticks_of(market).stated)
     return list(dict.fromkeys(names.find("--bidder", "bidder", text)[0] for text in texts))

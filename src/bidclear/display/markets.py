@@ -3,7 +3,7 @@
 from bidclear.display.parts import ROWS, Parts, Table
 from bidclear.model import arguments as fields
 from bidclear.model.figures import Figures
-from bidclear.model.restating import kinks_of, terms_of
+from bidclear.model.reading_back import kinks_of
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import counted
 
@@ -12,8 +12,11 @@ _COLUMNS = 10
 
 def market_parts(market: TickMarket) -> Parts:
     """Values by bidder and item, with the bidders' terms beside them and the items' below."""
-    ticks, (n, k), show = market, market.shape, Figures()
-    terms, bidders, items = terms_of(ticks), range(min(n, ROWS)), range(min(k, _COLUMNS))
+    (n, k), show = market.shape, Figures()
+    stated, every = market.stated, (fields.VALUES, *fields.TABLE_OPTIONS)
+    said = (x for x in every if x is fields.VALUES or (x in stated.arguments and stated.says(x)))
+    terms = {field: stated.arguments[field].term(market.pairs) for field in said}
+    bidders, items = range(min(n, ROWS)), range(min(k, _COLUMNS))
 
     def amount(field: fields.Field, at: int | None) -> str:
         found = None if at is None else terms[field].numbers.at(at)
@@ -32,13 +35,13 @@ def market_parts(market: TickMarket) -> Parts:
     rows = [
         [
             market.bidders[i],
-            *(cell(ticks.pairs.number(i, j)) for j in items),
+            *(cell(market.pairs.number(i, j)) for j in items),
             *(amount(x, i) for x in beside),
         ]
         for i in bidders
     ]
     rows += [[x.column, *(amount(x, j) for j in items), *[""] * len(beside)] for x in below]
     yield Table(header, rows, header[1:])
-    kinks = f", with {counted(len(found), 'kink')}" if (found := kinks_of(ticks)) else ""
+    kinks = f", with {counted(len(found), 'kink')}" if (found := kinks_of(market.stated)) else ""
     rest = " The rest are in to_frame()." * (n > ROWS or k > _COLUMNS)
     yield f"{counted(n, 'bidder')} and {counted(k, 'item')}{kinks}.{rest}"

@@ -112,7 +112,7 @@ class MarketBlock:
         else:
             amounts = {key: exact_cells(x[rows], _EMPTY[key]) for key, x in money.columns.items()}
         costs = {name: self._rows[name][rows] for name in cost_terms(self._rows.columns)}
-        table = dict(costs, **_one_floor(amounts), bidder=bidders, item=items, priority=bidders)
+        table = dict(costs, **amounts, bidder=bidders, item=items, priority=bidders)
         try:
             market = Market.from_bids(table)
         except InputError as error:  # terms that do not go together

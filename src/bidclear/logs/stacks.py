@@ -16,6 +16,7 @@ from bidclear.logs.names import ranks_of
 from bidclear.model.amounts import Indices
 from bidclear.model.grid import Grid
 from bidclear.model.pairs import Pairs
+from bidclear.model.statement import Statement
 from bidclear.model.tick_market import TickMarket
 from bidclear.solvers import clear
 from bidclear.solvers.batch import solve_batch
@@ -172,7 +173,8 @@ def _solve_in_ticks(arguments: Mapping[str, Amounts], ties: str) -> tuple[Indice
         return _solve_by_rank(arguments, ties)
     pairs, (winners, prices) = Pairs(range(n), range(k)), np.empty((2, b, k), np.int64)
     for at, grid in enumerate(_grids(arguments)):
-        _, winners[at], prices[at], _ = clear(TickMarket(pairs, grid, {}), ties, "auto").clearing
+        market = TickMarket(pairs, grid, Statement({}))  # only to be solved
+        _, winners[at], prices[at], _ = clear(market, ties, "auto").clearing
     return winners, prices
 
 

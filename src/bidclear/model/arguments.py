@@ -1,13 +1,17 @@
 """A market's terms as the caller states them: checked, aligned by label, and not yet rounded."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from bidclear.errors import InputError
-from bidclear.model.amounts import Indices, Numbers, Place, read_numbers, show
+from bidclear.model.amounts import Indices, Numbers, Place, show
+from bidclear.model.editing import constant, overwritten, repeated
 from bidclear.model.pairs import (
     Labels,
     Pairs,
@@ -32,6 +36,10 @@ class Field(NamedTuple):
     cure: str
     per_pair: bool = False
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickled market finds its fields again, which are told apart by identity."""
+        return _field_of, (self.column,)
+
 
 # fmt: off
 VALUES = Field("values", "value", "pair", -math.inf, "any",
@@ -40,6 +48,7 @@ CAPS = Field("max_prices", "max_price", "bidder", math.inf, "zero or more",
              "Use a number of zero or more, or None or inf for no cap.", True)
 RESERVES = Field("reserve_prices", "reserve_price", "item", 0.0, "zero or more",
                  "Use a finite number of zero or more; 0 means no reserve.", True)
+FLOORS = RESERVES._replace(column="bidder_reserve_price")  # the higher of the two counts
 OUTSIDE = Field("outside_options", "outside_option", "bidder", 0.0, "zero or more",
                 "Use a finite number of zero or more; 0 means no outside option.")
 BIDDER_SCALES = Field("bidder_scales", "bidder_scale", "bidder", 1.0, "above zero",
@@ -57,7 +66,8 @@ OVERSPEND_FEE = Field("overspend_fee", "overspend_fee", "bidder", 0.0, "zero or 
                       "Use a finite number of zero or more; 0 means no fee.", True)
 # fmt: on
 OPTIONS = (CAPS, RESERVES, OUTSIDE, BIDDER_SCALES, ITEM_SCALES, PRIORITY, SLOPES)
-TABLE_OPTIONS = (*OPTIONS, SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)  # one kink, as columns
+ONE_KINK = (SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)  # as a table's columns state it
+TABLE_OPTIONS = (CAPS, RESERVES, FLOORS, *OPTIONS[2:], *ONE_KINK)
 
 # A row with no soft budget may hold only these amounts, which change nothing.
 NO_OVERSPENDING = {OVERSPEND_SLOPE: 1, OVERSPEND_FEE: 0}
@@ -66,6 +76,10 @@ NO_SOFT_BUDGET = (
 )
 # A column named slope or soft_budget with no digit in it holds words, such as "steep".
 NUMBER_MARK = r"\d"
+
+
+def _field_of(column: str) -> Field:
+    return next(field for field in (VALUES, *TABLE_OPTIONS) if field.column == column)
 
 
 class Term(NamedTuple):
@@ -77,6 +91,48 @@ class Term(NamedTuple):
 
     def place(self, pairs: Pairs) -> Place:
         return _place(self.field.argument, self.axis, pairs)
+
+
+class Argument(NamedTuple):
+    """One argument on the axes on which it was given. The narrowest that covers a pair counts."""
+
+    field: Field
+    one: Numbers | None = None  # one number for all, and so for any who are added
+    each: Numbers | None = None  # for each bidder or item
+    named: tuple[Pairs, Numbers] | None = None  # for these pairs, whether or not they have a bid
+
+    def apply(self, change: Callable[[Numbers], Numbers]) -> Argument:
+        field, one, each, named = self
+        named = named and (named[0], change(named[1]))
+        return Argument(field, one and change(one), each and change(each), named)
+
+    def of(self, owners: Indices) -> Numbers:
+        """What holds for some bidders or items, apart from any pairs that are named."""
+        if self.each is not None:
+            return self.each.take(owners)
+        return repeated(self.one or constant(self.field.missing), owners.size)
+
+    def at(self, bidders: Indices, items: Indices) -> Numbers:
+        usual = self.of(items if self.field.axis == "item" else bidders)
+        if self.named is None:
+            return usual
+        found = self.named[0].find(bidders, items)
+        return overwritten(usual, found >= 0, self.named[1].take(found[found >= 0]))
+
+    def amount(self, bidder: int, item: int) -> Fraction | None:
+        if self.named is not None and (pair := self.named[0].number(bidder, item)) is not None:
+            return self.named[1].at(pair)
+        return self.of(np.array([item if self.field.axis == "item" else bidder])).at(0)
+
+    def term(self, pairs: Pairs) -> Term:
+        """The numbers that hold in a market of these pairs."""
+        field = self.field
+        if self.named is None:
+            return Term(
+                field, field.axis, self.each or self.of(np.arange(len(pairs.along(field.axis))))
+            )
+        own, numbers = self.named
+        return Term(field, "pair", numbers if own.equals(pairs) else self.at(*pairs.coordinates()))
 
 
 def _place(argument: str, axis: Axis, pairs: Pairs) -> Place:
@@ -105,7 +161,7 @@ def check(field: Field, numbers: Numbers, place: Place) -> None:
         raise InputError(f"{place(index)} is {shown}. {field.cure}")
 
 
-def read_values(given: ArrayLike, bidders: ArrayLike, items: ArrayLike) -> tuple[Pairs, Term]:
+def read_values(given: ArrayLike, bidders: ArrayLike, items: ArrayLike) -> tuple[Pairs, Numbers]:
     """The market's pairs and their values. `bidders` and `items` name or order them."""
     rows = None if bidders is None else read_labels("bidders", bidders)
     columns = None if items is None else read_labels("items", items)
@@ -133,8 +189,7 @@ def read_values(given: ArrayLike, bidders: ArrayLike, items: ArrayLike) -> tuple
         own = [None if isinstance(labels, range) else labels for labels in cells.labels]
         pairs = Pairs(_name("bidders", rows, own[0], n), _name("items", columns, own[1], k))
         cells = align("values", cells._replace(labels=tuple(own)), pairs, ("bidder", "item"))
-    numbers = cells.read(VALUES.missing, _place("values", "pair", pairs))
-    return pairs, Term(VALUES, "pair", numbers.flat())
+    return pairs, cells.read(VALUES.missing, _place("values", "pair", pairs)).flat()
 
 
 def _name(argument: str, given: Labels | None, own: Labels | None, count: int) -> Labels:
@@ -159,8 +214,8 @@ def _from_mapping(
     named = [item for row in given.values() for item in row]
     bidders = tuple(given) if bidders is None else bidders
     items = tuple(dict.fromkeys(named)) if items is None else items
-    rows = _positions(argument, tuple(given), bidders, "bidder").repeat([*map(len, given.values())])
-    columns = _positions(argument, named, items, "item")
+    rows = positions(argument, tuple(given), bidders, "bidder").repeat([*map(len, given.values())])
+    columns = positions(argument, named, items, "item")
     pairs, order = sort_pairs(argument, bidders, items, rows, columns)
     cells = (cell for row in given.values() for cell in row.values())
     return pairs, Cells(np.fromiter(cells, dtype=object, count=len(named))[order], (None,))
@@ -181,14 +236,17 @@ def _from_sparse(
     return pairs, Cells(entries.data[order], (None,))
 
 
-def _positions(argument: str, given: Labels, known: Labels, noun: str) -> Indices:
+def positions(argument: str, given: Labels, known: Labels, noun: str) -> Indices:
     position = {label: index for index, label in enumerate(known)}
     try:
         return np.array([position[label] for label in given], dtype=np.int64)
     except KeyError as error:
+        cure = "pass a plain list to go by position"
+        if argument == VALUES.argument:
+            cure = f"to add the {noun}, list it with the others in {noun}s="
         raise InputError(
             f"{argument} names the {noun} {error.args[0]!r}, but the market's {noun}s are "
-            f"{first_labels(known)}. Correct the label, or pass a plain list to go by position."
+            f"{first_labels(known)}. Correct the label, or {cure}."
         ) from None
 
 
@@ -196,50 +254,50 @@ def align(argument: str, cells: Cells, pairs: Pairs, axes: tuple[Axis, ...]) -> 
     """Put labelled cells in the market's order, masked where a label is left out."""
     array = cells.array
     for dimension, (axis, labels) in enumerate(zip(axes, cells.labels, strict=True)):
-        known = pairs.bidders if axis == "bidder" else pairs.items
+        known = pairs.along(axis)
         if labels is not None and labels != known:
             shape = (*array.shape[:dimension], len(known), *array.shape[dimension + 1 :])
             aligned = np.ma.array(np.zeros(shape, dtype=array.dtype), mask=True)
-            positions = _positions(argument, labels, known, axis)
-            aligned[(slice(None),) * dimension + (positions,)] = array
+            aligned[(slice(None),) * dimension + (positions(argument, labels, known, axis),)] = (
+                array
+            )
             array = aligned
     return cells._replace(array=array)
 
 
 def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
+    return read_argument(field, given, pairs).term(pairs)
+
+
+def read_argument(field: Field, given: Any, pairs: Pairs) -> Argument:
     """An option given as one number, one for each bidder or item, or one for each pair."""
     argument, n, k = field.argument, len(pairs.bidders), len(pairs.items)
-    count = n if field.axis == "bidder" else k
+    count = len(pairs.along(field.axis))
     nested = isinstance(given, Mapping) and any(isinstance(x, Mapping) for x in given.values())
     if field.per_pair and nested:
         # An empty row states nothing, whoever it names.
         filled = {i: row for i, row in given.items() if not isinstance(row, Mapping) or row}
-        return _spread(field, *_from_mapping(argument, filled, pairs.bidders, pairs.items), pairs)
+        return _named(field, *_from_mapping(argument, filled, pairs.bidders, pairs.items))
     if field.per_pair and library_of(given) == "scipy" and given.shape == (n, k):
-        return _spread(field, *_from_sparse(argument, given, pairs.bidders, pairs.items), pairs)
+        return _named(field, *_from_sparse(argument, given, pairs.bidders, pairs.items))
 
     cells = unpack(argument, given)
     if cells.array.ndim == 0:
         one = cells.read(field.missing, lambda _: argument)
         check(field, one, lambda _: argument)
-        return Term(field, field.axis, one.take(np.zeros(count, dtype=np.int64)))
+        return Argument(field, one=one.flat())
     if cells.array.ndim == 1:
         cells = align(argument, cells, pairs, (field.axis,))
         if cells.array.shape == (count,):
             place = _place(argument, field.axis, pairs)
-            return Term(field, field.axis, cells.read(field.missing, place).flat())
+            return Argument(field, each=cells.read(field.missing, place).flat())
     if field.per_pair and cells.array.ndim == len(cells.labels) == 2:
         cells = align(argument, cells, pairs, ("bidder", "item"))
         if cells.array.shape == (n, k):
-            place = _place(argument, "pair", Pairs(pairs.bidders, pairs.items))
-            numbers = cells.read(field.missing, place).flat()
-            if pairs.sparse:
-                check(field, numbers, place)
-                rows, columns = pairs.coordinates()
-                numbers = numbers.take(rows * k + columns)
-            return Term(field, "pair", numbers)
+            every = Pairs(pairs.bidders, pairs.items)
+            return _named(field, every, cells, is_checked_later=not pairs.sparse)
     if field.per_pair and n == 0 and cells.array.size == 0:  # [] cannot show its width
-        return Term(field, "pair", Numbers(np.zeros(0)))
+        return Argument(field, named=(pairs, Numbers(np.zeros(0))))
     per_pair = f", or one for each bidder and item, shape {(n, k)}" if field.per_pair else ""
     raise InputError(
         f"{argument} has shape {cells.array.shape}. Give one number, "
@@ -247,11 +305,9 @@ def read_option(field: Field, given: Any, pairs: Pairs) -> Term:
     )
 
 
-def _spread(field: Field, stated: Pairs, cells: Cells, pairs: Pairs) -> Term:
-    """Carry an option that is stated for some pairs over to the market's pairs."""
-    place = _place(field.argument, "pair", stated)
-    check(field, cells.read(field.missing, place), place)
-    padded = np.ma.array(np.append(cells.array, np.zeros(1, dtype=cells.array.dtype)))
-    padded[-1] = np.ma.masked
-    spread = padded[stated.find(*pairs.coordinates())]
-    return Term(field, "pair", read_numbers(spread, field.missing, place))
+def _named(field: Field, pairs: Pairs, cells: Cells, *, is_checked_later: bool = False) -> Argument:
+    place = _place(field.argument, "pair", pairs)
+    numbers = cells.read(field.missing, place).flat()
+    if not is_checked_later:  # rounding checks only the amounts of the market's own pairs
+        check(field, numbers, place)
+    return Argument(field, named=(pairs, numbers))

@@ -1,4 +1,4 @@
-"""Read a table with one row for each bid into a market's pairs and terms."""
+"""Read a table with one row for each bid into a market's `Statement`."""
 
 import difflib
 import re
@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bidclear import headers
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices, Numbers
 from bidclear.model.arguments import (
+    FLOORS,
     NO_OVERSPENDING,
     NO_SOFT_BUDGET,
     NUMBER_MARK,
@@ -18,27 +20,27 @@ from bidclear.model.arguments import (
     SOFT_BUDGET,
     TABLE_OPTIONS,
     VALUES,
+    Argument,
     Field,
-    Term,
     check,
 )
-from bidclear.model.copies import copy_counts, make_copies
-from bidclear.model.pairs import Labels, Pairs, sort_pairs
+from bidclear.model.copies import copy_counts, with_copies
+from bidclear.model.editing import differs, overwritten
+from bidclear.model.pairs import Labels, sort_pairs
+from bidclear.model.statement import Statement
 from bidclear.model.unpacking import ArrayLike, column_cells, library_of, table_columns
 
 _REQUIRED = ("bidder", "item", "value")
-_FLOORS = "bidder_reserve_price"
+COPY_OF = "copy_of"  # the column in which `to_frame` says which items are copies
 _QUANTITY = Field(
     "quantity", "quantity", "item", 1.0, "above zero", "Use a whole number of one or more."
 )
-# Other columns are ignored, but to ignore one of these would change prices unnoticed.
-_OTHER_NAMES = dict.fromkeys(("budget", "cap", "max_cpc", "maximum_price", "limit"), "max_price")
-_OTHER_NAMES |= dict.fromkeys(("reserve", "floor", "min_price", "min_bid"), "reserve_price")
 _MAY_BE_WORDS = (SLOPES.column, SLOPES.argument, SOFT_BUDGET.column)
-_KNOWN = (*_REQUIRED, *(field.column for field in TABLE_OPTIONS), _FLOORS)
+_KNOWN = (*_REQUIRED, *(field.column for field in TABLE_OPTIONS))
+_READ = (*_KNOWN, _QUANTITY.column, COPY_OF)
 
 
-def read_bids(table: ArrayLike) -> tuple[Pairs, Term, dict[Field, Term]]:
+def read_bids(table: ArrayLike) -> Statement:
     columns = _columns(table)
     bidders, rows = _number_labels("bidder", columns["bidder"])
     items, slots = _number_labels("item", columns["item"])
@@ -61,39 +63,48 @@ def read_bids(table: ArrayLike) -> tuple[Pairs, Term, dict[Field, Term]]:
         check(field, numbers.take(filled), lambda index: place(filled[index]))
         return numbers, filled
 
-    options: dict[Field, Term] = {}
+    arguments = {}
     by_row: dict[Field, tuple[Numbers, Indices]] = {}
     for field in (*TABLE_OPTIONS, _QUANTITY):
         if field.column not in columns:
             continue
         numbers, filled = by_row[field] = read(field, field.column)
+        if field is FLOORS:
+            arguments[field] = Argument(field, named=(pairs, numbers.take(order)))
+            continue
         owners, labels = (rows, bidders) if field.axis == "bidder" else (slots, items)
         if of_row := field.per_pair and field is not RESERVES:
             filled = np.arange(rows.size)  # an empty cell is no cap on that pair, and so on
-        speaker, clash = _speakers(numbers, owners, filled, len(labels))
-        if clash is None:
-            options[field] = Term(field, field.axis, numbers.take(speaker))
-        elif of_row:
-            options[field] = Term(field, "pair", numbers.take(order))
-        else:
-            other = f", or name the column {_FLOORS!r}" if field is RESERVES else ""
+        speaker, clashes = _speakers(numbers, owners, filled, len(labels))
+        arguments[field] = Argument(field, each=(each := numbers.take(speaker)))
+        if clashes.size and of_row:  # those bidders' amounts stay with their rows
+            varied = np.unique(rows[clashes])
+            own = order[np.isin(rows[order], varied)]
+            named = sort_pairs("table", bidders, items, rows[own], slots[own])[0], numbers.take(own)
+            each = overwritten(each, varied, Argument(field).of(varied))
+            arguments[field] = Argument(field, each=each, named=named)
+        elif clashes.size:
+            other = f", or name the column {FLOORS.column!r}" if field is RESERVES else ""
             raise InputError(
-                f"table, rows {speaker[owners[clash]]} and {clash} (from 0), column "
-                f"{field.column!r}: {field.axis} {labels[owners[clash]]!r} has two different "
+                f"table, rows {speaker[owners[clashes[0]]]} and {clashes[0]} (from 0), column "
+                f"{field.column!r}: {field.axis} {labels[owners[clashes[0]]]!r} has two different "
                 f"amounts. Give each {field.axis} one{other}."
             )
     _check_overspending(by_row, rows.size)
-    if _FLOORS in columns:
-        if RESERVES in options:
-            raise InputError(
-                f"table has both 'reserve_price' and {_FLOORS!r}. "
-                f"Put the higher of the two in {_FLOORS!r}, and drop the other."
-            )
-        options[RESERVES] = Term(RESERVES, "pair", read(RESERVES, _FLOORS)[0].take(order))
-    values = Term(VALUES, "pair", read(VALUES, "value")[0].take(order))
-    if (quantities := options.pop(_QUANTITY, None)) is None:
-        return pairs, values, options
-    return _with_copies(pairs, rows[order], slots[order], quantities.numbers, values, options)
+    arguments[VALUES] = Argument(VALUES, named=(pairs, read(VALUES, "value")[0].take(order)))
+    quantities = arguments.pop(_QUANTITY, None)
+    stated = Statement(arguments, form="rows")
+    if COPY_OF in columns:
+        sources = column_cells(f"table[{COPY_OF!r}]", columns[COPY_OF]).array.tolist()
+        copies = zip(slots.tolist(), sources, strict=True)
+        stated = stated._replace(
+            originals={items[j]: x for j, x in copies if type(x) in (str, int)}
+        )
+    if quantities is None:
+        return stated
+    amounts = map(quantities.term(pairs).numbers.at, range(len(items)))
+    counts = np.array([min(amount or 0, 1e300) for amount in amounts], float)
+    return with_copies(stated, copy_counts(counts, lambda at: f"table, item {items[at]!r}"))
 
 
 def _check_overspending(by_row: Mapping[Field, tuple[Numbers, Indices]], count: int) -> None:
@@ -110,48 +121,14 @@ def _check_overspending(by_row: Mapping[Field, tuple[Numbers, Indices]], count: 
                     raise InputError(f"table, row {row} (from 0) has {fault}")
 
 
-def _with_copies(
-    pairs: Pairs,
-    rows: Indices,
-    slots: Indices,
-    quantities: Numbers,
-    values: Term,
-    options: Mapping[Field, Term],
-) -> tuple[Pairs, Term, dict[Field, Term]]:
-    """Repeat each bid, at `rows` and `slots`, for every copy of its item."""
-    items = pairs.items
-    stated = np.array([min(quantities.at(at) or 0, 1e300) for at in range(len(items))], float)
-    counts = copy_counts(stated, lambda at: f"table, item {items[at]!r}")
-    copies = make_copies(items, counts, np.bincount(slots))
-    bids = np.repeat(np.arange(slots.size), counts[slots])
-    which_copy = np.arange(bids.size) - np.searchsorted(bids, bids)
-    columns = np.searchsorted(copies.originals, slots)[bids] + which_copy
-    pairs, order = sort_pairs("table", pairs.bidders, copies.names, rows[bids], columns)
-    sources = {"pair": bids[order], "item": copies.originals}
-
-    def copied(term: Term) -> Term:
-        if term.axis not in sources:
-            return term
-        return Term(term.field, term.axis, term.numbers.take(sources[term.axis]))
-
-    return pairs, copied(values), {field: copied(term) for field, term in options.items()}
-
-
 def _speakers(
     numbers: Numbers, owners: Indices, filled: Indices, count: int
-) -> tuple[Indices, int | None]:
-    """The row that states each bidder's or item's amount, and any one row that disagrees."""
+) -> tuple[Indices, Indices]:
+    """The row that states each bidder's or item's amount, and the rows that disagree."""
     speaker = np.zeros(count, dtype=np.int64)
     speaker[owners] = np.arange(owners.size)
     speaker[owners[filled[::-1]]] = filled[::-1]
-    differs = np.zeros(filled.size, dtype=bool)
-    for part in (numbers.floats, numbers.units):
-        if part is not None:
-            differs |= part[filled] != part[speaker[owners[filled]]]
-    for row in filled[differs]:  # 5 and 5.0 are stored apart, yet agree
-        if numbers.at(row) != numbers.at(speaker[owners[row]]):
-            return speaker, int(row)
-    return speaker, None
+    return speaker, filled[differs(numbers.take(filled), numbers.take(speaker[owners[filled]]))]
 
 
 def _columns(table: ArrayLike) -> dict[str, Any]:
@@ -163,24 +140,31 @@ def _columns(table: ArrayLike) -> dict[str, Any]:
     for name in [name for name in columns if str(name).lower() in _MAY_BE_WORDS]:
         if _holds_words(columns[name]):
             del columns[name]
-    for name in columns:
-        spelling = str(name).lower().replace(" ", "_")
-        meant = difflib.get_close_matches(_OTHER_NAMES.get(spelling, spelling), _KNOWN, 1, 0.8)
-        if meant == [SLOPES.column] and spelling not in (SLOPES.column, SLOPES.argument):
-            continue  # too many other words resemble "slope", such as "scope"
-        if meant and meant[0] not in columns:
+    absent = [name for name in _READ if name not in columns]
+    for name in [name for name in columns if name not in _READ]:
+        if (meant := _meaning(str(name), absent)) is not None:
             raise InputError(
-                f"table has a column {name!r}. Rename it {meant[0]!r} if that is meant, or drop it."
+                f"table has a column {name!r}. Rename it {meant!r} if that is meant, or drop it."
             )
     for name in _REQUIRED:
         if name not in columns:
             raise InputError(f"table has no column {name!r}. It needs bidder, item and value.")
-    known = {name: columns[name] for name in (*_KNOWN, _QUANTITY.column) if name in columns}
+    known = {name: columns[name] for name in _READ if name in columns}
     for name, column in known.items():
         is_column = hasattr(column, "__len__") and not isinstance(column, str | Mapping)
         if not is_column or len(column) != len(known["bidder"]):
             raise InputError(f"table, column {name!r}: give a list with one entry for each bid.")
     return known
+
+
+def _meaning(header: str, absent: list[str]) -> str | None:
+    """The column that a file would take a header for. Ignoring it would change the prices."""
+    if meant := headers.meaning(header, [name for name in absent if name != COPY_OF]):
+        return meant
+    # Too many other words resemble "slope", such as "scope".
+    close = difflib.get_close_matches(header.lower().replace(" ", "_"), _KNOWN, 1, 0.8)
+    is_meant = close != [SLOPES.column] or header.lower() == SLOPES.argument
+    return close[0] if close and close[0] in absent and is_meant else None
 
 
 def _holds_words(column: Any) -> bool:

@@ -1,23 +1,16 @@
 """An item with a quantity is sold as that many copies: `Booth #1`, `Booth #2` and so on."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
 from bidclear.errors import InputError
 from bidclear.model.amounts import Floats, Indices, Place
-from bidclear.model.pairs import Labels
+from bidclear.model.statement import Statement
 
 MOST_COPIES = 10_000  # of one item
+MOST_COPIES_IN_ALL = 1_000_000
 MOST_COPIED_BIDS = 5_000_000
-
-
-class Copies(NamedTuple):
-    """The items for sale, and for each the position of the item that it is a copy of."""
-
-    names: Labels
-    originals: Indices
 
 
 def copy_counts(quantities: Floats, place: Place) -> Indices:
@@ -31,30 +24,31 @@ def copy_counts(quantities: Floats, place: Place) -> Indices:
     return counts.astype(np.int64)
 
 
-def make_copies(items: Labels, counts: Indices, bids: Indices | int) -> Copies:
-    """Make `counts[j]` copies of item j, which has `bids[j]` bids. A lone copy keeps its name."""
-    if (added := int(((counts - 1) * bids).sum())) > MOST_COPIED_BIDS:
+def with_copies(stated: Statement, counts: Indices) -> Statement:
+    """With `counts[j]` copies of item j, each with its bids. A lone copy keeps its name."""
+    bidders, items = stated.pairs[:2]
+    if (copies := int(counts[counts > 1].sum())) > MOST_COPIES_IN_ALL:
+        raise InputError(
+            f"the quantities come to {copies:,} copies, and the limit is {MOST_COPIES_IN_ALL:,}. "
+            "No item needs more copies than it has bids, so lower the quantities."
+        )
+    if not copies:
+        return stated
+    if (added := int((counts - 1)[stated.pairs.coordinates()[1]].sum())) > MOST_COPIED_BIDS:
         raise InputError(
             f"the quantities would add {added:,} bids for copies, and the limit is "
             f"{MOST_COPIED_BIDS:,}. Lower the quantities, or split the market."
         )
-    originals: dict[Hashable, Hashable] = {}
+    sold: dict[Hashable, Hashable] = {}
     for item, count in zip(items, counts.tolist(), strict=True):
         for name in [item] if count == 1 else (f"{item} #{n + 1}" for n in range(count)):
-            if name in originals:
+            if name in sold:
                 raise InputError(
-                    f"with their quantities, the items {originals[name]!r} and {item!r} would "
+                    f"with their quantities, the items {sold[name]!r} and {item!r} would "
                     f"both be sold as {name!r}. Rename one."
                 )
-            originals[name] = item
-    return Copies(tuple(originals), np.repeat(np.arange(len(items)), counts))
-
-
-def originals_of(items: Labels) -> list[Hashable]:
-    """What each item is a copy of, going by its name, or else itself."""
-    names, found = set(items), []
-    for item in items:
-        stem, _, number = str(item).rpartition(" #")
-        is_copy = number.isdecimal() and stem not in names and f"{stem} #1" in names
-        found.append(stem if is_copy else item)
-    return found
+            sold[name] = item
+    sources = np.arange(len(items)).repeat(counts)
+    copied = stated.selected(bidders, np.arange(len(bidders)), tuple(sold), sources)
+    originals = ((name, stated.original(item)) for name, item in sold.items())
+    return copied._replace(originals={name: item for name, item in originals if name != item})

@@ -33,6 +33,13 @@ class Pairs(NamedTuple):
     def size(self) -> int:
         return self.columns.size if self.sparse else len(self.bidders) * len(self.items)
 
+    def along(self, axis: str) -> Labels:
+        return self.bidders if axis == "bidder" else self.items
+
+    def equals(self, other: "Pairs") -> bool:
+        """Whether another set of the same market's pairs has just these."""
+        return self is other or all(map(np.array_equal, self[2:], other[2:]))
+
     def of_bidder(self, bidder: int) -> range:
         if self.sparse:
             return range(self.starts[bidder], self.starts[bidder + 1])
@@ -48,8 +55,10 @@ class Pairs(NamedTuple):
 
     def coordinates(self) -> tuple[Indices, Indices]:
         """Every pair's bidder and item."""
-        every = np.arange(self.size)
-        return self.bidder_of(every), self.item_of(every)
+        n, k = len(self.bidders), len(self.items)
+        if self.sparse:
+            return np.arange(n).repeat(np.diff(self.starts)), self.columns
+        return np.arange(n).repeat(k), np.tile(np.arange(k), n)
 
     def number(self, bidder: int, item: int) -> int | None:
         """One pair's number, if it is stored."""
@@ -69,6 +78,19 @@ class Pairs(NamedTuple):
         found = np.searchsorted(keys, wanted)
         return np.where(keys[found] == wanted, found, -1)
 
+    def moved(self, to: "Pairs", bidders: Indices, items: Indices) -> tuple["Pairs", Indices]:
+        """These pairs under the labels of `to`, and the number that each had.
+
+        `bidders` and `items` have each label's old position, or -1. One may be there many times.
+        """
+        if not self.sparse and min(bidders.min(initial=0), items.min(initial=0)) >= 0:
+            return to, (bidders[:, None] * len(self.items) + items).ravel()
+        old_rows, old_columns = self.coordinates()
+        columns, numbers = _heirs(items, old_columns)
+        rows, kept = _heirs(bidders, old_rows[numbers])
+        pairs, order = sort_pairs("values", to.bidders, to.items, rows, columns[kept])
+        return pairs, numbers[kept[order]]
+
     def cell(self, argument: str, bidder: int | None, item: int | None) -> str:
         """A cell as the caller would write it, such as `values['ann', 2]`."""
         labels = [] if bidder is None else [self.bidders[bidder]]
@@ -78,6 +100,21 @@ class Pairs(NamedTuple):
     def pair_cell(self, argument: str, pair: int) -> str:
         one = np.array([pair])
         return self.cell(argument, int(self.bidder_of(one)[0]), int(self.item_of(one)[0]))
+
+
+def _heirs(sources: Indices, old: Indices) -> tuple[Indices, Indices]:
+    """The new positions of some old ones, and for each the entry of `old` that it comes from."""
+    order = np.argsort(sources, kind="stable")
+    first, end = (np.searchsorted(sources[order], old, side) for side in ("left", "right"))
+    at, entries = ranges(first, end)
+    return order[at], entries
+
+
+def ranges(starts: Indices, ends: Indices) -> tuple[Indices, Indices]:
+    """The numbers of several ranges, end to end, and the range that each is from."""
+    counts = ends - starts
+    which = np.arange(counts.size).repeat(counts)
+    return np.arange(which.size) + (ends - counts.cumsum())[which], which
 
 
 def sort_pairs(

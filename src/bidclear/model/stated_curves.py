@@ -3,14 +3,16 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bidclear.core.constants import ROUNDED
 from bidclear.errors import InputError
-from bidclear.model.amounts import Numbers, Place, show
+from bidclear.model.amounts import Indices, Numbers, show
 from bidclear.model.arguments import (
+    ONE_KINK,
     OVERSPEND_FEE,
     OVERSPEND_SLOPE,
     SOFT_BUDGET,
@@ -37,7 +39,26 @@ class KinkRows(NamedTuple):
     prices: Numbers
     slopes: Numbers  # infinite where the slope does not change
     fees: Numbers
-    place: Place
+
+    def selected(self, bidders: Indices, items: Indices) -> "KinkRows | None":
+        """For other bidders and items, each of which has its position here, or -1."""
+        heirs: list[dict[int | None, list[Any]]] = [{}, {None: [None]}]
+        for found, sources in zip(heirs, (bidders, items), strict=True):
+            for at, source in enumerate(sources.tolist()):
+                found.setdefault(source, []).append(at)
+        rows = [
+            (row, owner)
+            for row, (i, j) in enumerate(self.owners)
+            for owner in product(heirs[0].get(i, ()), heirs[1].get(j, ()))
+        ]
+        if not rows:
+            return None
+        kept, owners = zip(*rows, strict=True)
+        return KinkRows(owners, *(numbers.take(np.array(kept)) for numbers in self[1:]))
+
+
+def _place(row: int) -> str:
+    return f"kinks, row {row} (from 0)"
 
 
 def read_kinks(given: ArrayLike, pairs: Pairs) -> KinkRows | None:
@@ -57,12 +78,9 @@ def read_kinks(given: ArrayLike, pairs: Pairs) -> KinkRows | None:
         if not cells.keys() & needed:
             raise InputError(f"kinks has no column {' or '.join(map(repr, needed))}. Add it.")
 
-    def place(row: int) -> str:
-        return f"kinks, row {row} (from 0)"
-
     def numbers(name: str, field: Field) -> Numbers:
         def cell(row: int) -> str:
-            return f"{place(row)}: {name}"
+            return f"{_place(row)}: {name}"
 
         if name not in cells:
             return Numbers(np.full(shape, field.missing))
@@ -72,24 +90,23 @@ def read_kinks(given: ArrayLike, pairs: Pairs) -> KinkRows | None:
     def labels(name: str) -> list[object]:
         return cells[name].array.tolist() if name in cells else [None] * shape[0]
 
-    bidders = _positions("bidder", labels("bidder"), pairs.bidders, place)
-    items = _positions("item", labels("item"), pairs.items, place)
+    bidders = _positions("bidder", labels("bidder"), pairs.bidders)
+    items = _positions("item", labels("item"), pairs.items)
     return KinkRows(
         owners=list(zip(bidders, items, strict=True)),
         prices=numbers("price", _PRICE),
         slopes=numbers("slope", OVERSPEND_SLOPE),
         fees=numbers("fee", OVERSPEND_FEE),
-        place=place,
     )
 
 
-def _positions(noun: str, given: list[object], known: Labels, place: Place) -> list[Any]:
+def _positions(noun: str, given: list[object], known: Labels) -> list[Any]:
     position: dict[Hashable, int | None] = {None: None} if noun == "item" else {}
     position |= {label: at for at, label in enumerate(known)}
     for row, label in enumerate(given):
         if not isinstance(label, Hashable) or isinstance(label, bool) or label not in position:
             raise InputError(
-                f"{place(row)}: the market has no {noun} {label!r:.60}. "
+                f"{_place(row)}: the market has no {noun} {label!r:.60}. "
                 f"Use one of {first_labels(known)}{', or None for all' * (noun == 'item')}."
             )
     return [position[label] for label in given]
@@ -97,10 +114,9 @@ def _positions(noun: str, given: list[object], known: Labels, place: Place) -> l
 
 def soft_budget_rows(pairs: Pairs, options: Mapping[Field, Term]) -> KinkRows | None:
     """A kink for each soft budget that changes something."""
-    fields = (SOFT_BUDGET, OVERSPEND_SLOPE, OVERSPEND_FEE)
     if SOFT_BUDGET not in options:
         return None
-    per_pair = any(options[field].axis == "pair" for field in fields if field in options)
+    per_pair = any(options[field].axis == "pair" for field in ONE_KINK if field in options)
     bidders, items = pairs.coordinates() if per_pair else (np.arange(len(pairs.bidders)), None)
 
     def spread(field: Field) -> Numbers:
@@ -109,17 +125,13 @@ def soft_budget_rows(pairs: Pairs, options: Mapping[Field, Term]) -> KinkRows | 
         check(field, term.numbers, term.place(pairs))
         return term.numbers if term.axis == "pair" else term.numbers.take(bidders)
 
-    prices, slopes, fees = map(spread, fields)
+    prices, slopes, fees = map(spread, ONE_KINK)
     matters = np.isfinite(slopes.signs()) | (fees.signs() > 0)
     if not (rows := np.flatnonzero(np.isfinite(prices.signs()) & matters)).size:
         return None
     of_items = [None] * rows.size if items is None else items[rows].tolist()
     owners = list(zip(bidders[rows].tolist(), of_items, strict=True))
-
-    def place(row: int) -> str:
-        return pairs.cell(SOFT_BUDGET.column, *owners[row])
-
-    return KinkRows(owners, prices.take(rows), slopes.take(rows), fees.take(rows), place)
+    return KinkRows(owners, prices.take(rows), slopes.take(rows), fees.take(rows))
 
 
 class Slopes(NamedTuple):
@@ -169,7 +181,7 @@ def build_curves(
         for row in sorted(own + shared):
             if (first := by_price.setdefault(kinks[row].price, row)) != row:
                 raise InputError(
-                    f"{rows.place(row)}: bidder {pairs.bidders[bidder]!r} has a kink at "
+                    f"{_place(row)}: bidder {pairs.bidders[bidder]!r} has a kink at "
                     f"{show(kinks[row].price * tick)} in row {first} too. Merge the two."
                 )
         gathered[bidder, item] = tuple(kinks[by_price[price]] for price in sorted(by_price))

@@ -1,24 +1,25 @@
 """`TickMarket`: a market as the rest of the package works on it. `Market` wraps one."""
 
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bidclear import core
-from bidclear.core.constants import BEYOND, INVALID, ROUNDED, VANISHED
+from bidclear.core.constants import INVALID, ROUNDED, VANISHED
 from bidclear.errors import InputError
 from bidclear.model.amounts import Indices, Integers, Numbers
 from bidclear.model.arguments import (
     BIDDER_SCALES,
     CAPS,
+    FLOORS,
     ITEM_SCALES,
     OUTSIDE,
     PRIORITY,
     RESERVES,
     SLOPES,
-    Field,
+    VALUES,
+    Argument,
     Term,
     check,
 )
@@ -28,11 +29,11 @@ from bidclear.model.grid_building import build_grid, largest_amount, read_factor
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import Labels, Pairs
 from bidclear.model.stated_curves import (
-    KinkRows,
     build_curves,
     read_slopes,
     soft_budget_rows,
 )
+from bidclear.model.statement import Statement
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -64,7 +65,7 @@ class TickMarket(NamedTuple):
 
     pairs: Pairs
     grid: Grid
-    beyond: Mapping[Field, Term]  # caps and reserves as stated, if the grid cut some short
+    stated: Statement  # from which the rest follows
     order: Indices | None = None  # the bidders by priority; None for row order
     bidder_scales: Scales = None
     item_scales: Scales = None
@@ -90,6 +91,11 @@ class TickMarket(NamedTuple):
     @property
     def rounded(self) -> bool:
         return bool(self.grid.findings & (ROUNDED | VANISHED))
+
+    @property
+    def has_caps(self) -> bool:
+        """Whether any is stated, however high."""
+        return self.stated.says(CAPS)
 
     def bidder_scale(self, bidder: int) -> Fraction:
         return self.bidder_scales[bidder] if self.bidder_scales else ONE
@@ -118,7 +124,9 @@ class TickMarket(NamedTuple):
             return PLAIN
         at = self.pairs.number(bidder, item) if curves.pair_slopes else bidder
         kinks = curves.kinks.get((bidder, item)) or curves.kinks.get((bidder, None), ())
-        return Curve(ONE if at is None else curves.slopes[at], kinks)
+        if at is None:
+            return Curve(self.stated.argument(SLOPES).amount(bidder, item) or ONE, kinks)
+        return Curve(curves.slopes[at], kinks)
 
     def ranks(self) -> Indices:
         """Each bidder's place in the order of priority, from 0."""
@@ -128,24 +136,22 @@ class TickMarket(NamedTuple):
         return self.worth(bidder, self.grid.outside[bidder])
 
     def offer(self, bidder: int, item: int) -> Offer:
+        """The grid has no place for a pair that is not stored, or for a price above its top."""
         grid, pair = self.grid, self.pairs.number(bidder, item)
-        index = {"pair": pair, "bidder": bidder, "item": item}
 
-        def price(field: Field, ticks: Integers, per_pair: bool) -> Fraction | None:
-            at = index["pair" if per_pair else field.axis]
-            if at is None:
-                return None
-            if ticks[at] <= grid.top:
-                return self.price(item, ticks[at])
-            stated = self.beyond.get(field)
-            at = None if stated is None else index[stated.axis]
-            return None if stated is None or at is None else stated.numbers.at(at)
+        def on_grid(ticks: Integers, at: int | None) -> Fraction | None:
+            return None if at is None or ticks[at] > grid.top else self.price(item, ticks[at])
 
         value = None
         if pair is not None and grid.values[pair] >= 0:
             value = self.worth(bidder, grid.values[pair])
-        reserve = price(RESERVES, grid.reserves, grid.floors) or Fraction(0)
-        return Offer(item, value, price(CAPS, grid.caps, grid.pair_caps), reserve)
+        cap = on_grid(grid.caps, pair if grid.pair_caps else bidder)
+        if cap is None and CAPS in self.stated.arguments:
+            cap = self.stated.arguments[CAPS].amount(bidder, item)
+        reserve = on_grid(grid.reserves, pair if grid.floors else item)
+        return Offer(
+            item, value, cap, self.stated.reserve(bidder, item) if reserve is None else reserve
+        )
 
 
 def _python_number(entry: np.generic | Exact) -> int | Fraction:
@@ -154,14 +160,10 @@ def _python_number(entry: np.generic | Exact) -> int | Fraction:
     return number
 
 
-def from_terms(
-    pairs: Pairs,
-    values: Term,
-    options: dict[Field, Term],
-    exact: bool = False,
-    kinks: KinkRows | None = None,
-) -> TickMarket:
-    """Check a market's terms, and round its floats unless `exact`."""
+def ticks_from(stated: Statement) -> TickMarket:
+    """Check a market's terms, and round its floats unless it is `exact`."""
+    pairs, options, kinks, exact = stated.pairs, stated.terms(), stated.kinks, stated.exact
+    values = options.pop(VALUES)
     if not isinstance(exact, bool | np.bool_):
         raise InputError(f"exact: {exact!r} is not an option. Use True or False.")
     for field in (BIDDER_SCALES, ITEM_SCALES, PRIORITY, SLOPES):
@@ -190,15 +192,10 @@ def from_terms(
         curves, findings = build_curves(pairs, slopes, kinks, grid.tick, largest)
     if findings:
         grid = grid._replace(findings=grid.findings | findings)
-    beyond = {
-        field: Term(field, axis, (numbers.without_floats() if exact else numbers).apply(np.copy))
-        for field, axis, numbers in options.values()
-        if field in (CAPS, RESERVES) and grid.findings & BEYOND
-    }
     return TickMarket(
         pairs=pairs,
         grid=grid,
-        beyond=beyond,
+        stated=stated,
         order=options[PRIORITY].numbers.argsort() if PRIORITY in options else None,
         bidder_scales=bidder_scales,
         item_scales=item_scales,
@@ -213,28 +210,27 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
     if not core.is_built():
         return None
     n, k = shape = values.shape
-    flat = [values.ravel()]
-    for option, length, table in ((outside, n, None), (caps, n, shape), (reserves, k, shape)):
+    pairs, floats = Pairs(range(n), range(k)), [values.flatten()]
+    arguments = {VALUES: Argument(VALUES, None, None, (pairs, Numbers(floats[0])))}
+    for field, option, length in ((OUTSIDE, outside, n), (CAPS, caps, n), (RESERVES, reserves, k)):
         if option is None:
-            flat.append(NO_FLOATS)
-        elif type(option) is not np.ndarray or option.dtype is not _FLOAT64:
+            floats.append(NO_FLOATS)
+            continue
+        if type(option) is not np.ndarray or option.dtype is not _FLOAT64:
             return None
-        elif option.shape in ((length,), table):
-            flat.append(option.ravel())
+        floats.append(own := option.flatten())
+        if option.shape == (length,):
+            arguments[field] = Argument(field, None, Numbers(own))
+        elif option.shape == shape and field.per_pair and (field is CAPS or own.any()):
+            field = FLOORS if field is RESERVES else field
+            arguments[field] = Argument(field, None, None, (pairs, Numbers(own)))
         else:
             return None
     pair_caps = caps is not None and caps.ndim == 2
-    floors = reserves is not None and reserves.ndim == 2
-    grid = grid_of_floats(n, k, flat, pair_caps, floors)
+    grid = grid_of_floats(n, k, floats, pair_caps, reserves is not None and reserves.ndim == 2)
     if grid.findings & (INVALID | VANISHED):
         return None  # the long way names the cell
-    beyond = {}
-    if grid.findings & BEYOND:
-        for field, stated in ((CAPS, caps), (RESERVES, reserves)):
-            if stated is not None and stated.size:
-                axis = "pair" if stated.ndim == 2 else field.axis
-                beyond[field] = Term(field, axis, Numbers(stated.flatten()))
-    return TickMarket(Pairs(range(n), range(k)), grid, beyond)
+    return TickMarket(pairs, grid, Statement(arguments))
 
 
 def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:

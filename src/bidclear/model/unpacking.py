@@ -32,7 +32,10 @@ class Cells(NamedTuple):
     decimals: int = 0  # the entries count units of 10**-decimals
 
     def read(self, missing: float, place: Place) -> Numbers:
-        numbers = read_numbers(self.array, missing, place)
+        """The numbers share no memory with the caller's array."""
+        numbers = read_numbers(self.array, missing, place).apply(
+            lambda part: part.copy() if np.may_share_memory(part, self.array) else part
+        )
         return numbers._replace(denominator=numbers.denominator * 10**self.decimals)
 
 
@@ -115,9 +118,11 @@ def _from_polars(argument: str, given: Any) -> Cells:
 
     if isinstance(given, pl.Series):
         if given.dtype.is_decimal():
-            units = given.to_physical().cast(pl.Int64, strict=False)
-            if units.null_count() == given.null_count():
-                return Cells(_polars_column(units), (None,), given.dtype.scale)  # type: ignore[attr-defined]
+            whole = given.to_physical()
+            units = whole.cast(pl.Int64, strict=False)
+            units = units if units.null_count() == given.null_count() else whole
+            cells = np.ma.array(_polars_column(units.fill_null(0)), mask=given.is_null().to_numpy())
+            return Cells(cells, (None,), given.dtype.scale)  # type: ignore[attr-defined]
         return Cells(_polars_column(given), (None,))
     frame = given.collect() if isinstance(given, pl.LazyFrame) else given
     columns, rows = frame.get_columns(), None

@@ -26,7 +26,6 @@ from bidclear.display.graphs import drawn
 from bidclear.display.parts import Bar
 from bidclear.market import ticks_of
 from bidclear.model.amounts import to_float
-from bidclear.model.arguments import CAPS
 from bidclear.model.figures import Figures, Show, in_one_column
 from bidclear.model.solution import Progress, reporting
 from bidclear.outcome import Outcome, solution_of
@@ -89,7 +88,7 @@ def outcome_page(
             bidders=bidders_listing(accounts, everyone, show, progress)._replace(details=details()),
             most_rows=MOST_ROWS,
             arguments=arguments,
-            has_caps=CAPS in at.market.beyond or bool((at.bids.cap <= at.market.grid.top).any()),
+            has_caps=at.market.has_caps,
             loss_codes=_loss_codes(accounts, bidders),
             gain=in_one_column(lie.gain for lie in lies),
             nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,

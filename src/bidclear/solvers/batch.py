@@ -12,7 +12,8 @@ from bidclear.errors import InputError, check_choice
 from bidclear.model.amounts import Flags, Floats, Indices, Numbers, read_only, to_float
 from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
 from bidclear.model.pairs import Pairs
-from bidclear.model.tick_market import TickMarket, from_terms
+from bidclear.model.statement import statement_of
+from bidclear.model.tick_market import TickMarket, ticks_from
 from bidclear.model.unpacking import ArrayLike, unpack
 from bidclear.solvers import TIES, check_rule, clear
 from bidclear.solvers.threads import in_chunks, thread_count
@@ -145,7 +146,7 @@ def _market(terms: dict[Field, Term], auction: int, n: int, k: int) -> TickMarke
         for field, term in terms.items()
     }
     try:
-        return from_terms(Pairs(range(n), range(k)), own.pop(VALUES), own)
+        return ticks_from(statement_of(Pairs(range(n), range(k)), own))
     except InputError as error:
         raise InputError(f"auction {auction}: {error}") from None
 

@@ -24,7 +24,6 @@ import numpy as np
 
 from bidclear.analysis.names import Names, name_of
 from bidclear.model.amounts import Indices, show
-from bidclear.model.arguments import CAPS
 from bidclear.model.tick_market import TickMarket
 from bidclear.model.wording import HasMessage, counted
 
@@ -104,7 +103,7 @@ def search_paths(market: TickMarket, limit: int) -> GeneralPosition:
         return GeneralPosition("not decided", (), message)
     graph, weighed = _Graph(market), 0
     seen: dict[int, dict[Weight, tuple[Route, _End]]] = {}
-    for route, weight in graph.routes() if graph.has_caps else ():
+    for route, weight in graph.routes() if market.has_caps else ():
         ends, by_weight = graph.ends(route[-1]), seen.setdefault(route[0], {})
         for end in ends[: limit - weighed]:
             # If any two paths of one weight tie at a cap, the first of that weight ties with one.
@@ -124,7 +123,7 @@ def search_paths(market: TickMarket, limit: int) -> GeneralPosition:
                 "the search had found no two that tie at a cap."
             )
             return GeneralPosition("not decided", (), message)
-    found = "no two paths tie at a cap" if graph.has_caps else "no bid has a cap to tie at"
+    found = "no two paths tie at a cap" if market.has_caps else "no bid has a cap to tie at"
     floors = " Ties between floors per bidder are not part of this test." * market.grid.floors
     return GeneralPosition("none", (), f"The market is in general position: {found}.{floors}")
 
@@ -136,12 +135,6 @@ class _Graph:
         self.market, self.grid, self.pairs = market, market.grid, market.pairs
         self.row, self.column = functools.cache(self._row), functools.cache(self._column)
         self.ends = functools.cache(self._ends)  # each edge is one object, so `is` compares edges
-
-    @property
-    def has_caps(self) -> bool:
-        stated = self.market.beyond.get(CAPS)
-        beyond = stated is not None and np.isfinite(stated.numbers.signs()).any()
-        return bool(beyond or (self.grid.caps <= self.grid.top).any())
 
     def routes(self) -> Iterator[tuple[Route, int]]:
         """Every path without its last edge, and its weight."""

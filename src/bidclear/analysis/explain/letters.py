@@ -5,7 +5,7 @@ from functools import partial
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import name_of
-from bidclear.model.copies import originals_of
+from bidclear.model.arguments import RESERVES
 from bidclear.model.figures import Figures, Show
 
 
@@ -17,7 +17,7 @@ def _money(amount: Fraction, show: Show) -> str:
 class Letters:
     def __init__(self, at: BidsAtPrices) -> None:
         self._at, self._bids, self._market = at, at.bids, at.market
-        self._originals = originals_of(at.market.items)
+        self._originals = [*map(at.market.stated.original, at.market.items)]
 
     def message(self, bidder: int) -> str:
         return Figures().distinctly(lambda show: self._message(bidder, partial(_money, show=show)))
@@ -50,8 +50,10 @@ class Letters:
         offer, price = self._market.offer(bidder, item), at.faced[bid]
         is_capped = bids.cap[bid] <= bids.most[bid]
         limit = self._limit(bid, is_capped, money)
+        is_own = offer.reserve > (self._market.stated.argument(RESERVES).amount(bidder, item) or 0)
+        floor = f"{'your floor price' if is_own else 'its reserve price'} of {money(offer.reserve)}"
         if bids.limit[bid] < bids.floor[bid]:
-            return f"its reserve price of {money(offer.reserve)} is above {limit}"
+            return f"{floor} is above {limit}"
         if bids.limit[bid] < price:
             return f"its price rose above {limit}"
         is_strict = is_capped and at.ties != "priority" and bids.cap[bid] == price
@@ -60,7 +62,10 @@ class Letters:
             return f"{what} {limit}, and in this sale a price had to be below the buyer's limit"
         if (held := int(at.assignment[bidder])) >= 0 and at.envy[bid] <= 0:
             how = "an equally good" if at.envy[bid] == 0 else "the better"
-            return f"going by your bids and the final prices, {at.names.item(held)} is {how} deal"
+            prices = "the final prices" + f", and {floor} for it" * bool(price > at.prices[item])
+            return f"going by your bids and {prices}, {at.names.item(held)} is {how} deal"
+        if price > at.prices[item]:  # the item never came to this bidder's floor
+            return f"{floor} applied, and at that price you are no worse off without it"
         if at.winners[item] < 0 or bids.limit[bid] > price:
             return "at its price, you are no worse off without it"
         if item in at.tied:

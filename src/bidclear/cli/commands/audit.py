@@ -47,10 +47,10 @@ def command(
     """
     from bidclear.analysis.audit.incentives import audit
     from bidclear.cli.views.audit import audit_document, audit_frame, audit_text
-    from bidclear.files.layouts.markets import load_market
+    from bidclear.files.layouts.markets import load_market_file
 
     destination = Destination(form, output, [file])
-    market = what_if.applied_to(load_market(file, reading))
+    market = what_if.applied_to(load_market_file(file, reading)).market()
     named = named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:
         found = audit(market, ties=ties, bidders=named, path_limit=path_limit, progress=update)

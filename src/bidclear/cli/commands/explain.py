@@ -63,13 +63,13 @@ def command(
       last row reserve_price.
     """
     from bidclear.cli.views.explanation import ExplanationView
-    from bidclear.files.layouts.markets import load_market
+    from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.layouts.outcomes import saved_outcome
 
     destination = Destination(form, output, [file, *filter(None, (saved, reading.item_table))])
     if private and len(set(bidders or ())) != 1:
         raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
-    market = what_if.applied_to(load_market(file, reading, _FOR_ADS))
+    market = what_if.applied_to(load_market_file(file, reading, _FOR_ADS)).market()
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
         if saved is None:

@@ -42,8 +42,8 @@ def command(
     ranged: Annotated[
         bool, typer.Option("--price-range", help="Also show the highest price for each item.")
     ] = False,
-    sweep: Annotated[
-        str | None,
+    sweeps: Annotated[
+        list[str] | None,
         options.option(
             "--sweep", "ITEM=LIST", "Try these reserves for one item: 0,50,80, or FROM:TO:STEP."
         ),
@@ -68,7 +68,8 @@ def command(
       last row reserve_price.
     """
     from bidclear.analysis.trace.recording import trace
-    from bidclear.cli.views.sale import SaleView, swept
+    from bidclear.cli.sweep import swept
+    from bidclear.cli.views.sale import SaleView
     from bidclear.files.layouts.letters import letters_frame
     from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.writing.frames import write_table
@@ -76,16 +77,24 @@ def command(
     inputs = [file, *filter(None, [reading.item_table])]
     destination = Destination(form, output, inputs)
     _check_extras(traced, {"--report": report, "--letters": letters}, destination, inputs)
-    stated, remarks = load_market_file(file, replace(reading, keeps_remarks=letters is not None))
-    market = what_if.applied_to(stated)
+    if len(sweeps or ()) > 1:
+        raise InputError(
+            "--sweep is given twice, and a run sweeps one item. Keep one, and set any other "
+            "item's reserve with --reserve ITEM=AMOUNT."
+        )
+    read = load_market_file(file, replace(reading, keeps_remarks=letters is not None))
+    changed = what_if.applied_to(read)
+    market = changed.market()
     steps = trace(market, ties=ties) if traced else None
     with progress("Solving") as update:
         outcome = steps.outcome if steps else solve(market, ties=ties, progress=update)
         view = SaleView(
             outcome,
-            before=solve(stated, ties=ties, progress=update) if what_if else None,
+            before=solve(read.market(is_quiet=True), ties=ties, progress=update)
+            if what_if
+            else None,
             highest=outcome.exact.highest_prices if ranged else None,
-            sweep=None if sweep is None else swept(market, ties, sweep, update),
+            sweep=swept(changed, ties, sweeps[0], update) if sweeps else None,
         )
     if report is not None:
         from bidclear.report.outcome_page import outcome_page
@@ -97,7 +106,7 @@ def command(
             write_text(Path(report), outcome_page(outcome, name, update, arguments))
         notice(f"Wrote {report}.")
     if letters is not None:
-        write_table(letters_frame(outcome, remarks), letters, marked=True)
+        write_table(letters_frame(outcome, read.remarks), letters, marked=True)
         notice(f"Wrote {letters}.")
     destination.send(
         text=lambda: (trace_text(steps) if steps else "") + view.text(),

@@ -44,13 +44,13 @@ def command(
     Columns of OUTCOME: bidder, item, price.
     """
     from bidclear.cli.views.verdict import verdict_document, verdict_frame, verdict_text
-    from bidclear.files.layouts.markets import load_market
+    from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.layouts.outcomes import read_outcome
 
     if market_file == outcome_file == "-":
         raise InputError("MARKET and OUTCOME cannot both be standard input. Save one to a file.")
     destination = Destination(form, output, [market_file, outcome_file])
-    market = what_if.applied_to(load_market(market_file, reading))
+    market = what_if.applied_to(load_market_file(market_file, reading)).market()
     claim = read_outcome(outcome_file, market)
     rule = ties or claim.ties or "envy-free"
     if claim.ties not in (None, rule):

@@ -1,6 +1,5 @@
 """What `solve` shows: the outcome, and any price ranges, changes and sweep of a reserve."""
 
-import shlex
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -8,12 +7,10 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from bidclear.analysis.changes import moves, price_changes
+from bidclear.cli.sweep import Trial
 from bidclear.cli.terminal import noting_rounding, table
 from bidclear.cli.views.frames import frame_of
 from bidclear.cli.views.outcome import outcome_text
-from bidclear.cli.what_if import Names
-from bidclear.errors import InputError
-from bidclear.files.layouts.ads import read_sweep
 from bidclear.files.layouts.outcomes import (
     OUTCOME_SHEET,
     outcome_document,
@@ -21,40 +18,9 @@ from bidclear.files.layouts.outcomes import (
     outcome_sheets,
 )
 from bidclear.files.writing.frames import amount_column
-from bidclear.market import Market
 from bidclear.model.figures import Figures
-from bidclear.model.solution import Progress, reporting
 from bidclear.model.wording import listing
-from bidclear.outcome import Outcome, solve
-
-
-class Trial(NamedTuple):
-    """One reserve for the item that is swept. Of copies, the price is the highest."""
-
-    reserve: Fraction
-    winners: str | None
-    price: Fraction | None
-    sold: int  # of all items
-    revenue: Fraction
-
-
-def swept(market: Market, ties: str, text: str, progress: Progress) -> list[Trial]:
-    name, equals, reserves = text.rpartition("=")
-    if not equals:
-        raise InputError(f"--sweep {shlex.quote(text)}: write ITEM=LIST, as in Corner=0:400:50.")
-    items, trials = Names(market).find("--sweep", "item", name), []
-    for reserve in reporting(sorted(set(read_sweep(reserves, "--sweep"))), progress):
-        found = solve(market.replace(reserve_prices=dict.fromkeys(items, reserve)), ties=ties)
-        sold = [at for at in map(market.items.index, items) if found.winners[at] >= 0]
-        trial = Trial(
-            reserve=Fraction(reserve),
-            winners=", ".join(str(market.bidders[found.winners[at]]) for at in sold) or None,
-            price=max((found.exact.prices[at] for at in sold), default=None),
-            sold=int((found.winners >= 0).sum()),
-            revenue=found.exact.revenue,
-        )
-        trials.append(trial)
-    return trials
+from bidclear.outcome import Outcome
 
 
 class SaleView(NamedTuple):

@@ -1,22 +1,18 @@
 """What a cell looks like: an amount, or a header with a unit. Finding the header needs both."""
 
 import re
-import unicodedata
-from functools import lru_cache
 
 import polars as pl
+
+from bidclear.headers import CURRENCY as CURRENCY
+from bidclear.headers import key as key
+from bidclear.headers import unit as unit
+from bidclear.headers import words as words
 
 # Workbooks and JSON hold true numbers beside text. This noncharacter in front of a cell says
 # that its point is a decimal point, whatever the text cells use.
 TRUE_NUMBER = "\ufdd0"
 
-_SIGNS = "$€£¥₹₩₽₺₪₫₱₴₦฿¢￥"
-_CODES = (
-    "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KRW "
-    "MXN MYR NGN NOK NZD PHP PKR PLN RMB RON RUB SAR SEK SGD THB TRY TWD UAH USD VND ZAR"
-)
-_WORDS = r"kr\.?|zł|Kč|Fr\.|Ft|lei|Rs\.?|руб\.?|円|元|원"
-CURRENCY = rf"[A-Z]{{0,3}}\$|[{_SIGNS}]|{_CODES.replace(' ', '|')}|{_WORDS}"
 SPACE = "[ '’\u00a0\u202f\u2009]"
 NUMBER_PARTS = (
     rf"^(?P<open>\()?(?P<sign>[-+−])?\s*(?P<before>{CURRENCY})?\s*(?P<inner>[-+−])?"
@@ -24,9 +20,6 @@ NUMBER_PARTS = (
     rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
 )
 _NUMBER = re.compile(f"(?=.*[0-9]){NUMBER_PARTS[1:]}")
-_WORD = re.compile(r"[^\W\d_]+|\d+|#")
-_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
-_UNIT = re.compile(rf"(?i)[\s_(\[]+(?:in[\s_])?({CURRENCY}|%|percent|pct)[)\]]?$|(%)$")
 
 
 def is_number(text: pl.Series) -> pl.Series:
@@ -43,27 +36,3 @@ def looks_like_number(cell: str) -> bool:
 def true_numbers(numbers: pl.Series) -> pl.Series:
     """Typed numbers as text cells."""
     return numbers.cast(pl.String).str.replace("^", TRUE_NUMBER)
-
-
-@lru_cache(maxsize=4096)
-def key(header: str) -> str:
-    """A header without its case, spaces, punctuation and unit: `Max. CPC ($)` is `maxcpc`."""
-    bare = _UNIT.sub("", header.strip()[:200]) or header
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", bare).casefold()))
-
-
-def unit(header: str) -> str | None:
-    """The currency or `%` that ends a header."""
-    found = _UNIT.search(header.strip()[:200])
-    if found is None:
-        return None
-    text = found[1] or found[2]
-    return "%" if text.lower() in ("percent", "pct") else text
-
-
-def words(label: str) -> list[str]:
-    """In lower case, and without a unit: `SpendLimit (EUR)` is spend, limit."""
-    label = label[:200]
-    if stated := unit(label):
-        label = label.rpartition(stated)[0] or label
-    return _WORD.findall(_CAMEL_CASE.sub(" ", label).casefold())

@@ -1,10 +1,9 @@
 """The last steps of every layout: make a market of a file's numbers, and say how it was read."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
-from fractions import Fraction
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import polars as pl
 
@@ -12,54 +11,81 @@ from bidclear.core.constants import ROOM
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.market_columns import SCALES
 from bidclear.files.options import notify, quoted
-from bidclear.market import Market, ticks_of
+from bidclear.files.tables.columns import ColumnReader
+from bidclear.market import Market, market_of
+from bidclear.model import arguments as fields
+from bidclear.model.amounts import Numbers, has_fractions
+from bidclear.model.editing import as_nearest_floats
+from bidclear.model.statement import Statement
+from bidclear.model.stating import without
+from bidclear.model.tick_market import TickMarket, ticks_from
 from bidclear.model.wording import counted
+
+_MONEY = (
+    fields.VALUES, fields.CAPS, fields.RESERVES, fields.FLOORS, fields.OUTSIDE,
+    fields.SOFT_BUDGET, fields.OVERSPEND_FEE,
+)  # fmt: skip
+_FACTORS = (fields.BIDDER_SCALES, fields.ITEM_SCALES, fields.SLOPES, fields.OVERSPEND_SLOPE)
 
 
 class MarketFile(NamedTuple):
-    market: Market
+    """What a file states, before any of it is rounded."""
+
+    name: str
+    stated: Statement
+    reader: ColumnReader  # which knows the file's decimal mark and currency
     # What the other columns say of the bidders, whose names come first. A name may be repeated.
     remarks: pl.DataFrame | None = None
 
+    def market(self, *, is_quiet: bool = False) -> Market:
+        with faults_in(self.name):
+            ticks = _fitted(self.stated)
+        if ticks.rounded and not is_quiet:
+            notify(self.name, "amounts were rounded to 12 significant digits of the largest one.")
+        elif not (is_quiet or ticks.grid.values.max(initial=0) > 0):
+            notify(
+                self.name,
+                "no value is above zero, so nothing sells. Values are what bidders would pay, not "
+                "costs. To find the cheapest matching, use bidclear assign.",
+            )
+        return market_of(ticks)
 
-def fitted_market(
-    name: str, build: Callable[[dict[str, Any]], Market], terms: Mapping[str, Any]
-) -> Market:
-    """`build(terms)`: exact where that fits 64 bits, and otherwise with money as floats.
 
-    The keys of `terms` are `Market`'s arguments or the columns of a table of bids.
-    """
-    unscaled = {
-        key: term
-        for key, term in terms.items()
-        if not key.startswith((*SCALES, "slope", "overspend_slope", "kinks"))
-    }
+@contextmanager
+def faults_in(name: str) -> Iterator[None]:
+    """Name the file in the model's errors."""
     try:
-        market = None if _too_fine(terms.get("value")) else build(dict(terms))
-        if market is not None and not ticks_of(market).grid.fits and not terms.get("exact"):
-            # Fractions that come from scales and slopes are the model's own, and stay exact.
-            by_scales = len(unscaled) < len(terms) and ticks_of(build(unscaled)).grid.fits
-            market = market if by_scales else None
-        if market is None:
-            rounded = {key: _floats(term) for key, term in unscaled.items() if _is_money(key)}
-            if isinstance(kinks := terms.get("kinks"), list):
-                rounded["kinks"] = [
-                    x | _floats({key: x[key] for key in {"price", "fee"} & {*x}}) for x in kinks
-                ]
-            market = build({**terms, **rounded})
+        yield
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    if market.rounded:
-        notify(name, "amounts were rounded to 12 significant digits of the largest one.")
-    if not ticks_of(market).grid.values.max(initial=0) > 0 and not market.rounded:
-        notify(
-            name,
-            "no value is above zero, so nothing sells. Values are what bidders would pay, not "
-            "costs. To find the cheapest matching, use a large amount less each cost as its value.",
+
+
+def _fitted(stated: Statement) -> TickMarket:
+    """Exact where that fits 64 bits, and otherwise with money as floats."""
+    if stated.exact or not _too_fine(stated.bids[1]):
+        ticks = ticks_from(stated)
+        if ticks.grid.fits or stated.exact:
+            return ticks
+        # Fractions that come from scales and slopes are the model's own, and stay exact.
+        has_factors = stated.kinks or stated.arguments.keys() & _FACTORS
+        if has_factors and ticks_from(without(stated, *_FACTORS)._replace(kinks=None)).grid.fits:
+            return ticks
+    money = {x: own.apply(as_nearest_floats) for x, own in stated.arguments.items() if x in _MONEY}
+    if kinks := stated.kinks:
+        kinks = kinks._replace(
+            prices=as_nearest_floats(kinks.prices), fees=as_nearest_floats(kinks.fees)
         )
-    return market
+    return ticks_from(stated._replace(arguments={**stated.arguments, **money}, kinks=kinks))
+
+
+def _too_fine(values: Numbers) -> bool:
+    """Whether the exact attempt is bound to fail, as for floats written with 17 digits."""
+    if values.units is None or values.units.dtype != object or has_fractions(values.units):
+        return False
+    units = values.units[values.units > 0]
+    # The market's tick divides what any of its values share.
+    return bool(units.max(initial=0) > ROOM * math.gcd(*units[:1000]))
 
 
 def ranked(name: str, bids: pl.DataFrame, line: str = "row") -> pl.DataFrame:
@@ -75,9 +101,9 @@ def ranked(name: str, bids: pl.DataFrame, line: str = "row") -> pl.DataFrame:
     return bids
 
 
-def describe(name: str, layout: str, market: Market, parts: Mapping[str, Sequence[str]]) -> None:
+def describe(name: str, layout: str, stated: Statement, parts: Mapping[str, Sequence[str]]) -> None:
     """Tell the user how a table was read. `parts` says what each "column" and each "row" is."""
-    bidders, items = market.shape
+    bidders, items = map(len, stated.pairs[:2])
     size = f"{counted(bidders, 'bidder')} and {counted(items, 'item')}"
     lists = (f" {line.title()}s: {', '.join(each)}." for line, each in parts.items() if each)
     notify(name, f"read as a {layout} table of {size}.{''.join(lists)}")
@@ -89,27 +115,3 @@ def meanings(labels: Mapping[str, str]) -> list[str]:
         name if key(label) in ("", key(name)) else f"{name} ({quoted(label)})"
         for name, label in labels.items()
     ]
-
-
-def _too_fine(values: object) -> bool:
-    """Whether the exact attempt is bound to fail, as for floats written with 17 digits."""
-    if not isinstance(values, pl.Series) or not values.dtype.is_decimal():
-        return False
-    units = values.filter(values > 0).to_physical()
-    # The market's tick divides what any of its values share.
-    return any(top > ROOM * math.gcd(*units.head(1000)) for top in units.top_k(1))
-
-
-def _is_money(key: str) -> bool:
-    others = ("value", "outside_option", "soft_budget", "overspend_fee")
-    return "_price" in key or key.startswith(others)
-
-
-def _floats(term: Any) -> Any:
-    if isinstance(term, pl.Series | pl.DataFrame):
-        return term.cast(pl.Float64)
-    if isinstance(term, dict):
-        return {key: _floats(member) for key, member in term.items()}
-    if isinstance(term, list):
-        return [_floats(member) for member in term]
-    return float(term) if isinstance(term, int | Decimal | Fraction) else term

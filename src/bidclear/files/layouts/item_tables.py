@@ -16,6 +16,7 @@ from bidclear.files.formats.cells import Source
 from bidclear.files.formats.sources import open_source
 from bidclear.files.formats.spelling import key
 from bidclear.files.formats.workbooks import sheet_titles
+from bidclear.files.layouts.finishing import faults_in
 from bidclear.files.layouts.lookalikes.labels import vocabulary
 from bidclear.files.layouts.lookalikes.terms import suggests_a_cap
 from bidclear.files.layouts.market_columns import (
@@ -29,11 +30,10 @@ from bidclear.files.options import FileNotice, ReadOptions, listed, notify, quot
 from bidclear.files.tables.repeats import refuse_repeated
 from bidclear.files.tables.schemas import known_keys, mapping, match_columns
 from bidclear.files.tables.table import Table, open_rows
-from bidclear.market import Market, market_of, ticks_of
 from bidclear.model.arguments import RESERVES
-from bidclear.model.copies import copy_counts, make_copies
-from bidclear.model.replacing import replaced
-from bidclear.model.restating import terms_of
+from bidclear.model.copies import copy_counts, with_copies
+from bidclear.model.statement import Statement
+from bidclear.model.stating import replaced
 
 ROLE = "items"
 
@@ -167,9 +167,9 @@ def _caps_in(columns: Mapping[str, str]) -> dict[str, str]:
     return {name: text for name, text in columns.items() if key(name) in known_keys([MAX_PRICE])}
 
 
-def with_item_terms(market: Market, source: str, table: ItemTable) -> Market:
-    ticks, terms = ticks_of(market), {row["item"]: row for row in table.rows.rows(named=True)}
-    rows = {item: terms.get(table.name_in(str(item)) or "") for item in market.items}
+def with_item_terms(stated: Statement, source: str, table: ItemTable) -> Statement:
+    terms = {row["item"]: row for row in table.rows.rows(named=True)}
+    rows = {item: terms.get(table.name_in(str(item)) or "") for item in stated.pairs.items}
     unlisted = [item for item, row in rows.items() if row is None]
     unbid = sorted(terms.keys() - {row["item"] for row in rows.values() if row})
     if unlisted and unbid:
@@ -186,19 +186,12 @@ def with_item_terms(market: Market, source: str, table: ItemTable) -> Market:
     reserves = {
         item: x for item, row in rows.items() if row and (x := row.get("reserve_price")) is not None
     }
-    if reserves and RESERVES in terms_of(ticks):
+    if reserves and stated.says(RESERVES):
         raise InputError(f"{table.name} and {source} both have reserve prices. Keep them in one.")
-    stated: list[Any] = [(row or {}).get("quantity") for row in rows.values()]
+    quantities: list[Any] = [(row or {}).get("quantity") for row in rows.values()]
     counts = copy_counts(
-        np.array(stated, float), lambda at: f"{table.name}, item {quoted([*rows][at])}"
+        np.array(quantities, float), lambda at: f"{table.name}, item {quoted([*rows][at])}"
     )
-    bids = np.bincount(ticks.pairs.coordinates()[1], minlength=len(rows))
-    copies = make_copies(tuple(rows), counts, bids)
-    items = list(rows)
-    of_copies = {
-        name: reserves[items[at]] for name, at in zip(*copies, strict=True) if items[at] in reserves
-    }
-    originals = np.where(copies.originals < market.shape[1], copies.originals, -1)
-    return market_of(
-        replaced(ticks, {"items": copies.names, "reserve_prices": of_copies}, originals)
-    )
+    with faults_in(table.name):
+        changes = {"items": list(rows) if unbid else None, "reserve_prices": reserves}
+        return with_copies(replaced(stated, changes), counts)

@@ -4,16 +4,16 @@ import math
 from decimal import Decimal
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import tidy_name
+from bidclear.files.formats.cells import Source, tidy_name
 from bidclear.files.formats.json_text import JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.finishing import fitted_market
+from bidclear.files.layouts.finishing import MarketFile, faults_in
 from bidclear.files.layouts.market_columns import MARKET
 from bidclear.files.options import ReadOptions, listed, note_unused, notify, quoted
-from bidclear.files.tables.columns import NO_NAME
+from bidclear.files.tables.columns import NO_NAME, ColumnReader
 from bidclear.files.tables.schemas import Column, known_keys, misspelling
-from bidclear.market import Market
+from bidclear.model.stating import read_statement
 from bidclear.model.wording import listing
 
 _AMOUNTS = (
@@ -30,7 +30,7 @@ _KEYS = (*_AMOUNTS, *_LABELS, "exact", "version")
 _CURVE_KEYS, _WITH_CURVES = ("slopes", "kinks"), 2  # and the version that has them
 
 
-def json_market(document: Document, options: ReadOptions) -> Market:
+def json_market(document: Document, options: ReadOptions) -> MarketFile:
     name, content = document.name, dict(document.content)
     check_version(name, content, _WITH_CURVES)
     flags = {"--column": options.columns, "--items": options.items}
@@ -62,7 +62,9 @@ def json_market(document: Document, options: ReadOptions) -> Market:
         terms["slopes"] = _amounts(f"{name}: slopes", content["slopes"], options.missing)
     if "kinks" in curves and content["kinks"] is not None:
         terms["kinks"] = _kinks(f"{name}: kinks", content["kinks"], options.missing)
-    return fitted_market(name, lambda given: Market(**given), terms)
+    with faults_in(name):
+        stated = read_statement(terms)
+    return MarketFile(name, stated, ColumnReader(Source(name, (), lambda _: iter(())), options))
 
 
 def _curve_keys(name: str, content: JsonObject) -> list[str]:

@@ -9,7 +9,7 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, Source
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.choices import Choices
-from bidclear.files.layouts.finishing import MarketFile, describe, fitted_market, meanings, ranked
+from bidclear.files.layouts.finishing import MarketFile, describe, faults_in, meanings, ranked
 from bidclear.files.layouts.market_columns import (
     OF_BIDDER,
     OF_ITEM,
@@ -24,8 +24,9 @@ from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import one_amount, one_row
 from bidclear.files.tables.schemas import match_columns
 from bidclear.files.tables.table import Table
-from bidclear.market import Market
+from bidclear.model.bid_tables import read_bids
 from bidclear.model.copies import copy_counts
+from bidclear.model.statement import Statement
 
 _OF_ROW = {"max_price": "no cap", "slope": "a slope of 1", "soft_budget": "no soft budget"}
 _UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
@@ -41,16 +42,17 @@ def long_market(source: Source, options: ReadOptions, choices: Choices) -> Marke
     table = Table(_with_header(source, options, choices), ONE_MARKET, options)
     others = table.carry_the_rest(source.header) if options.keeps_remarks else {}
     bids = table.read()
-    market = _market(table, bids.drop(others), options.repeats)
+    stated = _statement(table, bids.drop(others), options.repeats)
     if options.says_layout:
-        describe(table.name, "long", market, {"column": meanings(table.headers)})
+        describe(table.name, "long", stated, {"column": meanings(table.headers)})
     if not others:
-        return MarketFile(market)
+        return MarketFile(table.name, stated, table.reader)
     remarks = bids.select(
         pl.col("bidder").alias(""), *(pl.col(x).alias(y) for x, y in others.items())
     )
     distinct = remarks.group_by("").agg(pl.all().drop_nulls().n_unique())  # of a bid, not a bidder
-    return MarketFile(market, remarks.drop(x for x in others.values() if (distinct[x] > 1).any()))
+    remarks = remarks.drop(x for x in others.values() if (distinct[x] > 1).any())
+    return MarketFile(table.name, stated, table.reader, remarks)
 
 
 def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Source:
@@ -64,7 +66,7 @@ def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Sour
     return replace(source, header=header)
 
 
-def _market(table: Table, bids: pl.DataFrame, repeats: str | None) -> Market:
+def _statement(table: Table, bids: pl.DataFrame, repeats: str | None) -> Statement:
     name = table.name
     if bids.is_empty():
         raise no_bids(name)
@@ -79,9 +81,6 @@ def _market(table: Table, bids: pl.DataFrame, repeats: str | None) -> Market:
     bids = refuse_problems(one_row(name, bids, ["bidder", "item"], repeats))
     bids = refuse_problems(with_overspend_problems(name, bids))
     note_odd_budgets(name, bids)
-    floors = ("bidder_reserve_price", "reserve_price")
-    if all(floor in table.headers for floor in floors):  # a bidder must meet both
-        bids = bids.with_columns(pl.max_horizontal(floors)).drop("reserve_price")
     if "priority" in table.headers:
         bids = ranked(name, bids)
     for term, meaning in _OF_ROW.items():
@@ -89,7 +88,8 @@ def _market(table: Table, bids: pl.DataFrame, repeats: str | None) -> Market:
             _note_partial(name, bids, term, meaning)
     for noun in ("bidder", "item"):
         _note_twins(name, noun, bids[noun])
-    return fitted_market(name, Market.from_bids, bids.drop(ROW).to_dict())
+    with faults_in(name):
+        return read_bids(bids.drop(ROW).to_dict())
 
 
 def _with_quantities(name: str, bids: pl.DataFrame, header: str) -> pl.DataFrame:

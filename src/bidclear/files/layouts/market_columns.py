@@ -1,6 +1,7 @@
 """The columns of a market, and the checks that a file and a log of them share."""
 
 from collections.abc import Collection
+from typing import Any, Literal
 
 import polars as pl
 
@@ -8,73 +9,29 @@ from bidclear.files.formats.cells import ROW
 from bidclear.files.options import notify
 from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.schemas import Column
+from bidclear.headers import ALIASES, CUES
 from bidclear.model.arguments import NO_OVERSPENDING, NO_SOFT_BUDGET
 
 
-def _names(text: str) -> tuple[str, ...]:
-    return tuple(text.split(", "))
+def _column(name: str, kind: Literal["name", "amount", "cap", "number"], **rest: Any) -> Column:
+    return Column(name, kind, ALIASES[name], cues=CUES.get(name, frozenset()), **rest)
 
 
-BIDDER = Column(
-    "bidder",
-    "name",
-    _names(
-        "bidders, bidder name, bidder id, advertiser, advertiser name, advertiser id, buyer, "
-        "buyer id, sponsor, participant, customer, company, agent, user, user id, name"
-    ),
-    required=True,
-    empty="skips the row",
-)
-ITEM = Column(
-    "item",
-    "name",
-    _names(
-        "items, item name, item id, slot, slot name, slot id, position, placement, lot, product"
-    ),
-    empty="refused",
-)
-VALUE = Column(
-    "value",
-    "amount",
-    _names(
-        "values, bid, bids, bid amount, max bid, maximum bid, amount, offer, valuation, "
-        "willingness to pay"
-    ),
-    required=True,
-)
-MAX_PRICE = Column(
-    "max_price",
-    "cap",
-    _names("max prices, maximum price, budget, cap, price cap, max cpc, limit, price limit"),
-    sign="not negative",
-    cues=frozenset(
-        _names("limit, cap, ceiling, budget, afford, most, max, maximum, upper, spending")
-    ),
-)
-RESERVE_PRICE = Column(
-    "reserve_price",
-    "amount",
-    _names(
-        "reserve prices, reserve, floor, floor price, price floor, bid floor, min price, "
-        "minimum price, min bid, minimum bid, opening bid, starting bid, starting price"
-    ),
-    sign="not negative",
-    cues=frozenset(_names("reserve, floor, min, minimum, least, lowest, starting, opening")),
-)
-BIDDER_RESERVE_PRICE = Column(
-    "bidder_reserve_price", "amount", _names("bidder reserve, bidder floor"), sign="not negative"
-)
-OUTSIDE_OPTION = Column("outside_option", "amount", ("outside options",), sign="not negative")
-BIDDER_SCALE = Column("bidder_scale", "number", ("bidder scales",), sign="positive")
-ITEM_SCALE = Column("item_scale", "number", ("item scales",), sign="positive")
+BIDDER = _column("bidder", "name", required=True, empty="skips the row")
+ITEM = _column("item", "name", empty="refused")
+VALUE = _column("value", "amount", required=True)
+MAX_PRICE = _column("max_price", "cap", sign="not negative")
+RESERVE_PRICE = _column("reserve_price", "amount", sign="not negative")
+BIDDER_RESERVE_PRICE = _column("bidder_reserve_price", "amount", sign="not negative")
+OUTSIDE_OPTION = _column("outside_option", "amount", sign="not negative")
+BIDDER_SCALE = _column("bidder_scale", "number", sign="positive")
+ITEM_SCALE = _column("item_scale", "number", sign="positive")
 SLOPE = Column("slope", "number", sign="positive", is_like_other_words=True)
 SOFT_BUDGET = Column("soft_budget", "cap", sign="not negative", is_like_other_words=True)
 OVERSPEND_SLOPE = Column("overspend_slope", "number", sign="positive")
 OVERSPEND_FEE = Column("overspend_fee", "amount", sign="not negative")
 PRIORITY = Column("priority", "number")
-QUANTITY = Column(
-    "quantity", "number", _names("quantities, qty, quantity available, qty available")
-)
+QUANTITY = _column("quantity", "number")
 
 ONLY_ITEM = "item"  # what a table without an item column sells
 SCALES = (BIDDER_SCALE.name, ITEM_SCALE.name)

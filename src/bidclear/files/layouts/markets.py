@@ -22,7 +22,7 @@ from bidclear.market import Market
 
 
 def load_market(given: object, options: ReadOptions, for_ads: str | None = None) -> Market:
-    return load_market_file(given, options, for_ads).market
+    return load_market_file(given, options, for_ads).market()
 
 
 def load_market_file(given: object, options: ReadOptions, for_ads: str | None = None) -> MarketFile:
@@ -33,14 +33,14 @@ def load_market_file(given: object, options: ReadOptions, for_ads: str | None = 
     items, options = find_item_table(given, options)
     source = open_source(given, known_keys(ONE_MARKET, options.columns), options)
     if isinstance(source, Document):
-        found = MarketFile(json_market(source, options))
+        found = json_market(source, options)
     else:
         if items is not None:
             source, options = with_item_names(source, options, items)
         found = _from_table(source, options, for_ads)
     if items is None:
         return found
-    return found._replace(market=with_item_terms(found.market, source.name, items))
+    return found._replace(stated=with_item_terms(found.stated, source.name, items))
 
 
 def _from_table(source: Source, options: ReadOptions, for_ads: str | None) -> MarketFile:
@@ -59,8 +59,9 @@ def _from_table(source: Source, options: ReadOptions, for_ads: str | None) -> Ma
     if is_long:
         return long_market(source, options, choices)
     roles = find_roles(source, options, found)
-    market = WideTable(roles, options).market()
-    return MarketFile(market, roles.remarks() if options.keeps_remarks else None)
+    stated = WideTable(roles, options).statement()
+    remarks = roles.remarks() if options.keeps_remarks else None
+    return MarketFile(source.name, stated, roles.sheet.reader, remarks)
 
 
 def _is_long(

@@ -10,7 +10,7 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.spelling import unit
-from bidclear.files.layouts.finishing import describe, fitted_market, meanings, ranked
+from bidclear.files.layouts.finishing import describe, faults_in, meanings, ranked
 from bidclear.files.layouts.lookalikes.by_amounts import real_lines
 from bidclear.files.layouts.lookalikes.doubts import Lines
 from bidclear.files.layouts.market_columns import (
@@ -29,11 +29,11 @@ from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.numbers import Parsed
 from bidclear.files.tables.repeats import one_row
 from bidclear.files.tables.schemas import Column, refuse_misspelling
-from bidclear.market import Market, market_of
-from bidclear.model.arguments import TABLE_OPTIONS, VALUES, Term, read_option
-from bidclear.model.copies import copy_counts, make_copies
-from bidclear.model.pairs import Labels, Pairs
-from bidclear.model.tick_market import from_terms
+from bidclear.model.amounts import Indices
+from bidclear.model.arguments import TABLE_OPTIONS, VALUES, Argument, read_argument
+from bidclear.model.copies import copy_counts, with_copies
+from bidclear.model.pairs import Pairs
+from bidclear.model.statement import Statement
 from bidclear.model.unpacking import column_cells
 from bidclear.model.wording import counted
 
@@ -48,7 +48,7 @@ class WideTable:
         self._roles, self._options, self._items = roles, options, roles.items
         self._sheet, self._name, self._rows = roles.sheet, roles.sheet.name, roles.sheet.row_numbers
 
-    def market(self) -> Market:
+    def statement(self) -> Statement:
         rows, values = self._parse()
         rows = self._named(rows)
         term_rows, rows = rows.drop_nulls("term"), rows.filter(pl.col("term").is_null())
@@ -64,15 +64,14 @@ class WideTable:
             rows = ranked(self._name, rows, self._sheet.row_word)
         rows = refuse_problems(with_overspend_problems(self._name, rows))
         note_odd_budgets(self._name, rows, self._sheet.row_word)
-        items: Labels = tuple(self._titles())
-        if QUANTITY.name in terms:
-            items, bids, terms = self._with_copies(bids, terms, term_rows)
         terms |= {each.name: rows[each.name] for each in BESIDE_ITEMS if each.name in rows.columns}
-        build = partial(_dense_market, Pairs(tuple(rows["bidder"]), items))
-        market = fitted_market(self._name, build, {"value": bids, **terms})
+        counts = self._copy_counts(terms.get(QUANTITY.name), term_rows)
+        with faults_in(self._name):
+            stated = _dense(Pairs(tuple(rows["bidder"]), tuple(self._titles())), bids, terms)
+            stated = with_copies(stated, counts)
         if self._options.says_layout:
-            self._describe(market, term_rows)
-        return market
+            self._describe(stated, term_rows)
+        return stated
 
     def _titles(self) -> list[str]:
         return [self._sheet.header[at] for at in self._items]
@@ -206,24 +205,16 @@ class WideTable:
                 place = f"{self._name}, {self._sheet.row_word} {row}"
                 refuse_misspelling(f"{place}: the label", [label], unsettled, shortest=6)
 
-    def _with_copies(
-        self, bids: pl.Series, terms: dict[str, pl.Series], term_rows: pl.DataFrame
-    ) -> tuple[Labels, pl.Series, dict[str, pl.Series]]:
-        """The items, the bids and the items' terms, with each item as often as its quantity."""
-        row, items = term_rows.filter(term=QUANTITY.name)[ROW][-1], self._items
-        counts = copy_counts(
-            terms.pop(QUANTITY.name).cast(pl.Float64).to_numpy(),
-            lambda at: self._sheet.cell_place(row, items[at]),
+    def _copy_counts(self, quantities: pl.Series | None, term_rows: pl.DataFrame) -> Indices:
+        if quantities is None:
+            return np.ones(len(self._items), np.int64)
+        row = term_rows.filter(term=QUANTITY.name)[ROW][-1]
+        return copy_counts(
+            quantities.cast(pl.Float64).to_numpy(),
+            lambda at: self._sheet.cell_place(row, self._items[at]),
         )
-        try:
-            copies = make_copies(tuple(self._titles()), counts, len(bids) // len(items))
-        except InputError as error:
-            raise InputError(f"{self._name}: {error}") from None
-        cells = np.arange(0, len(bids), len(items))[:, None] + copies.originals
-        copied = {name: term.gather(copies.originals) for name, term in terms.items()}
-        return copies.names, bids.gather(cells.ravel()), copied
 
-    def _describe(self, market: Market, term_rows: pl.DataFrame) -> None:
+    def _describe(self, stated: Statement, term_rows: pl.DataFrame) -> None:
         sheet, names = self._sheet, self._roles.names
         beside = {column.name: sheet.header[at] for column, at in self._roles.side.items()}
         items = self._titles()
@@ -234,7 +225,7 @@ class WideTable:
             rows.insert(0, "bidders")
         elif names is not None:
             columns[:0] = meanings({"bidder": sheet.header[names]})
-        describe(self._name, "wide", market, {sheet.column_word: columns, sheet.row_word: rows})
+        describe(self._name, "wide", stated, {sheet.column_word: columns, sheet.row_word: rows})
 
     def _without_repeats(
         self, rows: pl.DataFrame, bids: pl.Series
@@ -260,13 +251,11 @@ class WideTable:
         )
 
 
-def _dense_market(pairs: Pairs, terms: dict[str, pl.Series]) -> Market:
-    """A market from one flat column of values, which is far quicker than a frame of many."""
+def _dense(pairs: Pairs, bids: pl.Series, terms: dict[str, pl.Series]) -> Statement:
+    """From one flat column of values, which is far quicker than a frame of many."""
     place = partial(pairs.pair_cell, VALUES.argument)
-    values = column_cells(VALUES.argument, terms["value"]).read(VALUES.missing, place)
+    values = column_cells(VALUES.argument, bids).read(VALUES.missing, place)
     options = {
-        field: read_option(field, terms[field.column], pairs)
-        for field in TABLE_OPTIONS
-        if field.column in terms
+        x: read_argument(x, terms[x.column], pairs) for x in TABLE_OPTIONS if x.column in terms
     }
-    return market_of(from_terms(pairs, Term(VALUES, "pair", values), options))
+    return Statement({VALUES: Argument(VALUES, named=(pairs, values)), **options})

@@ -11,14 +11,13 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import Source
 from bidclear.files.formats.spelling import is_number, key, unit
 from bidclear.files.options import flag, listed, note_unused, notify, quoted
-from bidclear.files.tables.cues import says_bid, suggests
 from bidclear.files.tables.currencies import BID_KEYS, FLOOR_KEYS, SURE_KEYS, keys_for
+from bidclear.headers import BRACKETED, says_bid, suggests
 
 CURRENCY = "currency"  # in no schema, but --column can name it
 
 # `Bid+`, `Bid %` and `# Bids` are spelled as the bid is, but say something else about it.
 _QUALIFIED = re.compile(r"[+±?%#]")
-_BRACKETED = re.compile(r"[(\[].*")
 
 _UNNAMED = re.compile(r"|Unnamed: 0")  # pandas writes its index under the one, and reads the other
 _FLOORS = ("min_cpc", "bidder_reserve_price", "reserve_price")
@@ -102,7 +101,7 @@ def misspelling(
         given = key(text)
         if given in names:
             continue
-        if (bare := key(_BRACKETED.sub("", text))) in names:
+        if (bare := key(BRACKETED.sub("", text))) in names:
             return text, names[bare]
         for known, letters, slips in spellings:
             close = abs(len(known) - len(given)) <= slips >= len(letters.difference(given))

@@ -81,7 +81,7 @@ class Table:
 
     def _start(self, source: Source) -> None:
         self.source, self.name, self.share_read = source, source.name, 0.0
-        self._reader = ColumnReader(source, self._options, self.currency)
+        self.reader = ColumnReader(source, self._options, self.currency)
         self._skipped: Counter[str] = Counter()
 
     def carry_the_rest(self, header: Sequence[str]) -> dict[str, str]:
@@ -150,15 +150,15 @@ class Table:
         evidence = pl.zeros(raw.height, pl.UInt8, eager=True)
         for at in self._amounts.values():
             if not raw.schema[str(at)].is_numeric():
-                evidence |= mark_evidence(self._reader.clean(raw[str(at)]))
+                evidence |= mark_evidence(self.reader.clean(raw[str(at)]))
         return evidence
 
     def learn(self, sample: pl.DataFrame) -> None:
         """Settle the decimal mark and the currency from raw cells of `text_positions`."""
         # A floor's currency comes last, since it may stand beside floors of zero.
         for at, _ in sorted(self._currencies.items(), key=lambda x: x[1].floor_at is not None):
-            self._reader.currency_faults(self._stated_currencies(sample, at))
-        cells = {each: self._reader.clean(sample[str(at)]) for each, at in self._amounts.items()}
+            self.reader.currency_faults(self._stated_currencies(sample, at))
+        cells = {each: self.reader.clean(sample[str(at)]) for each, at in self._amounts.items()}
         self._parse_cells(cells)
 
     def report_skipped(self, but: Collection[str] = ()) -> None:
@@ -174,7 +174,7 @@ class Table:
         return sorted({*self._in_use, *range(labels)})
 
     def _parse_cells(self, cells: Mapping[Column, pl.Series]) -> list[Parsed]:
-        return self._reader.parse([(x, cells[x], unit(self.headers[x.name])) for x in cells])
+        return self.reader.parse([(x, cells[x], unit(self.headers[x.name])) for x in cells])
 
     def _parse(
         self, raw: pl.DataFrame, last: pl.DataFrame | None, *, is_whole: bool
@@ -207,7 +207,7 @@ class Table:
     def _cleaned(self, raw: pl.DataFrame, file: str | pl.Expr, *, tidy: bool) -> pl.DataFrame:
         """The known columns of the rows that are not blank, with what is wrong with each row."""
         frame = pl.DataFrame(
-            self._reader.clean(raw[str(at)], is_name=column.kind == "name", tidy=tidy).alias(
+            self.reader.clean(raw[str(at)], is_name=column.kind == "name", tidy=tidy).alias(
                 column.name
             )
             for column, at in self._columns.items()
@@ -233,14 +233,14 @@ class Table:
             )
         if cells.dtype not in TEXT_TYPES:
             return cells
-        return self._reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
+        return self.reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
 
     def _currency_faults(self, raw: pl.DataFrame, at: int) -> pl.Series | None:
         cells, floor_at = self._stated_currencies(raw, at), self._currencies[at].floor_at
         if floor_at is not None:  # a floor of zero is the same in every currency
             is_set = raw[str(floor_at)].cast(pl.String).str.contains("[1-9]")
             cells = cells.set(~is_set.fill_null(False), None)
-        return self._reader.currency_faults(cells)
+        return self.reader.currency_faults(cells)
 
     def _stated_currencies(self, raw: pl.DataFrame, at: int) -> pl.Series:
         return raw[str(at)] if self._currencies[at].is_sure else only_currencies(raw[str(at)])

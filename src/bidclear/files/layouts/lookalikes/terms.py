@@ -24,8 +24,8 @@ from bidclear.files.layouts.market_columns import (
     SLOPE,
     VALUE,
 )
-from bidclear.files.tables.cues import is_question
 from bidclear.files.tables.schemas import Column, known_keys
+from bidclear.headers import is_question
 from bidclear.model.amounts import Floats
 
 

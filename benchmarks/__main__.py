@@ -9,6 +9,7 @@ from pathlib import Path
 
 from benchmarks import (
     ad_auctions,
+    assignments,
     chart,
     curves,
     first_calls,
@@ -30,6 +31,9 @@ GROUPS = {
         ad_auctions.ad_stand_ins,
         ad_auctions.ad_explain,
         ad_auctions.ad_batch,
+        assignments.assign,
+        assignments.assign_other_shapes,
+        assignments.assign_batch,
         small_markets.batch,
         small_markets.single,
         large_markets.tall,
@@ -55,7 +59,7 @@ GROUPS = {
         service.service_report,
     )
 }
-PACKAGES = ("numpy", "polars", "scipy", "lapx", "lapjv", "ortools")
+PACKAGES = ("numpy", "polars", "scipy", "lapx", "lapcpp", "laprust", "lapjv", "ortools")
 
 
 def line(result: Row | Fact) -> str:

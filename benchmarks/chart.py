@@ -12,6 +12,8 @@ _MAIN_ROWS = (
     "one ad auction, 5,000 × 10",
     "served auctions, 100 × 5, with budgets, cores shared with wrk, each",
     "replay 10 million bids on all cores, caps",
+    "assign 260 × 240, overlaps of boxes, float32",
+    "assign 1,100 × 1,100, uniform, float64",
     "batch of 30 × 5, noisy positions, each",
     "100,000 × 20,000, a million bids",
     "100,000 × 100, noisy positions, caps",

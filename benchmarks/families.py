@@ -25,6 +25,29 @@ def values(family: str, shape: tuple[int, ...], seed: int = 0) -> Floats:
     return positions * rng.uniform(0.8, 1.2, shape)
 
 
+def costs(family: str, n: int, m: int, seed: int = 0) -> Floats:
+    """A matrix for `assign`."""
+    rng = np.random.default_rng(seed)
+    if family == "uniform":
+        return rng.random((n, m))
+    if family == "distances":
+        distances: Floats = np.linalg.norm(rng.random((n, 1, 2)) - rng.random((m, 2)), axis=-1)
+        return distances
+    if family == "products":
+        return np.outer(rng.random(n), rng.random(m))
+    if family != "overlaps of boxes":
+        return values(family, (n, m), seed)
+    # One less the intersection over the union, for two frames of a video. A tenth are missed.
+    count = max(n, m) * 11 // 10
+    corners, sizes = rng.random((count, 2)) * (1920, 1080), rng.uniform(30, 120, (count, 2))
+    before, after = rng.permutation(count)[:n, None], rng.permutation(count)[:m]
+    old, new = corners[before], corners[after] + rng.normal(0, 8, (m, 2))
+    sides = np.minimum(old + sizes[before], new + sizes[after]) - np.maximum(old, new)
+    shared, areas = sides.clip(0).prod(axis=-1), sizes.prod(axis=-1)
+    overlaps: Floats = shared / (areas[before] + areas[after] - shared)
+    return 1 - overlaps
+
+
 def cap_shares(shape: tuple[int, ...], seed: int = 0) -> Floats:
     return np.random.default_rng([seed, 1]).uniform(0.3, 1.0, shape)
 

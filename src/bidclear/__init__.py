@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from bidclear.errors import InputError, RoundingWarning
 from bidclear.market import Market
 from bidclear.outcome import Outcome, solve
+from bidclear.solvers.assignment import assign, assign_batch
 from bidclear.solvers.batch import BatchOutcome, solve_batch
 from bidclear.verification import Verdict, Violation, verify
 
@@ -33,6 +34,8 @@ __all__ = [
     "RoundingWarning",
     "Verdict",
     "Violation",
+    "assign",
+    "assign_batch",
     "audit",
     "explain",
     "read_market",

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from support import assignments
 
 import bidclear
 from bidclear.core import builds
@@ -47,6 +48,13 @@ def test_seeded_auctions_and_markets_give_the_released_results(build):
     kinds = [kind for kind in RELEASED if build != "none" or kind != "large markets"]
     done = run(ROOT / "tests/support/seeded.py", *kinds, BIDCLEAR_CORE=build)
     assert (json.loads(done.stdout), done.stderr) == ({kind: RELEASED[kind] for kind in kinds}, "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", RUNNABLE)
+def test_seeded_assignments_are_the_same_on_every_build(build):
+    done = run(assignments.__file__, BIDCLEAR_CORE=build)
+    assert (done.stdout.strip(), done.stderr) == (assignments.digest(), "")
 
 
 @pytest.mark.parametrize("build", builds.CHOICES)

@@ -1,6 +1,7 @@
 """What loads when, threads, and Ctrl-C."""
 
 import functools
+import itertools
 import os
 import queue
 import signal
@@ -12,7 +13,7 @@ import time
 import numpy as np
 import pytest
 
-from bidclear import Market, ads, core, solve
+from bidclear import Market, ads, assign, assign_batch, core, solve
 from bidclear.ads.clearing import no_charges, rules_of
 from bidclear.core.records import Arguments, Book
 from bidclear.solvers import threads
@@ -27,6 +28,7 @@ def run_python(code, **environment):
 def test_a_solve_and_an_auction_load_nothing_heavier_than_numpy():
     code = (
         "import sys, bidclear as b; b.solve(b.Market([[0.5]])).verify(); b.ads.auction([1], [1])\n"
+        "b.assign([[1]]); b.assign_batch([[[1]]])\n"
         "print({'polars', 'pandas', 'scipy', 'rich', 'typer'} & set(sys.modules))"
     )
     assert run_python(code) == "set()"
@@ -70,6 +72,37 @@ def test_ctrl_c_stops_an_auction_of_many_slots(monkeypatch, request):
     with pytest.raises(KeyboardInterrupt):
         ads.auction(np.arange(1.0, 400), np.arange(300.0, 0, -1))
     assert done.get(timeout=120) == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("count", [1, 2])
+def test_ctrl_c_stops_an_assignment_on_every_thread(monkeypatch, request, count):
+    """The signal comes from another thread, which can run only if the core gives up the GIL."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    assert core.is_built()
+    cost = np.outer(np.arange(3000.0), np.arange(3000.0))  # seconds of work
+    solve_each, began, results = core.assign_each, threading.Barrier(count + 1), queue.Queue()
+
+    def watched(*arguments):
+        began.wait()
+        found = []
+        try:  # all in C, so that a finished solve is kept before Python can see the signal
+            found.extend(itertools.chain.from_iterable(itertools.starmap(solve_each, [arguments])))
+        finally:
+            results.put(found)
+        return found
+
+    def interrupt():
+        began.wait()
+        time.sleep(0.05)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(core, "assign_each", watched)
+    threading.Thread(target=interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        assign(cost) if count == 1 else assign_batch([cost] * count, threads=count)
+    assert [results.get(timeout=120) for _ in range(count)] == [[]] * count
 
 
 @pytest.mark.parametrize("kind", ["market", "auction"])

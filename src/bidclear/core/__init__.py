@@ -12,6 +12,7 @@ from bidclear.core import builds
 if TYPE_CHECKING:
     from bidclear.core.ads.clearing import clear_auctions, shortlist_rows
     from bidclear.core.ads.reading import column_of, read_goals, read_lineup, read_owners
+    from bidclear.core.assignment.solving import assign_each
     from bidclear.core.market.batch import clear_batch
     from bidclear.core.market.stages import Workspace
     from bidclear.core.market.starts import (
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Workspace",
     "are_plain",
+    "assign_each",
     "best_offers",
     "bid_for_items",
     "clear_auctions",

@@ -19,6 +19,10 @@ BEYOND = 8  # a finite cap or reserve lies above the largest amount
 UNUSUAL_TICK = 16  # floats cannot divide by it exactly, or it is so coarse as to round integers
 NOT_CLEARED = INVALID | VANISHED | UNUSUAL_TICK  # a batch leaves such a market to `solve`
 
+LARGEST_COST = 1e290  # in an assignment. Below it, no sum overflows.
+# A cost may be a stand-in for "forbidden" if it is so large, and so many times any other.
+LEAST_STAND_IN, STAND_IN_RATIO = 1e6, 2.0**26
+
 # The terms of an ad auction, in the order of `Lineup.floats`.
 BIDS, CAPS, FLOORS, QUALITY, RATES, RESERVES = range(6)
 MOST_CPC_DECIMALS = 12

@@ -3,13 +3,26 @@
 from typing import Any
 
 import cython
-from cython import address, cast, cclass, cfunc, double, exceptval, final, nogil, pointer, void
+from cython import (
+    address,
+    cast,
+    cclass,
+    cfunc,
+    double,
+    exceptval,
+    final,
+    freelist,
+    nogil,
+    pointer,
+    void,
+)
 
 if not cython.compiled:
     from bidclear.core.c import BLOCK_WORDS, Bytes, Int, Ints, Links, Reals, cnp, free, malloc
 
 
 @final
+@freelist(4)
 @cclass
 class Memory:
     """Scratch rows, and arrays to read. Their pointers hold for as long as this object does."""

@@ -82,6 +82,42 @@ class BatchResults(NamedTuple):
     welfare: Floats
 
 
+class Assignment(tuple[Indices, Indices]):
+    """The tuple `rows, columns` of the matched pairs, in the order of rows."""
+
+    _floats: tuple[bytes, bytes, bytes]  # u, v, and the pairs' costs, after which may come others
+
+    @property
+    def total(self) -> float:
+        """The float that is nearest to the sum of the pairs' costs."""
+        paid = np.frombuffer(self._floats[2], count=len(self[0])).tolist()
+        try:
+            return math.fsum(paid)
+        except OverflowError:
+            return math.fsum(cost / 2.0**64 for cost in paid) * 2.0**64
+
+    @property
+    def duals(self) -> tuple[Floats, Floats]:
+        """`u, v`, with `u[i] + v[j] <= cost[i, j]`, whose sum is the total.
+
+        With `maximize` the inequality turns round. With a `limit`, both hold for `cost - limit`.
+        """
+        return np.frombuffer(self._floats[0]), np.frombuffer(self._floats[1])
+
+
+def assignment_of(pairs: tuple[Indices, Indices], paid: Floats, u: Floats, v: Floats) -> Assignment:
+    made = Assignment(pairs)
+    vars(made)["_floats"] = u.tobytes(), v.tobytes(), paid.tobytes()
+    return made
+
+
+class Unsettled(NamedTuple):
+    """An assignment that failed, or whose small costs a stand-in may have drowned."""
+
+    best: Assignment | None
+    crowd: Indices = NO_INDICES  # on the shorter side, those from which no free partner was reached
+
+
 class Arguments(NamedTuple):
     """An ad auction as the caller gave it. The first six are a lineup's terms."""
 

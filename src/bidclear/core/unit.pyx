@@ -2,6 +2,8 @@
 # namespace. This file declares what Python's syntax cannot, and c.pyi repeats that for mypy.
 
 cimport numpy as cnp
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, NAN, ceil, copysign, floor, fma, log10, rint
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp, memcpy, memset
@@ -17,6 +19,9 @@ ctypedef void** Links
 ctypedef volatile long long* Stop
 ctypedef (double, double) Wide
 ctypedef (double, long long, long long) Entry
+ctypedef fused Cost:  # a function that takes one is compiled for both
+    float
+    double
 
 cdef extern from *:
     """
@@ -100,3 +105,8 @@ include "ads/doubts.py"
 include "ads/charges.py"
 include "ads/budgets.py"
 include "ads/clearing.py"
+include "assignment/model.py"
+include "assignment/start.py"
+include "assignment/shortlists.py"
+include "assignment/search.py"
+include "assignment/solving.py"

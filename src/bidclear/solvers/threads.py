@@ -68,15 +68,18 @@ def in_chunks(work: Callable[[int, int], None], total: int, size: int, threads: 
             if errors or stop[0]:
                 return
 
-    interruptible([drain] * min(threads, len(firsts)))
+    interruptible([drain] * (min(threads, len(firsts)) - 1), meanwhile=drain)
     if errors:
         raise errors[min(errors)]
 
 
-def interruptible(jobs: Sequence[Callable[[Indices], Result]]) -> list[Result]:
+def interruptible(
+    jobs: Sequence[Callable[[Indices], Result]], meanwhile: Callable[[Indices], None] | None = None
+) -> list[Result]:
     """Run each job on a thread of its own, while this one waits where Ctrl-C can reach it.
 
-    A job gets a one-entry array, and gives up soon after that entry is set.
+    A job gets a one-entry array, and gives up soon after that entry is set. This thread first does
+    `meanwhile`, which must heed Ctrl-C itself.
     """
     stop = np.zeros(1, dtype=np.int64)
     results: dict[int, Result] = {}
@@ -93,6 +96,8 @@ def interruptible(jobs: Sequence[Callable[[Indices], Result]]) -> list[Result]:
     try:
         for thread in threads:
             thread.start()
+        if meanwhile is not None:
+            meanwhile(stop)
         for thread in threads:
             while thread.is_alive():
                 thread.join(0.1)  # Windows delivers Ctrl-C only between waits

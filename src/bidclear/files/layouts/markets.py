@@ -1,7 +1,7 @@
 """Tell a market's layout: a JSON market, a long table or a wide one."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import Source
@@ -25,10 +25,16 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
     return load_market_file(given, options, for_ads).market()
 
 
-def load_market_file(given: object, options: ReadOptions, for_ads: str | None = None) -> MarketFile:
+def load_market_file(
+    given: object,
+    options: ReadOptions,
+    for_ads: str | None = None,
+    prepare: Callable[[Source, ReadOptions], tuple[Source, ReadOptions]] = lambda *same: same,
+) -> MarketFile:
     """The market in a file, on standard input (`-`) or in a data frame.
 
-    `for_ads` is advice to give if the file looks like an ad auction's.
+    `for_ads` is advice to give if the file looks like an ad auction's. `prepare` sees a table
+    before it is read.
     """
     items, options = find_item_table(given, options)
     source = open_source(given, known_keys(ONE_MARKET, options.columns), options)
@@ -37,7 +43,7 @@ def load_market_file(given: object, options: ReadOptions, for_ads: str | None = 
     else:
         if items is not None:
             source, options = with_item_names(source, options, items)
-        found = _from_table(source, options, for_ads)
+        found = _from_table(*prepare(source, options), for_ads)
     if items is None:
         return found
     return found._replace(stated=with_item_terms(found.stated, source.name, items))

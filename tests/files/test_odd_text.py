@@ -114,6 +114,22 @@ def test_endless_blank_lines_meet_a_limit(tmp_path, monkeypatch, blank):
     assert "row 1003" in refusal(save(tmp_path, few.replace(b"8", b"x")))
 
 
+@pytest.mark.parametrize("block", [7, 64, 119, 4096])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("is_last", [False, True])
+def test_the_limit_on_a_line_holds_wherever_it_ends(tmp_path, monkeypatch, block, end, is_last):
+    def table(length):
+        line = "ann,top,9".ljust(length)
+        return (HEADER + (f"bob,top,8\n{line}" if is_last else f"{line}\nbob,top,8\n")).replace(
+            "\n", end
+        )
+
+    monkeypatch.setattr(sources, "BLOCK_BYTES", block)
+    monkeypatch.setattr(limits, "LINE_BYTES", 100)
+    assert "a line is longer" in refusal(save(tmp_path, table(101)))
+    assert bids(tmp_path, table(100)) == TWO_BIDS
+
+
 def test_a_json_document_may_be_one_long_line(tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "BLOCK_BYTES", 100)
     monkeypatch.setattr(limits, "LINE_BYTES", 200)

@@ -1,4 +1,8 @@
-"""Text in any encoding and with any line ends, as UTF-8 with `\\n`."""
+"""Text in any encoding and with any line ends, as UTF-8 with `\\n`.
+
+Western text is told by its look before a detector is asked, since a table may have only one accent
+to go by. chardet 7 reads `Niccolò` as `Niccolň` if it may choose cp1250, and garbles Polish if not.
+"""
 
 import codecs
 import re
@@ -41,20 +45,26 @@ def whole_lines(name: str, blocks: Iterable[bytes], longest: int) -> Iterator[by
                 f"{name}: more than {limits.BLANK_BYTES >> 20} MB of lines in a row are blank. "
                 "Delete them."
             )
-        # A last \r may be half of a line end.
-        if end := max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1:
+        # A last \r may be half of a line end, until the next block shows.
+        end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1
+        if end or (block and rest.endswith(b"\r")):
             if lines:
                 yield lines
             lines = _newlines(b"".join([rest, block[:end]]))
             rest.clear()
+            if len(lines) > longest and max(map(len, lines.splitlines())) > longest:
+                raise _too_long(name, longest)
         rest += block[end:]
-        if len(rest) > longest:
-            raise InputError(
-                f"{name}: a line is longer than {longest >> 20} MB. "
-                "Save the table with one bid a line."
-            )
+        if len(rest) - rest.endswith(b"\r") > longest:
+            raise _too_long(name, longest)
     if lines or rest:
         yield lines + _newlines(b"".join([rest, b"\n"])) if rest else lines
+
+
+def _too_long(name: str, longest: int) -> InputError:
+    return InputError(
+        f"{name}: a line is longer than {longest >> 20} MB. Save the table with one bid a line."
+    )
 
 
 def _newlines(text: bytes) -> bytes:

@@ -36,6 +36,8 @@ def parquet(folder, *first, rows=3, options=None, **columns):
         [HALF_HOUR],
         [WIDE_DECIMALS],
         [WILD_DATES],
+        [HALF_HOUR, pa.array([b"Andr\xe9"] * 3).view(pa.string())],
+        [HALF_HOUR, pa.array([True] * 3).dictionary_encode()],
         [pa.array([[1]] * 3, pa.list_view(pa.int8()))],
         [pa.array([{"a": [1], "b": {"c": 2, "d": 3}}] * 3), pa.array([1, 2, 3])],
     ],

@@ -2,6 +2,9 @@
 
 Polars refuses a whole file for one column that it cannot describe, such as a time with the zone
 +05:30 or a second column of one name. It is then given files of only the wanted columns.
+
+arro3-io cannot do this instead: it decodes every column, so an unused one can fail the file, and it
+does not tell Spark's INT96 times from others. pyarrow can, but would add 190 MB to each install.
 """
 
 import io

@@ -1,7 +1,7 @@
 """Thrift's compact protocol, in which a Parquet file describes itself.
 
 A struct is a dict from each field's number to its kind and value, and a list is a pair of its
-members' kind and the members.
+members' kind and the members. `parquet.py` says why no library reads the footer.
 """
 
 from typing import Any, BinaryIO

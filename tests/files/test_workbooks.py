@@ -1,13 +1,17 @@
 """Formulas, errors, times and stray cells in workbooks, and the workbooks that are written."""
 
 import json
+import re
 import zipfile
 
+import fastexcel
 import openpyxl
 import polars as pl
 import pytest
 import xlsxwriter
 from support.files import read, refusal, run, save, values
+
+from bidclear.files.formats.sheet_cells import shown_currencies
 
 HEADER = ["bidder", "item", "value"]
 
@@ -123,6 +127,58 @@ def test_a_stored_outcome_that_names_times_in_full_still_verifies(tmp_path, caps
     market = workbook(tmp_path, [HEADER, ["ann", (0.375, "h:mm"), 9], ["bob", (46_000, 14), 2]])
     text = "bidder,item,price\nann,1899-12-31 09:00:00,0\nbob,2025-12-09 00:00:00,0\n"
     assert run(capsys, "verify", market, save(tmp_path, text))[0] == 0
+
+
+def currencies(path, without=b"^$"):
+    with zipfile.ZipFile(path) as archive:
+        xml = re.sub(without, b"", archive.read("xl/worksheets/sheet1.xml"))
+        return shown_currencies(xml, archive)
+
+
+@pytest.mark.parametrize(
+    ("code", "sign"),
+    [
+        (r"#,##0.00\ [$€-407]", "€"),
+        ('"£"#,##0', "£"),
+        ("[$SEK] #,##0", "SEK"),
+        ("[$$-409]#,##0.00;[Red]-[$$-409]#,##0.00", "$"),
+        ("[$R-1C09] 0", "R"),
+        ("$0.000", "$"),
+        ('"R$"0', "R$"),
+        (r"0\ \k\r", "kr"),
+        ('0 "zł/day"', "zł"),
+        (r'_-* #,##0\ "€"_-;\-* #,##0\ "€"_-;_-* "-"\ "€"_-;_-@_-', "€"),
+        (r"#,##0.00\ _€", None),
+        ("[$-409]#,##0", None),
+        ("[$-409]d-mmm-yy", None),
+        ('0 "YEARS"', None),
+        ("0.0%", None),
+        (7, None),
+        (44, None),
+    ],
+)
+def test_the_currency_of_a_number_format(tmp_path, code, sign):
+    path = workbook(tmp_path, [HEADER, ["ann", "top", (9, code)]])
+    assert currencies(path) == ({2: {sign: 2}} if sign else {})
+
+
+def test_a_built_in_format_shows_no_currency_even_if_it_is_spelled_out(tmp_path):
+    assert not currencies(workbook(tmp_path, [[(9, '"£"0')]], edits=[(b'"164"', b'"5"')]))
+
+
+@pytest.mark.parametrize("without", [b"^$", rb' r="\w+"'])
+def test_only_numbers_show_a_currency(tmp_path, without):
+    euros, pounds = '0"€"', '"£"0'
+    rows = [[(None, euros), (1, euros), (True, euros)], ["a", (2, pounds), 3], [4, (5, euros)]]
+    assert currencies(workbook(tmp_path, rows), without) == {1: {"€": 3, "£": 2}}
+
+
+def test_currencies_line_up_with_the_columns_that_are_read(tmp_path):
+    path = workbook(tmp_path, [[], [(None, '0"€"'), None, "ann", None, (9, '"£"0')]])
+    sheet = fastexcel.read_excel(path).load_sheet(0, header_row=None, skip_rows=0, dtypes="string")
+    shown = [currencies(path).get(column.absolute_index) for column in sheet.selected_columns]
+    assert shown == [None, None, {"£": 2}]
+    assert sheet.to_polars().row(1) == ("ann", None, "9")
 
 
 def test_stray_cells(tmp_path):

@@ -1,8 +1,11 @@
-"""Prepare a sheet's XML for the library that reads it.
+"""Prepare a sheet's XML for the library that reads it, and find what its number formats say.
 
 The library fails on errors that it does not know, such as #SPILL!, and on wild dates. It reads
 other errors as empty, trusts a formula's placeholder, and gives each time a date. Such cells are
 turned into text first, so that they matter only where they are used.
+
+python-calamine also trusts placeholders and reads errors as empty. openpyxl takes a wild date for
+#VALUE!, refuses a workbook for a flaw in a font or a fill, and needs a second pass to see formulas.
 """
 
 import datetime
@@ -12,6 +15,7 @@ from zipfile import ZipFile
 
 from bidclear.errors import InputError
 from bidclear.files import limits
+from bidclear.files.formats.spelling import CURRENCY
 from bidclear.files.options import flag
 
 UNCALCULATED = "#(formula with no saved result)"
@@ -28,6 +32,10 @@ _FORMULA = re.compile(_TAG + rb"f[\s>/]")
 _ERROR = re.compile(rb"""t=["']e["']""")
 _VALUE = re.compile(_TAG + rb"v(?:\s[^>]*)?(?:/>|>([^<]*))")
 _TOTAL = re.compile(rb">=?(?:SUBTOTAL\(|[A-Z]+\(\$?([A-Z]+)\$?[0-9]+:\$?\1\$?[0-9]+\)<)")
+_ROW_OR_CELL = re.compile(
+    _TAG + rb"(?:row(?=[\s>/])([^>]*)>|c(?=[\s>/])([^>]*)(?:/>|(?<!/)>(?s:(.*?))</(?:\w+:)?c>))"
+)
+_ROW_NUMBER = re.compile(rb"""\sr=["']([0-9]{1,12})""")
 _ZERO = re.compile(rb"0(\.0*)?")
 _TEXT_CELL = b'<%(prefix)bc%(address)b t="str"><%(prefix)bv>%(text)b</%(prefix)bv></%(prefix)bc>'
 
@@ -44,6 +52,12 @@ _LAST_DAY = 2_957_003  # in the year 9999 by either calendar
 _LONGEST_DURATION = 10_000  # days; a larger number in a clock's style has a date in it
 _DAY = 86_400_000  # milliseconds
 
+_LOCAL_MONEY = {5, 6, 7, 8, 42, 44}  # built-in formats that take the sign of the reader's locale
+# Quoted text, an escaped character, [$sign-locale], and what shows no text: other brackets, and
+# padding such as _€, which is a space as wide as that sign.
+_FORMAT_PART = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].')
+_CURRENCY_WORD = re.compile(rf"(?<![^\W\d])(?:{CURRENCY})(?![^\W\d])")
+
 
 def check_area(place: str, xml: bytes) -> None:
     """The library lays a sheet out in full, so one stray cell far away could exhaust memory."""
@@ -57,6 +71,28 @@ def check_area(place: str, xml: bytes) -> None:
             "too large an area to read. Delete stray cells, save the table as CSV, or choose "
             f"another sheet with {flag('sheet')}."
         )
+
+
+def shown_currencies(xml: bytes, archive: ZipFile) -> dict[int, dict[str, int]]:
+    """By column (A is 0), each currency that its numbers' formats show, and the last such row."""
+    signs = {
+        style: sign
+        for style, (number, code) in _number_formats(archive).items()
+        if number not in _LOCAL_MONEY and (sign := _currency(code))
+    }
+    shown: dict[int, dict[str, int]] = {}
+    if not signs:
+        return shown
+    row = column = 0
+    for part in _ROW_OR_CELL.finditer(xml):  # one with no address follows the one before
+        of_row, of_cell, content = part.groups(b"")
+        if part[1] is not None:
+            row, column = int(found[1]) if (found := _ROW_NUMBER.search(of_row)) else row + 1, 0
+            continue
+        column = _column_number(_column(of_cell)[:8]) or column + 1
+        if (sign := signs.get(_style(of_cell))) and _kind(of_cell) == b"n" and _value(content):
+            shown.setdefault(column - 1, {})[sign] = row
+    return shown
 
 
 class Mender:
@@ -74,8 +110,7 @@ class Mender:
             for element in workbook.iterfind(f"{{*}}{tag}")
             for setting, value in element.items()
         }
-        styles = archive.read(_STYLES) if _STYLES in archive.namelist() else b"<none/>"
-        self._xml, self._date_styles = xml, _date_styles(ElementTree.fromstring(styles))
+        self._xml, self._date_styles = xml, _date_styles(archive)
         self._from_1904 = settings.get("date1904", False)
         # A writer that cannot calculate asks the next reader to.
         self._is_stale = settings.get("fullCalcOnLoad") or not settings.get("calcOnSave", True)
@@ -109,16 +144,14 @@ class Mender:
 
     def _text(self, attributes: bytes, content: bytes) -> bytes | None:
         """None for a cell that the library reads rightly."""
-        kind = found[1] if (found := _TYPE.search(attributes)) else b"n"
-        value = _value(content)
+        kind, value = _kind(attributes), _value(content)
         if kind == b"e":
             return value or b"#(error)"
         if _FORMULA.search(content) and self._lacks_result(attributes, kind, value):
             total = _TOTAL.search(content)
             is_total = total and total[1] in (None, _column(attributes))
             return _UNCALCULATED_TOTAL if is_total else UNCALCULATED.encode()
-        style = found[1] if (found := _STYLE.search(attributes)) else b""
-        is_clock = self._date_styles.get(style)
+        is_clock = self._date_styles.get(_style(attributes))
         if kind != b"n" or not value or is_clock is None:
             return None
         return _date_text(float(value), is_clock=is_clock, from_1904=self._from_1904).encode()
@@ -141,6 +174,14 @@ def _value(content: bytes) -> bytes | None:
     return (found[1] or b"") if (found := _VALUE.search(content)) else None
 
 
+def _kind(attributes: bytes) -> bytes:
+    return found[1] if (found := _TYPE.search(attributes)) else b"n"
+
+
+def _style(attributes: bytes) -> bytes:
+    return found[1] if (found := _STYLE.search(attributes)) else b""
+
+
 def _column(attributes: bytes) -> bytes:
     return found[1] if (found := _ADDRESS.search(attributes)) else b""
 
@@ -152,18 +193,33 @@ def _column_number(letters: bytes) -> int:
     return number
 
 
-def _date_styles(styles: ElementTree.Element) -> dict[bytes, bool]:
-    """The numbers of the styles that show a date or a time, and whether it is only a time."""
+def _number_formats(archive: ZipFile) -> dict[bytes, tuple[int, str]]:
+    """By each style's number, the number and the code of its format."""
+    if _STYLES not in archive.namelist():
+        return {}
+    styles = ElementTree.fromstring(archive.read(_STYLES))
     codes = _BUILT_IN | {
         int(each.attrib["numFmtId"]): each.get("formatCode", "")
         for each in styles.iterfind("{*}numFmts/{*}numFmt")
     }
+    numbers = (int(style.get("numFmtId", 0)) for style in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {b"%d" % at: (number, codes.get(number, "")) for at, number in enumerate(numbers)}
+
+
+def _currency(code: str) -> str | None:
+    """The sign that a format declares, or else a currency in the text that it shows."""
+    declared = (sign for _, _, sign in _FORMAT_PART.findall(code) if sign.strip())
+    in_text = _CURRENCY_WORD.findall(_FORMAT_PART.sub(r"\1\2", code))
+    return next((sign.strip() for sign in (*declared, *in_text)), None)
+
+
+def _date_styles(archive: ZipFile) -> dict[bytes, bool]:
+    """The numbers of the styles that show a date or a time, and whether it is only a time."""
     found = {}
-    for number, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")):
-        code = codes.get(int(style.get("numFmtId", 0)), "").lower()
-        fields = set(re.findall("[a-z0#?]", _NOT_FIELDS.sub("", code).partition(";")[0]))
+    for style, (_, code) in _number_formats(archive).items():
+        fields = set(re.findall("[a-z0#?]", _NOT_FIELDS.sub("", code.lower()).partition(";")[0]))
         if fields and fields <= set("ymdhs"):
-            found[b"%d" % number] = fields <= set("hms") and fields != {"m"}
+            found[style] = fields <= set("hms") and fields != {"m"}
     return found
 
 

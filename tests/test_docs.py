@@ -72,7 +72,17 @@ def test_the_reference_names_everything_public(capsys):
     api, commands = api + guide, commands + guide  # which has a reference of its own
     for name in (*bidclear.__all__, *bidclear.ads.__all__):
         assert re.search(rf"`[\w.]*\b{name}\b", api), name
-    for command in ("solve", "verify", "explain", "audit", "ads", "replay", "serve", "ledger"):
+    for command in (
+        "solve",
+        "verify",
+        "explain",
+        "audit",
+        "ads",
+        "replay",
+        "serve",
+        "ledger",
+        "assign",
+    ):
         with pytest.raises(SystemExit):
             main([command, "--help"])
         for flag in set(re.findall(r"--[a-z-]+", capsys.readouterr().out)):

@@ -6,7 +6,9 @@ import pytest
 from support.files import run
 
 
-@pytest.mark.parametrize("command", ["solve", "verify", "explain", "audit", "ads", "replay"])
+@pytest.mark.parametrize(
+    "command", ["solve", "verify", "explain", "audit", "ads", "replay", "assign"]
+)
 def test_help_has_an_example_that_runs_and_the_columns(capsys, monkeypatch, tmp_path, command):
     status, text, _ = run(capsys, command, "--help")
     assert status == 0

@@ -2,7 +2,7 @@ import json
 import math
 import pickle
 import threading
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from fractions import Fraction as F
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -170,7 +170,7 @@ def test_a_saved_state_of_version_1_opens():
     under_way.advance(5910481 * 300)
     assert under_way.multiplier("ann") == pytest.approx(0.5 * math.exp(-0.3))
     with pytest.raises(InputError, match="newer"):
-        Budgets.from_state(json.loads(SAVED) | {"version": 3})
+        Budgets.from_state(json.loads(SAVED) | {"version": 4})
     with pytest.raises(InputError, match="is not what"):
         Budgets.from_state({"version": 1})
 
@@ -181,6 +181,71 @@ def test_a_saved_state_of_version_2_opens():
     assert budgets.remaining("ann", campaign="x") == 2
     assert budgets.charge("ann", 9, time=NOON) == 6  # under yesterday's limit
     assert 0.1 < budgets.multiplier("ann", campaign="x") < 1
+
+
+def test_a_saved_state_of_version_3_opens():
+    budgets = Budgets.from_state(json.loads(Path(__file__).with_name("budgets_3.json").read_text()))
+    assert budgets.total_remaining("ann") == 29
+    assert run(budgets, NOON).explain("bob").reason == "paused"
+    assert run(budgets, NOON, campaigns="x").explain("ann").reason == "not started"
+    assert run(budgets, NOON + timedelta(3)).explain("ann").reason == "ended"
+
+
+@pytest.mark.parametrize("campaign", [None, "x"])
+@pytest.mark.parametrize("bid", [2, F(2, 3) * 10**20], ids=["core", "exact"])
+def test_ads_enter_only_on_their_days_and_unpaused_but_clicks_are_billed(campaign, bid):
+    def answer(time):
+        terms = {"campaigns": ["x", None], "budgets": budgets, "time": time}
+        return auction({"ann": bid, "bob": 1}, [0.5], **terms).explain("ann")
+
+    budgets = Budgets(timezone="Asia/Tokyo")
+    budgets.set("ann", from_="2026-03-11", until=date(2026, 3, 12), campaign=campaign)
+    assert answer(datetime(2026, 3, 10, 23, 59)).reason == "not started"
+    assert answer(time := datetime(2026, 3, 11)).reason == "shown"
+    budgets.set("ann", paused=True, campaign=campaign)
+    assert (answer(time).reason, answer(time).loss_code) == ("paused", 1002)
+    assert f"{'the campaign' if campaign else 'your account'} is paused" in answer(time).message
+    assert budgets.charge("ann", 1, campaign="x") == 1
+    assert answer(time + timedelta(1)).reason == "paused"
+    budgets.set("ann", paused=False, campaign=campaign)
+    assert answer(time := datetime(2026, 3, 12, 23, 59)).reason == "shown"
+    assert answer(datetime(2026, 3, 13)).reason == "ended"
+    assert budgets.charge("ann", 1, campaign="x", time=time) == 1
+    budgets.set("ann", until=None, campaign=campaign)
+    assert answer(datetime(2026, 3, 13)).reason == "shown"
+
+
+@pytest.mark.parametrize("pacing, spends", [("smooth", [20, 20, 20, 0]), ("none", [60, 0, 0, 0])])
+def test_a_total_with_an_end_is_paced_evenly_over_the_days_left(pacing, spends):
+    budgets, found = Budgets(total={"ann": 60}, until={"ann": "2026-03-12"}, pacing=pacing), []
+    for day in range(4):
+        for step in range(0, 288, 2):
+            time = NOON + timedelta(day - 0.5) + step * STEP
+            for sale in auction({"ann": 2}, [1], min_cpc=0.5, budgets=budgets, time=time).sales:
+                budgets.charge("ann", sale.cpc)
+            if step == 144 and day < 3 and pacing == "smooth":
+                assert 8 <= budgets.spent("ann") <= 13
+        found.append(budgets.spent("ann"))
+        budgets = pickle.loads(pickle.dumps(budgets))
+    assert found == spends
+
+
+def test_a_days_share_is_no_limit_on_the_bill_and_follows_a_top_up():
+    budgets = Budgets(total={"ann": 30}, until={"ann": "2026-03-12"})
+    assert budgets.charge("ann", 12, time=NOON + timedelta(hours=11)) == 12
+    assert (budgets.remaining("ann"), run(budgets, NOON).explain("ann").limit) == (None, "daily")
+    budgets.set("ann", total=60)
+    assert run(budgets, NOON).explain("ann").reason == "shown"
+
+
+def test_a_multiplier_stands_still_while_its_account_is_paused():
+    budgets = with_multipliers({"ann": 100}, {"ann": 0.5})
+    budgets.advance(NOON)
+    budgets.set("ann", paused=True)
+    for step in range(30):
+        run(budgets, NOON + step * STEP)
+        budgets.charge("ann", 1)
+    assert budgets.multiplier("ann") == 0.5
 
 
 def test_reasons():
@@ -207,6 +272,12 @@ def test_reasons():
         (lambda: Budgets(campaigns={"ann": {"daily": 1}}), "advertiser, campaign"),
         (lambda: Budgets(campaigns={("ann", "x"): 1}), "'daily': amount"),
         (lambda: Budgets(campaigns={("ann", "x"): {"monthly": 1}}), "'monthly' is not an option"),
+        (lambda: Budgets(until={"ann": "10.3.2026"}), r"until\['ann'\] is '10.3.2026'"),
+        (lambda: Budgets(until={"ann": NOON}), "Give a date"),
+        (lambda: Budgets(paused={"ann": "no"}), "True or False"),
+        (lambda: Budgets(paused=["ann"]), "advertiser: True"),
+        (lambda: Budgets(from_={7: "2026-03-11"}, until={7: "2026-03-10"}), "after until"),
+        (lambda: Budgets(from_={7: "2026-03-11"}).set(7, until="2026-03-10"), "after until"),
         (lambda: Budgets().refund("ann", 1), "only 0 is left to refund"),
         (lambda: run(Budgets(), NOON, campaigns=["x"]), "there are 2 bids"),
         (lambda: Budgets([5]), "advertiser: amount"),

@@ -87,7 +87,16 @@ def replayed(capsys, folder, budgets, *more):
         ("Client,Limit\nann,1\nbob,No limit\ncy,No limit", DAILY),
         ("Account,Campaign,Budget\nann,A,0.5\nann,B,0.5\nann,Subtotal,1\nbob,C,9", DAILY),
         ("name,budget\nann,1\n\n©2026 Some Corporation", DAILY),
+        ("name,budget,from\nann,1,2026-03-11", 2),
+        ("name,budget,From,Until\nann,,11 March 2026,11 Mar 2026\nbob,9,,Ongoing", 2),
+        ("name;budget;from;until\nann;1;01.03.2026;11.03.2026\ncy;1;25.03.2026;", 2),
+        ("name,budget,paused\nann,1,TRUE\nbob,9,FALSE", 0),
+        ("name,campaign,budget,paused\nann,A,1,no\nann,B,9,yes", DAILY),
+        ("name,campaign,budget,until\nann,A,0.5,2026-03-10\nann,B,0.5,2026-03-10", 1),
         # Columns that say nothing against a daily budget.
+        ("name,budget,Status,End date\nann,1,Paused,2026-01-31", DAILY),
+        ("from,budget\nann,1", DAILY),
+        ("From,2026-04-01,Until,2026-04-30\n\nname,budget\nann,1", DAILY),
         ("advertiser,budget,total\nann,1,0", DAILY),
         ("advertiser,daily budget,monthly budget\nann,1,30.4", DAILY),
         ("advertiser,budget,period\nann,1,March 2026", DAILY),
@@ -115,6 +124,9 @@ def test_budgets_that_need_no_option(capsys, tmp_path, text, revenue):
         ("name,budget,period\nann,1,30 days", "--column budgets:budget_type=", DAILY),
         ("name,budget,Weekly cap\nann,1,2", "--column budgets:weekly_budget=", DAILY),
         ("name,budget,hours\nann,1,9 till 5", "--column budgets:hours=", DAILY),
+        ("name,budget,from\nann,1,03/04/2026", "--column budgets:from=", DAILY),
+        ("name,budget,until\nann,1,2026-02-30", "--column budgets:until=", DAILY),
+        ("name,budget,paused\nann,1,soon\ncy,1,yes", "--column budgets:paused=", DAILY),
         ("name,Budget/mo\nann,1", "--column budgets:total_budget=Budget/mo", TOTAL),
         (
             "name,campaign,budget,budget_id\nann,A,1,7\nann,B,1,7",
@@ -394,3 +406,17 @@ def test_a_question_about_a_sheet_of_items_does_not_hide_that_sheet(tmp_path):
         bidclear.read_market(path)
     market = bidclear.read_market(path, columns={"items:quantity": "How many"})
     assert bidclear.solve(market).prices.tolist() == [50, 50]
+
+
+def test_an_exports_status_and_dates_count_once_they_are_named(capsys, tmp_path):
+    text = "name,budget,Status,End date\nann,1,Paused,2026-03-10\nbob,9,Enabled,"
+    said = replayed(capsys, tmp_path, text)[1]
+    for cure, revenue in (("budgets:paused=Status", 0), ("budgets:until=End date", 1)):
+        assert cure in said and replayed(capsys, tmp_path, text, "--column", cure)[0] == revenue
+    rows = [["name", "budget", "until", "paused"], ["ann", 1, dt.date(2026, 3, 11), False]]
+    assert replayed(capsys, tmp_path, workbook(tmp_path, {"Budgets": rows}))[0] == 2
+    for text, why in (
+        ("name,budget,from,until\nann,1,2026-03-12,2026-03-11", "row 2: from is 2026-03-12"),
+        ("name,campaign,budget,until\nann,A,1,2026-03-10\nann,B,1,", "run on different days"),
+    ):
+        assert why in replayed(capsys, tmp_path, text)[1]

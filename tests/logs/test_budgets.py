@@ -379,3 +379,23 @@ def test_the_pass_for_the_hours_takes_no_rows_from_the_replay(tmp_path, monkeypa
     (path := tmp_path / "log.csv").write_text(",auction,time,bid\n" + rows)
     result = replay(path, click_rates=[1], budgets={"a": 1}, columns={"advertiser": "1"})
     assert result.auctions == 3000
+
+
+def test_dates_pauses_and_a_total_that_is_spread_over_its_days():
+    times = [datetime(2026, 3, 9) + timedelta(minutes=10 * at) for at in range(5 * 144)]
+    rows = [
+        (at, time, name, bid)
+        for at, time in enumerate(times)
+        for name, bid in (("idle", 9), ("ann", 2), ("bob", 0.5))
+    ]
+    log = pl.DataFrame(rows, ["auction", "time", "advertiser", "bid"], orient="row")
+    budgets = {"advertiser": ["ann", "idle"], "daily": [None, 5], "total": [60, None]}
+    budgets |= {"from": [date(2026, 3, 10), None], "until": [date(2026, 3, 12), None]}
+    result = replay(log, click_rates=[1], budgets=pl.DataFrame(budgets | {"paused": [False, True]}))
+    ann, idle = (result.budgets.filter(bidder=name) for name in ("ann", "idle"))
+    assert ann["spend"].to_list() == pytest.approx([0, 20, 20, 20, 0], abs=1)
+    assert (idle["spend"].sum(), idle["ran_out"].count(), ann["budget"].count()) == (0, 0, 0)
+    assert ann["ran_out"].gather([0, 4]).count() == 0
+    ends = result.against_plan[287::288]
+    assert ends["plan"].to_list() == pytest.approx([0, 20, 20, 20, 0], abs=1)
+    assert ends["spend"].to_list() == ann["spend"].to_list()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import threading
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from types import EllipsisType
 from typing import Any
@@ -14,7 +14,15 @@ from bidclear.ads.entering import accounts_of, detached, with_budgets
 from bidclear.budgets import state as saving
 from bidclear.budgets.accounts import Accounts
 from bidclear.budgets.days import read_traffic, read_zone, step_of
-from bidclear.budgets.limits import PACINGS, Account, Budget, entries_of, read_amount, read_term
+from bidclear.budgets.limits import (
+    PACINGS,
+    TERMS,
+    Account,
+    Budget,
+    entries_of,
+    read_amount,
+    read_term,
+)
 from bidclear.core.constants import MULTIPLIER
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.errors import InputError, check_choice
@@ -22,8 +30,10 @@ from bidclear.model.unpacking import ArrayLike
 
 Amount = int | float | Fraction | Any  # or a Decimal, or NumPy's
 Time = dt.datetime | float
+Date = dt.date | str
 
 _CAMPAIGNS = "{(advertiser, campaign): {'daily': amount, 'total': amount}}"
+_ENTRIES = {"hours": "24 numbers", "first": "day", "until": "day", "paused": "True"}
 
 
 class Budgets:
@@ -36,7 +46,11 @@ class Budgets:
         daily: Each advertiser's limit for a calendar day.
         total: The most that each advertiser is ever billed, less refunds, as with a wallet.
         hours: When an advertiser bids, in the form of `traffic`. The default is to learn that.
-        campaigns: For each (advertiser, campaign), a dict with "daily", "total" or "hours".
+        from_, until: The first and the last day on which an advertiser's ads enter. A total with
+            an `until` and no daily limit is paced evenly over the days that are left.
+        paused: True for each advertiser whose ads do not enter. Their clicks are still billed.
+        campaigns: For each (advertiser, campaign), a dict with any of "daily", "total", "hours",
+            "from", "until" and "paused".
         pacing: "smooth" scales bids down so that a daily limit lasts the day. Under "none" it is
             spent as fast as it can be.
         traffic: Each hour's share of the auctions: 24 numbers, or 168 from Monday 00:00. The
@@ -50,13 +64,16 @@ class Budgets:
         *,
         total: Mapping[Hashable, Amount] | None = None,
         hours: Mapping[Hashable, ArrayLike] | None = None,
+        from_: Mapping[Hashable, Date | None] | None = None,
+        until: Mapping[Hashable, Date | None] | None = None,
+        paused: Mapping[Hashable, bool] | None = None,
         campaigns: Mapping[tuple[Hashable, Hashable], Mapping[str, Any]] | None = None,
         pacing: str = "smooth",
         traffic: ArrayLike = None,
         timezone: str = "UTC",
     ) -> None:
         check_choice("pacing", pacing, PACINGS)
-        budgets = read_budgets({"daily": daily, "total": total, "hours": hours}, campaigns)
+        budgets = read_budgets((daily, total, hours, from_, until, paused), campaigns)
         zone, self._lock = read_zone(timezone), threading.Lock()
         self._accounts = Accounts(budgets, pacing == "smooth", zone, read_traffic(traffic))
 
@@ -109,17 +126,22 @@ class Budgets:
         *,
         total: Amount | EllipsisType = ...,
         hours: ArrayLike | EllipsisType = ...,
+        from_: Date | EllipsisType | None = ...,
+        until: Date | EllipsisType | None = ...,
+        paused: bool | EllipsisType = ...,
         campaign: Hashable = None,
     ) -> None:
         """Change the terms that are given, from today on. None takes one away."""
         account = Account(advertiser, campaign)
         place = f"[{advertiser if campaign is None else tuple(account)!r}]"
-        given = {"daily": daily, "total": total, "hours": hours}
+        given = zip(TERMS.items(), (daily, total, hours, from_, until, paused), strict=True)
         terms = {
-            name: read_term(name, name + place, x) for name, x in given.items() if x is not ...
+            term: read_term(term, name + place, x) for (name, term), x in given if x is not ...
         }
         with self._lock:
-            self._accounts.change(account, self._accounts.budget_of(account)._replace(**terms))
+            budget = self._accounts.budget_of(account)._replace(**terms)
+            budget.schedule.check(_titled(account))
+            self._accounts.change(account, budget)
 
     def spent(self, advertiser: Hashable, *, campaign: Hashable = None) -> Fraction:
         """What they have been charged for today, less refunds."""
@@ -169,7 +191,7 @@ class Budgets:
 
     def __repr__(self) -> str:
         with self._lock:
-            limited = {x.advertiser for x, own in self._accounts.budgets.items() if own.has_limit}
+            limited = {x.advertiser for x, own in self._accounts.budgets.items() if own.has_terms}
         pacing = "smooth" if self._accounts.ledger.is_smooth else "none"
         return f"<Budgets for {len(limited):,} advertisers, pacing={pacing!r}>"
 
@@ -177,22 +199,31 @@ class Budgets:
         return None if time is None else step_of(time, self._accounts.ledger.zone)
 
 
-def read_budgets(terms: Mapping[str, Any], campaigns: Any) -> dict[Account, Budget]:
-    """From the advertisers' terms, each by name, and the campaigns'."""
+def _titled(account: Account) -> str:
+    own = "" if account.campaign is None else f"{account.campaign!r} of "
+    return f"The budget of {own}{account.advertiser!r}"
+
+
+def read_budgets(terms: Sequence[Any], campaigns: Any) -> dict[Account, Budget]:
+    """From the advertisers' `TERMS`, each by name, and the campaigns'."""
     found: dict[Account, dict[str, Any]] = {}
-    for term, given in terms.items():
-        form = "{advertiser: 24 numbers}" if term == "hours" else "{advertiser: amount}"
-        for name, entry in entries_of(term, {} if given is None else given, form).items():
-            if (read := read_term(term, f"{term}[{name!r}]", entry)) is not None:
+    for (argument, term), given in zip(TERMS.items(), terms, strict=True):
+        form = f"{{advertiser: {_ENTRIES.get(term, 'amount')}}}"
+        for name, entry in entries_of(argument, {} if given is None else given, form).items():
+            if (read := read_term(term, f"{argument}[{name!r}]", entry)) is not None:
                 found.setdefault(Account(name), {})[term] = read
     for pair, own in entries_of("campaigns", campaigns or {}, _CAMPAIGNS).items():
         if not (isinstance(pair, tuple) and len(pair) == 2 and pair[1] is not None):
             raise InputError(f"campaigns has the key {pair!r:.60}. Give {_CAMPAIGNS}.")
         place, found[Account(*pair)] = f"campaigns[{pair!r}]", {}
         for field, entry in entries_of(place, own, "{'daily': amount, 'total': amount}").items():
-            check_choice(place, term := str(field), Budget._fields)
-            found[Account(*pair)][term] = read_term(term, f"{place}[{term!r}]", entry)
-    return {account: Budget(**own) for account, own in found.items()}
+            check_choice(place, str(field), tuple(TERMS))
+            term = TERMS[str(field)]
+            found[Account(*pair)][term] = read_term(term, f"{place}[{field!r}]", entry)
+    budgets = {account: Budget(**own) for account, own in found.items()}
+    for account, budget in budgets.items():
+        budget.schedule.check(_titled(account))
+    return budgets
 
 
 def clear_under(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bidclear.ads.standing import Standing
 from bidclear.ads.trials import Trials
 from bidclear.analysis.explain.bidders import BELOW_FLOOR, OUTBID
+from bidclear.budgets.schedules import Bar
 from bidclear.core.constants import OUT, RESTING
 from bidclear.model.amounts import show
 from bidclear.model.wording import HasMessage
@@ -15,7 +16,7 @@ from bidclear.model.wording import HasMessage
 # More of OpenRTB's loss reason codes: "bid won", "internal error", "missing bid price" and
 # "creative filtered". It has none for budgets, and leaves those from 1000 on to each exchange.
 WON, INTERNAL_ERROR, MISSING_BID, FILTERED = 0, 1, 9, 200
-BUDGET_SPENT, SITS_OUT = 1000, 1001
+BUDGET_SPENT, SITS_OUT, PAUSED, OUTSIDE_DATES, NO_WALLET = range(1000, 1005)
 
 _LIMITS = {
     "daily": "your budget for the day",
@@ -23,6 +24,17 @@ _LIMITS = {
     "campaign daily": "the campaign's budget for the day",
     "campaign total": "the campaign's total budget",
     None: "your budget",
+}
+_BARS = {
+    Bar.STALE: (
+        "budgets stale",
+        INTERNAL_ERROR,
+        "budgets could not be read for over a minute, so ads that have one are held back",
+    ),
+    Bar.PAUSED: ("paused", PAUSED, "{whose} is paused"),
+    Bar.NOT_STARTED: ("not started", OUTSIDE_DATES, "the first day of {whose} has not come yet"),
+    Bar.ENDED: ("ended", OUTSIDE_DATES, "the last day of {whose} has passed"),
+    Bar.NO_WALLET: ("no wallet", NO_WALLET, "you have no wallet, and ads here are paid in advance"),
 }
 
 
@@ -34,7 +46,8 @@ class AdExplanation(HasMessage):
         ad, advertiser, slot: Labels, or positions from 0. `slot` is None if it was not shown.
         cpc: Its cost per click, or None.
         reason: "shown", "outbid", "below floor", "capped", "excluded", "other ad shown",
-            "out of budget", "paced" or "budgets stale".
+            "out of budget", "paced", "paused", "not started", "ended", "no wallet" or
+            "budgets stale".
         loss_code: OpenRTB's loss reason code; 0 for an ad that was shown.
         min_to_win: The lowest bid per click that would have been shown, with the ad's cap lifted
             to it and everyone else unchanged. None if no bid would have been. It is the bid as
@@ -102,7 +115,7 @@ def _outlook(trials: Trials, standing: Standing, least: int | None) -> str:
         text += f", which pacing lowers to {trials.shown(least)}"
     if trials.own_cap is not None and trials.own_cap < least:
         text += ", with your cap raised to " + ("it" if bid == least else "that")
-    if standing.is_stale:
+    if standing.bar:
         return f"Otherwise, the {text}"
     if standing.left is not None and standing.left < least:
         return f"With more budget, the {text}"
@@ -116,9 +129,10 @@ def _loss(trials: Trials, standing: Standing, sibling_slot: Hashable | None) -> 
         return _Loss("excluded", FILTERED, why)
     if not trials.has_bid:
         return _Loss("excluded", MISSING_BID, "it has no bid")
-    if standing.is_stale:
-        why = "budgets could not be read for over a minute, so ads that have one are held back"
-        return _Loss("budgets stale", INTERNAL_ERROR, why)
+    if standing.bar:
+        reason, code, why = _BARS[standing.bar]
+        whose = "your account" if standing.capped_by == "daily" else "the campaign"
+        return _Loss(reason, code, why.format(whose=whose))
     if trials.changes & (OUT | RESTING) == OUT:
         why = f"{_LIMITS[standing.capped_by]} is spent"
         return _Loss("out of budget", BUDGET_SPENT, why, standing.capped_by)

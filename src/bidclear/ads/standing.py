@@ -9,7 +9,7 @@ import numpy as np
 
 from bidclear.ads.entering import affordable_steps, left_in, rests
 from bidclear.ads.exact import read_clicks
-from bidclear.budgets.ledger import UNKNOWN
+from bidclear.budgets.schedules import Bar
 from bidclear.core.constants import BIDS, DAILY, DIGITS, MULTIPLIER, TOTAL
 from bidclear.core.records import Lineup
 from bidclear.model.amounts import decimal_ratio
@@ -27,7 +27,7 @@ class Standing(NamedTuple):
     )
     left: int | None = None  # the most that a click may cost
     capped_by: str | None = None  # the limit that has the least left
-    is_stale: bool = False
+    bar: Bar | None = None  # then `capped_by` tells whose it is
 
     def entered(self, bid: int) -> int:
         """What a stated bid enters as."""
@@ -69,5 +69,6 @@ def standing_of(lineup: Lineup, row: int) -> Standing:
     if isinstance(left := limits[least], Fraction):
         clicks, per_click = read_clicks(lineup, 0, np.array([row]))
         steps = affordable_steps(left, Fraction(int(clicks.max(initial=0)), per_click), per_unit)
-        return standing._replace(left=steps, capped_by=least, is_stale=left == UNKNOWN)
+        bar = Bar(int(left)) if left <= max(Bar) else None
+        return standing._replace(left=steps, capped_by=least, bar=bar)
     return standing

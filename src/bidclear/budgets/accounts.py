@@ -1,6 +1,7 @@
 """Accounts in memory, with exact bills, and the ledger that follows them."""
 
 import datetime as dt
+import math
 from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from zoneinfo import ZoneInfo
@@ -8,6 +9,7 @@ from zoneinfo import ZoneInfo
 from bidclear.budgets.days import local_time
 from bidclear.budgets.ledger import Ledger
 from bidclear.budgets.limits import Account, Budget, billable, left_of
+from bidclear.budgets.pacing import keeps_multiplier
 from bidclear.errors import InputError
 from bidclear.model.amounts import Floats, show
 
@@ -62,20 +64,28 @@ class Accounts:
         self, account: Account, day: dt.date | None
     ) -> tuple[Fraction | None, Fraction | None]:
         """Of that day's limit, and of the total."""
-        daily, total, _ = self.budget_of(account)
+        daily, total = self.budget_of(account)[:2]
         if day != self.today:
             daily = self.yesterdays.get(account, daily)
         return left_of(daily, self.spent(account, day)), left_of(
             total, self.totals.get(account, _ZERO)
         )
 
+    def _planned(self, account: Account) -> Fraction | None:
+        """What pacing aims to spend today."""
+        budget, today = self.budget_of(account), self.today
+        if today is None or not budget.is_spread:
+            return budget.daily
+        left = self.left(account, today)[1] or _ZERO
+        return budget.schedule.share_on(today, left + self.spent(account, today))
+
     def change(self, account: Account, budget: Budget) -> None:
-        before = self.budget_of(account)
         if not self.row_of(account):
             self._name(account, self.ledger.open())
-        self.yesterdays.setdefault(account, before.daily)
-        self.budgets[account] = budget
-        self.ledger.change(self.row_of(account), before, budget)
+        self.yesterdays.setdefault(account, self.budget_of(account).daily)
+        before, self.budgets[account] = self._planned(account), budget
+        keeps = keeps_multiplier(before, self._planned(account))
+        self.ledger.change(self.row_of(account), budget, keeps)
         self.write_left([account])
 
     def charge(self, account: Account, cost: Fraction, step: int | None) -> Fraction:
@@ -115,14 +125,15 @@ class Accounts:
             if not self._is_closed(day):
                 self.by_day.setdefault(day, {})[level] = self.spent(level, day) + amount
             self.totals[level] = self.totals.get(level, _ZERO) + amount
-            if self.budget_of(level).daily is not None:
-                self.ledger.charged[self.row_of(level)] += float(amount)
+            if self.ledger.daily[row := self.row_of(level), 0] < math.inf:
+                self.ledger.charged[row] += float(amount)
         self.write_left(account.levels)
 
     def write_left(self, accounts: Iterable[Account]) -> None:
         for account in accounts:
             if row := self.row_of(account):
-                self.ledger.write_left(row, *self.left(account, self.today))
+                today = self.today
+                self.ledger.write_left(row, *self.left(account, today), self.spent(account, today))
 
     def move_to(self, step: int) -> None:
         before = self.today

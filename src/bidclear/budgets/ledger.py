@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from bidclear.budgets import hours, pacing
 from bidclear.budgets.days import HOURS_A_DAY, Day, day_of
-from bidclear.budgets.limits import Budget
+from bidclear.budgets.limits import Budget, left_of
+from bidclear.budgets.schedules import ALWAYS, Bar
 from bidclear.core.constants import (
     DAILY,
     ENTERED,
@@ -21,10 +22,10 @@ from bidclear.core.constants import (
     REST_BELOW,
     TOTAL,
 )
-from bidclear.core.records import wide_ratio
+from bidclear.core.records import Flags, wide_ratio
 from bidclear.model.amounts import Floats, Indices
 
-UNKNOWN = -1.0  # as what is left, where a budget could not be read. It keeps the ads out.
+_HIGHEST_BAR = int(max(Bar))
 
 
 def wide(amount: Fraction | None) -> tuple[float, float]:
@@ -50,7 +51,7 @@ class Ledger:
 
     Attributes:
         table: `LEDGER_COLUMNS` for each account.
-        daily: Each one's limit, as a wide number.
+        daily: Each one's limit, or the present day's share of its total, as a wide number.
         charged: What each was billed, less refunds, that pacing has not yet counted.
         plans: For the present day.
         step, day: The present ones; None before the first time is given.
@@ -71,6 +72,7 @@ class Ledger:
         self.paces, self.habits = np.zeros(count, pacing.PACE), np.zeros(count, hours.HABIT)
         self.plans = np.zeros((count, HOURS_A_DAY))
         self._stated = {row: x.hours for row, x in enumerate(budgets, 1) if x.hours is not None}
+        self._scheduled = {row: x for row, x in enumerate(budgets, 1) if x.schedule != ALWAYS}
 
     def open(self) -> int:
         """The row of a new account, with no limit."""
@@ -82,21 +84,43 @@ class Ledger:
         self._count += 1
         return row
 
-    def change(self, row: int, before: Budget, after: Budget) -> None:
+    def change(self, row: int, budget: Budget, keeps_multiplier: bool) -> None:
         """Then write what is left."""
-        self.daily[row] = wide(after.daily)
-        if not pacing.keeps_multiplier(before.daily, after.daily):
+        self.daily[row] = wide(budget.daily)
+        if not keeps_multiplier:
             self.table[row, MULTIPLIER] = 1.0
         self._stated.pop(row, None)
-        if after.hours is not None:
-            self._stated[row] = after.hours
+        self._scheduled.pop(row, None)
+        if budget.hours is not None:
+            self._stated[row] = budget.hours
+        if budget.schedule != ALWAYS:
+            self._scheduled[row] = budget
         if self.day is not None:
             self._plan(np.array([row]))
             self._set_rest_levels(slice(row, row + 1))
 
-    def write_left(self, row: int, daily: Fraction | None, total: Fraction | None) -> None:
+    def write_left(
+        self, row: int, daily: Fraction | None, total: Fraction | None, spent: Fraction
+    ) -> None:
+        """`spent` is the present day's."""
         self.table[row, DAILY : DAILY + 2] = wide(daily)
         self.table[row, TOTAL : TOTAL + 2] = wide(total)
+        if self.day is not None and row in self._scheduled:
+            self._follow_schedule(row, spent)
+            self._set_rest_levels(slice(row, row + 1))
+
+    def _follow_schedule(self, row: int, spent: Fraction) -> None:
+        assert self.day is not None
+        budget, account = self._scheduled[row], self.table[row]
+        if self.is_smooth and budget.is_spread:
+            left = max(sum(map(Fraction, account[TOTAL : TOTAL + 2])), 0)
+            share = budget.schedule.share_on(self.day.date, left + spent)
+            self.daily[row], account[DAILY : DAILY + 2] = wide(share), wide(left_of(share, spent))
+        if bar := budget.schedule.bar_on(self.day.date):
+            account[DAILY : DAILY + 2] = bar, 0
+
+    def are_barred(self, rows: Indices | slice = slice(None)) -> Flags:
+        return self.table[rows, DAILY] <= _HIGHEST_BAR
 
     def move_to(self, step: int) -> None:
         """End the present step, if this one is later."""
@@ -108,6 +132,8 @@ class Ledger:
         if self.day is None or not self.day.holds(step):
             self.day = day_of(step, self.zone, self.traffic)
             self.table[:, DAILY : DAILY + 2] = self.daily
+            for row in self._scheduled:
+                self._follow_schedule(row, Fraction(0))
             self.plans[:] = hours.plans_for(self.day, self.habits["ratios"], self._stated)
         self._set_rest_levels(slice(None))
 
@@ -129,6 +155,8 @@ class Ledger:
         table, day, step = self.table, self.day, self.step
         assert day is not None and step is not None
         is_open = (table[:, ENTERED] + self.paces["entered"] > 0) & (self.daily[:, 0] < np.inf)
+        if self._scheduled:  # the multiplier of one that is kept out stands still
+            is_open &= ~self.are_barred()
         rows = np.flatnonzero(is_open)
         paces, tallies, hour = self.paces.take(rows), table.take(rows, 0), day.hour_at(step)
         if (is_fresh := paces["day"] != day.date.toordinal()).any():

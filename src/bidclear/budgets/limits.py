@@ -1,5 +1,6 @@
 """An account's limits, and what a click may be billed under them."""
 
+import datetime as dt
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
 from fractions import Fraction
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bidclear.budgets.days import read_traffic
+from bidclear.budgets.schedules import ALWAYS, Schedule, read_day, read_paused
 from bidclear.core.constants import DIGITS
 from bidclear.errors import InputError
 from bidclear.model.amounts import Floats, decimal_ratio, read_numbers
@@ -37,10 +39,26 @@ class Budget(NamedTuple):
     daily: Fraction | None = None
     total: Fraction | None = None  # the most that is ever billed, less refunds
     hours: Floats | None = None  # a weight for each of the week's, if they are stated
+    first: dt.date | None = None  # these three are its `Schedule`
+    until: dt.date | None = None
+    paused: bool = False
 
     @property
-    def has_limit(self) -> bool:
-        return self.daily is not None or self.total is not None
+    def schedule(self) -> Schedule:
+        return Schedule(self.first, self.until, self.paused)
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether it can hold an ad back."""
+        return self.daily is not None or self.total is not None or self.schedule != ALWAYS
+
+    @property
+    def is_spread(self) -> bool:
+        return self.schedule.spreads(self.daily, self.total)
+
+
+# Each field of a `Budget`, by the name that users know it by.
+TERMS = {"from" if name == "first" else name: name for name in Budget._fields}
 
 
 def left_of(limit: Money | None, spent: Money) -> Money | None:
@@ -76,6 +94,10 @@ def read_amount(place: str, given: Any, cure: str = "") -> Fraction:
 
 def read_term(term: str, place: str, given: Any) -> Any:
     """One field of a `Budget`. Infinity is no limit either."""
+    if term == "paused":
+        return read_paused(place, given)
+    if term in ("first", "until"):
+        return None if given is None or given != given else read_day(place, given)
     if given is None or (isinstance(given, float) and given == np.inf):
         return None
     if term == "hours":

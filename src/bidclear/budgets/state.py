@@ -1,6 +1,6 @@
 """Accounts as plain data, and back. Every later release must open each version.
 
-Version 1 has only advertisers' daily limits, and the spend of two days.
+Version 1 has only advertisers' daily limits, and the spend of two days. Version 2 has no schedules.
 """
 
 import datetime as dt
@@ -18,7 +18,7 @@ from bidclear.core.constants import DAILY, ENTERED, EXPECTED, MULTIPLIER
 from bidclear.errors import InputError, check_choice
 from bidclear.model.unpacking import as_python
 
-VERSION = 2
+VERSION = 3
 
 _Row = Mapping[str, Any]
 
@@ -44,11 +44,14 @@ def save(accounts: Accounts) -> dict[str, Any]:
 
 def _saved(accounts: Accounts, account: Account) -> dict[str, Any]:
     ledger, row = accounts.ledger, accounts.row_of(account)
-    daily, total, hours = accounts.budgets[account]
+    daily, total, hours, first, until, paused = accounts.budgets[account]
     saved = _names(account) | {
         "daily": _text(daily),
         "total": _text(total),
         "hours": None if hours is None else hours.tolist(),
+        "from": first and first.isoformat(),
+        "until": until and until.isoformat(),
+        "paused": paused,
         "multiplier": float(ledger.table[row, MULTIPLIER]),
         "tally": ledger.table[row, ENTERED:].tolist(),
         "charged": float(ledger.charged[row]),
@@ -90,6 +93,9 @@ def _restored(state: _Row) -> Accounts:
             read_term("daily", "daily", _amount(row["daily"])),
             read_term("total", "total", _amount(row.get("total"))),
             read_term("hours", "hours", row.get("hours")),
+            read_term("first", "from", row.get("from")),
+            read_term("until", "until", row.get("until")),
+            read_term("paused", "paused", row.get("paused")),
         )
         for row in state["budgets"]
     }

@@ -41,7 +41,8 @@ class _DayRecord(NamedTuple):
     day: Day
     so_far: Floats  # by step: the spend against the plan; NaN for a step with no auction
     plan: Floats  # by hour: each step's, for the accounts that have entered any auction yet
-    ran_out: Indices  # this and the rest are by account. The time, or `NEVER`
+    limits: Floats  # this and the rest are by account. What the plan has for the day
+    ran_out: Indices  # the time, or `NEVER`
     spent: Floats
     multipliers: Floats  # at the day's last auction
 
@@ -56,7 +57,12 @@ class Spending:
         self._budgets, self._has_entered = budgeted.budgets, np.zeros(len(self._ledger.table), bool)
         self._totals = self._totals_before = self._ledger.table[:, c.TOTAL : c.TOTAL + 2].copy()
         # The plan is for daily limits, without those of campaigns that their advertiser's covers.
-        daily = {account for account, own in self._budgets.items() if own.daily is not None}
+        daily = {
+            account
+            for account, own in self._budgets.items()
+            if own.daily is not None or (own.is_spread and self._ledger.is_smooth)
+        }
+        self._stated = self._ledger.daily[:, 0].copy()
         tops = (x in daily and daily.isdisjoint(x.levels[:-1]) for x in self._budgets)
         self._planned = np.flatnonzero([False, *tops])
         self._days: list[_DayRecord] = []
@@ -111,15 +117,17 @@ class Spending:
                 day=ledger.day,
                 so_far=np.full(ledger.day.hours.size, np.nan),
                 plan=np.zeros(HOURS_A_DAY),
+                limits=np.where(ledger.are_barred(), 0, ledger.daily[:, 0]),
                 ran_out=np.full(count, NEVER),
                 spent=np.zeros(count),
                 multipliers=np.ones(count),
             )
             self._days.append(record)
         record, rows = self._days[-1], self._planned
-        np.minimum.at(record.ran_out, short_accounts, times)
+        is_short = ~ledger.are_barred(short_accounts)
+        np.minimum.at(record.ran_out, short_accounts[is_short], times[is_short])
         self._has_entered |= ledger.table[:, c.ENTERED] > 0
-        spent = ledger.daily[rows, 0] - ledger.table[rows, c.DAILY]
+        spent = record.limits[rows] - ledger.table[rows, c.DAILY].clip(0)
         record.so_far[ledger.step - ledger.day.first_step] = spent.sum()
 
     def _close_day(self) -> None:
@@ -127,9 +135,10 @@ class Spending:
         for limit, before in ((c.TOTAL, self._totals_before), (c.DAILY, ledger.daily)):
             rows = np.flatnonzero(before[:, 0] < np.inf)
             record.spent[rows] = (before[rows] - ledger.table[rows, limit : limit + 2]).sum(axis=1)
+        record.spent[ledger.are_barred()] = 0
         record.multipliers[:] = ledger.table[:, c.MULTIPLIER]
         rows = self._planned[self._has_entered[self._planned]]
-        record.plan[:] = (ledger.daily[rows, :1] * ledger.plans[rows]).sum(axis=0)
+        record.plan[:] = (record.limits[rows, None] * ledger.plans[rows]).sum(axis=0)
 
     def finish(self) -> None:
         if self._days:
@@ -143,7 +152,7 @@ class Spending:
             {
                 "bidder": pl.Series([x.advertiser for x in named], dtype=name_type),
                 "campaign": pl.Series([x.campaign for x in named], strict=False).cast(pl.String),
-                "budget": pl.Series(self._ledger.daily[seen, 0]).replace(np.inf, None),
+                "budget": pl.Series(self._stated[seen]).replace(np.inf, None),
                 "total": pl.Series(self._totals[seen, 0]).replace(np.inf, None),
             }
         )
@@ -167,16 +176,11 @@ class Spending:
 
     def against_plan(self, accounts: Accounts) -> pl.DataFrame:
         """At the end of each step, what has been spent of that day's limits, and the plan."""
-        total = float(
-            self._ledger.daily[
-                np.intersect1d(self._planned, list(accounts.seen)).astype(int), 0
-            ].sum()
-        )
+        rows = np.intersect1d(self._planned, list(accounts.seen)).astype(int)
         frames = [pl.DataFrame(schema={"time": pl.Int64, "spend": pl.Float64, "plan": pl.Float64})]
-        for day, so_far, plan, *_ in self._days:
-            rest = (total - day.passed[-1] @ plan) * plans_for(day, np.ones((1, HOURS_A_DAY)), {})[
-                0
-            ]
+        for day, so_far, plan, limits, *_ in self._days:
+            usual = plans_for(day, np.ones((1, HOURS_A_DAY)), {})[0]
+            rest = (limits[rows].sum() - day.passed[-1] @ plan) * usual
             columns = {
                 "time": (day.first_step + 1 + np.arange(so_far.size)) * STEP_MICROSECONDS,
                 "spend": pl.Series(so_far, nan_to_null=True).forward_fill().fill_null(0),

@@ -7,8 +7,9 @@ import numpy as np
 
 from bidclear.ads.entering import accounts_of, with_budgets
 from bidclear.budgets.days import HOURS_A_DAY, Day
-from bidclear.budgets.ledger import UNKNOWN, lengthened, unlimited
+from bidclear.budgets.ledger import lengthened, unlimited
 from bidclear.budgets.pacing import rest_levels
+from bidclear.budgets.schedules import Bar
 from bidclear.core.constants import DAILY, ENTERED, IS_ENTERING, MULTIPLIER, REST_BELOW, TOTAL
 from bidclear.core.records import Lineup, wide_ratio
 from bidclear.model.amounts import Floats, Indices
@@ -102,7 +103,7 @@ class Snapshot:
         if not self.is_stale(now):
             return with_budgets(lineup, accounts, self.table)
         table = unlimited(2)
-        table[1, DAILY] = UNKNOWN
+        table[1, DAILY] = Bar.STALE
         return with_budgets(lineup, np.minimum(accounts, 1), table)
 
     def take_tallies(self) -> tuple[list[Key], Floats]:

@@ -9,6 +9,7 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.spelling import CURRENCY, key, words
 from bidclear.files.layouts.ad_columns import ADVERTISER
+from bidclear.files.layouts.budget_schedules import SCHEDULE, find_schedule, with_schedule_names
 from bidclear.files.layouts.lookalikes.labels import vocabulary
 from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.dates import MONTHS
@@ -38,6 +39,7 @@ _SCHEMA = (
     Column("budget_type", "name"),
     Column("hours", "name", ("active hours",), is_like_other_words=True),
     *(Column(f"{each}ly_budget", "cap", is_like_other_words=True) for each in _DAYS_IN),
+    *SCHEDULE,
 )
 
 # Each period, by the words of a header or a cell that name it. The first that is found counts.
@@ -78,7 +80,8 @@ def _column_for(period: str) -> str:
 
 
 def open_budgets(given: object, options: ReadOptions) -> Table:
-    side = SideTable(given, _SCHEMA, options)
+    side = SideTable(given, _SCHEMA, with_schedule_names(options))
+    find_schedule(side)
     for at in side.free(lambda at: all(map(_CURRENCY.fullmatch, side.cells[at])))[:1]:
         side.choose("currency", at)
     _find_limits(side)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bidclear.budgets.days import HOURS_A_DAY, read_traffic
 from bidclear.budgets.limits import Account, Budget, entries_of, read_amount, read_term
+from bidclear.budgets.schedules import Schedule
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, tidy_name
 from bidclear.files.formats.spelling import key
@@ -19,6 +20,7 @@ from bidclear.files.layouts.budget_columns import (
     term_of,
     without_unset_zeros,
 )
+from bidclear.files.layouts.budget_schedules import read_schedules
 from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.currencies import may_be_one
 from bidclear.files.tables.schemas import mapping
@@ -28,6 +30,7 @@ from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
 
 _SPAN = re.compile(r"\s*(\d\d?)(?::00)?\s*(?:[-–]|to)\s*(\d\d?)(?::00)?\s*")
+_TITLES = {"daily": "budget", "first": "first day", "until": "last day", "paused": "pause"}
 
 
 class Budgeted(NamedTuple):
@@ -84,7 +87,7 @@ def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> B
     with options.aimed_at("budgets") as own:
         table = open_budgets(given, own)
         stated = one_budget_each(_stated(table))
-    budgets = {account: budget for account, budget in stated.items() if budget.has_limit}
+    budgets = {account: budget for account, budget in stated.items() if budget.has_terms}
     is_unnamed = "advertiser" not in table.headers
     has_campaigns = is_unnamed or any(account.campaign is not None for account in budgets)
     unlimited = tuple(account for account in stated if account not in budgets)
@@ -96,7 +99,7 @@ def _stated(table: Table) -> Iterator[Stating]:
     rows = without_unset_zeros(table, table.read())
     check_other_periods(table, rows)
     typed, accounts = "daily" if "daily_budget" in rows else "total", set[Account]()
-    for row in rows.rows(named=True):
+    for row, schedule in zip(rows.rows(named=True), read_schedules(table.name, rows), strict=True):
         place, campaign = f"{table.name}, row {row[ROW]}", row.get("campaign") or ""
         if "advertiser" not in row:
             account = account_key(campaign)
@@ -110,7 +113,8 @@ def _stated(table: Table) -> Iterator[Stating]:
             if (amount := row.get(f"{term}_budget")) is not None:
                 kind = term == typed and row.get("budget_type")
                 yield Stating(account, term_of(place, kind) if kind else term, amount, place)
-        yield Stating(account, "hours", row.get("hours"), place)
+        for term, given in {"hours": row.get("hours"), **schedule}.items():
+            yield Stating(account, term, given, place)
         accounts.add(account)
     if len(accounts) < rows.height and table.unused:
         notify(
@@ -150,18 +154,26 @@ def one_budget_each(stated: Iterable[Stating]) -> dict[Account, Budget]:
             continue
         first = firsts.setdefault((each.account, each.term), each)
         if first.given != each.given:
-            what = {"daily": "budget"}.get(each.term, each.term)
+            what = _TITLES.get(each.term, each.term)
             raise InputError(
                 f"{each.place}: {titled(each.account)} has the {what} {each.given} here, but "
                 f"{first.given} in {first.place}. Give each one budget."
             )
     for account, term, given, place in firsts.values():
-        terms[account][term] = (_read_hours if term == "hours" else read_amount)(place, given)
+        read = _read_hours if term == "hours" else read_amount
+        terms[account][term] = given if term in Schedule._fields else read(place, given)
+        if term in Schedule._fields:
+            Budget(**terms[account]).schedule.check(place)
     return {account: Budget(**own) for account, own in terms.items()}
 
 
+def _within_both(one: Schedule, other: Schedule) -> Schedule:
+    firsts, lasts = ([day for day in pair if day] for pair in zip(one[:2], other[:2], strict=True))
+    return Schedule(max(firsts, default=None), min(lasts, default=None), one.paused or other.paused)
+
+
 def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
-    """For a log that names none: an advertiser may spend what their campaigns may together."""
+    """For a log that names none: an advertiser's limit is the sum of their campaigns' limits."""
     budgets = {x: budget for x, budget in budgeted.budgets.items() if x.campaign is None}
     campaigns: dict[Account, list[Budget]] = defaultdict(list)
     for account, budget in budgeted.budgets.items():
@@ -170,8 +182,16 @@ def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
     for advertiser, campaign in budgeted.unlimited:
         if campaign is not None and Account(advertiser) in campaigns:
             campaigns[Account(advertiser)].append(Budget())
-    for account, own in campaigns.items():
+    for account, every in campaigns.items():
+        own = [each for each in every if not each.paused] or every
         whole = budgets.get(account, Budget())
+        if len({each.schedule for each in own}) > 1 and not own[0].paused:
+            raise InputError(
+                f"{budgeted.name}: the campaigns of {titled(account)} run on different days, and "
+                f"{log} does not say whose each bid is. Name its column with "
+                "--column campaign=HEADER, or give one budget for the advertiser."
+            )
+        whole = whole._replace(**_within_both(whole.schedule, own[0].schedule)._asdict())
         for term in ("daily", "total"):
             if None not in (amounts := [getattr(each, term) for each in own]):
                 limits = (x for x in (getattr(whole, term), sum(amounts)) if x is not None)

@@ -19,7 +19,9 @@ export class Bidclear {
     if (!/^https?:\/\/[^/?#]/.test(address)) {
       throw new TypeError(`The address is ${address}. Give one such as http://127.0.0.1:8000.`);
     }
-    if (!/^[!-~]+$/.test(key?.trim() ?? "")) throw new TypeError("Give the serving key.");
+    if (!/^[!-~]+$/.test(key?.trim() ?? "")) {
+      throw new TypeError("Give the serving key, or for payments and refunds the admin key.");
+    }
     this.address = new URL(address).href.replace(/\/+$/, "");
     this.key = key.trim();
     this.warn = warn;
@@ -27,29 +29,65 @@ export class Bidclear {
 
   // The filled slots. A page should not wait for its ads, so a slow or absent service gives none.
   async auction(request, milliseconds = 200) {
-    return (await this.#post("/v1/auctions", request, milliseconds))?.slots ?? [];
+    return (await this.#send("/v1/auctions", request, milliseconds))?.slots ?? [];
   }
 
-  // A token is charged once however often it is sent, so try until there is an answer.
-  async clicks(tokens, attempts = 8) {
-    const clicks = [];
-    for (let at = 0; at < tokens.length; at += 1000) {
-      clicks.push(...(await this.#someClicks(tokens.slice(at, at + 1000), attempts)));
+  // Each of the next four counts once however often it is sent, so try until there is an answer.
+  // They give a result for each entry, in order.
+  clicks(tokens, attempts = 8) {
+    return this.#inParts("clicks", "tokens", tokens, attempts);
+  }
+
+  // Each is { id, token, value }.
+  orders(orders, attempts = 8) {
+    return this.#inParts("orders", "orders", orders, attempts);
+  }
+
+  // Each is { id, advertiser, amount }. This needs the admin key.
+  payments(payments, attempts = 8) {
+    return this.#inParts("payments", "payments", payments, attempts);
+  }
+
+  // Tokens, or else clicks as { auction, slot }. This needs the admin key.
+  refunds(clicks, attempts = 8) {
+    const field = typeof clicks[0] === "string" ? "tokens" : "clicks";
+    return this.#inParts("refunds", field, clicks, attempts);
+  }
+
+  // All rows for { from, to, advertiser }, and whether they are final. This needs the read key.
+  async statement(query = {}, attempts = 8) {
+    const given = Object.entries(query).filter(([, value]) => value !== undefined);
+    const statement = { rows: [], final: true };
+    for (let after = ""; after !== null; ) {
+      const path = `/v1/statement?${new URLSearchParams([...given, ["after", after]])}`;
+      const page = await this.#untilAnswered(path, undefined, attempts);
+      statement.rows.push(...page.rows);
+      statement.final &&= page.final;
+      after = page.next;
     }
-    return clicks;
+    return statement;
   }
 
-  async #someClicks(tokens, attempts) {
+  async #inParts(route, field, entries, attempts) {
+    const results = [];
+    for (let at = 0; at < entries.length; at += 1000) {
+      const body = { [field]: entries.slice(at, at + 1000) };
+      results.push(...(await this.#untilAnswered(`/v1/${route}`, body, attempts))[route]);
+    }
+    return results;
+  }
+
+  async #untilAnswered(path, body, attempts) {
     for (let attempt = 0; attempt < attempts; attempt++) {
       if (attempt) await sleep(250 * 2 ** attempt);
-      const reply = await this.#post("/v1/clicks", { tokens }, 15_000);
-      if (reply) return reply.clicks;
+      const reply = await this.#send(path, body, 15_000);
+      if (reply) return reply;
     }
-    throw new Error("bidclear does not answer. Keep the tokens, and send them within 24 hours.");
+    throw new Error("bidclear does not answer. Send the same again, and clicks within 24 hours.");
   }
 
   // The reply, or null if trying again could help. A mistake in the request is thrown.
-  async #post(path, body, milliseconds) {
+  async #send(path, body, milliseconds) {
     const text = JSON.stringify(body, refuseNaN);
     if (!(Number.isInteger(milliseconds) && milliseconds > 0 && milliseconds < 2 ** 31)) {
       throw new RangeError(`The time limit is ${milliseconds}. Give whole milliseconds, above 0.`);
@@ -57,7 +95,7 @@ export class Bidclear {
     let response, reply;
     try {
       response = await fetch(this.address + path, {
-        method: "POST",
+        method: body === undefined ? "GET" : "POST",
         headers: { authorization: `Bearer ${this.key}`, "content-type": "application/json" },
         body: text,
         signal: AbortSignal.timeout(milliseconds),

@@ -62,7 +62,16 @@ def test_a_seller_from_top_up_to_invoice(tmp_path, url):
             (2, 2, "2026-03-12"),
         ]
         bill = service.send("GET", "/v1/report.csv?from=2026-03-01", key=READ_KEY)
-        assert list(csv.reader(bill.text.splitlines()))[1] == ["ann", "4", "4", "5", "2", "3"]
+        assert list(csv.reader(bill.text.splitlines()))[1] == [
+            "ann",
+            "4",
+            "4",
+            "5",
+            "2",
+            "3",
+            "0",
+            "0",
+        ]
         assert "bill-2026-03-01-to-2026-03-12.csv" in bill.headers["Content-Disposition"]
         listed = service.paged("/v1/budgets?limit=1", "budgets")
         assert [(x["campaign"], x["total"], x["daily"]) for x in listed] == [

@@ -272,3 +272,11 @@ def test_logs_that_are_zipped_cut_short_damaged_or_newer(tmp_path):
         bidclear.replay(FROZEN_LOG, click_rates=[1])
     with pytest.raises(InputError, match="Give it to `bidclear replay`"):
         bidclear.read_market(FROZEN_LOG)
+
+
+@pytest.mark.filterwarnings("ignore::bidclear.files.options.FileNotice")
+def test_a_logs_placements_split_its_replay():
+    groups = bidclear.replay(
+        FROZEN_LOG.with_name("auctions-1-placements.jsonl"), by="placement"
+    ).groups
+    assert dict(groups.select("placement", "revenue").rows()) == {"search": 1, "home": 1, None: 1}

@@ -129,6 +129,7 @@ def test_a_budget_caps_the_cpc_and_then_keeps_the_ad_out(service):
         "advertiser": "a/b é", "daily": Decimal("1.000001"), "pacing": "none", "spent": 0,
         "remaining": Decimal("1.000001"), "multiplier": 1, "campaign": None, "total": None,
         "total_spent": 0, "total_remaining": None, "hours": None,
+        "from": None, "until": None, "paused": False, "balance": None,
     }  # fmt: skip
     service.settle()
     assert service.clicks(service.token("a/b é", 5)) == [("charged", Decimal("1.000001"))]

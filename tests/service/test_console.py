@@ -68,7 +68,7 @@ def test_the_console_in_chromium(tmp_path, needs):
         page.on("dialog", faults.append)
 
         def column(at):
-            return page.locator(f"tbody td:nth-child({at})").all_inner_texts()
+            return page.locator(f".totals tbody td:nth-child({at})").all_inner_texts()
 
         def submit(button, **fields):
             for name, text in fields.items():

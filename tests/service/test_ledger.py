@@ -47,7 +47,7 @@ def charge(database, *sales, now=NOON, today=TOMORROW):
 
 
 def change(database, name, day=TODAY, campaign="", now=NOON, **terms):
-    return accounts.change(database, (name, campaign), terms, now, day, True)[1]
+    return accounts.change(database, (name, campaign), terms, now, day)[1]
 
 
 def spend(database, first=TODAY, last=TODAY):
@@ -124,6 +124,7 @@ def test_clicks_for_the_same_advertisers_in_any_order_take_turns(database):
 
 def test_pruning_waits_for_a_trusted_time_and_its_tokens_stay_expired(database):
     clocks.start(database, NOON)
+    clocks.keep_records(database, 30)
     old, young = (
         sale(1, 5),
         sale(2, 5, time=NOON + 2 * DAY),
@@ -139,8 +140,21 @@ def test_pruning_waits_for_a_trusted_time_and_its_tokens_stay_expired(database):
     assert spend(database) == [("a", 2, 10, 0)]
 
 
+def test_a_months_first_clicks_outlast_its_statement(database):
+    def is_pruned_after(days):
+        with database.writing() as db:
+            db.exec_driver_sql(
+                f"UPDATE bidclear_settings SET trusted_time = {NOON + days * DAY:.0f}"
+            )
+        return clocks.prune(database)
+
+    charge(database, sale(1, 5))
+    assert list(map(is_pruned_after, (33, 100, 101))) == [False, False, True]
+
+
 def test_pruning_resumes_within_days_after_a_clock_fell_by_years(database):
     clocks.start(database, NOON)
+    clocks.keep_records(database, 30)
     charge(database, sale(1, 5))
     with database.writing() as db:
         clocks.take_step(db, 5, 1000.0)

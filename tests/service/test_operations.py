@@ -41,7 +41,7 @@ def test_a_clock_that_jumps_ahead_destroys_nothing_and_its_change_holds(tmp_path
     with Service(tmp_path, "--database", url, time=NOON) as service:
         token, other = service.token("a", 1), service.token("a", 1)
         service.clicks(token)
-        service.set_time(NOON + 31 * DAY)
+        service.set_time(NOON + 101 * DAY)
         service.budget("a", 1.5)
         time.sleep(0.5)  # for its step, and any pruning
         service.set_time(NOON + 4)

@@ -32,6 +32,7 @@ from bidclear.service.keys import Access
 from bidclear.service.routes import ROUTES
 
 ROOT = Path(__file__).parents[2]
+ORDER, PAYMENT = {"id": "1", "token": "x", "value": 1}, {"id": "1", "advertiser": "a", "amount": 1}
 
 
 @pytest.mark.parametrize(
@@ -45,8 +46,9 @@ def test_each_route_needs_its_key(service, route):
             route.method, route.path.format(advertiser="k"), {}, key, **options
         ).status
 
+    serving = "post_auction", "post_clicks", "post_orders"
     assert {status(key) for key in (None, "wrong", KEY[:-1], ADMIN_KEY + "x", "é")} == {401}
-    assert (status(KEY) == 403) == (route.handler.__name__ not in ("post_auction", "post_clicks"))
+    assert (status(KEY) == 403) == (route.handler.__name__ not in serving)
     assert (status(READ_KEY) == 403) == (route.method != "GET")
     assert status(ADMIN_KEY) not in (401, 403)
     basic = {"Authorization": "Basic " + base64.b64encode(f"me:{ADMIN_KEY}".encode()).decode()}
@@ -149,6 +151,36 @@ def test_names_in_any_script_are_served(service):
         ("GET", "/v1/report?by=week", None, 422, "by"),
         ("GET", "/v1/report?after=alpine", None, 422, "after"),
         ("PUT", "/v1/budgets/a", {}, 422, "daily"),
+        ("PUT", "/v1/budgets/a", {"daily": 1, "from": "1.3.2026"}, 422, "from"),
+        ("PUT", "/v1/budgets/a", {"from": "2026-03-02", "until": "2026-03-01"}, 422, "until"),
+        ("PUT", "/v1/budgets/a", {"paused": "yes"}, 422, "paused"),
+        ("POST", "/v1/auctions", auction(placement="a\nb"), 422, "placement"),
+        ("POST", "/v1/auctions", auction(placement="x" * 65), 422, "placement"),
+        ("POST", "/v1/refunds", {}, 422, "tokens"),
+        ("POST", "/v1/refunds", {"clicks": [{"auction": "a"}]}, 422, "clicks[0].slot"),
+        ("POST", "/v1/orders", {"orders": [ORDER | {"value": -1}]}, 422, "orders[0].value"),
+        ("POST", "/v1/orders", {"orders": [ORDER | {"id": "\0"}]}, 422, "orders[0].id"),
+        *(
+            (
+                "POST",
+                "/v1/payments",
+                {"payments": [PAYMENT | {name: x}]},
+                422,
+                f"payments[0].{name}",
+            )
+            for name, x in (
+                ("id", 7),
+                ("id", "\0"),
+                ("advertiser", "a "),
+                ("advertiser", "a/"),
+                ("amount", "1"),
+                ("amount", math.nan),
+                ("amount", -1e13),
+                ("campaign", "x"),
+            )
+        ),
+        ("GET", "/v1/payments?from=2026-03-10&to=2026-03-09", None, 422, "from"),
+        ("GET", "/v1/statement?after=alpine", None, 422, "after"),
         ("PUT", "/v1/budgets/a", {"daily": 1, "hours": [0] * 24}, 422, "hours"),
         ("PUT", "/v1/budgets/a?campaign=", {"daily": 1}, 422, "campaign"),
         ("PUT", "/v1/budgets/a?campain=x", {"daily": 1}, 422, "campain"),
@@ -210,7 +242,7 @@ def test_schemathesis_finds_no_fault(tmp_path, needs):
             text=True,
         )
         assert done.returncode == 0, done.stdout + done.stderr
-        assert service.metric("auctions_total") > 10
+        assert service.metric("auctions_total") > 10 and len(service.payments()) > 10
         assert service.metric('replies_total{status="500"}') == 0
 
 
@@ -225,6 +257,27 @@ def test_the_javascript_client(service, needs):
     assert (
         done.stdout == "slot 1: boots-1 at 0.88\nslot 2: tent-4 at 0.1\ncharged: 0.88\nrepeat: 0\n"
     )
+
+
+def test_the_javascript_client_from_a_payment_to_the_statement(service, needs):
+    needs(shutil.which("node"), "Node.js is not installed")
+    script = f"""
+        const {{ Bidclear }} = await import("{(ROOT / "examples" / "client.mjs").as_uri()}");
+        const client = new Bidclear("{service.address}", "{ADMIN_KEY}"), advertiser = "js & co";
+        const ids = Array.from({{ length: 1001 }}, (_, at) => `js ${{at}}`);
+        await client.payments(ids.map((id) => ({{ id, advertiser: id, amount: 1 }})));
+        const [paid] = await client.payments([{{ id: "js", advertiser, amount: 5 }}]);
+        const ads = [{{ ad: "a", advertiser, bid: 1 }}];
+        const [{{ token }}] = await client.auction({{ click_rates: [1], min_cpc: 1, ads }}, 9000);
+        const clicks = await client.clicks([token]);
+        const [order] = await client.orders([{{ id: "js", token, value: 9 }}]);
+        const refunds = [...(await client.refunds(clicks)), ...(await client.refunds([token]))];
+        const [own, all] = [await client.statement({{ advertiser }}), await client.statement()];
+        console.log(paid.balance, order.status, ...refunds.map((x) => x.status));
+        console.log(own.rows[0].closing, own.final, all.rows.length > 1001);
+    """
+    printed = subprocess.check_output(["node", "--input-type=module", "-e", script], text=True)
+    assert printed == "5 recorded refunded repeat\n5 false true\n"
 
 
 def test_the_javascript_client_refuses_nan_and_splits_a_backlog(service, needs):

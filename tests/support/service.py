@@ -54,6 +54,15 @@ def wait_for(condition, seconds=30):
     return found
 
 
+def execute(url, *statements):
+    """The last one's rows."""
+    from bidclear.service.ledger.database import Database, read_url
+
+    with contextlib.closing(Database(read_url(url, Path()))) as database, database.writing() as db:
+        result = [db.exec_driver_sql(each) for each in statements][-1]
+        return result.all() if result.returns_rows else None
+
+
 def ad(name, bid, **more):
     return {"ad": f"{name}-1", "advertiser": name, "bid": bid} | more
 
@@ -173,8 +182,9 @@ class Service:
         request = {"click_rates": [1], "ads": ads} | terms
         return self.ok("POST", "/v1/auctions", request, KEY)["slots"]
 
-    def token(self, name, cpc, **more):
-        return self.auction(ad(name, cpc, **more), mechanism="first-price")[0]["token"]
+    def token(self, name, cpc, placement=None, **more):
+        terms = {"mechanism": "first-price"} | ({"placement": placement} if placement else {})
+        return self.auction(ad(name, cpc, **more), **terms)[0]["token"]
 
     def clicks(self, *tokens):
         found = self.ok("POST", "/v1/clicks", {"tokens": tokens}, KEY)["clicks"]
@@ -199,7 +209,30 @@ class Service:
         return rows
 
     def report(self, query=""):
-        return [tuple(row.values()) for row in self.paged(f"/v1/report?{query}", "rows")]
+        """Each row without its orders and sales."""
+        return [tuple(row.values())[:-2] for row in self.paged(f"/v1/report?{query}", "rows")]
+
+    def pay(self, *payments):
+        """Each is an id, an advertiser and an amount."""
+        sent = [dict(zip(("id", "advertiser", "amount"), x, strict=True)) for x in payments]
+        found = self.ok("POST", "/v1/payments", {"payments": sent})["payments"]
+        return [(payment["status"], payment["balance"]) for payment in found]
+
+    def orders(self, *orders):
+        """Each is an id, a token and a value."""
+        sent = [dict(zip(("id", "token", "value"), x, strict=True)) for x in orders]
+        return [x["status"] for x in self.ok("POST", "/v1/orders", {"orders": sent}, KEY)["orders"]]
+
+    def statement(self, query=""):
+        rows = self.paged(f"/v1/statement?{query}", "rows")
+        return {row.pop("advertiser"): tuple(row.values()) for row in rows}
+
+    def payments(self, query=""):
+        return self.paged(f"/v1/payments?{query}", "payments")
+
+    def why(self, name, **more):
+        request = {"click_rates": [1], "ads": [ad(name, 1, **more)], "explain": True, "test": True}
+        return self.ok("POST", "/v1/auctions", request)["explanations"][0]
 
     def spend(self, day=None):
         rows = self.ok("GET", "/v1/spend" + f"?day={day}" * bool(day))["advertisers"]

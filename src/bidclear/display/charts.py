@@ -1,5 +1,6 @@
 """Bar and line charts as inline SVG, ready to be put into a page."""
 
+import datetime as dt
 import math
 from collections.abc import Mapping, Sequence
 
@@ -11,6 +12,7 @@ from bidclear.display.rendering import render
 _WIDTH, _HEIGHT = 520, 280
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 16, 12, 44  # a line chart's margins
 _BARS_WIDTH, _BAR_ROOM, _BAR_PITCH = 390, 280, 38
+_DAY_TICKS = 6  # as many as fit a phone
 _LARGE_UNITS = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
@@ -32,17 +34,18 @@ def line_chart(
     y_label: str,
     *,
     marked: tuple[tuple[float, float], str] | None = None,
+    are_days: bool = False,
 ) -> Markup:
     """A line through each series' finite (x, y) points, with a legend if there are several.
 
-    `marked` is a point to ring, and its label.
+    `marked` is a point to ring, and its label. Where the x `are_days`, each is a date's ordinal.
     """
     finite = {
         name: [(x, y) for x, y in points if math.isfinite(x) and math.isfinite(y)]
         for name, points in series.items()
     }
     every = [point for points in finite.values() for point in points]
-    x_axis = _Axis([x for x, _ in every], _LEFT, _WIDTH - _RIGHT)
+    x_axis = (_DayAxis if are_days else _Axis)([x for x, _ in every], _LEFT, _WIDTH - _RIGHT)
     y_axis = _Axis([0, *(y for _, y in every)], _HEIGHT - _BOTTOM, _TOP)
     lines = {
         name: [(x_axis.place(x), y_axis.place(y)) for x, y in points]
@@ -64,6 +67,26 @@ def line_chart(
             height=_HEIGHT,
         )
     )
+
+
+class _DayAxis:
+    """Spreads days between the pixels `start` and `end`, with a few of them as ticks."""
+
+    def __init__(self, ordinals: Sequence[float], start: int, end: int) -> None:
+        self.start, self.end = start, end
+        self._days = range(int(min(ordinals)), int(max(ordinals)) + 1)
+
+    def place(self, ordinal: float) -> float:
+        share = (ordinal - self._days[0]) / max(len(self._days) - 1, 1)
+        return round(self.start + share * (self.end - self.start), 1)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        is_long, step = len(self._days) > 366, math.ceil(len(self._days) / _DAY_TICKS)
+        return [
+            (self.place(day.toordinal()), f"{day:%b %Y}" if is_long else f"{day.day} {day:%b}")
+            for day in map(dt.date.fromordinal, self._days[::step])
+        ]
 
 
 class _Axis:

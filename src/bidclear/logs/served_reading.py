@@ -40,7 +40,7 @@ class ServedLog:
         self._parts, self.request, self.share_read = parts, request, 0.0
         self.name = parts[0].name or str(parts[0].source)
         self.headers = {name: name for name in _AMOUNTS.values()}
-        header = [TIME, *RULE, "slots", OF_CAMPAIGN]
+        header = [TIME, *RULE, "slots", "placement", OF_CAMPAIGN]
         self.period = request.period(header)
         self.carried = request.carried(self.name, header, {})
 
@@ -111,6 +111,7 @@ class _Lines:
             pl.Series("ties", self._field("terms.ties"), pl.String),
             pl.Series("cpc_decimals", self._field("terms.cpc_decimals"), pl.Int64),
             pl.Series("slots", self._slots, pl.Int64),
+            pl.Series("placement", self._field("placement"), pl.String),
         ]
         ads, is_list = self._names("ads")
         self._refuse(~is_list)

@@ -15,8 +15,8 @@ import msgspec
 from granian.rsgi import ProtocolClosed, ProtocolError  # type: ignore[attr-defined]
 
 from bidclear.service import connections, limits, messages
-from bidclear.service.handlers import HTML, Call, Text
-from bidclear.service.handlers.console import refusal_page
+from bidclear.service.console.pages import refusal_page
+from bidclear.service.handlers import HTML, Call, Tagged, Text
 from bidclear.service.keys import Access, Keys
 from bidclear.service.refusals import RefusalError, read_body, read_query
 from bidclear.service.routes import BUDGETS, CONSOLE, JSON, ROUTES, Route
@@ -90,6 +90,8 @@ class App:
                 *reply.headers,
             ]
             status, content = reply.status, reply.content
+        elif isinstance(reply, Tagged):
+            headers, content = [*headers, ("etag", reply.etag)], self._encode(reply.body)
         else:
             content = self._encode(reply)
         if status != 200:
@@ -147,7 +149,7 @@ class App:
                 "Send it in the header Authorization, as Bearer KEY."
             )
             raise RefusalError(401, "no_key", message, "Authorization")
-        may = "runs only auctions and clicks" if access == Access.SERVING else "only reads"
+        may = "runs only auctions, clicks and orders" if access == Access.SERVING else "only reads"
         message = f"The {access.name.lower()} key {may}. Use {needed}."
         raise RefusalError(403, "wrong_key", message, "Authorization")
 

@@ -37,6 +37,7 @@ class Entry(NamedTuple):
     ads: list[str]
     lineup: Lineup | None  # `detached`
     sold: messages.Sold
+    placement: str | None
 
 
 class AuctionLog:
@@ -137,4 +138,4 @@ def _record(entry: Entry) -> dict[str, Any]:
             {"slot": x.slot, "ad": x.ad, "advertiser": x.advertiser, "cpc": x.cpc}
             for x in entry.sold.slots
         ],
-    }
+    } | ({"placement": entry.placement} if entry.placement else {})

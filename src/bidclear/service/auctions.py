@@ -30,12 +30,12 @@ from bidclear.model.pairs import Pairs
 from bidclear.service import limits, messages
 from bidclear.service.auction_log import AuctionLog, Entry
 from bidclear.service.lanes import Lane, OutOfTime, stopping_after, within
-from bidclear.service.ledger.billing import Placed
+from bidclear.service.ledger.books import Placed
 from bidclear.service.ledger.traffic import Counts
 from bidclear.service.refusals import RefusalError, invalid
 from bidclear.service.snapshot import Snapshot
 from bidclear.service.terms import ads_to_explain, read_auction
-from bidclear.service.tokens import Cipher
+from bidclear.service.tokens import NOISE_BITS, Cipher, auction_id
 from bidclear.solvers.threads import NEVER_STOP, this_thread
 
 _Explanations = list[messages.Explanation]
@@ -60,7 +60,7 @@ class Auctioneer:
         self._hourly: dict[tuple[dt.date, int], Counts] = {}
         self._step, self._local = -1, local_time(0, zone)
         self._auctions = self._slots = self._filled = 0  # since they were put in `_hourly`
-        self._won: list[tuple[str, str, str]] = []  # likewise, as a token has their names
+        self._won: list[tuple[str, str, str, str]] = []  # likewise, as a token has their names
         self._served = Counter[Placed]()
 
     async def sell(self, request: messages.Auction, now: float) -> messages.Sold:
@@ -79,8 +79,7 @@ class Auctioneer:
         if (step := int(now // STEP_SECONDS)) != self._step:
             self._file_counts()
             self._step, self._local = step, local_time(step, self._zone)
-        # Beginning with the time keeps new clicks together in the database's index.
-        auction = (int(now * 1000) << 80 | self._random.getrandbits(80)).to_bytes(16)
+        auction = auction_id(now, self._random.getrandbits(NOISE_BITS))
         slots = [] if charges is None else self._slots_of(auction, now, request, charges)
         sold = messages.Sold(auction.hex(), slots, explanations if request.explain else None)
         if request.test:
@@ -89,7 +88,8 @@ class Auctioneer:
         self._slots += len(request.click_rates)
         self._filled += len(slots)
         if self._log is not None and self._log.wants_one():
-            self._log.offer(Entry(now, given, rules, ads, lineup and detached(lineup), sold))
+            lineup = lineup and detached(lineup)
+            self._log.offer(Entry(now, given, rules, ads, lineup, sold, request.placement))
         return sold
 
     def take_counts(self) -> tuple[dict[tuple[dt.date, int], Counts], Counter[Placed]]:
@@ -103,8 +103,8 @@ class Auctioneer:
             hour = day, _ = self._local.date(), self._local.hour
             counts = Counts(self._auctions, self._slots, self._filled)
             self._hourly[hour] = self._hourly.get(hour, Counts()).plus(counts)
-            for (advertiser, ad, campaign), count in Counter(self._won).items():
-                self._served[Placed(advertiser, campaign, ad, day)] += count
+            for (advertiser, ad, campaign, placement), count in Counter(self._won).items():
+                self._served[Placed(advertiser, campaign, ad, day, placement)] += count
             self._auctions = self._slots = self._filled = 0
             self._won = []
 
@@ -146,11 +146,12 @@ class Auctioneer:
     ) -> list[messages.Slot]:
         slots, day, seal = [], self._local.toordinal(), self._cipher.seal
         ads, cpcs, token = request.ads, charges.amounts.data, None
+        placement = request.placement or ""
         for slot, row in enumerate(charges.winners.data, 1):
             if row >= 0:
                 ad, cpc = ads[row], cpcs[row]
                 if not request.test:
-                    self._won.append(names := (ad.advertiser, ad.ad, ad.campaign or ""))
+                    self._won.append(names := (ad.advertiser, ad.ad, ad.campaign or "", placement))
                     token = seal(auction, slot, round(cpc * limits.PER_UNIT), now, day, names)
                 slots.append(messages.Slot(slot, ad.ad, ad.advertiser, cpc, token, ad.campaign))
         return slots

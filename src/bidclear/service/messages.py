@@ -11,6 +11,9 @@ from msgspec import UNSET, Meta, Struct, UnsetType, field
 
 from bidclear.service import limits
 from bidclear.service.ledger.billing import ClickStatus, RefundStatus
+from bidclear.service.ledger.orders import OrderStatus
+from bidclear.service.ledger.payments import Kind
+from bidclear.service.ledger.wallets import PaymentStatus
 
 
 def _is(description: str) -> Meta:
@@ -86,6 +89,10 @@ class Auction(Struct, forbid_unknown_fields=True):
         _is(f"True, or a list of the ads to explain: at most {limits.EXPLAINED_ADS} either way."),
     ] = False
     test: Annotated[bool, _is("True for no tokens, and nothing paced, counted or logged.")] = False
+    placement: Annotated[
+        Annotated[str, Meta(min_length=1, max_length=limits.PLACEMENT_LENGTH)] | None,
+        _is(f"Where the slots are, for the report: 1 to {limits.PLACEMENT_LENGTH} characters."),
+    ] = None
 
 
 class Slot(Struct, gc=False, omit_defaults=True):
@@ -119,12 +126,13 @@ class Sold(Struct, omit_defaults=True):
     explanations: list[Explanation] | None = None
 
 
+_AT_ONCE = Meta(max_length=limits.TOKENS)
+_A_LIST = f"A list of at most {limits.TOKENS:,}"
+TokenList = Annotated[list[str], _AT_ONCE, _is(f"{_A_LIST} tokens, each as its auction gave it.")]
+
+
 class Tokens(Struct, forbid_unknown_fields=True):
-    tokens: Annotated[
-        list[str],
-        Meta(max_length=limits.TOKENS),
-        _is(f"A list of at most {limits.TOKENS:,} tokens, each as its auction gave it."),
-    ]
+    tokens: TokenList
 
 
 class Click(Struct):
@@ -137,10 +145,28 @@ class Click(Struct):
     ad: str | UnsetType = UNSET
     advertiser: str | UnsetType = UNSET
     campaign: str | UnsetType | None = UNSET
+    placement: Annotated[str, _is("Its auction's, if that had one.")] | UnsetType = UNSET
 
 
 class Clicks(Struct):
     clicks: Annotated[list[Click], _is("One for each token, in order.")]
+
+
+class ClickKey(Struct):
+    """Other fields are passed over, so a click can be sent as it was listed."""
+
+    auction: Annotated[str, _is("The auction's id, as text.")]
+    slot: Annotated[int, Meta(ge=1, le=limits.SLOTS), _is(f"From 1 to {limits.SLOTS}.")]
+
+
+class ToRefund(Struct, forbid_unknown_fields=True):
+    """It needs `tokens` or `clicks`."""
+
+    tokens: TokenList | UnsetType = UNSET
+    clicks: (
+        Annotated[list[ClickKey], _AT_ONCE, _is(f"{_A_LIST} objects, each with auction and slot.")]
+        | UnsetType
+    ) = UNSET
 
 
 class Refund(Struct):
@@ -149,7 +175,56 @@ class Refund(Struct):
 
 
 class Refunds(Struct):
-    refunds: Annotated[list[Refund], _is("One for each token, in order.")]
+    refunds: Annotated[list[Refund], _is("One for each token and then each click, in order.")]
+
+
+class Order(Struct, forbid_unknown_fields=True):
+    id: Annotated[Name, _is(f"Your own, which no other order has, {_TEXT}")]
+    token: Annotated[str, _is("That of the click which earned it.")]
+    value: Annotated[float, Meta(ge=0, le=limits.BUDGET), _is("A number from 0 to 1e12.")]
+
+
+class Orders(Struct, forbid_unknown_fields=True):
+    orders: Annotated[list[Order], _AT_ONCE, _is(f"{_A_LIST} objects: id, token and value.")]
+
+
+class OrderResult(Struct):
+    status: OrderStatus
+
+
+class OrderResults(Struct):
+    orders: Annotated[list[OrderResult], _is("One for each order, in order.")]
+
+
+class Payment(Struct, forbid_unknown_fields=True):
+    id: Annotated[Name, _is(f"Your own, which no other payment has, {_TEXT}")]
+    advertiser: Annotated[Name, _is(f"Whose wallet it goes into, {_TEXT}")]
+    amount: Annotated[
+        float,
+        Meta(ge=-limits.BUDGET, le=limits.BUDGET),
+        _is("A number from -1e12 to 1e12. A negative one is a chargeback."),
+    ]
+
+
+class Payments(Struct, forbid_unknown_fields=True):
+    payments: Annotated[
+        list[Payment], _AT_ONCE, _is(f"{_A_LIST} objects: id, advertiser and amount.")
+    ]
+
+
+Balance = Annotated[
+    Decimal | None,
+    _is("Payments less charges plus refunds. It can be negative. Null with no wallet."),
+]
+
+
+class PaymentResult(Struct):
+    status: Annotated[PaymentStatus, _is("A conflict is a known id with other terms.")]
+    balance: Balance
+
+
+class PaymentResults(Struct):
+    payments: Annotated[list[PaymentResult], _is("One for each payment, in order.")]
 
 
 Limit = Annotated[float, Meta(ge=0, le=limits.BUDGET)]
@@ -162,11 +237,14 @@ PageSize = Annotated[
 ]
 Whose = Annotated[Name | None, _is(f"One advertiser, {_TEXT} Leave it out for all.")]
 OnDay = Annotated[dt.date | None, _is("A day such as 2026-03-10. The default is today.")]
+FromDay = Annotated[dt.date | None, _is("A day such as 2026-03-01. The default is that of `to`.")]
+AnyDay = Annotated[dt.date | None, _is("A day such as 2026-03-10. The default is no bound.")]
+Final = Annotated[bool, _is("Whether no token of these days can still be charged.")]
 Format = Annotated[Literal["json", "csv", "excel"] | None, _is("json, csv or excel.")]
 
 
 class BudgetTerms(Struct, forbid_unknown_fields=True):
-    """A budget needs `daily` or `total`. Null takes a term away."""
+    """A budget needs `daily`, `total`, a day or `paused`. Null takes a term away."""
 
     daily: (
         Annotated[Limit | None, _is("The most to pay in a day: a number from 0 to 1e12.")]
@@ -184,6 +262,14 @@ class BudgetTerms(Struct, forbid_unknown_fields=True):
         ]
         | UnsetType
     ) = UNSET
+    first: (
+        Annotated[dt.date | None, _is("The first day on which its ads enter, as in 2026-03-01.")]
+        | UnsetType
+    ) = field(default=UNSET, name="from")
+    until: Annotated[dt.date | None, _is("The last such day, as in 2026-03-31.")] | UnsetType = (
+        UNSET
+    )
+    paused: Annotated[bool | None, _is("True to keep its ads out, or false.")] | UnsetType = UNSET
 
 
 class AccountQuery(Struct):
@@ -205,6 +291,10 @@ class Budget(Struct):
     total_spent: Annotated[Decimal, _is("On all days, less refunds.")]
     total_remaining: Decimal | None
     hours: list[float] | None
+    first: dt.date | None = field(name="from")
+    until: dt.date | None
+    paused: bool
+    balance: Balance
 
 
 class BudgetsQuery(Struct, forbid_unknown_fields=True):
@@ -238,13 +328,59 @@ class Spend(Struct):
     next: Next
 
 
-class ReportQuery(Struct, forbid_unknown_fields=True):
-    first: Annotated[
-        dt.date | None, _is("A day such as 2026-03-01. The default is that of `to`.")
-    ] = field(default=None, name="from")
+class StatementQuery(Struct, forbid_unknown_fields=True):
+    first: FromDay = field(default=None, name="from")
     last: OnDay = field(default=None, name="to")
     advertiser: Whose = None
-    by: Annotated[str, _is("Any of day, campaign and ad, with commas between.")] = ""
+    after: After = ""
+    limit: PageSize = None
+    format: Format = None
+
+
+class StatementRow(Struct):
+    advertiser: str
+    opening: Annotated[Decimal, _is("The balance before the first day.")]
+    paid: Annotated[Decimal, _is("Less chargebacks.")]
+    charged: Decimal
+    refunded: Decimal
+    closing: Annotated[Decimal, _is("opening + paid - charged + refunded.")]
+
+
+class Statement(Struct):
+    rows: list[StatementRow]
+    next: Next
+    final: Final
+
+
+class PaymentsQuery(Struct, forbid_unknown_fields=True):
+    first: AnyDay = field(default=None, name="from")
+    last: AnyDay = field(default=None, name="to")
+    advertiser: Whose = None
+    after: After = ""
+    limit: PageSize = None
+
+
+class PaymentRecord(Struct):
+    id: str
+    advertiser: str
+    amount: Decimal
+    kind: Annotated[
+        Kind, _is("Sent as a payment, made by setting a total, or a total from before an upgrade.")
+    ]
+    day: dt.date
+    time: Annotated[int | None, _is("In seconds since 1970. Null for an opening payment.")]
+
+
+class PaymentRecords(Struct):
+    payments: list[PaymentRecord]
+    next: Next
+
+
+class ReportQuery(Struct, forbid_unknown_fields=True):
+    first: FromDay = field(default=None, name="from")
+    last: OnDay = field(default=None, name="to")
+    advertiser: Whose = None
+    by: Annotated[str, _is("Any of day, campaign, ad and placement, with commas between.")] = ""
     after: After = ""
     limit: PageSize = None
     format: Format = None
@@ -255,17 +391,20 @@ class ReportRow(Struct, kw_only=True):
     day: dt.date | UnsetType = UNSET
     campaign: str | UnsetType | None = UNSET
     ad: str | UnsetType | None = UNSET
+    placement: str | UnsetType | None = UNSET
     served: Annotated[int, _is("Slots won.")]
     clicks: int
     charged: Decimal
     refunded: Annotated[Decimal, _is("On these days, for clicks of any day.")]
     unbilled: Annotated[Decimal, _is("The cost of clicks past a limit.")]
+    orders: Annotated[int, _is("After these days' clicks. They can still grow once it is final.")]
+    sales: Annotated[Decimal, _is("Those orders' value.")]
 
 
 class Report(Struct):
     rows: list[ReportRow]
     next: Next
-    final: Annotated[bool, _is("Whether no token of these days can still be charged.")]
+    final: Final
 
 
 class ClicksQuery(Struct, forbid_unknown_fields=True):
@@ -287,11 +426,13 @@ class ClickRecord(Struct):
     charged: Decimal
     refunded: Decimal
     refunded_on: dt.date | None
+    placement: str | None
 
 
 class ClickRecords(Struct):
     clicks: list[ClickRecord]
     next: Next
+    deleted: Annotated[int, _is("How many of the day's clicks are too old to be listed.")]
 
 
 class Health(Struct):
@@ -307,9 +448,3 @@ class Fault(Struct):
 
 class Failure(Struct):
     error: Fault
-
-
-def money(millionths: int) -> Decimal:
-    """Exact, and with no trailing zeros."""
-    units, rest = divmod(millionths, limits.PER_UNIT)
-    return Decimal(f"{units}.{rest:06}".rstrip("0").rstrip("."))

@@ -8,6 +8,7 @@ import itertools
 import multiprocessing
 from collections.abc import Iterator
 from types import SimpleNamespace
+from typing import get_args
 
 import numpy as np
 from prometheus_client import generate_latest
@@ -18,7 +19,10 @@ from prometheus_client.core import (
     Metric,
 )
 
-_STATUSES = (200, 303, 400, 401, 403, 404, 405, 413, 422, 500, 503)
+from bidclear.service.ledger.orders import OrderStatus
+from bidclear.service.ledger.wallets import PaymentStatus
+
+_STATUSES = (200, 303, 400, 401, 403, 404, 405, 412, 413, 422, 500, 503)
 _SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.05, 0.25, 1.0, np.inf)
 # Each counter's help, its label, and that label's values.
 _COUNTERS: dict[str, tuple[str, str | None, tuple[object, ...]]] = {
@@ -30,6 +34,8 @@ _COUNTERS: dict[str, tuple[str, str | None, tuple[object, ...]]] = {
     "charged": ("The sum that clicks were charged.", None, (None,)),
     "unbilled": ("The cost of clicks past a budget.", None, (None,)),
     "refunded": ("The sum that refunds gave back.", None, (None,)),
+    "payments": ("Payments sent.", "status", get_args(PaymentStatus)),
+    "orders": ("Orders sent.", "status", get_args(OrderStatus)),
     "database_errors": ("Times that the database did not answer.", None, (None,)),
     "log_written": ("Auctions written to the log.", None, (None,)),
     "log_dropped": ("Auctions that the log lost.", "reason", ("disk", "behind")),

@@ -58,6 +58,7 @@ def _as_sent(schema: Any) -> Any:
 def _operation(route: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
     content = {JSON: {"schema": schemas[route.reply]}} if route.reply else {}
     content |= {route.text: {"schema": {"type": "string"}}} if route.text else {}
+    done: dict[str, Any] = {"description": "Done.", "content": content}
     failures = {"503": "Try again after `Retry-After` seconds."}
     operation: dict[str, Any] = {"operationId": route.handler.__name__, "summary": route.summary}
     if route.access:
@@ -72,10 +73,18 @@ def _operation(route: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
         name = {"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH}
         operation["parameters"] = [_parameter("advertiser", "path", name) | {"required": True}]
         failures |= {"404": "They have no budget."}
+        if route.method != "GET":
+            tag = {"type": "string", "description": "An ETag. If it is stale, nothing is changed."}
+            operation["parameters"].append(_parameter("If-Match", "header", tag))
+            failures |= {"412": "The budget has changed since that ETag."}
+        if route.method != "DELETE":
+            done["headers"] = {
+                "ETag": {"description": "Of its terms.", "schema": {"type": "string"}}
+            }
     if route.body or route.query or route.path == BUDGET:
         failures |= {"422": "A field is wrong."}
     failure = {JSON: {"schema": schemas[messages.Failure]}}
-    operation["responses"] = {"200": {"description": "Done.", "content": content}} | {
+    operation["responses"] = {"200": done} | {
         status: {"description": text, "content": failure}
         for status, text in sorted(failures.items())
     }

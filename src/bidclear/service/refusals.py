@@ -22,6 +22,12 @@ _PLACED = re.compile(r"(.*) - at `\$\.?([\w.\[\]]*)`", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _ALIKE = 0.7  # for `difflib`
 _MAY_BE_EMPTY = ("after", "by", "limit", "format", "find")  # which is as if they were left out
+_ENTRIES = {
+    "ads": messages.Ad,
+    "clicks": messages.ClickKey,
+    "orders": messages.Order,
+    "payments": messages.Payment,
+}
 _IN_JSON = {
     "`float`": "a number",
     "`int`": "a whole number",
@@ -58,9 +64,9 @@ def read_body(kind: type[Message], body: bytes) -> Message:
 
 
 def _name_any_nan(kind: Any, body: bytes) -> None:
-    """Many encoders write NaN and Infinity, which JSON lacks. As -1, the first shows its field."""
+    """Many encoders write NaN and Infinity, which JSON lacks. Out of range, one shows its field."""
     try:
-        msgspec.convert(json.loads(body, parse_constant=lambda _: -1), kind)
+        msgspec.convert(json.loads(body, parse_constant=lambda _: -2 * limits.BUDGET), kind)
     except msgspec.ValidationError as error:
         raise _explained(kind, error, " JSON has no NaN or Infinity.") from None
     except (ValueError, RecursionError):
@@ -103,7 +109,7 @@ def _fields(kind: Any) -> dict[str, Any]:
 def _explained(kind: Any, error: msgspec.ValidationError, more: str = "") -> RefusalError:
     placed = _PLACED.fullmatch(str(error))
     problem, field = placed.groups() if placed else (str(error), "")
-    kind = messages.Ad if field.startswith("ads[") else kind
+    kind = _ENTRIES.get(field.partition("[")[0], kind) if "[" in field else kind
     known = _fields(kind)
     if named := _NAMED.fullmatch(problem):
         field, problem = f"{field}.{named[2][:60]}".lstrip("."), "this field is missing"

@@ -4,7 +4,17 @@ from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple
 
 from bidclear.service import messages
-from bidclear.service.handlers import CSV, HTML, METRICS, Call, bills, budgets, console, serving
+from bidclear.service.console import forms, pages
+from bidclear.service.handlers import (
+    CSV,
+    HTML,
+    METRICS,
+    Call,
+    bills,
+    budgets,
+    serving,
+    wallets,
+)
 from bidclear.service.keys import Access
 
 JSON = "application/json"
@@ -50,7 +60,31 @@ ROUTES = (
     Route(
         "POST", "/v1/refunds", Access.ADMIN, serving.post_refunds,
         "Give back what clicks were charged. A request can safely be sent again.",
-        messages.Refunds, body=messages.Tokens,
+        messages.Refunds, body=messages.ToRefund,
+    ),
+    Route(
+        "POST", "/v1/orders", Access.SERVING, serving.post_orders,
+        "Record the orders that followed clicks. Each id counts once.",
+        messages.OrderResults, body=messages.Orders,
+    ),
+    Route(
+        "POST", "/v1/payments", Access.ADMIN, wallets.post_payments,
+        "Add payments to wallets. Each id counts once, so a request can safely be sent again.",
+        messages.PaymentResults, body=messages.Payments,
+    ),
+    Route(
+        "GET", "/v1/payments", Access.READ, wallets.list_payments,
+        "The single payments, by advertiser and then as they were made.",
+        messages.PaymentRecords, query=messages.PaymentsQuery,
+    ),
+    Route(
+        "GET", "/v1/statement", Access.READ, wallets.get_statement,
+        "Each wallet's opening balance, payments, charges, refunds and closing balance.",
+        messages.Statement, query=messages.StatementQuery,
+    ),
+    Route(
+        "GET", "/v1/statement.csv", Access.READ, wallets.get_statement_csv,
+        "The statement, as CSV.", query=messages.StatementQuery, text=CSV,
     ),
     Route(
         "PUT", BUDGET, Access.ADMIN, budgets.put_budget,
@@ -77,7 +111,7 @@ ROUTES = (
     ),
     Route(
         "GET", "/v1/report", Access.READ, bills.get_report,
-        "Each advertiser's slots, clicks, charges and refunds for some days.",
+        "Each advertiser's slots, clicks, charges, refunds and orders for some days.",
         messages.Report, query=messages.ReportQuery,
     ),
     Route(
@@ -94,12 +128,12 @@ ROUTES = (
         "The same, as CSV.", query=messages.SpendQuery, text=CSV,
     ),
     Route(
-        "GET", CONSOLE, Access.READ, console.get_console, "The console.",
-        query=console.Query, text=HTML,
+        "GET", CONSOLE, Access.READ, pages.get_console, "The console.",
+        query=pages.Query, text=HTML,
     ),
     Route(
-        "POST", CONSOLE, Access.ADMIN, console.post_console, "The console's form.",
-        body=bytes, query=console.Query, text=HTML,
+        "POST", CONSOLE, Access.ADMIN, forms.post_console, "The console's forms.",
+        body=bytes, query=pages.Query, text=HTML,
     ),
     Route("GET", "/metrics", Access.READ, serving.get_metrics, "For Prometheus.", text=METRICS),
     Route(

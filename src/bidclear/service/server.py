@@ -21,6 +21,7 @@ from bidclear import core
 from bidclear.errors import InputError
 from bidclear.service.connections import most_connections
 from bidclear.service.keys import Keys
+from bidclear.service.ledger.clocks import keep_records
 from bidclear.service.ledger.database import Database, DatabaseError, read_url
 from bidclear.service.ledger.schema import open_schema
 from bidclear.service.metrics import Board
@@ -44,7 +45,7 @@ def serve(settings: Settings, when_ready: Callable[[], None]) -> None:
     with _claimed_address(settings.host, settings.port) as address:
         keys = _prepare(settings)
         database = Database(read_url(settings.database, settings.data))
-        _check_database(database, settings.timezone)
+        _check_database(database, settings)
         try:
             _run_workers(settings, address, keys, when_ready)
         finally:
@@ -119,9 +120,11 @@ def _run_workers(
     server.serve(target_loader=loader, wrap_loader=False)
 
 
-def _check_database(database: Database, timezone: str | None) -> None:
+def _check_database(database: Database, settings: Settings) -> None:
     try:
-        open_schema(database, timezone)
+        open_schema(database, settings.timezone)
+        if settings.keep_clicks is not None:
+            keep_records(database, settings.keep_clicks)
     except DatabaseError as error:
         raise InputError(
             f"{database.name} cannot be opened: {error}. Check --database and --data, and that "

@@ -17,6 +17,8 @@ class Settings(NamedTuple):
     log_share: float
     clock: Callable[[], float] = time.time
     refresh_seconds: float = 1.0  # between two readings of the budgets
+    require_wallet: bool = False
+    keep_clicks: int | None = None  # days, if they are to change
 
     @property
     def address(self) -> str:

@@ -21,23 +21,27 @@ class Update(NamedTuple):
     """Accounts in the form of a snapshot. Any thread can make one."""
 
     keys: list[Key]
-    has_limit: list[bool]
+    has_terms: list[bool]
     table: Floats
     daily: Floats  # 0 for an account that cannot be ahead of its plan
     plans: Floats  # for those that can
 
     @classmethod
-    def of(cls, standings: Sequence[Standing], day: Day) -> "Update":
+    def of(cls, standings: Sequence[Standing], day: Day, needs_wallet: bool) -> "Update":
         table = unlimited(len(standings))
-        for column, left in ((DAILY, "left"), (TOTAL, "total_left")):
+        for column, left in ((DAILY, "allowance_left"), (TOTAL, "total_left")):
             for row, each in enumerate(standings):
                 if (amount := getattr(each, left)) is not None:
                     table[row, column], table[row, column + 1] = wide_ratio(amount, limits.PER_UNIT)
+        for row, each in enumerate(standings):
+            has_no_wallet = needs_wallet and each.total is None and not each.campaign
+            if bar := Bar.NO_WALLET if has_no_wallet else each.bar:
+                table[row, DAILY : DAILY + 2] = bar, 0
         table[:, MULTIPLIER] = [each.multiplier if each.is_paced else 1 for each in standings]
-        daily = [x.daily if x.charged and x.daily and x.is_paced else 0 for x in standings]
+        daily = [(x.allowance or 0) if x.charged and x.is_paced else 0 for x in standings]
         return cls(
             keys=[each.key for each in standings],
-            has_limit=[each.has_limit for each in standings],
+            has_terms=[each.has_terms for each in standings],
             table=table,
             daily=np.array(daily, np.float64) / limits.PER_UNIT,
             plans=plans_of([x for x, limit in zip(standings, daily, strict=True) if limit], day),
@@ -52,16 +56,19 @@ class Snapshot:
         time: When it was last known to be whole.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, needs_wallet: bool) -> None:
         self._advertisers: dict[Hashable, int] = {}
         self._campaigns: dict[Hashable, int] = {}
-        self._names: list[str | Key] = [""]  # by row
-        self.table, self.time = unlimited(1), 0.0
-        self._daily, self._plans = np.zeros(1), np.zeros((1, HOURS_A_DAY))
+        # The first row is for accounts with no terms, and then one may keep such advertisers out.
+        self._needs_wallet, self._shared = needs_wallet, 1 + needs_wallet
+        self._names: list[str | Key] = [""] * self._shared  # by row
+        self.table, self.time = unlimited(self._shared), 0.0
+        self.table[1:, DAILY] = Bar.NO_WALLET
+        self._daily, self._plans = np.zeros(self._shared), np.zeros((self._shared, HOURS_A_DAY))
         self._step = -1
 
     def apply(self, update: Update, day: Day, step: int) -> None:
-        rows = np.array(list(map(self._row_for, update.keys, update.has_limit)), np.int64)
+        rows = np.array(list(map(self._row_for, update.keys, update.has_terms)), np.int64)
         if len(self._names) > len(self.table):
             count = len(self._names) * 5 // 4
             self.table = np.vstack([self.table, unlimited(count - len(self.table))])
@@ -75,10 +82,10 @@ class Snapshot:
         self._plans[ahead := rows[update.daily > 0]] = update.plans
         self._set_rest_levels(ahead, day, step)
 
-    def _row_for(self, key: Key, has_limit: bool) -> int:
-        """An account with no limit gets the row that says so."""
+    def _row_for(self, key: Key, has_terms: bool) -> int:
+        """An account with no terms gets the row that says so."""
         rows, name = (self._campaigns, key) if key[1] else (self._advertisers, key[0])
-        if not has_limit:
+        if not has_terms:
             return rows.pop(name, 0)
         if (row := rows.setdefault(name, len(self._names))) == len(self._names):
             self._names.append(name)
@@ -100,6 +107,9 @@ class Snapshot:
         if len(self._names) == 1:
             return lineup
         accounts = accounts_of(lineup, self._advertisers, self._campaigns)
+        if self._needs_wallet:
+            owners = accounts[: lineup.starts[1]]
+            np.maximum(owners, 1, out=owners)
         if not self.is_stale(now):
             return with_budgets(lineup, accounts, self.table)
         table = unlimited(2)
@@ -108,7 +118,7 @@ class Snapshot:
 
     def take_tallies(self) -> tuple[list[Key], Floats]:
         """Of the accounts that have entered any auction since they were last taken."""
-        rows = 1 + np.flatnonzero(self.table[1:, ENTERED])
+        rows = self._shared + np.flatnonzero(self.table[self._shared :, ENTERED])
         tallies = self.table[rows, ENTERED:]
         self.table[rows, ENTERED:] = 0
         names = map(self._names.__getitem__, rows.tolist())

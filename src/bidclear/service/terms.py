@@ -25,6 +25,8 @@ def read_auction(request: Auction) -> tuple[Arguments, list[str], Lineup | None]
         )
     if isinstance(request.reserve_prices, list) and len(request.reserve_prices) != k:
         raise _not_one_each("reserve_prices", request.reserve_prices, k)
+    if request.placement and not core.are_plain([request.placement]):
+        check_names([request.placement], lambda _: "placement")
     if not n:
         return Arguments((), click_rates=request.click_rates), [], None
     ads = core.column_of(request.ads, "ad") or []

@@ -13,10 +13,11 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 SECRET_BYTES = 64
+NOISE_BITS = 80  # of an auction's id
 
 _NUMBERS = struct.Struct("<B16sBqdi")
 _FOR_URLS = bytes.maketrans(b"+/", b"-_")
-_LONGEST = 4096  # characters; the longest names give about 3,300
+_LONGEST = 4096  # characters; the longest names give about 3,600
 
 
 class Ticket(NamedTuple):
@@ -30,6 +31,21 @@ class Ticket(NamedTuple):
     advertiser: str
     ad: str
     campaign: str = ""
+    placement: str = ""
+
+    @property
+    def click(self) -> tuple[str, int]:
+        """What the ledger knows its click by."""
+        return self.auction.hex(), self.slot
+
+
+def auction_id(now: float, noise: int) -> bytes:
+    """Beginning with the time keeps new clicks together in the database's index."""
+    return (int(now * 1000) << NOISE_BITS | noise).to_bytes(16)
+
+
+def time_of(auction: bytes) -> float:
+    return (int.from_bytes(auction) >> NOISE_BITS) / 1000
 
 
 class Cipher:
@@ -43,11 +59,12 @@ class Cipher:
         cpc: int,
         time: float,
         day: int,
-        names: tuple[str, str, str],
+        names: tuple[str, str, str, str],
     ) -> str:
-        """The token for the fields of a `Ticket`. Version 2 adds a campaign, where there is one."""
-        numbers = _NUMBERS.pack(2 if names[2] else 1, auction, slot, cpc, time, day)
-        text = "\n".join(names).removesuffix("\n")
+        """The token for the fields of a `Ticket`. Version 2 adds a campaign, and 3 a placement."""
+        version = 3 if names[3] else 2 if names[2] else 1
+        numbers = _NUMBERS.pack(version, auction, slot, cpc, time, day)
+        text = "\n".join(names).rstrip("\n")
         return _as_text(self._cipher.encrypt(numbers + text.encode(), None))
 
     def open(self, token: str) -> Ticket | None:

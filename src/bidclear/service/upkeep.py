@@ -18,6 +18,7 @@ from bidclear.model.amounts import Floats
 from bidclear.service import connections, limits
 from bidclear.service.ledger import billing, clocks, pacing, traffic
 from bidclear.service.ledger.accounts import Key
+from bidclear.service.ledger.books import Placed
 from bidclear.service.refusals import RefusalError
 from bidclear.service.snapshot import Update
 from bidclear.service.worker import Worker, database_lane
@@ -43,7 +44,7 @@ class Upkeep:
         self._due_at: float | None = 0.0  # when to take the present step
         self._tallies: list[tuple[int, list[Key], Floats]] = []
         self._hourly: dict[tuple[dt.date, int], traffic.Counts] = {}
-        self._served, self._served_at = Counter[billing.Placed](), time.monotonic()
+        self._served, self._served_at = Counter[Placed](), time.monotonic()
         self._swept_at = 0.0
 
     async def run(self) -> None:
@@ -86,7 +87,8 @@ class Upkeep:
                 self._due_at = time.monotonic() + _GRACE * worker.settings.refresh_seconds
         if (day := self._day) is None or not day.holds(step):
             day = self._day = await worker.at_database(self._reads, lambda: worker.pacer.day(step))
-        updates = (Update.of(page, day) for page in worker.changes.pages(day.date) if page)
+        pages, needs_wallet = worker.changes.pages(day.date), worker.settings.require_wallet
+        updates = (Update.of(page, day, needs_wallet) for page in pages if page)
         while update := await worker.at_database(self._reads, lambda: next(updates, None)):
             worker.snapshot.apply(update, day, step)
         worker.snapshot.move_to(day, step)

@@ -61,11 +61,12 @@ class Worker:
         self._failed_at: float | None = None
 
     def _first_snapshot(self) -> Snapshot:
-        snapshot, now = Snapshot(), self.clock()
+        needs_wallet = self.settings.require_wallet
+        snapshot, now = Snapshot(needs_wallet), self.clock()
         clocks.start(self.database, now)
         day = self.pacer.day(step := step_of(now, self.zone))
         for page in self.changes.pages(day.date):
-            snapshot.apply(Update.of(page, day), day, step)
+            snapshot.apply(Update.of(page, day, needs_wallet), day, step)
         snapshot.time = now
         return snapshot
 
@@ -85,8 +86,9 @@ class Worker:
         except DatabaseError as error:
             self.note_failure(f"It said: {error}")
             raise unavailable(_NO_DATABASE) from None
-        except RefusalError:
-            self.note_failure("It takes too long, as when a commit waits for a standby.")
+        except RefusalError as refusal:
+            if refusal.status == 503:  # the work itself may refuse a request too
+                self.note_failure("It takes too long, as when a commit waits for a standby.")
             raise
         # Reading can work while writing fails, so one success proves little.
         if self._failed_at and time.monotonic() - self._failed_at > 2 * limits.DATABASE_SECONDS:

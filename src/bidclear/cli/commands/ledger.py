@@ -34,6 +34,6 @@ def command(
 
     name, clicks = copy_ledger(source, target)
     echo(
-        f"Copied the ledger to {name}, with its budgets, bills, zone and secret, and "
+        f"Copied the ledger to {name}, with its budgets, payments, bills, zone and secret, and "
         f"{counted(clicks, 'click')}. Serve from only one of the two: each would bill a token anew."
     )

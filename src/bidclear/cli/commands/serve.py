@@ -4,6 +4,8 @@ import importlib.util
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from bidclear.cli.options import option
 from bidclear.errors import InputError
 
@@ -39,6 +41,19 @@ def command(
         str | None,
         option("--timezone", "NAME", "The zone of the budgets' days. A new database has UTC."),
     ] = None,
+    require_wallet: Annotated[
+        bool, typer.Option("--require-wallet", help="Show no advertiser who has not paid in.")
+    ] = False,
+    keep_clicks: Annotated[
+        int | None,
+        option(
+            "--keep-clicks",
+            "DAYS",
+            "How long single clicks are kept, from now on. A new database has 100.",
+            min=2,
+            max=36_500,
+        ),
+    ] = None,
     log: Annotated[
         str | None, option("--log", "DIR", "Write auctions there, for bidclear replay.")
     ] = None,
@@ -72,5 +87,7 @@ def command(
         timezone=timezone,
         log=None if log is None else Path(log),
         log_share=log_share or 1.0,
+        require_wallet=require_wallet,
+        keep_clicks=keep_clicks,
     )
     serve(settings, lambda: print_welcome(settings))

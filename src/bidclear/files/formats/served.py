@@ -60,6 +60,7 @@ class Line(Versioned, gc=False):
     terms: Terms
     multipliers: Raw
     budget_caps: Raw
+    placement: str | None = None
 
 
 class ServedLogError(InputError):

@@ -20,6 +20,13 @@ class Text(NamedTuple):
     status: int = 200
 
 
+class Tagged(NamedTuple):
+    """A reply in JSON, with its ETag."""
+
+    body: Any
+    etag: str
+
+
 class Call(msgspec.Struct, gc=False):
     worker: Worker
     body: Any

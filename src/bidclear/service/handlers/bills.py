@@ -1,26 +1,26 @@
 """The report, a day's spend and the single clicks, as JSON or CSV."""
 
-import codecs
 import datetime as dt
-import re
-from collections.abc import Callable, Sequence
+import operator
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
 import polars as pl
 
-from bidclear.files.writing.frames import csv_text
 from bidclear.service import limits, messages
-from bidclear.service.handlers import CSV, Call, Text
+from bidclear.service.handlers import Call, Text
+from bidclear.service.handlers.downloads import MONEY, as_csv, wants_csv
 from bidclear.service.handlers.paging import USUAL_PAGE, page_of, read_after
 from bidclear.service.ledger import reports
 from bidclear.service.ledger.reports import SPLITS, Scope, Sums
-from bidclear.service.messages import money
+from bidclear.service.money import money
 from bidclear.service.refusals import invalid
 from bidclear.service.worker import Worker
 
 _Row = tuple[tuple[str, ...], Sums]
 
-_ACCEPTED = re.compile(r"\s*([^;\s]+).*?(?:;\s*q=(\d(?:\.\d*)?))?\s*", re.IGNORECASE)
+_COUNTS = ("served", "clicks", "orders")
+_AMOUNTS = ("charged", "refunded", "unbilled", "sales")
 
 
 def scope_of(
@@ -61,7 +61,7 @@ def is_final(worker: Worker, day: dt.date) -> bool:
 
 
 async def get_report(call: Call) -> messages.Report | Text:
-    if _wants_csv(call):
+    if wants_csv(call):
         return await get_report_csv(call)
     worker, query = call.worker, call.query
     scope, by = (
@@ -75,16 +75,9 @@ async def get_report(call: Call) -> messages.Report | Text:
 
 
 def _report_row(by: Sequence[str], key: Sequence[str], sums: Sums) -> messages.ReportRow:
-    splits: dict[str, Any] = {name: text or None for name, text in zip(by, key[1:], strict=True)}
-    return messages.ReportRow(
-        advertiser=key[0],
-        **splits,
-        served=sums.served,
-        clicks=sums.clicks,
-        charged=money(sums.charged),
-        refunded=money(sums.refunded),
-        unbilled=money(sums.unbilled),
-    )
+    fields: dict[str, Any] = {name: text or None for name, text in zip(by, key[1:], strict=True)}
+    fields |= {name: money(x) if name in _AMOUNTS else x for name, x in sums._asdict().items()}
+    return messages.ReportRow(advertiser=key[0], **fields)
 
 
 async def get_report_csv(call: Call) -> Text:
@@ -93,18 +86,20 @@ async def get_report_csv(call: Call) -> Text:
         scope_of(query.first, query.last, call.worker.now()[1], query.advertiser),
         _splits(query.by),
     )
-    return await _as_csv(
-        call,
-        scope,
-        by,
-        read_after(query.after, [str] * (1 + len(by))),
+    header, after = (
         ["advertiser", *by, *Sums._fields],
-        lambda key, sums: (*(x or None for x in key), *sums[:2], *map(_amount, sums[2:])),
+        read_after(query.after, [str] * (1 + len(by))),
     )
+    cells = operator.attrgetter(*header)
+    pages = (
+        (cells(_report_row(by, *row)) for row in page)
+        async for page in _pages(call, scope, by, after)
+    )
+    return await as_csv(call, "bill", scope, _schema(header), pages)
 
 
 async def get_spend(call: Call) -> messages.Spend | Text:
-    if _wants_csv(call):
+    if wants_csv(call):
         return await get_spend_csv(call)
     worker, query = call.worker, call.query
     day, size = query.day or worker.now()[1], query.limit or USUAL_PAGE
@@ -118,61 +113,33 @@ async def get_spend(call: Call) -> messages.Spend | Text:
 
 async def get_spend_csv(call: Call) -> Text:
     day = call.query.day or call.worker.now()[1]
-    return await _as_csv(
-        call,
-        Scope(day, day),
-        (),
-        [call.query.after],
-        ["day", *messages.Spent.__struct_fields__],
-        lambda key, x: (str(day), *key, x.clicks, _amount(x.charged), _amount(x.unbilled)),
-        only_clicked=True,
+    pages = (
+        ((str(day), *key, x.clicks, money(x.charged), money(x.unbilled)) for key, x in page)
+        async for page in _pages(call, Scope(day, day), (), [call.query.after], only_clicked=True)
     )
+    schema = _schema(["day", *messages.Spent.__struct_fields__])
+    return await as_csv(call, "bill", Scope(day, day), schema, pages)
 
 
-def _amount(millionths: int) -> str:
-    return f"{money(millionths):f}"
+def _schema(header: Sequence[str]) -> dict[str, Any]:
+    return {
+        name: MONEY if name in _AMOUNTS else pl.Int64 if name in _COUNTS else pl.String
+        for name in header
+    }
 
 
-async def _as_csv(
-    call: Call,
-    scope: Scope,
-    by: Sequence[str],
-    after: Sequence[str],
-    header: Sequence[str],
-    cells: Callable[[tuple[str, ...], Sums], Sequence[Any]],
-    **options: bool,
-) -> Text:
-    """Page by page, so that no read is long. Excel takes a file for UTF-8 only by its mark."""
-    parts, limit = [codecs.BOM_UTF8 * (call.query.format == "excel")], call.query.limit
-    schema = {name: pl.Int64 if name in ("served", "clicks") else pl.String for name in header}
+async def _pages(
+    call: Call, scope: Scope, by: Sequence[str], after: Sequence[str], **options: bool
+) -> AsyncIterator[list[_Row]]:
+    """Page by page, so that no read is long."""
+    limit = call.query.limit
     while True:
-        rows = await _rows(call.worker, scope, by, after, limit or limits.PAGE_ROWS, **options)
-
-        def text(rows: list[_Row] = rows) -> bytes:
-            frame = pl.DataFrame([cells(*row) for row in rows], schema, orient="row")
-            return csv_text(frame, header=len(parts) == 1).encode()
-
-        parts.append(await call.worker.read(text))
+        yield (
+            rows := await _rows(call.worker, scope, by, after, limit or limits.PAGE_ROWS, **options)
+        )
         if limit or len(rows) < limits.PAGE_ROWS:
-            break
+            return
         after = rows[-1][0]
-    whose = re.sub("[^A-Za-z0-9]+", "-", scope.advertiser or "").strip("-")[:40]
-    days = "-to-".join(map(str, sorted({scope.first, scope.last})))
-    name = "-".join(filter(None, ("bill", whose, days)))
-    return Text(
-        CSV, b"".join(parts), [("content-disposition", f'attachment; filename="{name}.csv"')]
-    )
-
-
-def _wants_csv(call: Call) -> bool:
-    if call.query.format is not None:
-        return bool(call.query.format != "json")
-    found = map(_ACCEPTED.fullmatch, (call.headers.get("accept") or "")[:1000].split(","))
-    weights = {each[1].lower(): float(each[2] or 1) for each in found if each}
-    offered = (
-        kind for kind in weights if kind in (CSV, "application/json", "*/*") and weights[kind]
-    )
-    return max(offered, key=weights.__getitem__, default=None) == CSV
 
 
 async def list_clicks(call: Call) -> messages.ClickRecords:
@@ -180,13 +147,16 @@ async def list_clicks(call: Call) -> messages.ClickRecords:
     day, size = query.day or worker.now()[1], query.limit or USUAL_PAGE
     after = read_after(query.after, (str, str, int))
 
-    def read() -> Sequence[Any]:
-        with worker.database.reading() as db:
-            return reports.clicks(db, Scope(day, day, query.advertiser), after, size + 1)
+    scope = Scope(day, day, query.advertiser)
+    start = dt.datetime.combine(day, dt.time(), worker.zone).timestamp()
 
-    rows, following = page_of(
-        await worker.read(read), size, lambda x: (x.advertiser, x.auction, x.slot)
-    )
+    def read() -> tuple[Sequence[Any], int]:
+        with worker.database.reading(at_one_time=True) as db:
+            found = reports.clicks(db, scope, after, size + 1)
+            return found, reports.deleted_clicks(db, scope, start)
+
+    found, deleted = await worker.read(read)
+    rows, following = page_of(found, size, lambda x: (x.advertiser, x.auction, x.slot))
     records = [
         messages.ClickRecord(
             auction=row.auction,
@@ -200,7 +170,8 @@ async def list_clicks(call: Call) -> messages.ClickRecords:
             charged=money(row.charged),
             refunded=money(row.charged if row.refunded_on else 0),
             refunded_on=row.refunded_on and dt.date.fromisoformat(row.refunded_on),
+            placement=row.placement or None,
         )
         for row in rows
     ]
-    return messages.ClickRecords(records, following)
+    return messages.ClickRecords(records, following, deleted)

@@ -1,24 +1,23 @@
 """Set, read and list budgets."""
 
+import datetime as dt
 import functools
+import hashlib
 import json
-import math
-from collections.abc import Mapping
-from decimal import Decimal
-from fractions import Fraction
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
 
 from bidclear.budgets.days import read_traffic
-from bidclear.budgets.limits import read_amount
+from bidclear.budgets.schedules import Schedule
 from bidclear.errors import InputError
-from bidclear.service import limits, messages
-from bidclear.service.handlers import Call
+from bidclear.service import messages
+from bidclear.service.handlers import Call, Tagged
 from bidclear.service.handlers.paging import USUAL_PAGE, page_of, read_after
 from bidclear.service.ledger import accounts
 from bidclear.service.ledger.accounts import NO_BUDGET, Key, Standing
-from bidclear.service.messages import money
+from bidclear.service.money import millionths, money, money_if_any
 from bidclear.service.refusals import (
     RefusalError,
     check_advertiser,
@@ -28,25 +27,42 @@ from bidclear.service.refusals import (
 )
 from bidclear.service.worker import Worker
 
-_NOISY_DIGITS = 15
+
+async def put_budget(call: Call) -> Tagged:
+    return await _set(call, NO_BUDGET)
 
 
-async def put_budget(call: Call) -> messages.Budget:
-    return _reply((await change(call.worker, _key(call), NO_BUDGET | terms_of(call.body)))[1])
+async def patch_budget(call: Call) -> Tagged:
+    return await _set(call, {})
 
 
-async def patch_budget(call: Call) -> messages.Budget:
-    return _reply((await change(call.worker, _key(call), terms_of(call.body)))[1])
+async def _set(call: Call, otherwise: Mapping[str, Any]) -> Tagged:
+    key, named = _key(call), terms_of(call.body)
+
+    def check(before: Standing, after: Standing) -> None:
+        """No slip may leave an advertiser unlimited. Days and a pause need no limit, though."""
+        _check_match(call, before)
+        is_scheduled = after.has_terms or not named.keys().isdisjoint(Schedule._fields)
+        if not after.has_limit and (before.has_limit or not is_scheduled):
+            cure = (
+                "a budget needs daily or total: a number from 0 to 1e12. For no limit, delete it."
+            )
+            raise invalid("daily", cure)
+
+    return _tagged((await change(call.worker, key, {**otherwise, **named}, check))[1])
 
 
-async def get_budget(call: Call) -> messages.Budget:
+async def get_budget(call: Call) -> Tagged:
     worker = call.worker
     work = functools.partial(accounts.budget_of, worker.database, _key(call), worker.now()[1])
-    return _reply(await worker.read(work))
+    return _tagged(_existing(await worker.read(work)))
 
 
 async def delete_budget(call: Call) -> messages.Budget:
-    return _reply((await change(call.worker, _key(call), NO_BUDGET, may_lift=True))[0])
+    def check(before: Standing, _: Standing) -> None:
+        _check_match(call, _existing(before))
+
+    return _reply((await change(call.worker, _key(call), NO_BUDGET, check))[0])
 
 
 async def list_budgets(call: Call) -> messages.Budgets:
@@ -81,7 +97,10 @@ def terms_of(body: messages.BudgetTerms) -> dict[str, Any]:
     terms = {name: x for name, x in msgspec.structs.asdict(body).items() if x is not msgspec.UNSET}
     for name in ("daily", "total"):
         if terms.get(name) is not None:
-            terms[name] = _millionths(terms[name])
+            terms[name] = millionths(terms[name])
+    terms |= {name: day.isoformat() for name, day in terms.items() if isinstance(day, dt.date)}
+    if "paused" in terms:
+        terms["paused"] = int(bool(terms["paused"]))
     if terms.get("hours") is not None:
         try:
             read_traffic(terms["hours"], "hours")
@@ -91,50 +110,63 @@ def terms_of(body: messages.BudgetTerms) -> dict[str, Any]:
     return terms
 
 
-def _millionths(amount: float) -> int:
-    """Rounded down. One that shows a float's noise is first read as the library reads it."""
-    written = Decimal(repr(amount))
-    exact = Fraction(written) * limits.PER_UNIT
-    if exact.denominator > 1 and len(written.as_tuple().digits) >= _NOISY_DIGITS:
-        exact = read_amount("amount", amount) * limits.PER_UNIT
-    return math.floor(exact)
-
-
 async def change(
-    worker: Worker, key: Key, terms: Mapping[str, Any], *, may_lift: bool = False
+    worker: Worker, key: Key, terms: Mapping[str, Any], check: Callable[[Standing, Standing], None]
 ) -> tuple[Standing, Standing]:
-    try:
-        return await worker.write(
-            functools.partial(accounts.change, worker.database, key, terms, *worker.now(), may_lift)
-        )
-    except accounts.NoLimitError:
-        cure = "a budget needs daily or total: a number from 0 to 1e12. For no limit, delete it."
-        raise invalid("daily", cure) from None
+    """`check` sees the account before and after, while no one else can change it."""
+
+    def check_all(before: Standing, after: Standing) -> None:
+        check(before, after)
+        try:
+            after.schedule.check(field := "until" if after.until != before.until else "from")
+        except InputError as error:
+            raise RefusalError(422, "invalid", str(error), field) from None
+
+    return await worker.write(
+        functools.partial(accounts.change, worker.database, key, terms, *worker.now(), check_all)
+    )
+
+
+def _digest(found: Standing) -> str:
+    """Of what was stated, so that clicks and pacing make no change stale."""
+    stated = [*found.key, *(getattr(found, name) for name in NO_BUDGET)]
+    return hashlib.sha256(json.dumps(stated).encode()).hexdigest()[:32]
+
+
+def _check_match(call: Call, found: Standing) -> None:
+    """A proxy that compresses marks a tag as weak, which changes nothing here."""
+    if (wanted := call.headers.get("if-match")) is None:
+        return
+    if not (found.has_terms if wanted.strip() == "*" else _digest(found) in wanted):
+        why = "The budget has changed since it was read, so nothing was done. GET it again"
+        raise RefusalError(412, "stale", f"{why}, and send the ETag of that reply.", "If-Match")
+
+
+def _existing(found: Standing) -> Standing:
+    if found.has_terms:
+        return found
+    whose = f"The campaign {found.campaign!r} of " * bool(found.campaign) + repr(found.advertiser)
+    message = f"{whose} has no budget, and so no limit. Give them one with PUT."
+    raise RefusalError(404, "no_budget", message, "campaign" if found.campaign else "advertiser")
+
+
+def _tagged(found: Standing) -> Tagged:
+    return Tagged(_reply(found), f'"{_digest(found)}"')
 
 
 def _reply(found: Standing) -> messages.Budget:
-    if not found.has_limit:
-        whose = f"The campaign {found.campaign!r} of " * bool(found.campaign) + repr(
-            found.advertiser
-        )
-        message = f"{whose} has no budget, and so no limit. Give them one with PUT."
-        raise RefusalError(
-            404, "no_budget", message, "campaign" if found.campaign else "advertiser"
-        )
-
-    def limit(millionths: int | None) -> Decimal | None:
-        return None if millionths is None else money(millionths)
-
     return messages.Budget(
         advertiser=found.advertiser,
         campaign=found.campaign or None,
-        daily=limit(found.daily),
-        total=limit(found.total),
+        daily=money_if_any(found.daily),
+        total=money_if_any(found.total),
         pacing=found.pacing,
         hours=json.loads(found.hours or "null"),
         spent=money(found.spent),
-        remaining=limit(found.left),
+        remaining=money_if_any(found.left),
         total_spent=money(found.total_spent),
-        total_remaining=limit(found.total_left),
+        total_remaining=money_if_any(found.total_left),
         multiplier=found.multiplier,
+        balance=money_if_any(found.balance),
+        **found.schedule._asdict(),
     )

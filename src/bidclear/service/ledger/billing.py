@@ -1,169 +1,29 @@
-"""Money: clicks and refunds, and the sums that they add to."""
+"""Money that is spent: clicks, and their refunds."""
 
 import datetime as dt
-from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import sqlalchemy as sa
 
-from bidclear.budgets.limits import billable, left_of
-from bidclear.service import limits
 from bidclear.service.ledger import accounts
-from bidclear.service.ledger.accounts import Key, Standing
+from bidclear.service.ledger.books import Books, Placed, read_records
 from bidclear.service.ledger.database import Database
-from bidclear.service.tokens import Ticket
-
-COUNTS = ("served", "clicks", "charged", "refunded", "unbilled")
+from bidclear.service.tokens import Ticket, time_of
 
 ClickStatus = Literal["charged", "repeat", "expired", "invalid"]
 RefundStatus = Literal["refunded", "repeat", "not_charged", "expired", "invalid"]
 
-
-class Placed(NamedTuple):
-    """An ad on a day."""
-
-    advertiser: str
-    campaign: str
-    ad: str
-    day: dt.date
-
-    @classmethod
-    def of(cls, sale: Ticket) -> "Placed":
-        return cls(sale.advertiser, sale.campaign, sale.ad, dt.date.fromordinal(sale.day))
-
-    @property
-    def levels(self) -> list[Key]:
-        return [(self.advertiser, campaign) for campaign in {"", self.campaign}]
-
-
-def _adding(table: str, keys: Sequence[str], sums: Sequence[str], *stamps: str) -> sa.TextClause:
-    columns = [*keys, *sums, *stamps]
-    changes = [f"{name} = {table}.{name} + excluded.{name}" for name in sums]
-    changes += [_stamp(table, name) for name in stamps]
-    return sa.text(f"""
-        INSERT INTO {table} ({", ".join(columns)}) VALUES (:{", :".join(columns)})
-        ON CONFLICT ({", ".join(keys)}) DO UPDATE SET {", ".join(changes)}
-    """)
-
-
-def _stamp(table: str, name: str) -> str:
-    """The first time stays, until a refund makes room again."""
-    return f"{name} = CASE WHEN :restored = 0 THEN COALESCE({table}.{name}, excluded.{name}) END"
-
-
-_ADD_TO_AD = _adding("bidclear_ads", ("advertiser", "day", "campaign", "ad"), COUNTS)
-_ADD_TO_DAY = _adding(
-    "bidclear_days", ("advertiser", "campaign", "day"), (*COUNTS, "restored"), "ran_out"
+_COLUMNS = "auction, slot, day, time, advertiser, campaign, ad, placement, cpc, charged"
+_ADD_CLICK = sa.text(
+    f"INSERT INTO bidclear_clicks ({_COLUMNS}) VALUES (:{_COLUMNS.replace(', ', ', :')})"
 )
-_SAVE_ACCOUNT = """
-    INSERT INTO bidclear_accounts (advertiser, campaign, spent)
-    VALUES (:advertiser, :campaign, :spent)
-    ON CONFLICT (advertiser, campaign) DO UPDATE SET spent = excluded.spent,
-        ran_out = CASE WHEN excluded.spent >= bidclear_accounts.spent
-            THEN COALESCE(bidclear_accounts.ran_out, :ran_out) END,
-        revision = CASE WHEN bidclear_accounts.since IS NOT NULL THEN {revision} END
-"""
-# One statement, so that no pruning comes between the records and how far it had come.
-_RECORDS = sa.text("""
-    SELECT pruned, auction, slot, charged, refunded_on
-    FROM bidclear_settings LEFT JOIN bidclear_clicks ON auction IN :auctions
-""").bindparams(sa.bindparam("auctions", expanding=True))
-_ADD_CLICK = sa.text("""
-    INSERT INTO bidclear_clicks (auction, slot, day, time, advertiser, campaign, ad, cpc, charged)
-    VALUES (:auction, :slot, :day, :time, :advertiser, :campaign, :ad, :cpc, :charged)
-""")
+_CLICKS = sa.text(f"SELECT {_COLUMNS} FROM bidclear_clicks WHERE auction IN :auctions").bindparams(
+    sa.bindparam("auctions", expanding=True)
+)
 _REFUND_CLICK = sa.text(
     "UPDATE bidclear_clicks SET refunded_on = :day WHERE auction = :auction AND slot = :slot"
 )
-
-
-class _Books:
-    """One transaction's changes to the sums. Making it locks the advertisers."""
-
-    def __init__(self, database: Database, db: sa.Connection, ads: Sequence[Placed]) -> None:
-        self._database, self._db = database, db
-        accounts.lock(db, (each.advertiser for each in ads))
-        self._ads: dict[Placed, Counter[str]] = defaultdict(Counter)
-        self._days: dict[tuple[Key, dt.date], Counter[str]] = defaultdict(Counter)
-        self._standings: dict[tuple[Key, dt.date], Standing] = {}
-        self._spent: dict[Key, int] = {}  # on all days
-        self._ran_out: dict[Key, int] = {}
-
-    def read(self, ads: Sequence[Placed], today: dt.date) -> None:
-        for day in {each.day for each in ads}:
-            keys = list({key for each in ads if each.day == day for key in each.levels})
-            for key, found in accounts.standings_of(self._db, keys, day, today).items():
-                self._standings[key, day], self._spent[key] = found, found.total_spent
-
-    def records(
-        self, sales: Sequence[Ticket]
-    ) -> tuple[dict[tuple[str, int], tuple[int, bool]], int]:
-        """What each click was charged and whether it was refunded; and the last pruned time."""
-        rows = self._db.execute(
-            _RECORDS, {"auctions": list({x.auction.hex() for x in sales})}
-        ).all()
-        return {(x.auction, x.slot): (x.charged, bool(x.refunded_on)) for x in rows}, rows[0].pruned
-
-    def add(self, ad: Placed, **counts: int) -> None:
-        self._ads[ad].update(counts)
-        for key in ad.levels:
-            self._days[key, ad.day].update(counts)
-
-    def _room(self, ad: Placed, name: str) -> int:
-        """What the advertiser's sum for the day can still take, in 64 bits."""
-        place = (ad.advertiser, ""), ad.day
-        return limits.TOTAL - int(getattr(self._standings[place], name)) - self._days[place][name]
-
-    def _left(self, key: Key, day: dt.date) -> tuple[int | None, int | None]:
-        standing = self._standings[key, day]
-        spent = standing.spent + self._days[key, day]["charged"]
-        return left_of(standing.daily, spent), left_of(standing.total, self._spent[key])
-
-    def charge(self, ad: Placed, cpc: int, now: float) -> int:
-        left = {key: self._left(key, ad.day) for key in ad.levels}
-        due = billable(
-            cpc, [self._room(ad, "charged"), *(x for each in left.values() for x in each)]
-        )
-        self.add(ad, clicks=1, charged=due, unbilled=min(cpc - due, self._room(ad, "unbilled")))
-        for key, (daily, total) in left.items():
-            self._spent[key] = min(self._spent[key] + due, limits.TOTAL)
-            if daily is not None and daily - due < cpc:  # another such click would not fit
-                self._days[key, ad.day]["ran_out"] = int(now)
-            if total is not None and total - due < cpc:
-                self._ran_out[key] = int(now)
-        return due
-
-    def refund(self, ad: Placed, amount: int, booked: Placed) -> None:
-        self.add(booked, refunded=min(amount, self._room(booked, "refunded")))
-        for key in ad.levels:
-            self._days[key, ad.day]["restored"] += amount
-            self._spent[key] = max(self._spent[key] - amount, 0)
-
-    def save(self) -> None:
-        if not self._ads:
-            return
-        zeros = dict.fromkeys((*COUNTS, "restored"), 0) | {"ran_out": None}
-        ads = [
-            zeros | x | ad._asdict() | {"day": ad.day.isoformat()} for ad, x in self._ads.items()
-        ]
-        days = [
-            zeros | counts | {"advertiser": key[0], "campaign": key[1], "day": day.isoformat()}
-            for (key, day), counts in self._days.items()
-        ]
-        self._db.execute(_ADD_TO_AD, ads)
-        self._db.execute(_ADD_TO_DAY, days)
-        if billed := {key for key, _ in self._days if key in self._spent}:
-            rows = [
-                {
-                    "advertiser": x[0],
-                    "campaign": x[1],
-                    "spent": self._spent[x],
-                    "ran_out": self._ran_out.get(x),
-                }
-                for x in billed
-            ]
-            self._db.execute(sa.text(_SAVE_ACCOUNT.format(revision=self._database.revision)), rows)
 
 
 def charge(
@@ -172,11 +32,11 @@ def charge(
     """What each click adds to its advertiser's bill."""
     ads, charges, added = list(map(Placed.of, sales)), list[tuple[ClickStatus, int]](), []
     with database.writing() as db:
-        books = _Books(database, db, ads)
+        books = Books(database, db, ads)
         books.read(ads, today)
-        records, pruned = books.records(sales)
+        records, pruned, _ = books.records(sales)
         for ad, sale in zip(ads, sales, strict=True):
-            if (click := (sale.auction.hex(), sale.slot)) in records:
+            if (click := sale.click) in records:
                 charges.append(("repeat", 0))
             elif int(sale.time) <= pruned:
                 charges.append(("expired", 0))
@@ -192,29 +52,48 @@ def charge(
     return charges
 
 
+def tickets_of(
+    database: Database, clicks: Sequence[tuple[bytes, int]], now: float
+) -> list[Ticket | RefundStatus]:
+    """For each auction and slot, what its token held, or else why it cannot be refunded."""
+    auctions = list({auction.hex() for auction, _ in clicks})
+    with database.reading() as db:
+        rows = {(x.auction, x.slot): x for x in db.execute(_CLICKS, {"auctions": auctions})}
+        records = read_records(db, auctions[:1])
+
+    def ticket(auction: bytes, slot: int) -> Ticket | RefundStatus:
+        if (row := rows.get((auction.hex(), slot))) is None:
+            return records.why_missing(time_of(auction), now)
+        day = dt.date.fromisoformat(row.day).toordinal()
+        names = row.advertiser, row.ad, row.campaign, row.placement
+        return Ticket(auction, slot, row.cpc, time_of(auction), day, *names)
+
+    return [ticket(*click) for click in clicks]
+
+
 def refund(
     database: Database, sales: Sequence[Ticket], now: float, today: dt.date
 ) -> list[tuple[RefundStatus, int]]:
     """What each refund takes off today's bill. No slow clock puts it before its click's day."""
     ads, refunds, done = list(map(Placed.of, sales)), list[tuple[RefundStatus, int]](), []
     with database.writing() as db:
-        books = _Books(database, db, ads)
+        books = Books(database, db, ads)
         bookings = [each._replace(day=max(today, each.day)) for each in ads]
         books.read([*ads, *bookings], today)
-        records, pruned = books.records(sales)
+        records = books.records(sales)
         for ad, booked, sale in zip(ads, bookings, sales, strict=True):
-            click = sale.auction.hex(), sale.slot
-            charged, is_refunded = records.get(click, (0, False))
-            if is_refunded:
+            charged, is_refunded = records.clicks.get(click := sale.click, (0, False))
+            if click not in records.clicks:
+                refunds.append((records.why_missing(sale.time, now), 0))
+            elif is_refunded:
                 refunds.append(("repeat", 0))
             elif charged:
                 books.refund(ad, charged, booked)
-                records[click] = charged, True
+                records.clicks[click] = charged, True
                 refunds.append(("refunded", charged))
                 done.append({"auction": click[0], "slot": sale.slot, "day": str(booked.day)})
             else:
-                is_old = int(sale.time) <= max(pruned, now - limits.CLICK_RECORD_SECONDS)
-                refunds.append(("expired" if is_old and click not in records else "not_charged", 0))
+                refunds.append(("not_charged", 0))
         if done:
             db.execute(_REFUND_CLICK, done)
         books.save()
@@ -223,7 +102,7 @@ def refund(
 
 def add_served(database: Database, served: Mapping[Placed, int]) -> None:
     with database.writing() as db:
-        books = _Books(database, db, list(served))
+        books = Books(database, db, list(served))
         for ad, count in served.items():
             books.add(ad, served=count)
         accounts.open_campaigns(db, {(x.advertiser, x.campaign) for x in served})

@@ -35,7 +35,7 @@ class Changes:
             (a.advertiser, a.campaign) > (:advertiser, :campaign) AND a.since IS NOT NULL
             ORDER BY a.advertiser, a.campaign LIMIT {_PAGE}
         """
-        last = Standing("", "")
+        last = Standing("", "", "")
         while page := self._read(
             today, condition, advertiser=last.advertiser, campaign=last.campaign
         ):

@@ -1,35 +1,36 @@
 """The ledger's own sense of time, so that no one wrong clock can do lasting harm.
 
 The trusted time follows the workers' clocks back at once, but forward by at most an hour in each
-step of five minutes. Only it decides which records of clicks are old.
+step of five minutes. Only it decides which records of clicks are older than `kept_days`.
 """
 
 import sqlalchemy as sa
 
-from bidclear.service import limits
 from bidclear.service.ledger.database import Database
 
 _MOST_GAIN = 3600  # seconds, in one step
 _DOUBTED = 2 * 86_400  # seconds ahead of the trusted time
 _PRUNED_AT_ONCE = 5_000
 
-_TRUSTED = sa.text("SELECT trusted FROM bidclear_settings")
+KEPT_SECONDS = "kept_days * 86400"
+
+_TRUSTED = sa.text("SELECT trusted_time FROM bidclear_settings")
 # Another machine's clock may be a little ahead.
 _TAKE_STEP = sa.text(f"""
-    UPDATE bidclear_settings SET step = :step,
-        trusted = CASE WHEN :now < trusted + {_MOST_GAIN} THEN :now ELSE trusted + {_MOST_GAIN} END
+    UPDATE bidclear_settings SET step = :step, trusted_time = CASE
+        WHEN :now < trusted_time + {_MOST_GAIN} THEN :now ELSE trusted_time + {_MOST_GAIN} END
     WHERE step NOT IN (:step, :step + 1)
 """)
 # After a clock has fallen by years, hours would never make up for them. This step prunes nothing.
 _CATCH_UP = sa.text(f"""
-    UPDATE bidclear_settings SET trusted = (SELECT MIN(time) FROM bidclear_clicks)
+    UPDATE bidclear_settings SET trusted_time = (SELECT MIN(time) FROM bidclear_clicks)
     WHERE (SELECT MIN(time) FROM bidclear_clicks)
-        BETWEEN trusted AND CAST(:now AS BIGINT) - {limits.CLICK_RECORD_SECONDS}
+        BETWEEN trusted_time AND CAST(:now AS BIGINT) - {KEPT_SECONDS}
 """)
 _LAST_OLD = sa.text(f"""
     SELECT MAX(time) FROM (
         SELECT time FROM bidclear_clicks
-        WHERE time < (SELECT trusted FROM bidclear_settings) - {limits.CLICK_RECORD_SECONDS}
+        WHERE time < (SELECT trusted_time - {KEPT_SECONDS} FROM bidclear_settings)
         ORDER BY time LIMIT {_PRUNED_AT_ONCE}
     ) AS old
 """)
@@ -41,7 +42,15 @@ def start(database: Database, now: float) -> None:
         if db.execute(_TRUSTED).scalar_one():
             return
     with database.writing() as db:
-        db.exec_driver_sql(f"UPDATE bidclear_settings SET trusted = {int(now)} WHERE trusted = 0")
+        db.exec_driver_sql(
+            f"UPDATE bidclear_settings SET trusted_time = {int(now)} WHERE trusted_time = 0"
+        )
+
+
+def keep_records(database: Database, days: int) -> None:
+    """The ledger holds this, so that no instance deletes what another was told to keep."""
+    with database.writing() as db:
+        db.exec_driver_sql(f"UPDATE bidclear_settings SET kept_days = {days}")
 
 
 def is_doubted(db: sa.Connection, now: float) -> bool:

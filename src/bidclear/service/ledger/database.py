@@ -85,6 +85,7 @@ class Database:
 
     Attributes:
         revision: SQL for a number that `mark` can tell the age of.
+        matches: SQL's operator for a text that holds a regular expression.
     """
 
     def __init__(self, url: sa.URL) -> None:
@@ -92,14 +93,14 @@ class Database:
         self._passwords = [str(x) for x in (url.password, url.query.get("password")) if x]
         options: dict[str, Any] = {"pool_size": CONNECTIONS, "hide_parameters": True}
         if self._is_sqlite:
-            self.name = str(url.database)
+            self.name, self.matches = str(url.database), "REGEXP"
             self.revision = "(SELECT COALESCE(MAX(revision), 0) + 1 FROM bidclear_accounts)"
             with contextlib.suppress(FileExistsError):
                 Path(self.name).touch(0o600, exist_ok=False)  # it holds the tokens' secret
             options["connect_args"] = {"timeout": _PATIENCE, "isolation_level": None}
         else:
             self.name = f"PostgreSQL's database {url.database} on {url.host or 'this machine'}"
-            self.revision = "txid_current()"
+            self.revision, self.matches = "txid_current()", "~"
             own = {name: x for name, x in _POSTGRESQL_OPTIONS.items() if name not in url.query}
             options["connect_args"] = own | {"prepare_threshold": None}  # which a pooler would lose
             options["isolation_level"] = "READ COMMITTED"
@@ -232,11 +233,10 @@ class Database:
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
-    """A commit must be on disk when it returns. SQLite's own `lower` knows only ASCII."""
+    """A commit must be on disk when it returns."""
     connection.executescript(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON"
     )
-    connection.create_function("lower", 1, str.lower, deterministic=True)
 
 
 @contextlib.contextmanager

@@ -1,28 +1,39 @@
 """What the console shows: a page of accounts with their sums, and one advertiser's day."""
 
 import datetime as dt
+from collections import defaultdict
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from bidclear.budgets.days import STEP_SECONDS
-from bidclear.service.ledger import accounts
+from bidclear.service.ledger import accounts, names
 from bidclear.service.ledger.accounts import Standing
+from bidclear.service.ledger.database import Database
 from bidclear.service.ledger.reports import SUMS, Scope, Sums
-
-_IN_DAYS = """EXISTS (
-    SELECT 1 FROM bidclear_days AS x WHERE x.advertiser = a.advertiser
-    AND x.day >= :first AND x.day <= :last AND {}
-)"""
-_IS_OUT = f"""({_IN_DAYS.format("x.ran_out IS NOT NULL")} OR EXISTS (
-    SELECT 1 FROM bidclear_accounts AS x WHERE x.advertiser = a.advertiser
-    AND (x.ran_out IS NOT NULL OR x.spent >= x.total)
-))"""
 
 
 class Line(NamedTuple):
     standing: Standing  # on the last of the days
     sums: Sums
+
+
+class Search(NamedTuple):
+    after: str
+    find: str
+    only_out: bool
+
+
+def _out(day: dt.date, today: dt.date) -> str:
+    """SQL for the accounts `a` that had not ended by a day, but had nothing left of a limit."""
+    terms = accounts.THEN if day < today else accounts.NOW
+    return f"""
+        FROM {accounts.WITH_DAY} WHERE a.since IS NOT NULL AND (
+            COALESCE(d.charged - d.restored, 0) >= {accounts.DAILY}
+            OR CASE WHEN {terms["total_limit"]} IS NOT NULL
+                THEN {terms["spent"]} >= {terms["total_limit"]} END
+        ) AND COALESCE({terms["last_day"]}, :day) >= :day
+    """
 
 
 def totals(db: sa.Connection, scope: Scope) -> Sums:
@@ -31,21 +42,49 @@ def totals(db: sa.Connection, scope: Scope) -> Sums:
 
 
 def advertisers(
-    db: sa.Connection,
-    scope: Scope,
-    today: dt.date,
-    after: str,
-    count: int,
-    find: str,
-    only_out: bool,
+    database: Database, db: sa.Connection, scope: Scope, today: dt.date, search: Search, count: int
 ) -> list[Line]:
     """Those who ever had a budget or won a slot, by name."""
-    pattern = "%" + find.replace("!", "!!").replace("%", "!%").replace("_", "!_") + "%"
     condition = "a.campaign = '' AND a.advertiser > :after"
-    condition += " AND lower(a.advertiser) LIKE lower(:pattern) ESCAPE '!'" * bool(find)
-    condition += f" AND {_IS_OUT}" * only_out
+    if search.find:
+        condition += f" AND a.advertiser {database.matches} :pattern"
+    if search.only_out:
+        condition += (
+            f" AND a.advertiser IN (SELECT a.advertiser {_out(min(scope.last, today), today)})"
+        )
     condition += f" ORDER BY a.advertiser LIMIT {count}"
-    return _lines(db, scope, today, condition, {"after": after, "pattern": pattern})
+    given = {"after": search.after, "pattern": names.pattern_for(search.find)}
+    return _lines(db, scope, today, condition, given)
+
+
+def campaigns_out(
+    db: sa.Connection, advertisers: list[str], day: dt.date, today: dt.date
+) -> dict[str, list[str]]:
+    """Of these advertisers, the campaigns that have run out."""
+    query = sa.text(f"""
+        SELECT a.advertiser, a.campaign {_out(day, today)}
+        AND a.campaign <> '' AND a.advertiser IN :advertisers ORDER BY a.campaign
+    """).bindparams(sa.bindparam("advertisers", expanding=True))
+    given = {"advertisers": advertisers, "day": day.isoformat(), "today": today.isoformat()}
+    found = defaultdict(list)
+    for advertiser, campaign in db.execute(query, given) if advertisers else ():
+        found[advertiser].append(campaign)
+    return found
+
+
+def budgeted_campaigns(
+    db: sa.Connection, advertiser: str, day: dt.date, today: dt.date
+) -> list[Standing]:
+    condition = "a.advertiser = :advertiser AND a.campaign <> '' AND a.since IS NOT NULL"
+    return _standings(db, day, today, condition, {"advertiser": advertiser})
+
+
+def _standings(
+    db: sa.Connection, day: dt.date, today: dt.date, condition: str, given: dict[str, Any]
+) -> list[Standing]:
+    return accounts.standings(
+        db, day, today, condition, given, with_paces=True, as_then=day < today
+    )
 
 
 def campaigns(
@@ -57,25 +96,24 @@ def campaigns(
         ORDER BY a.campaign LIMIT {count + 1}
     """
     lines = _lines(db, scope, today, condition, {"after": after})
-    return lines or [Line(Standing(str(scope.advertiser), ""), Sums())]
+    return lines or [Line(Standing(str(scope.advertiser), "", str(today)), Sums())]
 
 
 def _lines(
     db: sa.Connection, scope: Scope, today: dt.date, condition: str, given: dict[str, Any]
 ) -> list[Line]:
-    day = min(scope.last, today)
-    found = accounts.standings(db, day, today, condition, scope.given | given, with_paces=True)
+    found = _standings(db, min(scope.last, today), today, condition, scope.given | given)
     query = sa.text(f"""
         SELECT advertiser, campaign, {SUMS} FROM bidclear_days
         WHERE advertiser IN :advertisers AND campaign IN :campaigns AND {scope.condition}
         GROUP BY advertiser, campaign
     """).bindparams(*(sa.bindparam(name, expanding=True) for name in ("advertisers", "campaigns")))
-    names = {
+    listed = {
         "advertisers": [*{x.advertiser for x in found}],
         "campaigns": [*{x.campaign for x in found}],
     }
     sums = (
-        {tuple(x[:2]): Sums.of(x[2:]) for x in db.execute(query, scope.given | names)}
+        {tuple(x[:2]): Sums.of(x[2:]) for x in db.execute(query, scope.given | listed)}
         if found
         else {}
     )

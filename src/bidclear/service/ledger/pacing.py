@@ -10,7 +10,6 @@ from fractions import Fraction
 from zoneinfo import ZoneInfo
 
 import msgspec
-import numpy as np
 import sqlalchemy as sa
 
 from bidclear.budgets.days import Day, day_of, local_time, read_traffic
@@ -19,7 +18,7 @@ from bidclear.budgets.limits import Budget
 from bidclear.core.constants import DAILY, ENTERED, LEDGER_COLUMNS, MULTIPLIER
 from bidclear.model.amounts import Floats
 from bidclear.service import limits
-from bidclear.service.ledger import accounts, clocks, traffic
+from bidclear.service.ledger import accounts, clocks, pace_format, traffic
 from bidclear.service.ledger.accounts import Key, Standing
 from bidclear.service.ledger.database import Database
 
@@ -44,6 +43,9 @@ _SAVE_ACCOUNT = """
     UPDATE bidclear_accounts SET multiplier = :multiplier, paced = spent, revision = {revision}
     WHERE advertiser = :advertiser AND campaign = :campaign
 """
+_CLOSE_PACE = sa.text(
+    "UPDATE bidclear_paces SET is_open = 0 WHERE advertiser = :advertiser AND campaign = :campaign"
+)
 _FORGET_PACE = sa.text(
     "DELETE FROM bidclear_paces WHERE advertiser = :advertiser AND campaign = :campaign"
 )
@@ -95,20 +97,23 @@ class Pacer:
             found = accounts.standings_of(db, list(tallies), date, today, with_paces=True).values()
             if unpaced := [x._asdict() for x in found if x.pace and not x.is_paced]:
                 db.execute(_FORGET_PACE, unpaced)
-            if paced := [each for each in found if each.is_paced]:
+            if barred := [x._asdict() for x in found if x.pace and x.bar]:  # they stand still
+                db.execute(_CLOSE_PACE, barred)
+            if paced := [each for each in found if each.is_paced and not each.bar]:
                 ledger = self._ledger_at(step - 1, site, paced)
                 ledger.table[1:, ENTERED:] = [tallies[each.key] for each in paced]
                 ledger.move_to(step)
                 self._save(db, paced, ledger)
 
     def _ledger_at(self, step: int, site: Floats, paced: Sequence[Standing]) -> Ledger:
-        budgets = [Budget(Fraction(x.daily or 0, limits.PER_UNIT), hours=x.week) for x in paced]
+        budgets = [Budget(Fraction(x.allowance or 0, limits.PER_UNIT), hours=x.week) for x in paced]
         ledger = Ledger(budgets, True, self._zone, site)
-        for name, records in (("pace", ledger.paces), ("habit", ledger.habits)):
-            stored = (getattr(each, name) or bytes(records.itemsize) for each in paced)
-            records[1:] = np.frombuffer(b"".join(stored), records.dtype)
+        paces = pace_format.unpack(pace_format.PACE, (x.pace for x in paced))
+        habits = pace_format.unpack(pace_format.HABIT, (x.habit for x in paced))
+        pace_format.copy_fields(paces, ledger.paces[1:])
+        pace_format.copy_fields(habits, ledger.habits[1:])
         ledger.move_to(step)
-        ledger.table[1:, DAILY] = [(x.left or 0) / limits.PER_UNIT for x in paced]
+        ledger.table[1:, DAILY] = [(x.allowance_left or 0) / limits.PER_UNIT for x in paced]
         ledger.table[1:, MULTIPLIER] = [x.multiplier for x in paced]
         ledger.charged[1:] = [(x.total_spent - x.paced) / limits.PER_UNIT for x in paced]
         return ledger
@@ -119,9 +124,11 @@ class Pacer:
             ledger.table[:, MULTIPLIER].tolist(),
             ledger.paces["entered"].tolist(),
         )
+        paces = pace_format.pack(pace_format.PACE, ledger.paces)
+        habits = pace_format.pack(pace_format.HABIT, ledger.habits)
         for row, each in enumerate(paced, 1):
             key = {"advertiser": each.advertiser, "campaign": each.campaign}
-            pace, habit = (x[row : row + 1].tobytes() for x in (ledger.paces, ledger.habits))
+            pace, habit = paces[row], habits[row]
             records.append(key | {"pace": pace, "habit": habit, "is_open": int(entered[row] > 0)})
             if multipliers[row] != each.multiplier or each.paced != each.total_spent:
                 changed.append(key | {"multiplier": multipliers[row]})

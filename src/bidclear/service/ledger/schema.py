@@ -18,7 +18,8 @@ from bidclear.service.ledger.database import Database, DatabaseError
 from bidclear.service.tokens import SECRET_BYTES
 
 
-def _sum_in_64_bits(amount: str) -> str:
+def sum_in_64_bits(amount: str) -> str:
+    """SQL for a sum that stops at the most that an account can have spent."""
     units, rest = (f"SUM(({amount}) {sign} {limits.PER_UNIT})" for sign in "/%")
     most = limits.TOTAL // limits.PER_UNIT
     whole = f"{units} * {limits.PER_UNIT} + {rest}"
@@ -66,7 +67,6 @@ _VERSION_2 = f"""
     -- For these two, see `clocks`.
     ALTER TABLE bidclear_settings ADD trusted BIGINT NOT NULL DEFAULT 0;
     ALTER TABLE bidclear_settings ADD pruned BIGINT NOT NULL DEFAULT -1;
-    UPDATE bidclear_settings SET trusted = step * {STEP_SECONDS};
     CREATE TABLE bidclear_accounts (
         advertiser TEXT NOT NULL, campaign TEXT NOT NULL,
         daily BIGINT, total BIGINT, pacing TEXT NOT NULL DEFAULT 'smooth', hours TEXT,
@@ -98,7 +98,7 @@ _VERSION_2 = f"""
     );
     CREATE TABLE bidclear_paces (
         advertiser TEXT NOT NULL, campaign TEXT NOT NULL,
-        pace BYTEA NOT NULL, habit BYTEA NOT NULL,  -- records of `pacing.PACE` and `hours.HABIT`
+        pace BYTEA NOT NULL, habit BYTEA NOT NULL,  -- see `pace_format`
         is_open INTEGER NOT NULL,  -- whether its own step waits for the hour
         PRIMARY KEY (advertiser, campaign)
     );
@@ -115,7 +115,7 @@ _VERSION_2 = f"""
     INSERT INTO bidclear_days (advertiser, campaign, day, clicks, charged, unbilled)
     SELECT advertiser, '', day, clicks, charged, unbilled FROM bidclear_spend WHERE clicks > 0;
     INSERT INTO bidclear_accounts (advertiser, campaign, spent)
-    SELECT advertiser, '', {_sum_in_64_bits("charged")} FROM bidclear_days GROUP BY advertiser;
+    SELECT advertiser, '', {sum_in_64_bits("charged")} FROM bidclear_days GROUP BY advertiser;
     INSERT INTO bidclear_accounts (advertiser, campaign, daily, pacing, multiplier, since)
     SELECT c.advertiser, '', b.daily, COALESCE(pacing, 'smooth'), COALESCE(multiplier, 1), MAX(day)
     FROM bidclear_budget_changes AS c LEFT JOIN bidclear_budgets AS b ON b.advertiser = c.advertiser
@@ -124,12 +124,12 @@ _VERSION_2 = f"""
         pacing = excluded.pacing, multiplier = excluded.multiplier, since = excluded.since,
         paced = bidclear_accounts.spent;
     INSERT INTO bidclear_ads (advertiser, day, campaign, ad, clicks, charged, unbilled)
-    SELECT advertiser, day, '', ad, COUNT(*), SUM(charged), {_sum_in_64_bits("cpc - charged")}
+    SELECT advertiser, day, '', ad, COUNT(*), SUM(charged), {sum_in_64_bits("cpc - charged")}
     FROM bidclear_clicks GROUP BY advertiser, day, ad;
     INSERT INTO bidclear_ads (advertiser, day, campaign, ad, clicks, charged, unbilled)
     SELECT d.advertiser, d.day, '', '', d.clicks - COALESCE(SUM(a.clicks), 0),
         d.charged - COALESCE(SUM(a.charged), 0),
-        d.unbilled - COALESCE({_sum_in_64_bits("a.unbilled")}, 0)
+        d.unbilled - COALESCE({sum_in_64_bits("a.unbilled")}, 0)
     FROM bidclear_days AS d
     LEFT JOIN bidclear_ads AS a ON a.advertiser = d.advertiser AND a.day = d.day
     GROUP BY d.advertiser, d.day, d.clicks, d.charged, d.unbilled
@@ -138,7 +138,75 @@ _VERSION_2 = f"""
     DROP TABLE bidclear_budgets;
     DROP TABLE bidclear_budget_changes
 """
-_STEPS = (_VERSION_1, _VERSION_2)
+_OF_ADS = "advertiser, day, campaign, ad, served, clicks, charged, refunded, unbilled"
+# Version 2 needs the columns `total` and `trusted`, so once they are renamed, an instance of that
+# release can neither bill, change a total, take a step of pacing nor delete a record.
+_VERSION_3 = f"""
+    ALTER TABLE bidclear_settings RENAME TO bidclear_settings_2;
+    CREATE TABLE bidclear_settings (
+        id INTEGER PRIMARY KEY CHECK (id = 1),  -- a table that is published needs a key
+        version INTEGER NOT NULL, timezone TEXT NOT NULL, secret TEXT NOT NULL,
+        step BIGINT NOT NULL DEFAULT 0,  -- of pacing, counted from 1970
+        trusted_time BIGINT NOT NULL DEFAULT 0,  -- for these three, see `clocks`
+        pruned BIGINT NOT NULL DEFAULT -1,
+        kept_days BIGINT NOT NULL DEFAULT 100
+    );
+    INSERT INTO bidclear_settings (id, version, timezone, secret, step, trusted_time, pruned)
+    SELECT 1, version, timezone, secret, step,
+        CASE WHEN version = 1 THEN step * {STEP_SECONDS} ELSE trusted END, pruned
+    FROM bidclear_settings_2;
+    DROP TABLE bidclear_settings_2;
+
+    ALTER TABLE bidclear_accounts RENAME COLUMN total TO total_limit;
+    -- The sum of an advertiser's payments, and null if there are none. Any `total_limit` equals it.
+    ALTER TABLE bidclear_accounts ADD paid BIGINT;
+    ALTER TABLE bidclear_accounts ADD first_day TEXT;
+    ALTER TABLE bidclear_accounts ADD last_day TEXT;
+    ALTER TABLE bidclear_accounts ADD paused INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE bidclear_terms (  -- as they stood at the end of each day on which they changed
+        advertiser TEXT NOT NULL, campaign TEXT NOT NULL, day TEXT NOT NULL,
+        total_limit BIGINT, first_day TEXT, last_day TEXT, paused INTEGER NOT NULL DEFAULT 0,
+        PRIMARY KEY (advertiser, campaign, day)
+    );
+    CREATE TABLE bidclear_payments (
+        id TEXT PRIMARY KEY, advertiser TEXT NOT NULL, amount BIGINT NOT NULL, kind TEXT NOT NULL,
+        day TEXT NOT NULL, number INTEGER NOT NULL,  -- which orders an advertiser's of one day
+        time BIGINT  -- null for an opening payment
+    );
+    CREATE INDEX bidclear_payments_in_order ON bidclear_payments (advertiser, day, number);
+    CREATE TABLE bidclear_orders (
+        id TEXT PRIMARY KEY, advertiser TEXT NOT NULL, auction TEXT NOT NULL, slot INTEGER NOT NULL,
+        value BIGINT NOT NULL, time BIGINT NOT NULL
+    );
+    ALTER TABLE bidclear_clicks ADD placement TEXT NOT NULL DEFAULT '';
+    ALTER TABLE bidclear_days ADD orders BIGINT NOT NULL DEFAULT 0;
+    ALTER TABLE bidclear_days ADD sales BIGINT NOT NULL DEFAULT 0;
+    ALTER TABLE bidclear_ads RENAME TO bidclear_ads_2;
+    CREATE TABLE bidclear_ads (
+        advertiser TEXT NOT NULL, day TEXT NOT NULL, campaign TEXT NOT NULL, ad TEXT NOT NULL,
+        placement TEXT NOT NULL DEFAULT '', {_COUNTS},
+        orders BIGINT NOT NULL DEFAULT 0, sales BIGINT NOT NULL DEFAULT 0,
+        CONSTRAINT bidclear_ads_key PRIMARY KEY (advertiser, day, campaign, ad, placement)
+    );
+    INSERT INTO bidclear_ads ({_OF_ADS}) SELECT {_OF_ADS} FROM bidclear_ads_2;
+    DROP TABLE bidclear_ads_2;
+
+    -- When a total was paid is unknown, so it counts from its account's first day on record.
+    INSERT INTO bidclear_terms (advertiser, campaign, day, total_limit)
+    SELECT a.advertiser, a.campaign, MIN(known.day), a.total_limit
+    FROM bidclear_accounts AS a JOIN (
+        SELECT advertiser, campaign, since AS day FROM bidclear_accounts
+        UNION ALL SELECT advertiser, campaign, MIN(day) FROM bidclear_days GROUP BY 1, 2
+        UNION ALL SELECT advertiser, campaign, MIN(day) FROM bidclear_daily_limits GROUP BY 1, 2
+    ) AS known ON known.advertiser = a.advertiser AND known.campaign = a.campaign
+    WHERE a.total_limit IS NOT NULL GROUP BY a.advertiser, a.campaign, a.total_limit;
+    INSERT INTO bidclear_payments (id, advertiser, amount, kind, day, number)
+    SELECT 'opening:' || advertiser, advertiser, total_limit, 'opening', day, 1
+    FROM bidclear_terms WHERE campaign = '';
+    UPDATE bidclear_accounts SET paid = total_limit WHERE campaign = '' AND total_limit IS NOT NULL;
+    UPDATE bidclear_accounts SET ran_out = NULL WHERE ran_out IS NOT NULL AND spent < total_limit
+"""
+_STEPS = (_VERSION_1, _VERSION_2, _VERSION_3)
 VERSION = len(_STEPS)
 
 _ATTEMPTS = 5  # a migration can deadlock with an instance of the earlier release
@@ -207,7 +275,10 @@ def _upgrade(database: Database, db: sa.Connection, zone: ZoneInfo) -> None:
     take_steps(db, version, VERSION)
     if not version:
         db.execute(
-            sa.text("INSERT INTO bidclear_settings VALUES (0, :zone, :secret, 0, 0, -1)"),
+            sa.text(
+                "INSERT INTO bidclear_settings (id, version, timezone, secret) "
+                "VALUES (1, 0, :zone, :secret)"
+            ),
             {"zone": zone.key, "secret": secrets.token_hex(SECRET_BYTES)},
         )
     db.exec_driver_sql(f"UPDATE bidclear_settings SET version = {VERSION}")

@@ -1,0 +1,1 @@
+"""The console: `pages` show the ledger, with `charts`, and `forms` change it."""

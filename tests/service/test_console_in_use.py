@@ -155,7 +155,7 @@ def test_only_who_can_no_longer_enter_has_run_out(service, visit):
     service.clicks(*tokens[:3], service.token("limited too", 1, campaign="spring"))
     person = visit(find="limited")
     assert "8.00 of 10.00" in person.row("limited") and "ran out" not in person.row("limited")
-    assert "campaign spring ran out" in person.row("limited too")
+    assert "campaign “spring” ran out" in person.row("limited too")
     assert person.open(find="limited", show="out").texts(".name") == ["limited too"]
     service.clicks(tokens[3])
     assert "daily limit ran out at 12:00" in person.open(find="limited", show="out").row("limited")

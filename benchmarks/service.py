@@ -271,6 +271,7 @@ def service_report() -> Iterator[Row | Fact]:
             paths = {
                 "one seller's month by day and ad": f"/v1/report?{month}&{seller}&by=day,ad",
                 "all sellers' month": f"/v1/report?{month}",
+                "all sellers' statement for it": f"/v1/statement?{month}",
                 "the console for that": f"/?{month}",
                 "one seller's clicks of a day": f"/v1/clicks?day=2026-03-10&{seller}",
             }

@@ -171,9 +171,18 @@ def test_an_advertiser_with_no_wallet_does_not_enter_where_one_is_required(tmp_p
             assert [(x["advertiser"], x["cpc"]) for x in sold] == [("paid", 0)]
         assert service.auction(ad("unknown", 0)) == []
         service.set_time(NOON + 300)
+        service.pay(("2", "daily", 5))
         service.ok("DELETE", "/v1/budgets/paid")
+        for day in range(2):  # on a new day, a worker reads all accounts again
+            service.set_time(NOON + day * DAY + 301)
+            reasons = [service.why(name, campaign="y")["reason"] for name in ("paid", "daily")]
+            assert reasons == ["no wallet", "shown"]
+        service.stop()
+    with service:
+        assert service.why("daily", campaign="y")["reason"] == "shown"
+        service.pay(("3", "paid", 1))
         service.settle()
-        assert service.why("paid")["reason"] == "no wallet" and "Traceback" not in service.output
+        assert service.why("paid")["reason"] == "shown"
 
 
 def test_orders_count_once_towards_their_clicks_day_and_placement(tmp_path, url):

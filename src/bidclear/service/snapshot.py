@@ -35,7 +35,8 @@ class Update(NamedTuple):
                     table[row, column], table[row, column + 1] = wide_ratio(amount, limits.PER_UNIT)
         for row, each in enumerate(standings):
             has_no_wallet = needs_wallet and each.total is None and not each.campaign
-            if bar := Bar.NO_WALLET if has_no_wallet else each.bar:
+            # One with no terms may be written to the first row, which all such accounts share.
+            if bar := Bar.NO_WALLET if has_no_wallet and each.has_terms else each.bar:
                 table[row, DAILY : DAILY + 2] = bar, 0
         table[:, MULTIPLIER] = [each.multiplier if each.is_paced else 1 for each in standings]
         daily = [(x.allowance or 0) if x.charged and x.is_paced else 0 for x in standings]
@@ -59,6 +60,7 @@ class Snapshot:
     def __init__(self, needs_wallet: bool) -> None:
         self._advertisers: dict[Hashable, int] = {}
         self._campaigns: dict[Hashable, int] = {}
+        self._idle: dict[Hashable, int] = {}
         # The first row is for accounts with no terms, and then one may keep such advertisers out.
         self._needs_wallet, self._shared = needs_wallet, 1 + needs_wallet
         self._names: list[str | Key] = [""] * self._shared  # by row
@@ -83,12 +85,14 @@ class Snapshot:
         self._set_rest_levels(ahead, day, step)
 
     def _row_for(self, key: Key, has_terms: bool) -> int:
-        """An account with no terms gets the row that says so."""
+        """An account with no terms is looked up as one with no row, until it has some again."""
         rows, name = (self._campaigns, key) if key[1] else (self._advertisers, key[0])
-        if not has_terms:
-            return rows.pop(name, 0)
-        if (row := rows.setdefault(name, len(self._names))) == len(self._names):
+        row = rows.pop(name, 0) or self._idle.pop(name, 0)
+        if has_terms and not row:
+            row = len(self._names)
             self._names.append(name)
+        if row:
+            (rows if has_terms else self._idle)[name] = row
         return row
 
     def move_to(self, day: Day, step: int) -> None:

@@ -125,6 +125,7 @@ def test_budgets_that_need_no_option(capsys, tmp_path, text, revenue):
         ("name,budget,Weekly cap\nann,1,2", "--column budgets:weekly_budget=", DAILY),
         ("name,budget,hours\nann,1,9 till 5", "--column budgets:hours=", DAILY),
         ("name,budget,from\nann,1,03/04/2026", "--column budgets:from=", DAILY),
+        ("name,budget,until\nann,1,46091", "--column budgets:until=", DAILY),
         ("name,budget,until\nann,1,2026-02-30", "--column budgets:until=", DAILY),
         ("name,budget,paused\nann,1,soon\ncy,1,yes", "--column budgets:paused=", DAILY),
         ("name,Budget/mo\nann,1", "--column budgets:total_budget=Budget/mo", TOTAL),

@@ -31,6 +31,7 @@ _LIKE = {
     "paused": re.compile("(campaign)?(status|state)"),
 }
 _DAY = re.compile(rf"({dates.DATE})([ T]00:00(:00(\.0+)?)?)?")
+_LIKE_A_DAY = re.compile(rf"{dates.DATE}|(4\d{{4}}|20\d{{6}})\b")  # also as a number, to be refused
 _NO_DAY = ("", "none", "never", "ongoing", "noenddate", "na")
 _IS_PAUSED = dict.fromkeys(("true", "yes", "y", "x", "1", "paused", "removed"), True)
 _IS_PAUSED |= dict.fromkeys(("false", "no", "n", "0", "-", "active", "enabled", "eligible"), False)
@@ -42,7 +43,11 @@ def with_schedule_names(options: ReadOptions) -> ReadOptions:
 
 def find_schedule(side: SideTable) -> None:
     def fits(term: str, cell: str) -> bool:
-        return _IS_PAUSED.get(cell.lower(), False) if term == "paused" else bool(_DAY.match(cell))
+        return (
+            _IS_PAUSED.get(cell.lower(), False)
+            if term == "paused"
+            else bool(_LIKE_A_DAY.match(cell))
+        )
 
     for term, name in _NAMES.items():
         if name in side.found:

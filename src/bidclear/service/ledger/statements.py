@@ -25,12 +25,13 @@ class Statement(NamedTuple):
 
 def statements(db: sa.Connection, scope: Scope, after: str, count: int) -> list[Statement]:
     """Of those who had paid or been charged by the last day. `db` must read at one time."""
-    so_far = "WHERE advertiser = a.advertiser AND day <= :last"
+    # With EXISTS, PostgreSQL would read all payments for each page.
+    first_in, own = "SELECT MIN(day) FROM", "WHERE advertiser = a.advertiser"
     query = f"""
         SELECT advertiser FROM bidclear_accounts AS a
         WHERE campaign = '' AND advertiser > :after {scope.whose} AND (
-            EXISTS (SELECT 1 FROM bidclear_payments {so_far})
-            OR EXISTS (SELECT 1 FROM bidclear_days {so_far} AND campaign = '' AND charged > 0)
+            ({first_in} bidclear_payments {own}) <= :last
+            OR ({first_in} bidclear_days {own} AND campaign = '' AND charged > 0) <= :last
         ) ORDER BY advertiser LIMIT {count}
     """
     if not (names := db.scalars(sa.text(query), scope.given | {"after": after}).all()):
@@ -51,11 +52,11 @@ def _sums(
     db: sa.Connection, scope: Scope, names: Sequence[str], source: str, columns: Sequence[str]
 ) -> dict[tuple[str, bool], list[int]]:
     """By advertiser, and by whether they are of earlier days."""
-    query = sa.text(f"""
+    query = f"""
         SELECT advertiser, day < :first, {in_halves(columns)}
-        FROM {source} advertiser IN :names AND day <= :last GROUP BY 1, 2
-    """).bindparams(sa.bindparam("names", expanding=True))
-    rows = db.execute(query, scope.given | {"names": names})
+        FROM {source} advertiser BETWEEN :least AND :most AND day <= :last GROUP BY 1, 2
+    """
+    rows = db.execute(sa.text(query), scope.given | {"least": names[0], "most": names[-1]})
     found = {(row[0], bool(row[1])): joined(row[2:]) for row in rows}
     return defaultdict(lambda: [0] * len(columns), found)
 

@@ -68,7 +68,21 @@ def test_replay_equals_a_loop_over_auction_and_never_overspends(day, has_more):
         for name, campaign, limit, total, hours in stated:
             budgets.set(name, limit, total=total, hours=hours and evenings, campaign=campaign)
     header = "advertiser", "campaign", "daily", "total", "hours"
-    options |= {"budgets": pl.DataFrame(stated, header, orient="row"), "columns": {"ad": ""}}
+    table = pl.DataFrame(stated, header, orient="row")
+    if has_more and log.height % 2:
+        first, second = date(2026, 3, 28), date(2026, 3, 29)
+        schedules = {
+            "c": (second, None, False),
+            "d": (None, None, True),
+            "f": (None, second, False),
+        }
+        schedules["a"] = None, first, False
+        for name, (from_, until, paused) in schedules.items():
+            budgets.set(name, from_=from_, until=until, paused=paused)
+        rows = [(name, *own) for name, own in schedules.items()]
+        more = pl.DataFrame(rows, ("advertiser", "from", "until", "paused"), orient="row")
+        table = table.join(more, "advertiser", "left", maintain_order="left")
+    options |= {"budgets": table, "columns": {"ad": ""}}
     expected = []
     for (auction, time), rows in log.group_by("auction", "time", maintain_order=True):
         terms = {name: rows[name].to_numpy() for name in ("max_cpc", "min_cpc", "quality")}

@@ -89,6 +89,19 @@ def test_two_peoples_top_ups_both_count_and_each_only_once(service, visit):
     assert (service.budget("both")["total"], len(service.payments("advertiser=both"))) == (750, 3)
 
 
+def test_a_top_up_that_got_no_answer_is_sent_again_under_its_id(service, visit, postgresql):
+    service.budget("unsure", total=1)
+    person = visit("unsure")
+    name = person.page.locator("[name=payment]").input_value()
+    postgresql.stop()
+    try:
+        assert "may or may not" in person.submit("Top up", amount="5")
+    finally:
+        postgresql.start()
+    service.pay((name, "unsure", 5))  # as if only the answer had been lost
+    assert "sent before. Its balance is 6" in person.press("Send it again")
+
+
 def test_a_stale_change_is_refused_and_shows_the_newer_value(service, visit):
     service.budget("stale", 10, total=500)
     one, two, three = (visit("stale") for _ in range(3))

@@ -1,6 +1,7 @@
 """The console's forms: a top-up, or a change to a budget. Each says what it did."""
 
 import datetime as dt
+import functools
 import hmac
 import math
 from collections.abc import Sequence
@@ -79,9 +80,12 @@ async def post_console(call: Call) -> Text:
                 return question
             said = await _change(call, form, key, terms)
     except RefusalError as refusal:
-        if refusal.status == 503:
+        if refusal.status != 503:
+            return await pages.get_console(call, refusal)
+        if not form.payment:
             raise
-        return await pages.get_console(call, refusal)
+        # It may have been made, and a new page would draw a new id.
+        return _asking(call, key, "The top-up got no answer", "Send it again", 503, is_unsure=True)
     said = f"{dt.datetime.fromtimestamp(call.worker.clock(), call.worker.zone):%H:%M}: {said}"
     place = pages.link(call.query, said=said, seal=pages.sealed(call, f"\n{said}"))
     return Text(HTML, b"", [("location", place)], 303)
@@ -131,16 +135,24 @@ async def _question(call: Call, form: Form, key: Key) -> Text | None:
     lifted, near = {name: form.shown(name) for name in emptied}, await call.worker.read(read)
     if not (lifted or near):
         return None
+    if lifted:
+        return _asking(call, key, "Lift the limit?", "Lift the limit", lifted=lifted, near=near)
+    return _asking(call, key, "Open a new advertiser?", "Open a new one", near=near)
+
+
+def _asking(call: Call, key: Key, title: str, button: str, status: int = 200, **why: Any) -> Text:
+    """A page whose button sends the same form again."""
     return pages.html(
         "console_question.html",
-        title="Lift the limit?" if lifted else "Open a new advertiser?",
+        status,
+        title=title,
+        button=button,
         advertiser=key[0],
         campaign=key[1],
-        lifted=lifted,
-        near=near,
         needs_wallet=call.worker.settings.require_wallet,
         fields=parse_qsl(call.body.decode(errors="replace")),
-        link=lambda **changes: pages.link(call.query, **changes),
+        link=functools.partial(pages.link, call.query),
+        **{"lifted": {}, "near": (), "is_unsure": False} | why,
     )
 
 

@@ -276,7 +276,5 @@ def test_logs_that_are_zipped_cut_short_damaged_or_newer(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::bidclear.files.options.FileNotice")
 def test_a_logs_placements_split_its_replay():
-    groups = bidclear.replay(
-        FROZEN_LOG.with_name("auctions-1-placements.jsonl"), by="placement"
-    ).groups
+    groups = bidclear.replay(FROZEN_LOG.with_name("placements-1.jsonl"), by="placement").groups
     assert dict(groups.select("placement", "revenue").rows()) == {"search": 1, "home": 1, None: 1}

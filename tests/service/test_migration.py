@@ -189,6 +189,7 @@ def test_stored_pacing_has_the_stated_layout(tmp_path, version):
     assert (records["entered"][0, 12], records["ratios"].min(), sums[-2]) == (5, 1, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [0, 1, 2])
 def test_a_database_that_publishes_all_tables_migrates_and_paces(
     tmp_path, postgresql, capsys, version

@@ -34,7 +34,10 @@ def run_console(block):
         done = subprocess.run(
             command, shell=True, capture_output=True, encoding="utf-8", env=environment
         )
-        output = done.stdout + done.stderr
+        # The reading comes before the result, and most examples leave it out.
+        reading = r"(?m)^Read: .*\n(?:(?:  .*\n)+\n)?"
+        shown = "".join(re.findall(reading, done.stderr)) * ("Read: " in expected)
+        output = shown + done.stdout + re.sub(reading, "", done.stderr)
         assert doctest.OutputChecker().check_output(expected, output, FLAGS), f"{command}\n{output}"
 
 

@@ -46,6 +46,7 @@ _PLAIN = re.compile(  # words that leave an amount what it is
     rf"(?i)price|rent|cost|bid|cpc|pay|payment|amount|value|per|a|click|item|in|cents|micros|{CURRENCY}"
 )
 _MONEY = re.compile("price|rent|cost|bid|cpc|pay|spend|afford|floor|reserve")
+_OF_A_BID = re.compile("bids?|offers?|pledges?|pay|much|worth|value|amount|price|rent|gebot|offre")
 _SPEAKER = re.compile(r"(?i)\?|^(what|how|please|enter)\b|\b(you|your|i|my|we|our)\b")
 _OF_AN_ITEM = re.compile(r"(?i)\[|\b(for|on) (?!(a|an|any|one|each|it)\b)")
 _NOT_ONES_OWN = re.compile(
@@ -54,7 +55,7 @@ _NOT_ONES_OWN = re.compile(
 )
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**18)
 def key(header: str) -> str:
     """A header without its case, spaces, punctuation and unit: `Max. CPC ($)` is `maxcpc`."""
     bare = _UNIT.sub("", header.strip()[:200]) or header
@@ -90,6 +91,11 @@ def meaning(header: str, columns: Collection[str]) -> str | None:
 def is_question(label: str) -> bool:
     """Whether a label reads as a form's question, and is about no one item."""
     return bool(_SPEAKER.search(label)) and not _OF_AN_ITEM.search(label)
+
+
+def asks_for_bid(label: str) -> bool:
+    """As `Your bid` and `How much would you pay?` do, but not `How many do you want?`."""
+    return any(map(_OF_A_BID.fullmatch, words(label)))
 
 
 def suggests(header: str, cues: Collection[str]) -> bool:

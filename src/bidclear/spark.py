@@ -127,11 +127,14 @@ def _run(frame: DataFrame, options: ReadOptions, request: Request, rows_of: Rows
 
     def open_log(name: str, frames: Iterable[pl.DataFrame]) -> Log:
         """`frames` hold just the columns in use."""
-        source = Source(name, header, lambda _: iter(frames), is_typed=True)
+        source = Source(
+            name, header, lambda _: iter(frames), is_typed=True, reading=options.begin(name)
+        )
         return Log([Part(source)], options, request, slots.names)
 
     log = open_log("the data frame", [])
     plan = make_plan(log, slots, options.repeats)
+    options.finish()
     # Columns go by position from here on: Spark would take a dot in a header for a path.
     frame = frame.toDF(*map(str, range(len(header)))).select(*map(str, log.first.positions))
     types = frame.limit(0).toArrow().schema

@@ -162,7 +162,7 @@ def test_a_reserve_column_in_an_ads_file(capsys, tmp_path):
 
 def test_replay_says_what_it_leaves_out_or_unsold(capsys):
     assert "--ties priority" in run(capsys, "replay", LOG)[2]
-    assert run(capsys, "replay", LOG, "--ties", "priority")[2] == ""
+    assert "Note" not in run(capsys, "replay", LOG, "--ties", "priority")[2]
     assert "only the sales" in run(capsys, "replay", LOG, "--compare", "--format", "csv")[2]
 
 
@@ -189,7 +189,7 @@ def test_explain_points_to_ads_explain(capsys, tmp_path):
     status, _, err = run(capsys, "explain", save(tmp_path, "advertiser,bid\na,1\n"))
     assert (status, "--explain" in err) == (0, True)
     (notice,) = run(capsys, "explain", save(tmp_path, "bidder,value\na,1\n"))[2].splitlines()
-    assert "read as a long table" in notice
+    assert "as a long table" in notice
 
 
 def test_replay_with_each_ads_own_rates(capsys, tmp_path):

@@ -22,8 +22,8 @@ COMMAND = [sys.executable, "-m", "bidclear"]
 
 
 def beyond_reading(status, out, err):
-    """A command's result, without the line that says how its table was read."""
-    return status, out, re.sub(r"\ANote: .*: read as a \w+ table .*\n", "", err)
+    """A command's result, without the lines that say how its table was read."""
+    return status, out, re.sub(r"\ARead: .*\n((  .*\n)+\n)?", "", err)
 
 
 def solved(capsys, *arguments):

@@ -79,7 +79,7 @@ def test_pctr_is_the_quality_and_a_budget_is_a_cap(tmp_path, capsys):
     _, revenue, err = sales(capsys, save(tmp_path, text), "1,0.5")
     assert revenue == 0.03
     assert "'budget' counts as a cap per click" in err
-    assert "read 'pctr' as quality" in err
+    assert "'pctr' quality GUESSED" in " ".join(err.split())
 
 
 @pytest.mark.parametrize(("rates", "noted"), [("0.3,0.2", True), ("0.1", False), ("30,20", False)])
@@ -111,7 +111,7 @@ def test_an_unnamed_first_column_holds_the_bidders(tmp_path, corner):
     path = save(tmp_path, f"{corner},Keyword,Bid\n0,boots,2\n1,boots,7\n")
     market, notices = read(path, columns={"item": "Keyword"})
     assert values(market) == {("0", "boots"): 2, ("1", "boots"): 7}
-    assert "first column" in notices
+    assert "as bidder" in notices
 
 
 def test_an_unnamed_column_beside_another_candidate_is_asked_about(tmp_path):
@@ -132,4 +132,4 @@ def test_a_formula_without_a_result_matters_only_in_a_used_column(tmp_path, caps
 def test_an_unnamed_first_column_holds_the_advertisers(tmp_path, capsys):
     winners, _, notices = sales(capsys, save(tmp_path, ",bid\nheron,2\nibis,1\n"), "1")
     assert winners == [("heron", 1)]
-    assert "read the unnamed first column as advertiser" in notices
+    assert "column 1 advertiser GUESSED" in " ".join(notices.split())

@@ -13,12 +13,12 @@ from support.files import save
 
 from bidclear import InputError
 from bidclear.files.formats import records, sources
-from bidclear.files.layouts.market_columns import BIDDER, MAX_PRICE, VALUE
 from bidclear.files.options import ReadOptions
+from bidclear.files.proposals.columns import Proposal
 from bidclear.files.tables.columns import refuse_problems
+from bidclear.files.tables.market_columns import BIDDER, MAX_PRICE, VALUE
 from bidclear.files.tables.repeats import one_amount, one_row
 from bidclear.files.tables.schemas import Column
-from bidclear.files.tables.table import open_table
 from bidclear.files.writing.frames import write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::bidclear.files.options.FileNotice")
@@ -33,7 +33,7 @@ def small_batches(monkeypatch):
 
 
 def batches(given, strict=True, **options):
-    table = open_table(given, LOG, ReadOptions(**options))
+    table = Proposal.of(given, LOG, ReadOptions(**options)).table()
     frames = table.batches(table.raw_batches())
     return list(map(refuse_problems, frames) if strict else frames)
 
@@ -96,7 +96,7 @@ def test_a_known_key_that_turns_up_late_is_not_dropped(tmp_path):
 
 @pytest.mark.parametrize("text", ["ctr\n7.5%\n", "CTR (%)\n7.5\n", "ctr_percent\n7.5\n"])
 def test_percentages_in_cells_or_in_the_header(tmp_path, text):
-    table = open_table(save(tmp_path, text), [Column("ctr", "number")], ReadOptions())
+    table = Proposal.of(save(tmp_path, text), [Column("ctr", "number")], ReadOptions()).table()
     assert table.read()["ctr"].to_list() == [Decimal("0.075")]
 
 

@@ -93,6 +93,14 @@ def replayed(capsys, folder, budgets, *more):
         ("name,budget,paused\nann,1,TRUE\nbob,9,FALSE", 0),
         ("name,campaign,budget,paused\nann,A,1,no\nann,B,9,yes", DAILY),
         ("name,campaign,budget,until\nann,A,0.5,2026-03-10\nann,B,0.5,2026-03-10", 1),
+        ("name,campaign,budget,budget_id\nann,A,1,7\nann,B,1,7", DAILY),
+        ("name,campaign,Ad set,budget\nann,A,x,0.25\nann,A,y,0.75", DAILY),
+        ("name,campaign,Ad set,Campaign budget\nann,A,x,1\nann,A,y,1", DAILY),
+        ("name,campaign,Ad group,budget\nann,A,x,1\nann,A,y,1", DAILY),
+        ("name,campaign,State,budget\nann,A,on,1\nann,B,Archived,9", DAILY),
+        ("name,budget,is_daily\nann,1,no", TOTAL),
+        ("name,budget,Lifetime\nann,1,FALSE", DAILY),
+        ("TRY OUR NEW REPORT\nname,Budget in dollars\nann,1", DAILY),
         # Columns that say nothing against a daily budget.
         ("name,budget,Status,End date\nann,1,Paused,2026-01-31", DAILY),
         ("from,budget\nann,1", DAILY),
@@ -130,8 +138,14 @@ def test_budgets_that_need_no_option(capsys, tmp_path, text, revenue):
         ("name,budget,paused\nann,1,soon\ncy,1,yes", "--column budgets:paused=", DAILY),
         ("name,Budget/mo\nann,1", "--column budgets:total_budget=Budget/mo", TOTAL),
         (
-            "name,campaign,budget,budget_id\nann,A,1,7\nann,B,1,7",
-            "--column budgets:campaign=budget_id",
+            "name,budget,start,end\nann,1,2026-03-01,2026-03-31",
+            "--column budgets:total_budget=budget",
+            TOTAL,
+        ),
+        ("Amounts in SEK\nname,budget\nann,1", "--column budgets:currency=", DAILY),
+        (
+            "account id,account name,budget\n7,ann,1",
+            "--column 'budgets:advertiser=account name'",
             DAILY,
         ),
         (

@@ -12,7 +12,7 @@ from support.files import run, save
 
 from bidclear.files import limits
 from bidclear.files.layouts import markets
-from bidclear.files.writing.targets import replacing
+from bidclear.files.targets import replacing
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals and rlimits")
 
@@ -39,7 +39,7 @@ TERMINATED = """
 import os, signal, sys, tempfile
 from pathlib import Path
 from bidclear.cli.failures import guarded
-from bidclear.files.writing.targets import replacing
+from bidclear.files.targets import replacing
 
 @guarded
 def command():

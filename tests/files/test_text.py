@@ -247,7 +247,7 @@ def test_a_refusal_names_the_place_and_the_cure(tmp_path, content, place, cure):
         (HEAD + "a,x,5\na,x,7\na,x,6\n", {"repeats": "highest"}, {("a", "x"): 7}),
         (HEAD + "a,x,5\na,x,7\na,x,6\n", {"repeats": "last"}, {("a", "x"): 6}),
         ("bidder,x,y\na,5,1\na,4,2\n", {"repeats": "highest"}, {("a", "x"): 5, ("a", "y"): 2}),
-        ("bidder,x,y\na,5,1\na,4,\n", {"repeats": "last"}, {("a", "x"): 4, ("a", "y"): 1}),
+        ("bidder,x,y\na,5,1\na,4,\n", {"repeats": "last"}, {("a", "x"): 4}),
         ("bidder,item,value,eur\na,x,1,2\n", {"columns": {"value": "EUR"}}, {("a", "x"): 2}),
         ("bidder,item,bid,value\na,x,1,2\n", {}, {("a", "x"): 2}),
         ("bidder,Cap\na,1\n", {"columns": {"max_price": ""}}, {("a", "Cap"): 1}),
@@ -302,7 +302,7 @@ def test_a_bidder_faces_the_higher_of_two_floors(tmp_path):
 @pytest.mark.parametrize(
     ("content", "options", "notice"),
     [
-        ("bidder,item,value,Status\na,x,1,on\n", {}, "1 column not used: 'Status'"),
+        ("bidder,item,value,Notes\na,x,1,on\n", {}, "1 column not used: 'Notes'"),
         ("bidder,x,Sent\na,1,2027-03-01\n", {}, "1 column not used: 'Sent'"),
         (HEAD + "a,x,1\nNA,x,2\nNA,x,3\n", {"missing": "NA"}, "skipped 2 rows with no bidder"),
         (HEAD + "Ann,x,1\nann,y,2\n", {}, "'Ann', 'ann' count as different bidders"),

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from support.files import read, refusal, run, save, terms, values
 
-from bidclear.files.layouts.market_columns import ONE_MARKET
+from bidclear.files.tables.market_columns import ONE_MARKET
 
 HEADER = ["Name", "Attic", "Garden room", "Box room"]
 BIDS = [["Ana", 700, 600, 400], ["Ben", 650, 640, 410], ["Cy", 720, 500, 480]]
@@ -82,6 +82,7 @@ PROVED = [
     with_row("Highest bid", 720, 640, 480),
     with_row("Lowest", 650, 500, 400),
     with_row("Mean offer", 690, 580, 430),
+    with_row("Gennemsnit", 690, 580, 430),
     with_row("Median bid", 700, 600, 410),
     with_row("Sum of all bids", 2070, 1740, 1290),
     [HEADER, ["Top bid", 720, 640, 480], *BIDS, ["Total", 2070, 1740, 1290]],
@@ -95,7 +96,7 @@ PROVED = [
 def test_what_label_and_cells_prove_is_skipped(tmp_path, capsys, rows, form):
     sold, err = sales(capsys, saved_as(tmp_path, rows, form))
     assert sold == SALES
-    assert "skipped" in err and "3 bidders and 3 items" in err
+    assert "left out" in err and "3 bidders and 3 items" in err
 
 
 ASKED = [
@@ -123,7 +124,6 @@ SUSPECTED = [
     with_column("Household income", 52000, 61000, 38000),
     with_column("Baseball cap", 12, 15, 9),
     with_row("Hoogste", 720, 640, 480),
-    with_row("Gennemsnit", 690, 580, 430),
     with_row("Size (m2)", 20, 15, 9),
     with_row("Tom Price", 1, 2, 3),
 ]
@@ -135,7 +135,7 @@ def test_a_doubt_is_settled_either_way(tmp_path, capsys, rows):
     message = question(capsys, path) if rows in ASKED else sales(capsys, path)[1]
     flag, label = cure(message, "--ignore")
     sold, err = sales(capsys, path, flag, label)
-    assert (sold, err.count("\n")) == (SALES, 1)
+    assert (sold, err.count("GUESSED"), "Note" in err) == (SALES, 1, False)  # the items
     market, notices = read(path, keep=label)
     assert label in (*market.bidders, *market.items)
     assert notices == ""
@@ -275,7 +275,8 @@ def test_a_turned_table_keeps_every_term(tmp_path):
 @pytest.mark.parametrize("extra", [[], [["Reserve", 0, 0, 0]]])
 def test_rooms_in_rows_are_pointed_to_the_option(tmp_path, capsys, extra):
     path = save(tmp_path, csv(turned([HEADER, *BIDS, *extra], "Room")))
-    assert sales(capsys, path, *cure(run(capsys, "solve", path)[2], "--items"))[0] == SALES
+    said = run(capsys, "solve", path)[2].replace("--items names", "")
+    assert sales(capsys, path, *cure(said, "--items"))[0] == SALES
 
 
 @pytest.mark.parametrize(
@@ -321,8 +322,8 @@ def test_an_option_that_does_not_fit_is_refused(tmp_path, text, options, words):
 
 
 def test_logs_and_ads_have_no_options_for_wide_tables(tmp_path, capsys):
-    assert run(capsys, "replay", save(tmp_path, "x"), "--ignore", "x")[0] == 2
-    assert "--ignore" not in run(capsys, "ads", "--help")[1]
+    assert run(capsys, "replay", save(tmp_path, "x"), "--items", "x")[0] == 2
+    assert "--items" not in run(capsys, "ads", "--help")[1]
 
 
 def test_a_summary_is_found_among_many_bidders(tmp_path):
@@ -331,35 +332,12 @@ def test_a_summary_is_found_among_many_bidders(tmp_path):
     assert read(save(tmp_path, csv([["bidder", "x", "y"], *rows])))[0].shape == (600, 2)
 
 
-def test_commands_say_how_they_read_a_table(tmp_path, capsys):
-    path = save(tmp_path, "Sponsor,A,B,Budget\nann,5,4,3\nreserve_price,1,1,\n")
-    assert sales(capsys, path)[1] == (
-        f"Note: {path}: read as a wide table of 1 bidder and 2 items. Columns: bidder ('Sponsor'), "
-        "items ('A', 'B'), max_price ('Budget'). Rows: reserve_price.\n"
-    )
-    assert read(path)[1] == ""
-    path = save(tmp_path, "bidder,item,bid\nann,A,5\n")
-    assert (
-        "long table of 1 bidder and 1 item. Columns: bidder, item, value ('bid')."
-        in (sales(capsys, path)[1])
-    )
-    assert sales(capsys, save(tmp_path, '{"values": [[1]]}'))[1] == ""
-
-
 @pytest.mark.parametrize(
     "text",
     ["bidder,a,b\nx,-1,-5\ny,-2,0\n", "bidder,item,value\nx,a,0\n", '{"values": [[-1.5, -2]]}'],
 )
 def test_costs_get_a_hint(tmp_path, text):
     assert "not costs" in read(save(tmp_path, text))[1]
-
-
-def test_a_large_amount_less_each_cost_gives_the_cheapest_matching(tmp_path, capsys):
-    costs = {"x": (1, 2), "y": (2, 9)}
-    rows = [["bidder", "a", "b"], *([name, 100 - a, 100 - b] for name, (a, b) in costs.items())]
-    sold, err = sales(capsys, save(tmp_path, csv(rows)))
-    assert [winner for winner, _ in sold.values()] == ["y", "x"]
-    assert "costs" not in err.replace(str(tmp_path), "")
 
 
 def test_public_data_raises_no_false_alarm(shared):

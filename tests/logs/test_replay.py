@@ -199,7 +199,7 @@ reserves,b,4,2
 def test_a_bad_auction_is_named_or_set_aside(tmp_path):
     path = tmp_path / "log.csv"
     path.write_text(BAD)
-    with pytest.raises(InputError, match=r"auction 'reserves': .*row 9.*--skip-invalid"):
+    with pytest.raises(InputError, match=r"(?s)auction 'reserves': .*row 9.*--skip-invalid"):
         replay(path)
     result = replay(path, skip_invalid=True)
     assert (result.auctions, result.skipped, result.revenue) == (1, 3, 3)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from bidclear.cli.terminal import echo, notice
 from bidclear.errors import InputError
 from bidclear.files.formats.json_text import VERSION, dump_json
-from bidclear.files.writing.targets import check_target, replacing, write_text
+from bidclear.files.targets import check_target, replacing, write_text
 
 if TYPE_CHECKING:
     import polars as pl

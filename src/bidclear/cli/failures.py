@@ -14,7 +14,7 @@ from typing import NoReturn, ParamSpec
 import typer
 
 from bidclear.cli.terminal import notice
-from bidclear.errors import InputError
+from bidclear.errors import Faults, InputError
 from bidclear.files.formats.guards import is_panic
 
 _P = ParamSpec("_P")
@@ -41,7 +41,7 @@ def guarded(command: Callable[_P, None]) -> Callable[_P, None]:
         except BrokenPipeError:
             status = BROKEN_PIPE
         except InputError as error:
-            _refuse(str(error))
+            _refuse(*(error.lines if isinstance(error, Faults) else [str(error)]))
         except MemoryError:
             _refuse(
                 "This is too large for the memory of this machine. Give only the bids that exist, "
@@ -82,8 +82,9 @@ def _ending_on_signals() -> Iterator[None]:
         yield
 
 
-def _refuse(message: str) -> NoReturn:
-    notice(message, label="Error")
+def _refuse(*lines: str) -> NoReturn:
+    for line in lines:
+        notice(line, label="Error")
     raise typer.Exit(BAD_INPUT)
 
 

@@ -5,17 +5,20 @@ import inspect
 import shlex
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from bidclear.cli.options import option
+from bidclear.cli.views.reading import show_reading
 from bidclear.cli.what_if import WhatIf, read_what_if
 from bidclear.errors import InputError
-from bidclear.files.options import ReadOptions
+from bidclear.files.options import ReadOptions, several
+from bidclear.files.targets import check_target
 
-_WIDE_OPTIONS = ("items", "ignore", "keep", "item_table")
-_WITHOUT_WIDE_TABLES = ("ads", "replay")
+# The options that a command lacks. `replay` has a --keep of its own.
+_WITHOUT = {"ads": ("items", "item_table"), "replay": ("items", "keep", "item_table")}
 
 
 def _read_options(
@@ -56,7 +59,7 @@ def _read_options(
     ] = None,
     ignore: Annotated[
         list[str] | None,
-        option("--ignore", "A,B", "Columns, or rows of a wide table, to leave out."),
+        option("--ignore", "A,B", "Columns or rows to leave out."),
     ] = None,
     keep: Annotated[
         list[str] | None,
@@ -68,6 +71,27 @@ def _read_options(
         str | None,
         option("--item-table", "FILE|SHEET", "Take the items' reserves and quantities from there."),
     ] = None,
+    header_rows: Annotated[
+        list[str] | None,
+        option("--header-rows", "N|N-M", "The header's row, or its first and last."),
+    ] = None,
+    time_format: Annotated[
+        list[str] | None,
+        option(
+            "--time-format",
+            "NAME",
+            "day-first, month-first, seconds or day-numbers, if times leave doubt.",
+        ),
+    ] = None,
+    saved_reading: Annotated[
+        str | None, option("--reading", "FILE", "Read the tables as this saved reading says.")
+    ] = None,
+    save_reading: Annotated[
+        str | None, option("--save-reading", "FILE", "Save how the tables were read, as JSON.")
+    ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse whatever would be guessed or left unused.")
+    ] = False,
 ) -> ReadOptions:
     headers: dict[str, str] = {}
     for pair in columns or ():
@@ -76,36 +100,63 @@ def _read_options(
             raise InputError(f"--column {pair}: write NAME=HEADER, as in --column value=bid.")
         if headers.setdefault(name, header) != header:
             raise InputError(f"--column: {name} is given twice. Keep one.")
+    if save_reading is not None:
+        check_target(Path(save_reading))
+        if Path(save_reading).suffix.lower() != ".json":
+            raise InputError(
+                f"--save-reading {save_reading}: a reading is JSON. End its name with .json."
+            )
+    lists: dict[str, Any] = {
+        "items": items,
+        "ignore": ignore,
+        "keep": keep,
+        "header_rows": header_rows,
+        "time_format": time_format,
+    }
     reading = ReadOptions.from_keywords(
-        headers, sheet, decimal, encoding, repeats, missing, items=items, ignore=ignore, keep=keep
+        headers,
+        sheet,
+        decimal,
+        encoding,
+        repeats,
+        missing,
+        **lists,
+        reading=saved_reading,
+        save_reading=save_reading,
+        strict=strict,
     )
-    return replace(reading, item_table=item_table, says_layout=True)
+    given: dict[str, Any] = {
+        "column": columns,
+        "missing": missing,
+        "sheet": sheet,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
+    given |= lists | {
+        "repeats": several(repeats),
+        "item_table": several(item_table),
+        "reading": several(saved_reading),
+    }
+    words = [
+        x
+        for name, texts in given.items()
+        for text in texts or ()
+        for x in (f"--{name.replace('_', '-')}", text)
+    ]
+    return replace(reading, item_table=item_table, words=tuple(words), show=show_reading)
 
 
 def arguments_for(file: str, reading: ReadOptions, what_if: WhatIf, ties: str) -> str:
     """What another command must be given to work on the same sale."""
-    words = ["FILE" if file == "-" else file]
-    for aim, options in {"": reading, **{f"{x}:": y for x, y in reading.aimed.items()}}.items():
-        texts = {
-            "column": [f"{name}={header}" for name, header in options.columns.items()],
-            **{name: getattr(options, name) for name in ("missing", "items", "ignore", "keep")},
-        }
-        for name in ("sheet", "decimal", "encoding", "repeats", "item_table"):
-            texts[name] = [] if (text := getattr(options, name)) is None else [str(text)]
-        words += [
-            x
-            for name, own in texts.items()
-            for text in own
-            for x in (f"--{name.replace('_', '-')}", aim + text)
-        ]
-    return shlex.join(words + what_if.flags() + ["--ties", ties] * (ties != "envy-free"))
+    words = ["FILE" if file == "-" else file, *reading.words, *what_if.flags()]
+    return shlex.join(words + ["--ties", ties] * (ties != "envy-free"))
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's parameters `reading` and `what_if` by their options, for Typer."""
     own = inspect.signature(command)
     readers: dict[str, Callable[..., object]] = {"reading": _read_options, "what_if": read_what_if}
-    hidden = _WIDE_OPTIONS * (command.__module__.rpartition(".")[2] in _WITHOUT_WIDE_TABLES)
+    hidden = _WITHOUT.get(command.__module__.rpartition(".")[2], ())
     shared = {
         group: [x for x in inspect.signature(reader).parameters.values() if x.name not in hidden]
         for group, reader in readers.items()

@@ -38,6 +38,12 @@ def notice(message: str, *, label: str = "Note") -> None:
     print(_encodable(f"{label}: {plain(message)}", sys.stderr.encoding), file=sys.stderr)
 
 
+def print_aside(text: str) -> None:
+    """Print lines on standard error, set in, with an empty one after them."""
+    lines = "".join(f"  {plain(line)}\n" for line in text.split("\n"))
+    print(_encodable(lines, sys.stderr.encoding), file=sys.stderr)
+
+
 def wrapped(text: object, indent: int = 0, hanging: int = 2) -> str:
     """Sentences as `plain` lines that fit the terminal. Later lines go in by `hanging` more."""
     width = min(shutil.get_terminal_size().columns, _LONGEST_LINE) - indent

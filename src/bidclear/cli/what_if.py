@@ -126,7 +126,7 @@ def read_amount(
     import polars as pl
 
     from bidclear.files.formats.spelling import TRUE_NUMBER
-    from bidclear.files.layouts.market_columns import MAX_PRICE, RESERVE_PRICE
+    from bidclear.files.tables.market_columns import MAX_PRICE, RESERVE_PRICE
 
     if text.strip().lower() == "none":
         return None

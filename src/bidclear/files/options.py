@@ -1,17 +1,27 @@
 """What a user can tell the reader, and how the reader answers."""
 
 import contextlib
+import os
+import re
 import shlex
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from bidclear.errors import InputError, check_choice
+from bidclear.files.reading import MAIN, UNUSED, Entry, Reading, TableReading
+from bidclear.files.targets import check_target, write_text
+from bidclear.headers import key
 from bidclear.model.wording import counted
 
+TIME_FORMATS = ("seconds", "day-first", "month-first", "day-numbers")
+MARK_NAMES = {".": "point", ",": "comma"}
+
+_SETTINGS = ("sheet", "encoding", "separator", "header_rows", "repeats", "time_format")
+_ROWS = re.compile("[1-9][0-9]?(-[1-9][0-9]?)?")
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _ROLES = ("budgets", "traffic", "click-rates", "items")  # of the files beside the main one
 _role = ContextVar("role", default="")  # of the file that is being read
@@ -23,13 +33,16 @@ class FileNotice(UserWarning):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The options for reading a file, such as --column and --sheet."""
+    """The options for reading a file, such as --column and --sheet, and the reading they edit."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
     sheet: str | int | None = None
     decimal: str | None = None
     encoding: str | None = None
+    separator: str | None = None
+    header_rows: str | None = None
     repeats: str | None = None
+    time_format: str | None = None
     missing: tuple[str, ...] = ()
     items: tuple[str, ...] = ()
     ignore: tuple[str, ...] = ()
@@ -37,7 +50,13 @@ class ReadOptions:
     aimed: Mapping[str, "ReadOptions"] = field(default_factory=dict)  # at second files, by role
     item_table: str | None = None  # a sheet or file with the items' reserves and quantities
     keeps_remarks: bool = False  # whether to gather what other columns say of each bidder
-    says_layout: bool = False  # whether a notice tells how a market's table was read
+    holds_costs: bool = False  # whether the amounts are costs or ranks, and no bids
+    saved: tuple[TableReading, ...] = ()  # for this table; a log's files can have several headers
+    reading: Reading = field(default_factory=Reading)  # of all tables, as far as they are read
+    is_strict: bool = False
+    save_to: str | os.PathLike[str] | None = None
+    words: tuple[str, ...] = ()  # as a command was given them
+    show: Callable[[Reading], None] | None = None  # in the place of warnings
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping) or not all(
@@ -53,6 +72,19 @@ class ReadOptions:
             check_choice("decimal", self.decimal, tuple(_MARKS))
         if self.repeats is not None:
             check_choice("repeats", self.repeats, ("highest", "last"))
+        if self.time_format is not None:
+            check_choice("time_format", self.time_format, TIME_FORMATS)
+        if self.header_rows is not None and not _ROWS.fullmatch(self.header_rows):
+            raise InputError(
+                f"header_rows: {quoted(self.header_rows)} names no rows up to 99. Write the "
+                "header's row, as in 3, or its first and last, as in 1-2."
+            )
+        if self.separator is not None and not re.fullmatch(
+            r'[^"\n\r\x80-\U0010ffff]', self.separator
+        ):
+            raise InputError(
+                f"separator: {quoted(self.separator)} is not one. Use one such as ';'."
+            )
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
@@ -74,25 +106,98 @@ class ReadOptions:
         items: str | Iterable[str] | None = None,
         ignore: str | Iterable[str] | None = None,
         keep: str | Iterable[str] | None = None,
+        header_rows: str | int | Iterable[str] | None = None,
+        time_format: str | Iterable[str] | None = None,
+        reading: str | os.PathLike[str] | Mapping[str, object] | None = None,
+        save_reading: str | os.PathLike[str] | None = None,
+        strict: bool = False,
     ) -> "ReadOptions":
         """From a command's options or a function's keywords, which may be aimed: `budgets:NA`."""
-        by_role: dict[str, dict[str, Any]] = defaultdict(lambda: {"columns": {}, "missing": ()})
+        by_role: dict[str, dict[str, Any]] = {role: {"columns": {}} for role in ("", *_ROLES)}
         for name, header in cls(columns or {}).columns.items():
             role, name = _aim(name)
             by_role[role]["columns"][name] = header
-        for role, marker in map(_aim, several(missing)):
-            by_role[role]["missing"] += (marker,)
-        for option, given in (("sheet", sheet), ("decimal", decimal), ("encoding", encoding)):
+        for option, given in (("missing", missing), ("ignore", ignore), ("keep", keep)):
             for role, entry in map(_aim, several(given)):
-                by_role[role][option] = entry
-        return cls(
-            **by_role.pop("", {}),
-            aimed={role: cls(**own) for role, own in by_role.items()},
-            repeats=repeats,
-            items=several(items),
-            ignore=several(ignore),
-            keep=several(keep),
-        )
+                by_role[role][option] = (*by_role[role].get(option, ()), entry)
+        single = {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+        single |= {"header_rows": header_rows, "time_format": time_format}
+        for option, own in single.items():
+            for role, entry in map(_aim, several(own)):
+                by_role[role][option] = str(entry) if option == "header_rows" else entry
+        saved, found = [], Reading()
+        if reading is not None:
+            from bidclear.files.saved_readings import load
+
+            saved = load(reading)
+        main = by_role[""]
+        shared: dict[str, Any] = {x: main[x] for x in ("decimal", "encoding") if x in main}
+        main |= {"repeats": repeats, "items": several(items), "save_to": save_reading}
+        each = {
+            role: cls(**shared | own, reading=found).editing(
+                [x for x in saved if x.aim == (role or MAIN)]
+            )
+            for role, own in by_role.items()
+        }
+        return replace(each.pop(""), aimed=each, is_strict=strict)
+
+    def editing(self, saved: Sequence[TableReading]) -> "ReadOptions":
+        """With the settings of a saved reading, wherever these options state none."""
+        settings: dict[str, Any] = {}
+        for name, entry in saved[0].settings.items() if saved else ():
+            if not all(x.settings.get(name) == entry for x in saved):
+                continue
+            if name == "absent":
+                named = set(map(key, self.columns))
+                absent = (x for x in entry.role.split("\n") if key(x) not in named)
+                settings["columns"] = dict.fromkeys(absent, "") | dict(self.columns)
+            elif name == "missing":
+                settings[name] = tuple(dict.fromkeys([*entry.role.split("\n"), *self.missing]))
+            elif getattr(self, name, "") is None:
+                settings[name] = entry.role
+        return replace(self, saved=tuple(saved), **settings)
+
+    def begin(self, name: str) -> TableReading:
+        """The reading of a table that is being opened, with what these options state."""
+        reading = TableReading(name, role() or MAIN)
+        stated = {x: getattr(self, x) for x in _SETTINGS}
+        stated["decimal"] = self.decimal_mark and MARK_NAMES[self.decimal_mark]
+        absent = [name for name, header in self.columns.items() if not header]
+        stated |= {x: "\n".join(y) for x, y in (("missing", self.missing), ("absent", absent)) if y}
+        for setting, value in stated.items():
+            if value is not None:
+                reading.settle(setting, str(value), "stated")
+        return reading
+
+    def inputs(self, *files: str | None) -> list[str]:
+        """These files and those that the options name, none of which may be written over."""
+        named = (self.item_table, self.save_to and str(self.save_to), *(x.name for x in self.saved))
+        return [x for x in (*files, *named) if x]
+
+    def check(self) -> None:
+        """Under --strict, refuse what has been guessed or left unused so far."""
+        if self.is_strict:
+            self.reading.refuse_open()
+
+    def finish(self, inputs: Iterable[object] = ()) -> None:
+        """Once every table has been read: check the reading, show it, and save it."""
+        self.check()
+        if self.show is not None:
+            self.show(self.reading)
+        else:
+            notes = (
+                (table.name, entry.note)
+                for table in self.reading.tables.values()
+                for _, entry in table.entries()
+            )
+            for name, note in dict.fromkeys(each for each in notes if each[1]):
+                notify(name, note)
+        if self.save_to is not None:
+            from bidclear.files.saved_readings import as_json
+
+            path = Path(self.save_to)
+            check_target(path, [x for x in inputs if isinstance(x, str | os.PathLike)])
+            write_text(path, as_json(self.reading))
 
     @property
     def decimal_mark(self) -> str | None:
@@ -101,11 +206,9 @@ class ReadOptions:
     @contextlib.contextmanager
     def aimed_at(self, role: str) -> Iterator["ReadOptions"]:
         """The options for a second file. While it is read, the cures in messages aim at it too."""
-        own, token = self.aimed.get(role, ReadOptions()), _role.set(role)
+        token = _role.set(role)
         try:
-            yield replace(
-                own, decimal=own.decimal or self.decimal, encoding=own.encoding or self.encoding
-            )
+            yield self.aimed.get(role) or ReadOptions(reading=self.reading)
         finally:
             _role.reset(token)
 
@@ -139,10 +242,14 @@ def notify(name: str, message: str) -> None:
     warnings.warn(f"{name}: {message}", FileNotice, stacklevel=2)
 
 
-def note_unused(name: str, noun: str, titles: Collection[str]) -> None:
-    """Name the columns, rows or keys that were left out, if there are any."""
-    if titles:
-        notify(name, f"{counted(len(titles), noun)} not used: {listed(titles)}.")
+def unused(labels: Mapping[int, str], noun: str = "column") -> dict[int, Entry]:
+    """Entries for the columns, rows or keys that nothing gave a meaning, by position."""
+    titles = list(filter(None, labels.values()))
+    note = f"{counted(len(titles), noun)} not used: {listed(titles)}." if titles else ""
+    return {
+        at: Entry(label, UNUSED, "known", ("ignore", label) if label else None, note=note)
+        for at, label in labels.items()
+    }
 
 
 def quoted(cell: object) -> str:

@@ -11,6 +11,7 @@ Where bidders respond, a `forecast` comes first: on a sample (`sampling`), it tr
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Mapping
 
 from bidclear.files.options import ReadOptions
@@ -50,6 +51,11 @@ def replay(
     encoding: str | Iterable[str] | None = None,
     repeats: str | None = None,
     missing: str | Iterable[str] | None = None,
+    ignore: str | Iterable[str] | None = None,
+    header_rows: str | int | Iterable[str] | None = None,
+    reading: str | os.PathLike[str] | Mapping[str, object] | None = None,
+    save_reading: str | os.PathLike[str] | None = None,
+    strict: bool = False,
 ) -> Replay:
     """Clear every auction of a log. Bids are held fixed, unless `bids_from` lets bidders respond.
 
@@ -80,20 +86,35 @@ def replay(
         pacing: "smooth" or "none", as for `ads.Budgets`.
         traffic: As for `ads.Budgets`, or a file or frame. The default is the log's own.
         timezone: The zone for days and hours, and for times without a zone.
-        time_format: "seconds", "day-first" or "month-first", where the times do not show it.
+        time_format: "seconds", "day-numbers", "day-first" or "month-first", if times leave doubt.
         multiplier_column: The header of a column by which each bid is multiplied.
         by: Split the totals by a column that is constant within an auction, "day" or "hour".
         keep: Headers of columns to carry into the sales.
         skip_invalid: Set bad auctions aside in `invalid`, rather than stop at the first.
         threads: How many blocks to clear at once.
         progress: Called with (done, total) as the work goes on.
-        columns, sheet, decimal, encoding, repeats, missing: As for `read_market`. To aim one at
-            another table, begin it with `budgets:` or `traffic:`, as in sheet="budgets:March".
+        columns, sheet, decimal, encoding, repeats, missing, ignore, header_rows: As for
+            `read_market`. To aim one at another table, begin it with `budgets:` or `traffic:`, as
+            in sheet="budgets:March".
+        reading, save_reading, strict: As for `read_market`, for all the tables.
 
     Raises:
         InputError: It names the auction, the row and the cure.
     """
-    options = ReadOptions.from_keywords(columns, sheet, decimal, encoding, repeats, missing)
+    options = ReadOptions.from_keywords(
+        columns,
+        sheet,
+        decimal,
+        encoding,
+        repeats,
+        missing,
+        ignore=ignore,
+        header_rows=header_rows,
+        time_format=time_format,
+        reading=reading,
+        save_reading=save_reading,
+        strict=strict,
+    )
     request = Request(
         click_rates=click_rates,
         click_rate_columns=click_rate_columns,
@@ -109,7 +130,6 @@ def replay(
         pacing=pacing,
         traffic=traffic,
         timezone=timezone,
-        time_format=time_format,
         multiplier_column=multiplier_column,
         by=by,
         keep=keep,

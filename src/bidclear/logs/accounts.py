@@ -1,12 +1,14 @@
 """Find the accounts of a log's rows."""
 
+import shlex
+
 import numpy as np
 import polars as pl
 
 from bidclear.budgets.limits import Account
 from bidclear.core.constants import NO_ACCOUNT
 from bidclear.errors import InputError
-from bidclear.files.layouts.budgets import Budgeted, account_key, titled
+from bidclear.files.layouts.budgets import Budgeted, account_key, name_key, titled
 from bidclear.files.options import notify, quoted
 from bidclear.logs.names import distinct_of
 from bidclear.model.amounts import Indices
@@ -45,6 +47,8 @@ class Accounts:
         account = account_key(*named)
         if self._budgeted.may_name_campaigns and account.campaign not in (None, account.advertiser):
             account = Account(account.campaign)
+        if (pool := self._budgeted.pools.get(account)) is not None:
+            account, named = pool, Account(named.advertiser, pool.campaign or pool.advertiser)
         if not (row := self._rows.get(account, NO_ACCOUNT)):
             return row
         first = self.seen.setdefault(row, named)
@@ -59,19 +63,49 @@ class Accounts:
     def unseen(self) -> list[Account]:
         return [account for account, row in self._rows.items() if row not in self.seen]
 
-    def check_campaigns(self, log: str) -> None:
-        """If none was found, though their advertisers bid, the files may name them differently."""
-        if any(account.campaign is not None for account in self.seen.values()):
+    def check_names(self, log: str) -> None:
+        """Where no budget was found, or no campaign's, the two files may name them differently."""
+        budgeted, campaigns = (
+            self._budgeted,
+            {name_key(x) for _, x in self._campaigns if x is not None},
+        )
+        advertisers = set(map(name_key, self._advertisers))
+        if not self.seen:
+            lost = list(self._rows)
+        elif any(account.campaign is not None for account in self.seen.values()):
             return
-        bidders = {account_key(name) for name in self._advertisers} - self._rows.keys()
-        for account in [x for x in self._rows if Account(x.advertiser) in bidders][:1]:
-            doubt = (
-                f"has none of the campaigns in {self._budgeted.name}, such as {titled(account)}. "
-                "If one has names and the other ids, choose the columns with --column "
-                "campaign=HEADER and --column budgets:campaign=HEADER. To add up each advertiser's "
-                "budgets, add --column campaign=."
-            )
-            are_ids = {str(name).isdigit() for _, name in self._campaigns if name is not None}
-            if are_ids == {not str(account.campaign).isdigit()}:
-                raise InputError(f"{log} {doubt}")
+        else:
+            bidders = set(map(Account, advertisers)) - self._rows.keys()
+            lost = [account for account in self._rows if Account(account.advertiser) in bidders]
+        if not lost or not advertisers:
+            return
+        is_of_campaigns = budgeted.may_name_campaigns or (
+            lost[0].campaign is not None and lost[0].advertiser in advertisers
+        )
+        noun, known = (
+            ("campaign", campaigns or advertisers)
+            if is_of_campaigns
+            else ("advertiser", advertisers)
+        )
+        doubt = f"has none of the {noun}s in {budgeted.name}, such as {titled(lost[0])}."
+        for header, names in budgeted.other_names.items():
+            if known.intersection(names):
+                option = shlex.quote(f"budgets:{noun}={header}")
+                raise InputError(
+                    f"{log} {doubt} Its column {quoted(header)} has them: add --column {option}."
+                )
+        doubt += (
+            f" If one has names and the other ids, choose the columns with --column {noun}=HEADER "
+            f"and --column budgets:{noun}=HEADER."
+        )
+        if is_of_campaigns and not budgeted.may_name_campaigns:
+            doubt += " To add up each advertiser's budgets, add --column campaign=."
+        own = {
+            str(x.campaign if is_of_campaigns and x.campaign else x.advertiser).isdigit()
+            for x in lost
+        }
+        are_unlike = own.isdisjoint(name.isdigit() for name in known)
+        if are_unlike or (budgeted.are_names_stated and not self.seen):
+            raise InputError(f"{log} {doubt}")
+        if is_of_campaigns:
             notify(log, doubt)

@@ -41,7 +41,7 @@ from bidclear.core.records import (
     Flags,
     Lineup,
 )
-from bidclear.files.layouts.ad_columns import eligibility, rate_columns
+from bidclear.files.tables.ad_columns import eligibility, rate_columns
 from bidclear.logs.accounts import Accounts
 from bidclear.logs.amounts import floats, rough_floats, stated_column
 from bidclear.logs.landscapes import Entered, Landscapes

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from bidclear.errors import InputError
+from bidclear.errors import Faults
 from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW
-from bidclear.files.layouts.market_columns import OF_BIDDER, OF_ITEM, with_overspend_problems
 from bidclear.files.options import quoted
 from bidclear.files.tables.columns import with_problems
-from bidclear.files.tables.repeats import one_amount, one_row
+from bidclear.files.tables.market_columns import OF_BIDDER, OF_ITEM, with_overspend_problems
+from bidclear.files.tables.repeats import ORDER, one_amount, one_row
 from bidclear.files.writing.frames import decimals_as_text
 from bidclear.logs.names import first_of_equals
 from bidclear.logs.request import GROUP
@@ -65,23 +65,27 @@ def _one_group(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def refuse(invalid: pl.DataFrame, cure: str) -> None:
-    """Stop at the first invalid auction, if any. `cure` says how to skip such auctions."""
+    """Stop at the first invalid auctions, if any. `cure` says how to skip such auctions."""
     if invalid.height:
-        auction, problem = invalid["auction"][0], invalid[PROBLEM][0]
-        name = "" if auction is None else f"auction {quoted(auction)}: "
+        firsts = invalid.unique("auction", maintain_order=True)
+        faults = [
+            ("" if auction is None else f"auction {quoted(auction)}: ") + problem
+            for auction, problem in firsts.select("auction", PROBLEM).head(Faults.MOST).rows()
+        ]
         # If the whole log is read wrongly, skipping auctions would only hide that.
-        raise InputError(name + problem + ("" if invalid[MISREAD][0] else cure))
+        faults[-1] += "" if firsts[MISREAD].head(Faults.MOST).any() else cure
+        raise Faults(faults, count=firsts.height)
 
 
 def for_writing(invalid: pl.DataFrame) -> pl.DataFrame:
     """Invalid rows as text, so that every batch has the same types."""
     lists = [name for name, kind in invalid.schema.items() if kind == pl.List]
-    invalid = invalid.drop(MISREAD, *lists)
+    invalid = invalid.drop(MISREAD, ORDER, *lists, strict=False)
     return decimals_as_text(invalid).with_columns(pl.exclude(ROW).cast(pl.String))
 
 
 def _cells(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows[[name for name in rows.columns if name not in (FILE, ROW, PROBLEM, MISREAD)]]
+    return rows[[name for name in rows.columns if name not in (FILE, ROW, PROBLEM, MISREAD, ORDER)]]
 
 
 def _count_distinct(rows: pl.DataFrame, starts: Indices, columns: Sequence[str]) -> int:

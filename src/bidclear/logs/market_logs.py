@@ -10,8 +10,8 @@ import polars as pl
 from bidclear.ads.mechanisms import Amounts
 from bidclear.core.records import Flags
 from bidclear.errors import InputError
-from bidclear.files.layouts.market_columns import ONLY_ITEM, cost_terms
 from bidclear.files.options import quoted
+from bidclear.files.tables.market_columns import ONLY_ITEM, cost_terms
 from bidclear.logs.amounts import exact_cells, floats
 from bidclear.logs.long_amounts import LongAmounts, long_amounts
 from bidclear.logs.names import distinct_of

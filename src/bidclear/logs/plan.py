@@ -12,9 +12,9 @@ from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
-from bidclear.files.layouts.ad_columns import repeats_cure
-from bidclear.files.layouts.market_columns import NO_EFFECT, cost_terms
 from bidclear.files.options import notify
+from bidclear.files.tables.ad_columns import repeats_cure
+from bidclear.files.tables.market_columns import NO_EFFECT, cost_terms
 from bidclear.files.tables.repeats import KEEP_ONE
 from bidclear.files.tables.schemas import naming
 from bidclear.logs.ad_logs import PLACE, AdBlock, Bidding, Slots, Turn

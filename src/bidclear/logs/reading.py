@@ -17,7 +17,11 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW, Source
 from bidclear.files.formats.served import FILE_PATTERN
 from bidclear.files.formats.sources import Document, open_source
-from bidclear.files.layouts.ad_columns import (
+from bidclear.files.layouts.budgets import Budgeted
+from bidclear.files.options import ReadOptions, listed, quoted
+from bidclear.files.proposals.columns import Glance, Proposal
+from bidclear.files.reading import LEFT_OUT, Reading
+from bidclear.files.tables.ad_columns import (
     ADS,
     ADVERTISER,
     BID,
@@ -28,11 +32,10 @@ from bidclear.files.layouts.ad_columns import (
     note_columns,
     with_rate_columns,
 )
-from bidclear.files.layouts.budgets import Budgeted
-from bidclear.files.layouts.market_columns import BIDDER, ITEM, MARKET, PRIORITY, VALUE
-from bidclear.files.options import ReadOptions, listed, quoted
 from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.currencies import Currency
+from bidclear.files.tables.market_columns import BIDDER, ITEM, MARKET, PRIORITY, VALUE
+from bidclear.files.tables.repeats import ORDER
 from bidclear.files.tables.schemas import CURRENCY, Column, known_keys, match_columns
 from bidclear.files.tables.table import Table
 from bidclear.files.tables.times import TimeReader
@@ -114,6 +117,7 @@ class Log:
         slots: Sequence[Hashable],
         budgeted: Budgeted | None = None,
     ) -> None:
+        self._stated = options
         options, self._named = without_carried(options)
         own_rates, options = with_rate_columns(request.click_rate_columns, options)
         ad_schema = (*AD_LOG, *own_rates)
@@ -123,7 +127,9 @@ class Log:
         self._known = known_keys((*ad_schema, *MARKET_LOG), options.columns)
         self._parts = parts
         source = self._open(0)
-        self.is_ads = request.has_rates or has_ad_columns(source.header, options)
+        roles = {entry.roles[0] for table in options.saved for entry in table.columns}
+        has_ads = BID.name in roles if roles else has_ad_columns(source.header, options)
+        self.is_ads = request.has_rates or has_ads
         if not self.is_ads and request.for_ads:
             _refuse_items(source, request.for_ads)
             self.is_ads = True
@@ -135,12 +141,12 @@ class Log:
         self._currency, self._budgeted = Currency("log"), budgeted
         self.first = self._matched(source)
         self._by_header = {tuple(source.header): self.first}
-        carried = request.carried(source.name, source.header, self._named)
+        carried = self._carried_in(source)
         self._times = TimeReader(
-            source.name,
-            carried.get(TIME, ""),
+            source.reading,
+            carried.get(TIME) or carried.get(ORDER, ""),
             request.zone,
-            request.time_format,
+            options.time_format,
             self._all_times,
             source.header,
         )
@@ -163,7 +169,15 @@ class Log:
         columns = {ADVERTISER.name: self.headers[ADVERTISER.name]}
         if not columns[ADVERTISER.name]:  # pandas' index, which no header can name
             return
-        self._options = replace(self._options, columns=columns | {CURRENCY: ""})
+        rows = [x.label for table in self._options.saved for x in table.rows if x.role in LEFT_OUT]
+        self._options = replace(
+            self._options,
+            columns=columns | {CURRENCY: ""},
+            ignore=(*self._options.ignore, *rows),
+            repeats=None,
+            saved=(),
+            reading=Reading(),
+        )
         self._schema, self.headers = (ADVERTISER,), columns
         self.carried = [name for name in self.carried if name in (TIME, OF_CAMPAIGN)]
         self.request, self.is_ads = self.request._replace(by=None, keep=None), False
@@ -193,6 +207,7 @@ class Log:
             return self.first
         source = self._open(at)
         if (alike := self._by_header.get(tuple(source.header))) is not None:
+            self._options.reading.add(source.reading)
             return alike.for_source(source)
         table = self._matched(source)
         if set(table.headers) != set(self.headers):
@@ -205,8 +220,11 @@ class Log:
         return table
 
     def _matched(self, source: Source) -> Table:
-        carried = self.request.carried(source.name, source.header, self._named)
-        return Table(source, self._schema, self._options, self._currency, carried)
+        proposal = Proposal(Glance(source, self._options), self._schema, self._options)
+        return proposal.table(self._currency, self._carried_in(source))
+
+    def _carried_in(self, source: Source) -> dict[str, str]:
+        return self.request.carried(source.name, source.header, self._named, self._options.repeats)
 
     def _finished(self, name: str, frame: pl.DataFrame) -> pl.DataFrame:
         """A table's batch with the log's columns, in the log's types."""
@@ -222,25 +240,31 @@ class Log:
             frame = frame.with_columns(times.values.alias(TIME))
             if times.faults is not None:
                 frame = with_problems(pl.col(FILE), frame, times.faults, repr(TIME))
+        if ORDER in self.carried:  # rows whose times cannot be read keep their order
+            frame = frame.with_columns(
+                self._times.read(frame[ORDER]).values.to_physical().alias(ORDER)
+            )
         columns = [*self.headers, *self.carried, FILE, ROW, PROBLEM, MISREAD]
         return self._with_one_type(frame)[columns]
 
     def _all_times(self) -> Iterator[pl.Series]:
         for source in map(self._open, range(len(self._parts))):
-            header = self.request.carried(source.name, source.header, self._named)[TIME]
+            carried = self._carried_in(source)
+            header = carried.get(TIME) or carried[ORDER]
             yield from (raw.to_series() for raw in source.batches([source.header.index(header)]))
 
     def _open(self, at: int) -> Source:
         part, name = self._parts[at]
         if isinstance(part, Source):
             return part
-        source = open_source(part, self._known, self._options)
+        source = open_source(part, self._known, self._stated)
         if isinstance(source, Document):
             raise InputError(
                 f"{source.name}: this is one JSON object, and a log has a row for each bid. "
                 "Give a list of objects or one object a line, or use `bidclear solve`."
             )
-        return replace(source, name=name) if name else source
+        source.reading.name = name or source.name
+        return replace(source, name=source.reading.name)
 
     def _with_one_type(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Names as text or whole numbers, the same in every batch, and floats of one width."""

@@ -13,10 +13,10 @@ from bidclear.budgets.days import read_zone
 from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.budget_columns import CAMPAIGN, DAILY_BUDGET
 from bidclear.files.options import ReadOptions, listed, quoted, several
+from bidclear.files.tables.budget_columns import CAMPAIGN, DAILY_BUDGET
+from bidclear.files.tables.repeats import ORDER
 from bidclear.files.tables.schemas import Column, positions_of
-from bidclear.files.tables.times import FORMATS
 from bidclear.model.amounts import Indices
 from bidclear.model.unpacking import ArrayLike
 
@@ -59,7 +59,6 @@ class Request(NamedTuple):
     keep_sales: bool = True
     bids_from: str | None = None
     landscape: bool = False
-    time_format: str | None = None
     has_campaigns: bool = False  # whether `budgets` names any, once it has been read
 
     @property
@@ -84,8 +83,6 @@ class Request(NamedTuple):
     def checked(self) -> "Request":
         """Refuse arguments that do not go together. In the result, `keep` can be read again."""
         check_choice("pacing", self.pacing, PACINGS)
-        if self.time_format is not None:
-            check_choice("time_format", self.time_format, FORMATS)
         if self.bids_from is not None:
             check_choice("bids_from", self.bids_from, (*MECHANISMS, "served"))
         for name in ("budget_column", "multiplier_column", "by"):
@@ -134,7 +131,9 @@ class Request(NamedTuple):
         by = key(self.by or "")
         return by if by in ("day", "hour") and by not in map(key, header) else None
 
-    def carried(self, name: str, header: Sequence[str], named: Mapping[str, str]) -> dict[str, str]:
+    def carried(
+        self, name: str, header: Sequence[str], named: Mapping[str, str], repeats: str | None = None
+    ) -> dict[str, str]:
         """The headers to carry through as they are, by their names in a block.
 
         `named` has the user's headers for the time and the campaign.
@@ -145,6 +144,13 @@ class Request(NamedTuple):
         if self.has_budgets or self.period(header):
             wanted = "time, which budgets and a split by day or hour need (--column time=HEADER)"
             carried[TIME] = _find(name, header, [time] if time else _TIME_HEADERS, wanted)
+        times = [
+            text
+            for text in ([time] if time is not None else _TIME_HEADERS)
+            if positions_of(header, text)
+        ]
+        if repeats == "last" and times:
+            carried[ORDER] = _find(name, header, times, "--repeats last")
         if self.has_campaigns:
             usual = (CAMPAIGN.name, *CAMPAIGN.aliases, *CAMPAIGN.guesses)
             found = next((text for text in usual if positions_of(header, text)), None)
@@ -159,7 +165,9 @@ def without_carried(options: ReadOptions) -> tuple[ReadOptions, dict[str, str]]:
     """The time and the campaign are in no schema, so take their headers out of the options."""
     named = {key(x): y for x, y in options.columns.items() if key(x) in (TIME, OF_CAMPAIGN)}
     others = {x: y for x, y in options.columns.items() if key(x) not in named}
-    return replace(options, columns=others), named
+    saved = (x for table in options.saved if not options.saved[1:] for x in table.columns)
+    kept = {role: x.label for x in saved for role in x.roles if role in (TIME, OF_CAMPAIGN)}
+    return replace(options, columns=others), kept | named
 
 
 def kept_columns(block: pl.DataFrame, rows: Indices) -> list[pl.Series]:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import polars as pl
 
 from bidclear.files.formats.served import ServedLogError
-from bidclear.files.layouts.ad_columns import note_clicks
 from bidclear.files.layouts.budgets import read_budgets, titled
 from bidclear.files.options import ReadOptions, listed, notify
+from bidclear.files.tables.ad_columns import note_clicks
 from bidclear.logs import checking, time_order
 from bidclear.logs.accounts import Accounts
 from bidclear.logs.ad_logs import Turn
@@ -119,11 +119,14 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
         tables = (request.budgets, request.traffic)
         inputs += tuple(each for each in tables if isinstance(each, str | os.PathLike))
         budgets, found = plan_budgets(log, budgeted, options), None
+        options.check()
         if plan.logged is not None:
             tell = request.progress or (lambda *_: None)
             found = forecast(log, plan, budgets, lambda done, of: tell(_SETTLING * done / of, 1.0))
         job = _Job(log, found.plan if found else plan, budgets, inputs, found)
-        return _in_passes(job, Path(scratch))
+        finished = _in_passes(job, Path(scratch))
+    options.finish(inputs)
+    return finished
 
 
 def _in_passes(job: _Job, scratch: Path) -> Finished:
@@ -234,7 +237,7 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
             top_rate = plan.slots.rates.floats.max() if plan.slots.rates else 1
             note_clicks(log.name, log.headers, most_clicks, top_rate)
         if turn and (unseen := turn.accounts.unseen()):
-            turn.accounts.check_campaigns(log.name)
+            turn.accounts.check_names(log.name)
             notify(
                 log.name,
                 f"has no bids from {listed(unseen, name=titled)}, whose budgets change nothing.",

@@ -7,8 +7,8 @@ import polars as pl
 
 from bidclear.files.formats.cells import FILE, PROBLEM
 from bidclear.files.tables.mixed_amounts import concat
+from bidclear.files.tables.special_rows import MOST_TOTALS, may_say_total
 from bidclear.files.tables.table import Table
-from bidclear.files.tables.totals import MOST_TOTALS, may_say_total
 
 SMALL_ROWS = 20_000
 _MOST_ROWS = 300_000
@@ -76,9 +76,9 @@ def _alike(files: list[_File]) -> list[list[_File]]:
 
 
 def _by_decimal_mark(files: list[_File]) -> list[list[_File]]:
-    """Group files by the signs of their decimal mark. One that may end in totals stays alone."""
-    if len(files) == 1:
-        return [files]
+    """Group files by the signs of their decimal mark. One that may lose rows stays alone."""
+    if len(files) == 1 or files[0][0].rows.are_named:
+        return [[file] for file in files]
     table, raw = files[0][0], _joined(files)
     signs = raw.select(FILE, mark=table.mark_evidence(raw), total=False)
     if table.source.header_row is not None:

@@ -11,12 +11,12 @@ import polars as pl
 from bidclear.budgets.days import HOURS_A_WEEK, STEP_SECONDS, hour_of_week, local_time
 from bidclear.files.formats.cells import FILE, ROW
 from bidclear.files.formats.spelling import key
+from bidclear.files.layouts.budget_sums import without_campaigns
 from bidclear.files.layouts.budgets import (
     Budgeted,
     Stating,
     account_key,
     one_budget_each,
-    without_campaigns,
 )
 from bidclear.files.layouts.traffic import read_hours
 from bidclear.files.options import FileNotice, ReadOptions, notify, quoted

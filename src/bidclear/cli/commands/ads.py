@@ -52,9 +52,10 @@ def command(
     from bidclear.cli.views.ads import AdsView
     from bidclear.files.layouts.ads import read_ads, read_click_rates, with_floors
 
-    destination = Destination(form, output, [file, click_rates])
+    destination = Destination(form, output, reading.inputs(file, click_rates))
     rates = read_click_rates(click_rates, reading)
     ads = with_floors(read_ads(file, reading, rates), min_cpc, reserve_prices, len(rates))
+    reading.finish([file, click_rates])
     run = functools.partial(auction, ads.bids, rates, ties=ties, cpc_decimals=cpc_decimals)
     results = [run(mechanism=x, **ads.options) for x in (MECHANISMS if compare else [mechanism])]
     view = AdsView(results, list(rates), ads.ad_names, list(ads.bids) if explained else None)

@@ -56,7 +56,7 @@ def command(
 
     if limit is not None and not math.isfinite(limit):
         raise InputError(f"--limit {limit}: use a finite number, or drop --limit.")
-    destination = Destination(form, output, [file, *filter(None, [reading.item_table])])
+    destination = Destination(form, output, reading.inputs(file))
     costs = load_costs(file, reading)
     stated = None if limit is None else Fraction(repr(limit))
     in_units = None if stated is None else to_float(stated * costs.amounts.denominator)

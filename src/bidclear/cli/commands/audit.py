@@ -49,7 +49,7 @@ def command(
     from bidclear.cli.views.audit import audit_document, audit_frame, audit_text
     from bidclear.files.layouts.markets import load_market_file
 
-    destination = Destination(form, output, [file])
+    destination = Destination(form, output, reading.inputs(file))
     market = what_if.applied_to(load_market_file(file, reading)).market()
     named = named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:

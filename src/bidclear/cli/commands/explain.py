@@ -66,7 +66,7 @@ def command(
     from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.layouts.outcomes import saved_outcome
 
-    destination = Destination(form, output, [file, *filter(None, (saved, reading.item_table))])
+    destination = Destination(form, output, reading.inputs(file, saved))
     if private and len(set(bidders or ())) != 1:
         raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
     market = what_if.applied_to(load_market_file(file, reading, _FOR_ADS)).market()

@@ -79,10 +79,6 @@ def command(
         str,
         option("--timezone", "NAME", "The zone for days and hours, and for times without a zone."),
     ] = "UTC",
-    time_format: Annotated[
-        str | None,
-        option("--time-format", "NAME", "seconds, day-first or month-first, if times leave doubt."),
-    ] = None,
     multiplier_column: Annotated[
         str | None, option("--multiplier-column", "HEADER", "Multiply each bid by this column.")
     ] = None,
@@ -143,7 +139,7 @@ def command(
 
     files = [str(file) for file in expand(log)]
     delivery = ReplayOutput(
-        form, output, report, skip_invalid, [*files, *filter(None, (click_rates, budgets, traffic))]
+        form, output, report, skip_invalid, reading.inputs(*files, click_rates, budgets, traffic)
     )
     rates = None if click_rates is None else read_click_rates(click_rates, reading)
     headers = None if click_rate_columns is None else by_slot(click_rate_columns.split(","))
@@ -164,7 +160,6 @@ def command(
             pacing=pacing,
             traffic=traffic,
             timezone=timezone,
-            time_format=time_format,
             multiplier_column=multiplier_column,
             by=by,
             keep=keep,

@@ -16,7 +16,7 @@ from bidclear.cli.views.trace import trace_document, trace_text
 from bidclear.cli.what_if import WhatIf
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
-from bidclear.files.writing.targets import check_target, write_text
+from bidclear.files.targets import check_target, write_text
 from bidclear.outcome import solve
 
 _EXTRAS = {
@@ -74,7 +74,7 @@ def command(
     from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.writing.frames import write_table
 
-    inputs = [file, *filter(None, [reading.item_table])]
+    inputs = reading.inputs(file)
     destination = Destination(form, output, inputs)
     _check_extras(traced, {"--report": report, "--letters": letters}, destination, inputs)
     if len(sweeps or ()) > 1:

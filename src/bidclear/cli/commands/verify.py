@@ -49,7 +49,7 @@ def command(
 
     if market_file == outcome_file == "-":
         raise InputError("MARKET and OUTCOME cannot both be standard input. Save one to a file.")
-    destination = Destination(form, output, [market_file, outcome_file])
+    destination = Destination(form, output, reading.inputs(market_file, outcome_file))
     market = what_if.applied_to(load_market_file(market_file, reading)).market()
     claim = read_outcome(outcome_file, market)
     rule = ties or claim.ties or "envy-free"

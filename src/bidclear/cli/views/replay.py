@@ -10,8 +10,8 @@ from bidclear.cli.destination import Destination, as_json, print_data
 from bidclear.cli.terminal import echo, notice, noting_rounding, table, wrapped
 from bidclear.core.constants import DIGITS
 from bidclear.errors import InputError
+from bidclear.files.targets import check_target, write_text
 from bidclear.files.writing.frames import csv_text, write_table
-from bidclear.files.writing.targets import check_target, write_text
 from bidclear.logs import figures as words
 from bidclear.logs.figures import ReplayFigures, change_of, percent, range_text
 from bidclear.logs.result import Finished, Replay, Rows

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import quoted
+from bidclear.files.reading import TableReading
 
 FILE = "file"
 ROW = "row"
@@ -28,8 +29,9 @@ PADDING = f" \t\n\r\x00\u00a0\u202f\u2009\u3000\u200b\ufeff{TRUE_NUMBER}"
 class Source:
     """A header, and the cells below it.
 
-    `batches(positions)` can be called once, except for a sheet. It yields at least one frame, with
-    the wanted columns under their positions ("0", "3"), ROW, and PROBLEM for a malformed row.
+    `batches(positions)` yields at least one frame, with the wanted columns under their positions
+    ("0", "3"), ROW, and PROBLEM for a malformed row. Delimited text can be read only once, and
+    JSON Lines only once beyond their first frame.
     """
 
     name: str
@@ -40,6 +42,9 @@ class Source:
     is_delimited: bool = False
     is_typed: bool = False  # Parquet or a data frame, whose names need no tidying
     fraction_read: Callable[[], float | None] = lambda: None
+    reading: TableReading = field(default_factory=TableReading)
+    titles: Sequence[str] = ()  # the text above the header
+    currencies: Callable[[int], Sequence[str]] = lambda _: ()  # that a column's formats show
 
     @property
     def header_place(self) -> str:

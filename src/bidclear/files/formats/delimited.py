@@ -26,7 +26,8 @@ from bidclear.files.formats.headers import (
     without_repeated_headers,
 )
 from bidclear.files.formats.spelling import looks_like_number
-from bidclear.files.options import quoted
+from bidclear.files.options import ReadOptions, flag, quoted
+from bidclear.files.reading import TableReading
 from bidclear.model.wording import counted
 
 if TYPE_CHECKING:
@@ -62,31 +63,42 @@ class _Split:
         return self.header.known, sum(len(row) == width > 1 for row in rows)
 
 
-def open_delimited(name: str, chunks: Iterator[bytes], known: Mapping[str, str]) -> Source:
+def open_delimited(
+    name: str,
+    chunks: Iterator[bytes],
+    known: Mapping[str, str],
+    options: ReadOptions,
+    reading: TableReading,
+) -> Source:
     """Find the delimiter and the header in the first of these chunks of whole UTF-8 lines."""
     first = next(chunks, b"")
     end = first.find(b"\n", _SAMPLE_BYTES) + 1 or len(first)
     sample = first[:end].decode()
     if sample.count("\x00") > 8 + sample.count("\n"):
-        raise InputError(f"{name}: this is not a table. Save it as CSV, xlsx, Parquet or JSON.")
-    split, *others = _likely_splits(sample, known)
-    for each in (split, *others):
+        raise InputError(
+            f"{name}: this is not a table. Save it as CSV, xlsx, Parquet or JSON; or if it is "
+            f"text, name its encoding, as in {flag('encoding', 'utf-16-le')}."
+        )
+    split, *others = _likely_splits(sample, known, options)
+    for each in (split, *others) if options.header_rows is None else ():
         refuse_low_header(name, split.header, _rows(each.sample, each.delimiter), known)
-    header, delimiter = accept_header(name, split.header), split.delimiter
+    header, delimiter = accept_header(name, split.header, reading), split.delimiter
+    reading.settle("separator", delimiter)
+    height = header.index + 1 + header.more
 
     reader = _row_reader(split.sample, delimiter, strict=False)
-    for _ in range(header.index + 1):
+    for _ in range(height):
         next(reader)
     body = first.split(b"\n", reader.line_num)[-1]
     cells = header.cells
     # Some programs end every row but the header with a delimiter.
-    below = [row for row in split.first_rows[header.index + 1 :] if any(row)]
+    below = [row for row in split.first_rows[height:] if any(row)]
     if len(below) > 1 and all(len(row) == len(cells) + 1 and not row[-1] for row in below):
         cells = [*cells, ""]
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         unwanted = set(range(len(cells))) - set(positions)
-        for frame in _frames(name, chain([body], chunks), delimiter, cells, header.index + 2):
+        for frame in _frames(name, chain([body], chunks), delimiter, cells, height + 1):
             yield pl.DataFrame([each for at, each in enumerate(frame) if at not in unwanted])
 
     return Source(
@@ -96,19 +108,22 @@ def open_delimited(name: str, chunks: Iterator[bytes], known: Mapping[str, str])
         header_row=header.index + 1,
         point_is_usual=delimiter == ",",
         is_delimited=True,
+        titles=header.titles,
     )
 
 
-def _likely_splits(sample: str, known: Mapping[str, str]) -> list[_Split]:
+def _likely_splits(sample: str, known: Mapping[str, str], options: ReadOptions) -> list[_Split]:
     """Cut by the delimiter that the file declares, or else by each that it may use, best first."""
 
     def split(delimiter: str) -> _Split:
         rows = list(islice(_rows(sample, delimiter), limits.HEADER_ROWS))
-        return _Split(sample, delimiter, rows, find_header(rows, known))
+        return _Split(sample, delimiter, rows, find_header(rows, known, options.header_rows))
 
     if declared := _DECLARED.match(sample):
         sample = sample[declared.end() - 1 :]
         return [split(declared[1])]
+    if options.separator is not None and options.separator in sample:
+        return [split(options.separator)]
     splits = [split(each) for each in _USUAL if each in sample] or [split(",")]
     if not any(each.header and each.header.known for each in splits):
         splits += [split(each) for each in _RARE if each in sample]

@@ -12,7 +12,8 @@ from itertools import chain
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.options import flag, notify, quoted
+from bidclear.files.options import flag, quoted
+from bidclear.files.reading import TableReading
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -71,7 +72,9 @@ def _newlines(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def as_utf8(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
+def as_utf8(
+    name: str, blocks: Iterator[bytes], encoding: str | None, reading: TableReading
+) -> Iterator[bytes]:
     """Decode a stream: by its mark, by the `encoding` given, or by its look."""
     first = next(blocks, b"")
     marked = (page for mark, page in _BYTE_ORDER_MARKS.items() if first.startswith(mark))
@@ -82,7 +85,7 @@ def as_utf8(name: str, blocks: Iterator[bytes], encoding: str | None) -> Iterato
         if encoding is None and block.isascii():
             text = block  # nothing tells the encodings apart yet
         else:
-            encoding = encoding or _guess(name, block)
+            encoding = encoding or _guess(name, block, reading)
             decoder = decoder or codecs.getincrementaldecoder(encoding)()
             try:
                 text = decoder.decode(block, final=not block).encode()
@@ -106,7 +109,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _guess(name: str, block: bytes) -> str:
+def _guess(name: str, block: bytes, reading: TableReading) -> str:
     with suppress(UnicodeDecodeError):
         codecs.getincrementaldecoder("utf-8")().decode(block)
         return "utf-8"
@@ -122,11 +125,11 @@ def _guess(name: str, block: bytes) -> str:
         page = title = _guess_code_page(name, words)
     else:
         page, title = "cp1252", "cp1252 (Western Windows)"
-    notify(
-        name,
-        f"read in the encoding {title}, giving {quoted(words[0].decode(page, 'replace'))}. "
-        f"If that is wrong, name another with {flag('encoding')}.",
+    why = (
+        f"giving {quoted(words[0].decode(page, 'replace'))}. "
+        f"If that is wrong, name another with {flag('encoding')}."
     )
+    reading.guess("encoding", page, ("encoding", page), why, f"read in the encoding {title}, {why}")
     return page
 
 

@@ -73,7 +73,7 @@ class _Reader:
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         try:
-            in_utc = None
+            in_utc, self._done = None, 0
             for frame in self._frames(positions):
                 if in_utc is None:
                     in_utc = self._int96_among(frame)

@@ -10,7 +10,7 @@ import stat
 import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
@@ -30,6 +30,7 @@ from bidclear.files.formats.records import open_frame, open_records
 from bidclear.files.formats.served import Line, ServedLogError, is_served, read_lines
 from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions
+from bidclear.files.reading import LEFT_OUT, TableReading
 
 BLOCK_BYTES = 16 * 2**20
 
@@ -50,15 +51,26 @@ class Document:
 
     name: str
     content: JsonObject
+    reading: TableReading = field(default_factory=TableReading)
 
 
 def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -> Source | Document:
     """Open a path, `-` for standard input, or a frame. `known_keys` help to find the header."""
-    if not isinstance(given, str | os.PathLike):
+    reading = options.begin("")
+    if isinstance(given, str | os.PathLike):
+        reading.name = "standard input" if given == "-" else str(given)
+        found = _open_file(None if given == "-" else Path(given), known, options, reading)
+    else:
         claim_polars()
-        return open_frame(given)
-    path = None if given == "-" else Path(given)
-    name = "standard input" if path is None else str(given)
+        found = open_frame(given)
+    reading.name = found.name
+    return replace(found, reading=reading)
+
+
+def _open_file(
+    path: Path | None, known: Mapping[str, str], options: ReadOptions, reading: TableReading
+) -> Source | Document:
+    name = reading.name
     file = _File(name, path)
     blocks = file.blocks()
     first = next(blocks, b"")
@@ -71,15 +83,17 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
 
         claim_polars()
         content = _gather(name, whole, limits.DOCUMENT_BYTES)
-        return _sparing(open_workbook(name, content, options.sheet, known), options.ignore)
-    if options.sheet is not None:
+        return _sparing(open_workbook(name, content, known, options, reading), options)
+    if options.sheet is not None and not any("sheet" in x.settings for x in options.saved):
         raise InputError(f"{name}: this is not a workbook, so it has no sheets. Drop --sheet.")
     if re.match(rb"(?s)PAR[1E](\x15|.{1,3}\0)", first):  # a page's header, or a sealed one's size
         claim_polars()
         stored = path if file.size > len(first) and not file.is_gzipped else None
         source = open_parquet(name, stored or _gather(name, whole, limits.table_bytes()))
-        return _sparing(source, options.ignore)
-    text = _open_text(name, as_utf8(name, whole, options.encoding), known)
+        return _sparing(source, options)
+    text = _open_text(
+        name, as_utf8(name, whole, options.encoding, reading), known, options, reading
+    )
     return text if isinstance(text, Document) else replace(text, fraction_read=file.fraction_read)
 
 
@@ -92,8 +106,10 @@ def open_served(
     return read_lines(name, chunks), file.fraction_read
 
 
-def _sparing(source: Source, ignored: Sequence[str]) -> Source:
+def _sparing(source: Source, options: ReadOptions) -> Source:
     """If the columns cannot all be read, try again with those under --ignore left empty."""
+    saved = (x.label for table in options.saved for x in table.columns if x.role in LEFT_OUT)
+    ignored = (*options.ignore, *saved)
     keys = {key(title) for entry in ignored for title in (entry, *entry.split(","))} - {""}
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -116,7 +132,13 @@ def _sparing(source: Source, ignored: Sequence[str]) -> Source:
     return replace(source, batches=batches) if keys else source
 
 
-def _open_text(name: str, blocks: Iterator[bytes], known: Mapping[str, str]) -> Source | Document:
+def _open_text(
+    name: str,
+    blocks: Iterator[bytes],
+    known: Mapping[str, str],
+    options: ReadOptions,
+    reading: TableReading,
+) -> Source | Document:
     first = next(blocks)
     blocks = chain([first], blocks)
     start = first.lstrip()[:200]
@@ -133,7 +155,7 @@ def _open_text(name: str, blocks: Iterator[bytes], known: Mapping[str, str]) -> 
         return _open_json(name, chunks, known, is_lines=is_lines)
     claim_polars()
     chunks = whole_lines(name, blocks, limits.LINE_BYTES)
-    return open_delimited(name, chunks, known)
+    return open_delimited(name, chunks, known, options, reading)
 
 
 def _open_json(

@@ -20,6 +20,9 @@ NUMBER_PARTS = (
     rf"\s*(?P<after>{CURRENCY}|%)?(?P<close>\))?$"
 )
 _NUMBER = re.compile(f"(?=.*[0-9]){NUMBER_PARTS[1:]}")
+_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.](?:[0-9]{1,2}|[0-9]{4})"
+_DATE_IN_WORDS = r"[0-9]{1,2}\.?[- ][^\W\d_]{3,9}\.?[- ][0-9]{2,4}"
+DATE_OR_TIME = rf"^(?:{_DATE}|{_DATE_IN_WORDS})(?:,?[ T][0-9]{{1,2}}:.*)?$|^[0-9]{{1,2}}:[0-9]{{2}}"
 
 
 def is_number(text: pl.Series) -> pl.Series:

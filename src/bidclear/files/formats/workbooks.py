@@ -1,12 +1,13 @@
 """Excel workbooks (xlsx)."""
 
+import functools
 import io
 import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -24,9 +25,10 @@ from bidclear.files.formats.headers import (
     refuse_low_header,
     without_repeated_headers,
 )
-from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area
+from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area, shown_currencies
 from bidclear.files.formats.spelling import TRUE_NUMBER, key
-from bidclear.files.options import flag, listed, notify, quoted, role
+from bidclear.files.options import ReadOptions, flag, listed, notify, quoted, role
+from bidclear.files.reading import TableReading
 from bidclear.model.wording import counted
 
 _DAMAGE = (
@@ -50,14 +52,16 @@ _RECALCULATE = (
 
 @dataclass(frozen=True)
 class _Sheet:
-    cells: pl.DataFrame  # as text, from row 1 and the first column in use
     trusted_zeros: int
+    cells: pl.DataFrame  # as text, from row 1 and the first column in use
+    places: Sequence[int]  # of each of those columns in the sheet
 
 
 def open_workbook(
-    name: str, content: bytes, sheet: str | int | None, known: Mapping[str, str]
+    name: str, content: bytes, known: Mapping[str, str], options: ReadOptions, reading: TableReading
 ) -> Source:
     """Open the chosen sheet, or else the only one that holds the table."""
+    sheet = options.sheet
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             _check_archive(name, archive)
@@ -75,16 +79,30 @@ def open_workbook(
         title: f"{name}, sheet {quoted(title)}" if len(parts) > 1 else name for title in parts
     }
     headers = {
-        title: find_header(each.cells.head(limits.HEADER_ROWS).rows(), known)
+        title: find_header(each.cells.head(limits.HEADER_ROWS).rows(), known, options.header_rows)
         for title, each in sheets.items()
     }
-    if not any(header and header.known > 1 for header in headers.values()):
+    if not (options.header_rows or any(x and x.known > 1 for x in headers.values())):
         for title, header in headers.items():
             refuse_low_header(places[title], header, sheets[title].cells.iter_rows(), known)
-    title = _only_table(name, {title: header for title, header in headers.items() if header})
+    title = _only_table(
+        name, {title: header for title, header in headers.items() if header}, reading
+    )
+    if title and len(parts) > 1:
+        reading.settle("sheet", title)
     name = places.get(title, name)
-    header = accept_header(name, headers.get(title))
-    return _table(name, sheets[title], header, known)
+    header = accept_header(name, headers.get(title), reading)
+
+    @functools.cache  # it takes a pass over the sheet, and few callers need it
+    def shown() -> dict[int, dict[str, int]]:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            return shown_currencies(archive.read(parts[title]), archive)
+
+    def currencies(at: int) -> list[str]:
+        signs = shown().get(sheets[title].places[at], {})
+        return [sign for sign, row in signs.items() if row > header.index + 1]
+
+    return replace(_table(name, sheets[title], header, known), currencies=currencies)
 
 
 def sheet_titles(path: object) -> list[str]:
@@ -107,9 +125,10 @@ def _table(name: str, sheet: _Sheet, header: Header, known: Mapping[str, str]) -
         zeros = counted(sheet.trusted_zeros, "formula")
         notify(name, f"took 0 for the result of {zeros}, as saved. If in doubt: {_RECALCULATE}")
 
+    body = numbered(sheet.cells, 1).slice(header.index + 1 + header.more)
+    body = without_repeated_headers(name, body, header.cells)
+
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        body = numbered(sheet.cells, 1).slice(header.index + 1)
-        body = without_repeated_headers(name, body, header.cells)
         # A long table's unknown columns are only searched for a label such as Total.
         names = [known.get(key(cell)) for cell in header.cells]
         is_long = not _AMOUNT_COLUMNS.isdisjoint(names)
@@ -119,7 +138,14 @@ def _table(name: str, sheet: _Sheet, header: Header, known: Mapping[str, str]) -
                 raise _uncalculated(f"{name}, row {row}, column {source.title(at)}")
         yield body.drop(str(at) for at in set(range(len(header.cells))) - set(positions))
 
-    source = Source(name, header.cells, batches, header_row=header.index + 1, point_is_usual=False)
+    source = Source(
+        name,
+        header.cells,
+        batches,
+        header_row=header.index + 1,
+        point_is_usual=False,
+        titles=header.titles,
+    )
     return source
 
 
@@ -166,7 +192,7 @@ def _named_sheet(name: str, titles: list[str], sheet: str | int) -> str:
     return by_text[str(sheet).casefold()]
 
 
-def _only_table(name: str, headers: Mapping[str, Header]) -> str:
+def _only_table(name: str, headers: Mapping[str, Header], reading: TableReading) -> str:
     tables = [title for title in headers if role() and key(title) in (key(role()), role()[:-1])]
     tables = tables or [title for title, x in headers.items() if x.known] or list(headers)
     if not tables:
@@ -178,7 +204,10 @@ def _only_table(name: str, headers: Mapping[str, Header]) -> str:
         )
     if others := [title for title in headers if title not in (tables[0], TOTALS_SHEET)]:
         chosen, option = quoted(tables[0]), flag("sheet")
-        notify(name, f"read the sheet {chosen}, not {listed(others)}. {option} chooses another.")
+        why = f"not {listed(others)}. {option} chooses another."
+        reading.guess(
+            "sheet", tables[0], ("sheet", tables[0]), why, f"read the sheet {chosen}, {why}"
+        )
     return tables[0]
 
 
@@ -188,7 +217,7 @@ def _read_sheet(name: str, archive: zipfile.ZipFile, title: str, part: str) -> _
     mender = Mender(xml, archive)
     content = _with_one_sheet(archive, part, mender.mended())
     with catching_panics():
-        return _Sheet(_cells(fastexcel.read_excel(content), title), mender.trusted_zeros)
+        return _Sheet(mender.trusted_zeros, *_cells(fastexcel.read_excel(content), title))
 
 
 def _with_one_sheet(archive: zipfile.ZipFile, part: str, xml: bytes) -> bytes:
@@ -201,7 +230,7 @@ def _with_one_sheet(archive: zipfile.ZipFile, part: str, xml: bytes) -> bytes:
     return content.getvalue()
 
 
-def _cells(workbook: fastexcel.ExcelReader, title: str) -> pl.DataFrame:
+def _cells(workbook: fastexcel.ExcelReader, title: str) -> tuple[pl.DataFrame, list[int]]:
     sheets = [
         workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes=dtype)
         for dtype in ("string", "float", "boolean")
@@ -212,7 +241,8 @@ def _cells(workbook: fastexcel.ExcelReader, title: str) -> pl.DataFrame:
         # Only numbers and booleans read as both. The library's text for a number drops digits.
         is_number = number.is_not_null() & truth.is_not_null() & ~text.is_in(["true", "false"])
         columns.append(_digits(number).zip_with(is_number, text))
-    return pl.DataFrame({str(at): column for at, column in enumerate(columns)})
+    places = [column.absolute_index for column in sheets[0].selected_columns]
+    return pl.DataFrame({str(at): column for at, column in enumerate(columns)}), places
 
 
 def _digits(numbers: pl.Series) -> pl.Series:

@@ -11,19 +11,21 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.layouts.ad_columns import (
-    ADS,
+from bidclear.files.layouts.click_rates import read_rate_table
+from bidclear.files.layouts.finishing import in_order
+from bidclear.files.options import ReadOptions, notify, quoted
+from bidclear.files.proposals.markets import propose_ads
+from bidclear.files.tables.ad_columns import (
     check_ads,
     eligibility,
     note_clicks,
     note_columns,
     repeats_cure,
 )
-from bidclear.files.layouts.click_rates import read_rate_table
-from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import one_amount, one_row
-from bidclear.files.tables.table import Table, open_table
+from bidclear.files.tables.table import Table
+from bidclear.model.wording import counted
 
 _MOST_RESERVES = 1000
 _NUMBER = re.compile(r"(\d{1,40}\.?\d{0,40}|\.\d{1,40})([eE][-+]?\d{1,2})?")
@@ -41,7 +43,7 @@ class AdFile(NamedTuple):
 
 
 def read_ads(path: str, options: ReadOptions, rates: Mapping[str, _Amount]) -> AdFile:
-    table, slots = open_table(path, ADS, options), list(rates)
+    table, slots = propose_ads(path, options), list(rates)
     name = table.name
     note_columns(name, table.headers, table.unused)
     ads = _one_row_each(table, slots, options.repeats)
@@ -52,6 +54,7 @@ def read_ads(path: str, options: ReadOptions, rates: Mapping[str, _Amount]) -> A
         best = ads.filter(pl.col("bid") > 0)["quality"].cast(pl.Float64).fill_null(1).to_numpy()
         note_clicks(name, table.headers, best.max(initial=0) * top_rate, top_rate)
 
+    table.source.reading.size = counted(ads.height, "ad")
     labels = [f"{name}, row {row}" for row in ads[ROW]]
     arguments = {"advertiser": "advertisers", "goal": "goals"}
     given: dict[str, Any] = {
@@ -71,11 +74,14 @@ def _one_row_each(table: Table, slots: Sequence[Hashable], repeats: str | None) 
     if ads.is_empty():
         raise InputError(f"{name}: there are no ads below the header. Add a row for each.")
     ads = check_ads(name, ads, slots).with_columns(auction=pl.lit(name))
+    keys = [key for key in ("advertiser", "ad") if key in table.headers]
+    ads = in_order(name, ads, table.reader, keys) if repeats == "last" else ads
+    if "priority" in table.reader.timed:  # an advertiser's first ad gives their place
+        ads = ads.with_columns(pl.col("priority").min().over("advertiser"))
     owners = {"goal": "advertiser", "priority": "advertiser", "reserve_price": "auction"}
     for column, owner in owners.items():
         if column in table.headers:
             ads = one_amount(name, ads, [owner], column, repeats)
-    keys = [key for key in ("advertiser", "ad") if key in table.headers]
     cure = repeats_cure(table.headers, table.unused)
     ads = refuse_problems(one_row(name, ads, keys, repeats, cure))
     return ads.sort("priority", maintain_order=True) if "priority" in table.headers else ads

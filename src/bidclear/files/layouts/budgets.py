@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
 from bidclear.budgets.days import HOURS_A_DAY, read_traffic
 from bidclear.budgets.limits import Account, Budget, entries_of, read_amount, read_term
@@ -14,20 +15,21 @@ from bidclear.budgets.schedules import Schedule
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, tidy_name
 from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.budget_columns import (
-    check_other_periods,
-    open_budgets,
-    term_of,
-    without_unset_zeros,
-)
+from bidclear.files.layouts.budget_periods import check_other_periods, term_of, without_unset_zeros
 from bidclear.files.layouts.budget_schedules import read_schedules
 from bidclear.files.options import ReadOptions, notify, quoted
-from bidclear.files.tables.currencies import may_be_one
+from bidclear.files.proposals.budgets import propose_budgets
+from bidclear.files.reading import IGNORED, Entry
+from bidclear.files.tables.budget_columns import AD_SET, IS_REMOVED, REMOVED, SHARED
+from bidclear.files.tables.columns import refuse_problems
+from bidclear.files.tables.currencies import may_be_one, named_in
+from bidclear.files.tables.repeats import one_amount
 from bidclear.files.tables.schemas import mapping
+from bidclear.files.tables.summaries import says_total
 from bidclear.files.tables.table import Table
-from bidclear.files.tables.totals import note_skipped, says_total
 from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
+from bidclear.model.wording import counted
 
 _SPAN = re.compile(r"\s*(\d\d?)(?::00)?\s*(?:[-–]|to)\s*(\d\d?)(?::00)?\s*")
 _TITLES = {"daily": "budget", "first": "first day", "until": "last day", "paused": "pause"}
@@ -42,12 +44,17 @@ class Budgeted(NamedTuple):
     may_name_campaigns: bool = False  # in the place of advertisers, which the source lacks
     currency: str | None = None
     unlimited: tuple[Account, ...] = ()  # those that it lists with no limit
+    currency_place: str = ""  # what states it, where no cell does
+    pools: Mapping[Account, Account] = {}  # the budget that a campaign shares with others
+    removed: Collection[Account] = ()
+    other_names: Mapping[str, Collection[str]] = {}  # the cells of its unused columns, by header
+    are_names_stated: bool = False  # whether the user chose the column of its names
 
     def check_currency(self, log: str, stated: str | None) -> None:
         if stated and self.currency and not may_be_one(stated, self.currency):
             raise InputError(
-                f"{self.name} is in {self.currency.upper()}, and {log} in {stated.upper()}. "
-                "Convert the budgets. If only a column says so, and not of them, add "
+                f"{self.name} is in {self.currency.upper()}{self.currency_place}, and {log} in "
+                f"{stated.upper()}. Convert the budgets. If that is not their currency, add "
                 "--column budgets:currency=."
             )
 
@@ -85,42 +92,140 @@ def read_budgets(given: ArrayLike | os.PathLike[str], options: ReadOptions) -> B
                 budgets[account_key(name)] = Budget(daily)
         return Budgeted("budgets", budgets)
     with options.aimed_at("budgets") as own:
-        table = open_budgets(given, own)
-        stated = one_budget_each(_stated(table))
-    budgets = {account: budget for account, budget in stated.items() if budget.has_terms}
-    is_unnamed = "advertiser" not in table.headers
-    has_campaigns = is_unnamed or any(account.campaign is not None for account in budgets)
-    unlimited = tuple(account for account in stated if account not in budgets)
-    currency = table.currency.stated
-    return Budgeted(table.name, budgets, has_campaigns, is_unnamed, currency, unlimited)
+        return _from_table(propose_budgets(given, own), own)
 
 
-def _stated(table: Table) -> Iterator[Stating]:
-    rows = without_unset_zeros(table, table.read())
+def _from_table(table: Table, options: ReadOptions) -> Budgeted:
+    others = table.carry_the_rest([x * (x in table.unused) for x in table.source.header])
+    place = _settle_currency(table, options, is_early=True)
+    rows = _with_sets_added(table, without_unset_zeros(table, table.read()))
     check_other_periods(table, rows)
-    typed, accounts = "daily" if "daily_budget" in rows else "total", set[Account]()
-    for row, schedule in zip(rows.rows(named=True), read_schedules(table.name, rows), strict=True):
-        place, campaign = f"{table.name}, row {row[ROW]}", row.get("campaign") or ""
-        if "advertiser" not in row:
-            account = account_key(campaign)
-        elif says_total(campaign):
-            note_skipped(table.name, row[ROW])
+    if rows.is_empty():
+        notify(table.name, "has no rows below its header, so nobody has a budget.")
+    accounts = [_account(table, row) for row in rows.rows(named=True)]
+    pools = _pools(table, rows, accounts)
+    stated = one_budget_each(_stated(table, rows, [x and pools.get(x, x) for x in accounts]))
+    budgets = {account: budget for account, budget in stated.items() if budget.has_terms}
+    table.source.reading.size = counted(len(budgets), "account")
+    is_unnamed, columns = "advertiser" not in table.headers, table.source.reading.columns
+    statuses = zip(accounts, rows.get_column(REMOVED, default=[]), strict=False)
+    place = place or _settle_currency(table, options, is_early=False)
+    return Budgeted(
+        name=table.name,
+        budgets=budgets,
+        has_campaigns=is_unnamed or any(account.campaign is not None for account in budgets),
+        may_name_campaigns=is_unnamed,
+        currency=table.currency.stated,
+        unlimited=tuple(account for account in stated if account not in budgets),
+        currency_place=place,
+        pools=pools,
+        removed={x for x, status in statuses if x and IS_REMOVED.fullmatch(status or "")},
+        other_names={
+            title: set(map(name_key, rows[x].drop_nulls())) for x, title in others.items()
+        },
+        are_names_stated=any(
+            x.basis == "stated" and x.role in ("advertiser", "campaign", SHARED) for x in columns
+        ),
+    )
+
+
+def _settle_currency(table: Table, options: ReadOptions, *, is_early: bool) -> str:
+    """From the amounts' headers; or, if no cell has one, their formats or a title. Says which."""
+    source, names = table.source, table.headers.keys() & {"daily_budget", "total_budget"}
+    if table.currency.stated or options.columns.get("currency") == "":
+        return ""
+    if is_early:
+        said = {
+            f"the header {quoted(table.headers[x])}": named_in(table.headers[x], is_header=True)
+            for x in names
+        }
+    else:
+        signs = (own for x in names for own in source.currencies(source.reading.position(x) or 0))
+        said = {"its cells' format": next(signs, None)}
+        said |= {f"the title {quoted(x)}": named_in(x, is_header=False) for x in source.titles}
+    for place, currency in said.items():
+        if currency:
+            table.currency.stated = currency
+            return f", by {place}"
+    return ""
+
+
+def _with_sets_added(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """Each row has the sum of the budgets of its campaign's ad sets."""
+    if AD_SET not in rows:
+        return rows
+    keys = [name for name in ("advertiser", "campaign", "budget_type") if name in rows]
+    for name in [name for name in ("daily_budget", "total_budget") if name in rows]:
+        rows = refuse_problems(one_amount(table.name, rows, [*keys, AD_SET], name, None))
+        own = pl.col(name).filter(pl.col(AD_SET).is_first_distinct() & pl.col(AD_SET).is_not_null())
+        is_summed = pl.col(AD_SET).is_not_null() & pl.col(name).is_not_null()
+        rows = rows.with_columns(
+            pl.when(is_summed).then(own.sum().over(keys)).otherwise(name).alias(name)
+        )
+    return rows
+
+
+def _account(table: Table, row: Mapping[str, Any]) -> Account | None:
+    """None for a row of totals, and for one that has no name and states no budget."""
+    campaign, column = (
+        row.get("campaign") or "",
+        "advertiser" if "advertiser" in row else "campaign",
+    )
+    if row[column] is None:
+        if any(
+            amount is not None
+            for name, amount in row.items()
+            if name.endswith("y_budget") or name == "total_budget"
+        ):
+            raise InputError(
+                f"{table.name}, row {row[ROW]}, column {quoted(table.headers[column])}: there is "
+                f"no {column}. Fill the cell or remove the row."
+            )
+        return None
+    if column == "campaign":
+        return account_key(campaign)
+    if says_total(campaign):
+        note = f"skipped row {row[ROW]}, which holds totals."
+        table.source.reading.rows.append(Entry(campaign, IGNORED, note=note, at=row[ROW]))
+        return None
+    is_own = key(campaign) in ("all", "allcampaigns")
+    return account_key(row["advertiser"], None if is_own else campaign or None)
+
+
+def _pools(
+    table: Table, rows: pl.DataFrame, accounts: list[Account | None]
+) -> dict[Account, Account]:
+    sharers: dict[Account, set[Account]] = defaultdict(set)
+    for account, pool in zip(accounts, rows.get_column(SHARED, default=[]), strict=False):
+        if account and pool:
+            is_named = "advertiser" in rows
+            sharers[account_key(account.advertiser, pool) if is_named else account_key(pool)].add(
+                account
+            )
+    is_stated = any(x.role == SHARED and x.basis == "stated" for x in table.source.reading.columns)
+    return {x: pool for pool, own in sharers.items() if is_stated or len(own) > 1 for x in own}
+
+
+def _stated(table: Table, rows: pl.DataFrame, accounts: list[Account | None]) -> Iterator[Stating]:
+    typed, limited = "daily" if "daily_budget" in rows else "total", Counter[tuple[Account, str]]()
+    schedules = read_schedules(table.name, rows)
+    for account, row, schedule in zip(accounts, rows.rows(named=True), schedules, strict=True):
+        if account is None:
             continue
-        else:
-            is_own = key(campaign) in ("all", "allcampaigns")
-            account = account_key(row["advertiser"], None if is_own else campaign or None)
+        place = f"{table.name}, row {row[ROW]}"
         for term in ("daily", "total"):
             if (amount := row.get(f"{term}_budget")) is not None:
                 kind = term == typed and row.get("budget_type")
-                yield Stating(account, term_of(place, kind) if kind else term, amount, place)
+                own = term_of(place, kind, table.headers["budget_type"]) if kind else term
+                limited[account, own] += not (row.get(SHARED) or row.get(AD_SET))
+                yield Stating(account, own, amount, place)
         for term, given in {"hours": row.get("hours"), **schedule}.items():
             yield Stating(account, term, given, place)
-        accounts.add(account)
-    if len(accounts) < rows.height and table.unused:
+    if max(limited.values(), default=0) > 1 and table.unused:
         notify(
             table.name,
             "a budget that several rows repeat counts once. If each row has one of its own, name "
-            f"the column that tells them apart, with {mapping('campaign')}.",
+            f"the column that tells them apart, with {mapping(AD_SET)}.",
         )
 
 
@@ -165,50 +270,3 @@ def one_budget_each(stated: Iterable[Stating]) -> dict[Account, Budget]:
         if term in Schedule._fields:
             Budget(**terms[account]).schedule.check(place)
     return {account: Budget(**own) for account, own in terms.items()}
-
-
-def _within_both(one: Schedule, other: Schedule) -> Schedule:
-    firsts, lasts = ([day for day in pair if day] for pair in zip(one[:2], other[:2], strict=True))
-    return Schedule(max(firsts, default=None), min(lasts, default=None), one.paused or other.paused)
-
-
-def without_campaigns(budgeted: Budgeted, log: str) -> Budgeted:
-    """For a log that names none: an advertiser's limit is the sum of their campaigns' limits."""
-    budgets = {x: budget for x, budget in budgeted.budgets.items() if x.campaign is None}
-    campaigns: dict[Account, list[Budget]] = defaultdict(list)
-    for account, budget in budgeted.budgets.items():
-        if account.campaign is not None:
-            campaigns[Account(account.advertiser)].append(budget)
-    for advertiser, campaign in budgeted.unlimited:
-        if campaign is not None and Account(advertiser) in campaigns:
-            campaigns[Account(advertiser)].append(Budget())
-    for account, every in campaigns.items():
-        own = [each for each in every if not each.paused] or every
-        whole = budgets.get(account, Budget())
-        if len({each.schedule for each in own}) > 1 and not own[0].paused:
-            raise InputError(
-                f"{budgeted.name}: the campaigns of {titled(account)} run on different days, and "
-                f"{log} does not say whose each bid is. Name its column with "
-                "--column campaign=HEADER, or give one budget for the advertiser."
-            )
-        whole = whole._replace(**_within_both(whole.schedule, own[0].schedule)._asdict())
-        for term in ("daily", "total"):
-            if None not in (amounts := [getattr(each, term) for each in own]):
-                limits = (x for x in (getattr(whole, term), sum(amounts)) if x is not None)
-                least: dict[str, Any] = {term: min(limits)}
-                whole = whole._replace(**least)
-            elif set(amounts) != {None} and getattr(whole, term) is None:
-                raise InputError(
-                    f"{budgeted.name}: only some campaigns of {titled(account)} have a {term} "
-                    f"budget, and {log} does not say whose each bid is. Name its column with "
-                    "--column campaign=HEADER, or give one budget for the advertiser."
-                )
-        hours = own[0].hours if whole.hours is None and len(own) == 1 else whole.hours
-        budgets[account] = whole._replace(hours=hours)
-    if any(len(own) > 1 for own in campaigns.values()):
-        notify(
-            budgeted.name,
-            f"{log} names no campaigns, so each advertiser's are added up. If it has a column "
-            "for them, add --column campaign=HEADER.",
-        )
-    return Budgeted(budgeted.name, budgets)

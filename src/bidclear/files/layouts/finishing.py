@@ -1,7 +1,7 @@
-"""The last steps of every layout: make a market of a file's numbers, and say how it was read."""
+"""The last steps of every layout: make a market of a file's numbers."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ import polars as pl
 from bidclear.core.constants import ROOM
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.formats.spelling import key
-from bidclear.files.options import notify, quoted
+from bidclear.files.options import listed, notify, quoted
 from bidclear.files.tables.columns import ColumnReader
+from bidclear.files.tables.market_columns import SURNAME, TIME
+from bidclear.files.tables.repeats import ORDER
 from bidclear.market import Market, market_of
 from bidclear.model import arguments as fields
 from bidclear.model.amounts import Numbers, has_fractions
@@ -20,8 +21,8 @@ from bidclear.model.editing import as_nearest_floats
 from bidclear.model.statement import Statement
 from bidclear.model.stating import without
 from bidclear.model.tick_market import TickMarket, ticks_from
-from bidclear.model.wording import counted
 
+_UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 _MONEY = (
     fields.VALUES, fields.CAPS, fields.RESERVES, fields.FLOORS, fields.OUTSIDE,
     fields.SOFT_BUDGET, fields.OVERSPEND_FEE,
@@ -101,17 +102,36 @@ def ranked(name: str, bids: pl.DataFrame, line: str = "row") -> pl.DataFrame:
     return bids
 
 
-def describe(name: str, layout: str, stated: Statement, parts: Mapping[str, Sequence[str]]) -> None:
-    """Tell the user how a table was read. `parts` says what each "column" and each "row" is."""
-    bidders, items = map(len, stated.pairs[:2])
-    size = f"{counted(bidders, 'bidder')} and {counted(items, 'item')}"
-    lists = (f" {line.title()}s: {', '.join(each)}." for line, each in parts.items() if each)
-    notify(name, f"read as a {layout} table of {size}.{''.join(lists)}")
+def with_surnames(rows: pl.DataFrame) -> pl.DataFrame:
+    if SURNAME.name not in rows.columns:
+        return rows
+    full = pl.concat_str("bidder", SURNAME.name, separator=" ", ignore_nulls=True)
+    return rows.with_columns(bidder=full.replace("", None))
 
 
-def meanings(labels: Mapping[str, str]) -> list[str]:
-    """Known columns, each with its label in the file where that is another."""
-    return [
-        name if key(label) in ("", key(name)) else f"{name} ({quoted(label)})"
-        for name, label in labels.items()
-    ]
+def in_order(
+    name: str, rows: pl.DataFrame, reader: ColumnReader, keys: Sequence[str]
+) -> pl.DataFrame:
+    """With ORDER, if a column of times tells the last of the rows with the same `keys`."""
+    if TIME.name not in rows.columns:
+        return rows
+    times = reader.moments(rows[TIME.name])
+    if times.faults is None:
+        return rows.with_columns(times.values.alias(ORDER))
+    if rows.select(keys).is_duplicated().any():
+        at = times.faults.is_not_null().arg_true()[0]
+        title = reader.reading.columns[reader.reading.position(TIME.name) or 0].label
+        raise InputError(
+            f"{name}, row {rows[ROW][at]}, column {quoted(title)}: {quoted(rows[TIME.name][at])} "
+            f"{times.faults[at]} To go by the order of the rows, add --column time=."
+        )
+    return rows
+
+
+def note_twins(name: str, noun: str, names: pl.Series) -> None:
+    """One bidder under two spellings could win twice, and one item be sold twice."""
+    distinct = names.unique(maintain_order=True)
+    looks = distinct.str.replace_all(_UNSEEN, "").str.to_lowercase()
+    if (twinned := looks.is_duplicated()).any():
+        twins = distinct.filter(looks == looks.filter(twinned)[0])
+        notify(name, f"{listed(twins)} count as different {noun}s. If not meant, use one spelling.")

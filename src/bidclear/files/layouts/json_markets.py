@@ -9,10 +9,12 @@ from bidclear.files.formats.json_text import JsonObject, check_version, exact_nu
 from bidclear.files.formats.sources import Document
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.finishing import MarketFile, faults_in
-from bidclear.files.layouts.market_columns import MARKET
-from bidclear.files.options import ReadOptions, listed, note_unused, notify, quoted
+from bidclear.files.options import ReadOptions, listed, notify, quoted, unused
+from bidclear.files.tables.choices import read_choices
 from bidclear.files.tables.columns import NO_NAME, ColumnReader
+from bidclear.files.tables.market_columns import MARKET
 from bidclear.files.tables.schemas import Column, known_keys, misspelling
+from bidclear.model.arguments import positions
 from bidclear.model.stating import read_statement
 from bidclear.model.wording import listing
 
@@ -34,24 +36,28 @@ def json_market(document: Document, options: ReadOptions) -> MarketFile:
     name, content = document.name, dict(document.content)
     check_version(name, content, _WITH_CURVES)
     flags = {"--column": options.columns, "--items": options.items}
-    flags |= {"--ignore": options.ignore, "--keep": options.keep}
+    ignored = read_choices(options, content).ignored
+    flags |= {"--ignore": ignored - (content.keys() - _KEYS), "--keep": options.keep}
     if given := [flag for flag, stated in flags.items() if stated]:
         raise InputError(f"{name}: a JSON market has no columns. Drop {listing(given)}.")
     curves = _curve_keys(name, content)
-    unused = [each for each in content if each not in (*_KEYS, *curves)]
+    others = [each for each in content if each not in (*_KEYS, *curves)]
     # A file may hold saved answers too, and the one for the tie rule "priority" has that key.
     answer = content.get("priority")
     if isinstance(answer, dict) and any(isinstance(member, list) for member in answer.values()):
-        unused.append("priority")
-    for each in unused:
-        _refuse_misspelling(name, each, document.content)
+        others.append("priority")
+    for each in others:
+        if each not in ignored:
+            _refuse_misspelling(name, each, document.content)
         del content[each]
     if content.get("values") is None:
         raise InputError(
             f'{name}: there is no "values" among the keys {listed(document.content)}. '
             'A market has a row for each bidder, as in {"values": [[5, 3], [4, 2]]}.'
         )
-    note_unused(name, "key", unused)
+    if keys := [each for each in others if each not in ignored and not options.saved]:
+        document.reading.columns = list(unused(dict(enumerate(keys)), "key").values())
+        options.reading.add(document.reading)
 
     terms = {each: content[each] for each in ("exact",) if each in content}
     for each in _AMOUNTS:
@@ -64,6 +70,9 @@ def json_market(document: Document, options: ReadOptions) -> MarketFile:
         terms["kinks"] = _kinks(f"{name}: kinks", content["kinks"], options.missing)
     with faults_in(name):
         stated = read_statement(terms)
+        for each in ("max_prices", "reserve_prices", "slopes"):  # even a row that states nothing
+            rows = terms[each].items() if isinstance(terms.get(each), dict) else ()
+            positions(each, [x for x, row in rows if row == {}], stated.pairs.bidders, "bidder")
     return MarketFile(name, stated, ColumnReader(Source(name, (), lambda _: iter(())), options))
 
 

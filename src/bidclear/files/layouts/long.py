@@ -1,16 +1,22 @@
-"""The long layout: a row for each bid."""
+"""Apply a reading to a long table of bids."""
 
 import shlex
-from dataclasses import replace
 
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import ROW, Source
-from bidclear.files.formats.spelling import key
-from bidclear.files.layouts.choices import Choices
-from bidclear.files.layouts.finishing import MarketFile, describe, faults_in, meanings, ranked
-from bidclear.files.layouts.market_columns import (
+from bidclear.files.formats.cells import ROW
+from bidclear.files.layouts.finishing import (
+    MarketFile,
+    faults_in,
+    in_order,
+    note_twins,
+    ranked,
+    with_surnames,
+)
+from bidclear.files.options import ReadOptions, notify, quoted
+from bidclear.files.tables.columns import refuse_problems
+from bidclear.files.tables.market_columns import (
     OF_BIDDER,
     OF_ITEM,
     ONE_MARKET,
@@ -18,33 +24,20 @@ from bidclear.files.layouts.market_columns import (
     note_odd_budgets,
     with_overspend_problems,
 )
-from bidclear.files.layouts.sheet import no_bids
-from bidclear.files.options import ReadOptions, listed, notify, quoted
-from bidclear.files.tables.columns import refuse_problems
 from bidclear.files.tables.repeats import one_amount, one_row
-from bidclear.files.tables.schemas import match_columns
+from bidclear.files.tables.sheet import no_bids
 from bidclear.files.tables.table import Table
 from bidclear.model.bid_tables import read_bids
 from bidclear.model.copies import copy_counts
 from bidclear.model.statement import Statement
 
 _OF_ROW = {"max_price": "no cap", "slope": "a slope of 1", "soft_budget": "no soft budget"}
-_UNSEEN = r"\x1b\[[0-9;]*m|[\s\p{C}]"
 
 
-def long_market(source: Source, options: ReadOptions, choices: Choices) -> MarketFile:
-    if options.items or options.keep:
-        raise InputError(
-            f"{source.name}: this table has a row for each bid, and every item in it is sold. "
-            f"Drop {'--items' if options.items else '--keep'}."
-        )
-    choices.check(source.header_place, source.header)
-    table = Table(_with_header(source, options, choices), ONE_MARKET, options)
-    others = table.carry_the_rest(source.header) if options.keeps_remarks else {}
-    bids = table.read()
+def long_market(table: Table, options: ReadOptions) -> MarketFile:
+    others = table.carry_the_rest(table.source.header) if options.keeps_remarks else {}
+    bids = with_surnames(table.read())
     stated = _statement(table, bids.drop(others), options.repeats)
-    if options.says_layout:
-        describe(table.name, "long", stated, {"column": meanings(table.headers)})
     if not others:
         return MarketFile(table.name, stated, table.reader)
     remarks = bids.select(
@@ -55,23 +48,16 @@ def long_market(source: Source, options: ReadOptions, choices: Choices) -> Marke
     return MarketFile(table.name, stated, table.reader, remarks)
 
 
-def _with_header(source: Source, options: ReadOptions, choices: Choices) -> Source:
-    """Blank the ignored headers. An unnamed first column names the bidders, if no other could."""
-    header = choices.unknown(source.header)
-    found = match_columns(source.header_place, header, ONE_MARKET, options.columns)
-    others = [title for at, title in enumerate(header) if at and at not in found.values()]
-    if key(source.header[0]) in ("", "unnamed0") and "bidder" not in found and not any(others):
-        notify(source.name, "took the bidders' names from the first column, which has no header.")
-        header[0] = "bidder"
-    return replace(source, header=header)
-
-
 def _statement(table: Table, bids: pl.DataFrame, repeats: str | None) -> Statement:
     name = table.name
     if bids.is_empty():
         raise no_bids(name)
     if "item" not in bids.columns:
         bids = bids.with_columns(item=pl.lit(ONLY_ITEM))
+    if repeats == "last":
+        bids = in_order(name, bids, table.reader, ["bidder", "item"])
+    if "priority" in table.reader.timed:  # a bidder's first bid gives their place
+        bids = bids.with_columns(pl.col("priority").min().over("bidder"))
     for owner, columns in (("item", OF_ITEM), ("bidder", OF_BIDDER)):
         for column in columns:
             if column.name in table.headers:
@@ -87,9 +73,9 @@ def _statement(table: Table, bids: pl.DataFrame, repeats: str | None) -> Stateme
         if term in table.headers:
             _note_partial(name, bids, term, meaning)
     for noun in ("bidder", "item"):
-        _note_twins(name, noun, bids[noun])
+        note_twins(name, noun, bids[noun])
     with faults_in(name):
-        return read_bids(bids.drop(ROW).to_dict())
+        return read_bids(bids.select(x.name for x in ONE_MARKET if x.name in bids).to_dict())
 
 
 def _with_quantities(name: str, bids: pl.DataFrame, header: str) -> pl.DataFrame:
@@ -117,15 +103,6 @@ def _with_quantities(name: str, bids: pl.DataFrame, header: str) -> pl.DataFrame
     if is_per_bidder and is_repeated and counts.max(initial=1) > 1:
         notify(name, f"the column {quoted(header)} makes copies of the items. {meaning}")
     return bids.with_columns(quantity.cast(pl.Int64).max().over("item"))
-
-
-def _note_twins(name: str, noun: str, names: pl.Series) -> None:
-    """One bidder under two spellings could win twice, and one item be sold twice."""
-    distinct = names.unique(maintain_order=True)
-    looks = distinct.str.replace_all(_UNSEEN, "").str.to_lowercase()
-    if (twinned := looks.is_duplicated()).any():
-        twins = distinct.filter(looks == looks.filter(twinned)[0])
-        notify(name, f"{listed(twins)} count as different {noun}s. If not meant, use one spelling.")
 
 
 def _note_partial(name: str, bids: pl.DataFrame, term: str, meaning: str) -> None:

@@ -14,8 +14,8 @@ from bidclear.files.formats.json_text import VERSION, JsonObject, check_version,
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.formats.workbooks import sheet_titles
 from bidclear.files.options import ReadOptions, listed, quoted
+from bidclear.files.proposals.columns import Glance, Proposal
 from bidclear.files.tables.schemas import Column, known_keys
-from bidclear.files.tables.table import Table
 from bidclear.files.writing.frames import amount_column, unguarded
 from bidclear.files.writing.workbooks import SHEET_DIGITS
 from bidclear.market import Market
@@ -158,7 +158,8 @@ def _if_cut_short(amount: Fraction | None) -> str | None:
 def _read_table(source: Source, claims: "_Claims") -> None:
     if [*source.header[:2]] == ["reserve", "winners"]:
         raise InputError(f"{source.name} holds a sweep. Save the outcome without --sweep.")
-    frame = Table(source, _TABLE, ReadOptions()).read()
+    frame = Proposal(Glance(source, own := ReadOptions()), _TABLE, own).table().read()
+    own.finish()
     if source.is_delimited:
         frame = frame.with_columns(unguarded(cells) for cells in frame if cells.dtype == pl.String)
     for row in frame.iter_rows(named=True):

@@ -1,7 +1,7 @@
-"""The wide layout: a row for each bidder and a column for each item."""
+"""Apply a reading to a wide table: a row for each bidder and a column for each item, or turned."""
 
 import shlex
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,26 +9,32 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.formats.spelling import unit
-from bidclear.files.layouts.finishing import describe, faults_in, meanings, ranked
-from bidclear.files.layouts.lookalikes.by_amounts import real_lines
-from bidclear.files.layouts.lookalikes.doubts import Lines
-from bidclear.files.layouts.market_columns import (
+from bidclear.files.layouts.finishing import (
+    MarketFile,
+    faults_in,
+    in_order,
+    note_twins,
+    ranked,
+    with_surnames,
+)
+from bidclear.files.options import ReadOptions, notify, quoted
+from bidclear.files.reading import BIDS, LEFT_OUT, TURNED
+from bidclear.files.tables.columns import refuse_problems
+from bidclear.files.tables.currencies import only_currencies
+from bidclear.files.tables.market_columns import (
+    ABOUT_ROWS,
     AMONG_BIDDERS,
     BESIDE_ITEMS,
     QUANTITY,
-    VALUE,
+    STATUS,
     note_odd_budgets,
     with_overspend_problems,
 )
-from bidclear.files.layouts.sheet import no_bids
-from bidclear.files.layouts.wide_columns import holds_text, item_lines
-from bidclear.files.layouts.wide_roles import Roles, split_mapping
-from bidclear.files.options import ReadOptions, listed, notify, quoted
-from bidclear.files.tables.columns import refuse_problems
-from bidclear.files.tables.numbers import Parsed
-from bidclear.files.tables.repeats import one_row
-from bidclear.files.tables.schemas import Column, refuse_misspelling
+from bidclear.files.tables.repeats import ORDER, one_row
+from bidclear.files.tables.schemas import CURRENCIES, CURRENCY, Column, known_keys
+from bidclear.files.tables.sheet import Sheet, no_bids
+from bidclear.files.tables.special_rows import withdrawn
+from bidclear.headers import key, unit
 from bidclear.model.amounts import Indices
 from bidclear.model.arguments import TABLE_OPTIONS, VALUES, Argument, read_argument
 from bidclear.model.copies import copy_counts, with_copies
@@ -38,40 +44,59 @@ from bidclear.model.unpacking import column_cells
 from bidclear.model.wording import counted
 
 _INDEX = "index"  # a row's position within each item's cells
-_EDGE_ROWS = 3  # a misspelt row of reserves is looked for among these first and last rows
+_TERMS = [column.name for column in AMONG_BIDDERS]
 
 
 class WideTable:
-    """Reads the amounts of a sheet whose `roles` are settled."""
+    """A sheet with the bidders in rows, without the lines that its reading leaves out."""
 
-    def __init__(self, roles: Roles, options: ReadOptions) -> None:
-        self._roles, self._options, self._items = roles, options, roles.items
-        self._sheet, self._name, self._rows = roles.sheet, roles.sheet.name, roles.sheet.row_numbers
+    def __init__(self, file: Sheet, options: ReadOptions) -> None:
+        reading, self._file, self._options = file.reading, file, options
+        columns = {at + 1: entry.role for at, entry in enumerate(reading.columns)}
+        rows = {entry.at: entry.role for entry in reading.rows}
+        if reading.settings["layout"].role == TURNED:
+            lines = [at for at, x in enumerate(reading.columns) if x.role in (BIDS, *_TERMS)]
+            sheet, down = file.turned(reading.position("item"), lines), columns
+            across = ["bidder", *(rows.get(row, BIDS) for row in file.row_numbers)]
+        else:
+            sheet = replace(file, header=[x.item or x.label for x in reading.columns])
+            across, down = list(columns.values()), rows
+        self._at = {role: at for at, role in enumerate(across)}
+        self._items = [at for at, role in enumerate(across) if role == BIDS]
+        is_gone = sheet.row_numbers.is_in([row for row, role in down.items() if role in LEFT_OUT])
+        if (status := self._at.get(STATUS.name)) is not None:
+            is_gone |= withdrawn(sheet.header[status], sheet.labels(status))
+        self._sheet, self._name = sheet.without_rows(is_gone.arg_true().to_list()), sheet.name
+        self._rows, self._names = self._sheet.row_numbers, self._at.get("bidder")
+        terms = {row: role for row, role in down.items() if role in _TERMS}
+        self._terms = self._rows.replace_strict(terms, default=None, return_dtype=pl.String)
+        self._across = across
 
-    def statement(self) -> Statement:
+    def file(self) -> MarketFile:
+        if not (len(self._rows) and self._items):
+            raise no_bids(self._name)
         rows, values = self._parse()
         rows = self._named(rows)
         term_rows, rows = rows.drop_nulls("term"), rows.filter(pl.col("term").is_null())
         if rows.is_empty():
             raise no_bids(self._name)
-        rows, values = self._without_lookalikes(rows, term_rows, values)
-        terms = self._item_terms(term_rows, values)
-        self._refuse_misspelt_terms(rows)
-        bids = self._in_rows(values, rows[_INDEX])
+        remarks = self._remarks(rows) if self._options.keeps_remarks else None
+        terms = self._item_terms(term_rows)
         if rows["bidder"].is_duplicated().any():
-            rows, bids = self._without_repeats(rows, bids)
+            rows, bids = self._without_repeats(rows, values)
+        else:
+            bids = self._in_rows(values, rows[_INDEX])
         if "priority" in rows.columns:
             rows = ranked(self._name, rows, self._sheet.row_word)
         rows = refuse_problems(with_overspend_problems(self._name, rows))
         note_odd_budgets(self._name, rows, self._sheet.row_word)
+        note_twins(self._name, "bidder", rows["bidder"])
+        note_twins(self._name, "item", pl.Series(self._titles()))
         terms |= {each.name: rows[each.name] for each in BESIDE_ITEMS if each.name in rows.columns}
         counts = self._copy_counts(terms.get(QUANTITY.name), term_rows)
         with faults_in(self._name):
             stated = _dense(Pairs(tuple(rows["bidder"]), tuple(self._titles())), bids, terms)
-            stated = with_copies(stated, counts)
-        if self._options.says_layout:
-            self._describe(stated, term_rows)
-        return stated
+            return MarketFile(self._name, with_copies(stated, counts), self._sheet.reader, remarks)
 
     def _titles(self) -> list[str]:
         return [self._sheet.header[at] for at in self._items]
@@ -83,103 +108,87 @@ class WideTable:
 
     def _parse(self) -> tuple[pl.DataFrame, pl.Series]:
         """A frame with each row's number, label and side columns, and the stacked amounts."""
-        sheet, roles = self._sheet, self._roles
-        side = [(x, sheet.cleaned(at), unit(sheet.header[at])) for x, at in roles.side.items()]
-        values, *beside = sheet.reader.parse([(VALUE, roles.cells, None), *side])
-        self._refuse_faults(values, self._items, self._rows, are_bids=True)
-        sheet.refuse_other_currencies(self._items)
-        filled = roles.cells.is_not_null().to_numpy().reshape(-1, len(self._rows)).any(axis=0)
-        labels = {"bidder": roles.labels, "term": roles.terms}
-        rows = pl.DataFrame({ROW: self._rows, "filled": filled, **labels}).with_row_index(_INDEX)
-        for (column, at), parsed in zip(roles.side.items(), beside, strict=True):
-            self._refuse_faults(parsed, [at], self._rows)
+        sheet, labels = self._sheet, self._sheet.names(self._names)
+        side = {column: self._at[column.name] for column in BESIDE_ITEMS if column.name in self._at}
+        values, *beside = sheet.amounts(self._items, side, labels)
+        self._refuse_other_currencies()
+        filled = values.is_not_null().to_numpy().reshape(-1, len(self._rows)).any(axis=0)
+        rows = pl.DataFrame(
+            {ROW: self._rows, "filled": filled, "bidder": labels, "term": self._terms}
+        )
+        for column, amounts in zip(side, beside, strict=True):
             rows = rows.with_columns(
-                pl.col("filled") | parsed.values.is_not_null(), parsed.values.alias(column.name)
+                pl.col("filled") | amounts.is_not_null(), amounts.alias(column.name)
             )
-        return rows, values.values
+        about = (
+            sheet.labels(self._at[x.name]).alias(x.name) for x in ABOUT_ROWS if x.name in self._at
+        )
+        return with_surnames(rows.with_columns(about).with_row_index(_INDEX)), values
 
-    def _refuse_faults(
-        self, parsed: Parsed, positions: Sequence[int], rows: pl.Series, *, are_bids: bool = False
-    ) -> None:
-        if parsed.faults is not None:
-            faulty = parsed.faults.is_not_null().arg_true()
-            index = faulty[(faulty % len(rows)).arg_min() or 0]
-            column, row = divmod(index, len(rows))
-            place = self._sheet.cell_place(rows[row], positions[column])
-            cure = self._cure_for_text(row, column) if are_bids else ""
-            raise InputError(f"{place}: {parsed.faults[index]}{cure}")
-
-    def _cure_for_text(self, row: int, column: int) -> str:
-        """A line that is mostly text, such as addresses, is better left out than mended."""
-        cells, height, sheet = self._roles.cells, len(self._rows), self._sheet
-        for line, label, word in (
-            (cells.slice(column * height, height), self._titles()[column], sheet.column_word),
-            (cells.gather_every(height, row), self._roles.labels[row], sheet.row_word),
-        ):
-            if label and line.count() > 1 and holds_text(line.drop_nulls()):
-                return f" To leave the whole {word} out, add --ignore {shlex.quote(label)}."
-        return ""
+    def _refuse_other_currencies(self) -> None:
+        """Currencies can stand in the headers of bids, or in a column of their own."""
+        file, sheet = self._file, self._sheet
+        titles = [*self._titles(), *(sheet.labels(0) if sheet.is_turned else ())]
+        units = pl.Series([unit(title or "") for title in titles], dtype=pl.String)
+        if (faults := file.reader.currency_faults(units.replace("%", None))) is not None:
+            raise InputError(f"{file.header_place}: {faults.drop_nulls()[0]}")
+        for at, entry in enumerate(file.reading.columns):
+            cells = file.cleaned(at) if entry.role in CURRENCIES else None
+            if cells is not None:
+                cells = cells if entry.role == CURRENCY else only_currencies(cells)
+                if (faults := file.reader.currency_faults(cells)) is not None:
+                    row = faults.is_not_null().arg_true()[0]
+                    raise InputError(f"{file.cell_place(file.row_numbers[row], at)}: {faults[row]}")
 
     def _named(self, rows: pl.DataFrame) -> pl.DataFrame:
-        at, word = self._roles.names, self._sheet.row_word
+        at, word = self._names, self._sheet.row_word
         if at is None:
-            notify(self._name, "no column names the bidders, so they are numbered from 1.")
             numbers = pl.int_range(1, pl.len() + 1).cast(pl.String)
             return rows.filter("filled").with_columns(bidder=numbers)
         nameless = rows.filter(pl.col("filled") & pl.col("bidder").is_null())
-        if nameless.height and not self._options.missing:
+        if nameless.height and not (self._options.missing and rows["bidder"].count()):
+            cure = f"Fill the cell or remove the {word}, or skip such {word}s with --missing ''."
+            if not rows["bidder"].count():
+                cure = "The whole column is empty. Name another with --column bidder=HEADER."
             raise InputError(
-                f"{self._sheet.cell_place(nameless[ROW][0], at)}: there is no bidder. Fill the "
-                f"cell or remove the {word}, or skip such {word}s with --missing ''."
+                f"{self._sheet.cell_place(nameless[ROW][0], at)}: there is no bidder. {cure}"
             )
         if nameless.height:
             notify(self._name, f"skipped {counted(nameless.height, word)} with no bidder.")
         return rows.drop_nulls("bidder")
 
-    def _without_lookalikes(
-        self, rows: pl.DataFrame, term_rows: pl.DataFrame, values: pl.Series
-    ) -> tuple[pl.DataFrame, pl.Series]:
-        """Drop summaries from the rows, the values and the items, and ask about terms."""
-        sheet, items = self._sheet, self._items
-        height, indices = len(self._rows), rows[_INDEX].to_numpy()
-        amounts = values.cast(pl.Float64).to_numpy().reshape(-1, height).T
-        labels, kept = rows["bidder"].to_list(), sheet.choices.kept
-        real_rows, real_items = real_lines(
-            Lines(self._name, "bidder", labels, lambda at: sheet.row_place(int(indices[at])), kept),
-            item_lines(sheet, items),
-            bids=amounts if len(indices) == height else amounts[indices],
-            reserves=amounts[term_rows[_INDEX].to_numpy()],
-            judge=self._roles.judge,
-        )
-        if not real_rows.size or not real_items.size:
-            raise no_bids(self._name)
-        if len(real_items) < len(items):
-            self._items = [items[at] for at in real_items]
-            values = values.gather((real_items[:, None] * height + np.arange(height)).ravel())
-        return rows[real_rows], values
+    def _remarks(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """As in `MarketFile`."""
+        sheet, asides = self._sheet, (*LEFT_OUT, *(column.name for column in ABOUT_ROWS))
+        if ORDER in (rows := in_order(self._name, rows, sheet.reader, ["bidder"])):
+            rows = rows.sort(ORDER, nulls_last=True, maintain_order=True)
+        others = {sheet.header[at]: at for at, role in enumerate(self._across) if role in asides}
+        cells = {title: sheet.labels(at)[rows[_INDEX]] for title, at in others.items() if title}
+        return pl.DataFrame({"": rows["bidder"]} | cells)
 
-    def _item_terms(self, rows: pl.DataFrame, values: pl.Series) -> dict[str, pl.Series]:
+    def _item_terms(self, rows: pl.DataFrame) -> dict[str, pl.Series]:
         terms, word = {}, self._sheet.row_word
         for column in AMONG_BIDDERS:
-            own = rows.filter(pl.col("term") == column.name)
-            if own.height:
-                terms[column.name] = self._item_term(column, own, values)
-            elif label := split_mapping(self._options.columns)[1].get(column.name):
-                raise InputError(
-                    f"{self._name}: no {word} is labelled {quoted(label)} for --column "
-                    f"{column.name}. With a {self._sheet.column_word} for each item, it takes a "
-                    f"{word}. Name that {word}, or add one."
-                )
+            if (own := rows.filter(pl.col("term") == column.name)).height:
+                terms[column.name] = self._item_term(column, own)
+                continue
+            for name, label in self._options.columns.items():
+                if label and key(name) in known_keys([column]):
+                    raise InputError(
+                        f"{self._name}: no {word} is labelled {quoted(label)} for --column "
+                        f"{column.name}. With a {self._sheet.column_word} for each item, it takes "
+                        f"a {word}. Name that {word}, or add one."
+                    )
         return terms
 
-    def _item_term(self, column: Column, rows: pl.DataFrame, values: pl.Series) -> pl.Series:
+    def _item_term(self, column: Column, rows: pl.DataFrame) -> pl.Series:
         word = self._sheet.row_word
         if rows.height > 1 and self._options.repeats is None:
             raise InputError(
                 f"{self._name}, {word} {rows[ROW][1]}: {column.name} is repeated from {word} "
                 f"{rows[ROW][0]}. Keep one, or say which counts with --repeats highest or last."
             )
-        for side in self._roles.side:
+        for side in [each for each in BESIDE_ITEMS if each.name in rows.columns]:
             if (filled := rows.drop_nulls(side.name)).height:
                 label = filled["bidder"][0]
                 raise InputError(
@@ -188,22 +197,13 @@ class WideTable:
                     f"--keep {shlex.quote(label)}."
                 )
         stated = []
-        for at, row in enumerate(rows.iter_slices(1)):
-            cells = self._in_rows(values, row[_INDEX])
-            (parsed,) = self._sheet.reader.parse([(column, cells, None)])
-            self._refuse_faults(parsed, self._items, row[ROW])
+        for at, index in enumerate(rows[_INDEX]):
+            row = self._sheet.row(index)
+            (parsed,) = row.reader.parse([(column, row.stacked(self._items), None)])
+            row.refuse_faults([(parsed, self._items)])
             stated.append(parsed.values.alias(str(at)))
         choose = pl.max_horizontal if self._options.repeats == "highest" else pl.coalesce
         return pl.select(choose(stated[::-1])).to_series()
-
-    def _refuse_misspelt_terms(self, rows: pl.DataFrame) -> None:
-        """A misspelt row of reserves would bid like anybody else."""
-        unsettled = [each for each in AMONG_BIDDERS if each.name not in self._roles.judge.settled]
-        edges = pl.concat([rows.head(_EDGE_ROWS), rows.tail(_EDGE_ROWS)])
-        for row, label in edges.select(ROW, "bidder").iter_rows():
-            if label not in self._sheet.choices.kept:
-                place = f"{self._name}, {self._sheet.row_word} {row}"
-                refuse_misspelling(f"{place}: the label", [label], unsettled, shortest=6)
 
     def _copy_counts(self, quantities: pl.Series | None, term_rows: pl.DataFrame) -> Indices:
         if quantities is None:
@@ -214,23 +214,10 @@ class WideTable:
             lambda at: self._sheet.cell_place(row, self._items[at]),
         )
 
-    def _describe(self, stated: Statement, term_rows: pl.DataFrame) -> None:
-        sheet, names = self._sheet, self._roles.names
-        beside = {column.name: sheet.header[at] for column, at in self._roles.side.items()}
-        items = self._titles()
-        shown = listed(items) if len(items) <= 5 else f"{quoted(items[0])} to {quoted(items[-1])}"
-        columns = [f"items ({shown})", *meanings(beside)]
-        rows = meanings(dict(term_rows.select("term", "bidder").iter_rows()))
-        if sheet.is_turned:
-            rows.insert(0, "bidders")
-        elif names is not None:
-            columns[:0] = meanings({"bidder": sheet.header[names]})
-        describe(self._name, "wide", stated, {sheet.column_word: columns, sheet.row_word: rows})
-
     def _without_repeats(
-        self, rows: pl.DataFrame, bids: pl.Series
+        self, rows: pl.DataFrame, values: pl.Series
     ) -> tuple[pl.DataFrame, pl.Series]:
-        """Merge a bidder's rows, cell by cell."""
+        """A bidder's last row takes the place of the others, or the highest of each cell counts."""
         repeats, width = self._options.repeats, len(self._items)
         if repeats is None and self._sheet.is_turned:
             twice = rows.filter(pl.col("bidder").is_duplicated())["bidder"][0]
@@ -240,14 +227,22 @@ class WideTable:
             )
         if repeats is None:
             refuse_problems(one_row(self._name, rows, ["bidder"], None))
-        chosen = pl.all().max() if repeats == "highest" else pl.all().drop_nulls().last()
+        if repeats == "last":
+            rows = one_row(
+                self._name,
+                in_order(self._name, rows, self._sheet.reader, ["bidder"]),
+                ["bidder"],
+                repeats,
+            )
+            return rows, self._in_rows(values, rows[_INDEX])
+        bids = self._in_rows(values, rows[_INDEX])
         cell = pl.int_range(len(bids), eager=True)
         cells = pl.DataFrame(
             {"bidder": rows["bidder"].gather(cell // width), "item": cell % width, "value": bids}
         )
         return (
-            rows.group_by("bidder", maintain_order=True).agg(chosen),
-            cells.group_by("bidder", "item", maintain_order=True).agg(chosen)["value"],
+            rows.group_by("bidder", maintain_order=True).max(),
+            cells.group_by("bidder", "item", maintain_order=True).max()["value"],
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from bidclear.errors import InputError
+from bidclear.errors import Faults, InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import (
     MISREAD,
@@ -21,12 +21,15 @@ from bidclear.files.options import ReadOptions, notify
 from bidclear.files.tables.currencies import Currency
 from bidclear.files.tables.numbers import AmountText, NumberReader, Parsed
 from bidclear.files.tables.schemas import Column, mapping
+from bidclear.files.tables.times import holds_times, moments
 from bidclear.model.arguments import NUMBER_MARK
 
 NO_NAME = "--"
 NO_AMOUNT = (NO_NAME, "-", "–", "—")
 _INFINITY = "(?i:inf|infinity|∞)$"
 _NO_CAP = rf"^\+?{_INFINITY}|^(?i:unlimited|uncapped|no (limit|cap))$"
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
+_AS_A_RANK = r"(?i)^\s*(?:{})(?:\s+(?:choice|preference))?\s*$"
 
 
 class ColumnReader:
@@ -35,12 +38,12 @@ class ColumnReader:
     def __init__(
         self, source: Source, options: ReadOptions, currency: Currency | None = None
     ) -> None:
-        self._source = source
+        self._source, self.reading = source, source.reading
         self._missing = [marker.strip() for marker in options.missing]
         self._currency = currency or Currency()
-        self._numbers = NumberReader(
-            options.decimal_mark, self._currency, point_is_usual=source.point_is_usual
-        )
+        self._numbers = NumberReader(options.decimal_mark, self._currency, source)
+        self._time_format, self._has_ranks = options.time_format, options.holds_costs
+        self.timed: set[str] = set()  # the columns whose numbers stand for times
 
     def clean(self, cells: pl.Series, *, is_name: bool = False, tidy: bool = True) -> pl.Series:
         """Null for whatever means empty. Typed names are left as they are unless `tidy`."""
@@ -52,7 +55,7 @@ class ColumnReader:
             return self._without_markers(text.set(blank, None) if blank.any() else cells)
         empty = [*self._missing, *((NO_NAME,) if is_name else NO_AMOUNT)]
         text = trimmed(self._as_text(cells), empty)
-        return tidy_names(text) if is_name else text
+        return tidy_names(text) if is_name else _plain_ranks(text) if self._has_ranks else text
 
     def parse(self, columns: Sequence[tuple[Column, pl.Series, str | None]]) -> list[Parsed]:
         """Parse and check cleaned cells, each given with its column and its header's unit.
@@ -60,18 +63,31 @@ class ColumnReader:
         Each fault is a sentence that quotes the cell.
         """
         columns = [(column, self._unless_words(column, x), unit) for column, x, unit in columns]
+        timed = [
+            at for at, (x, cells, _) in enumerate(columns) if x.takes_times and holds_times(cells)
+        ]
         texts = {
             at: _amount_text(column, cells, unit)
             for at, (column, cells, unit) in enumerate(columns)
             if column.kind != "name" and (cells.dtype == pl.String or unit == "%")
+            if at not in timed
         }
         amounts = dict(zip(texts, self._numbers.read(list(texts.values())), strict=True))
+        for at in timed:
+            self.timed.add(columns[at][0].name)
+            amounts[at] = self.moments(columns[at][1])
         for at, (column, cells, unit) in enumerate(columns):
             if at not in amounts:
                 amounts[at] = self._numbers.typed(cells, None if column.kind == "name" else unit)
         return [
             _checked(column, cells, amounts[at]) for at, (column, cells, _) in enumerate(columns)
         ]
+
+    def moments(self, cells: pl.Series) -> Parsed:
+        """Cleaned times as numbers in their order. Each fault is worded to follow its cell."""
+        times = moments(cells, self.reading, self._time_format)
+        faults = None if times.faults is None else times.faults.str.replace("^'.*?' ", "")
+        return Parsed(times.values, faults)
 
     def _unless_words(self, column: Column, cells: pl.Series) -> pl.Series:
         """Empty a column that only shares a known name, such as a slope of "steep" or "flat"."""
@@ -107,6 +123,15 @@ class ColumnReader:
             ) from None
         # pandas turns whole-number names into floats as soon as one is missing.
         return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
+
+
+def _plain_ranks(text: pl.Series) -> pl.Series:
+    """Read `2nd choice` and `second` as 2."""
+    if not text.str.contains(r"(?i)[a-z]{2}").any():
+        return text
+    for rank, word in enumerate(_ORDINALS, 1):
+        text = text.str.replace(_AS_A_RANK.format(word), str(rank))
+    return text.str.replace(_AS_A_RANK.format(r"(\d+)(?:st|nd|rd|th)"), "${1}")
 
 
 def gather(source: Source, batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
@@ -149,13 +174,11 @@ def with_problems(
 
 
 def refuse_problems(frame: pl.DataFrame) -> pl.DataFrame:
-    """Raise the first row's problem. If there is none, drop PROBLEM and MISREAD."""
+    """Raise the first rows' problems. If there is none, drop PROBLEM and MISREAD."""
     if PROBLEM not in frame.columns:
         return frame
-    problems = frame[PROBLEM].drop_nulls()
-    if len(problems):
-        more = f" ({len(problems):,} rows have a fault.)" if len(problems) > 1 else ""
-        raise InputError(problems[0] + more)
+    if len(problems := frame[PROBLEM].drop_nulls()):
+        raise Faults(problems.head(Faults.MOST).to_list(), count=len(problems))
     return frame.drop(PROBLEM, MISREAD)
 
 

@@ -16,6 +16,11 @@ SURE_KEYS = ("currency", "currencycode")
 _OF_BIDS = ("bid", "price", "value", "amount", "account", "campaign", "advertiser", "response", "")
 _OF_FLOORS = ("bidfloor", "impbidfloor", "floor", "floorprice", "reserve", "reserveprice")
 _WORDS = ("cur", "curr", "ccy", "currencyiso", "currencyisocode", *SURE_KEYS)
+_IN_WORDS = {
+    "euros?": "€", "dollars?": "$", "pounds|sterling": "£", "yen": "¥", "rupees?": "₹",
+    "kron(a|e|or|er)": "kr", "francs?": "CHF", "yuan": "CNY", "z[lł]oty": "zł",
+}  # fmt: skip
+_SO = r"(?:\bin |currency:? |\()"
 _LOOK = rf"^(?:(?i:{CURRENCY})|[A-Z]{{3}})$"
 
 
@@ -54,6 +59,17 @@ class Currency:
     @property
     def fault(self) -> str:
         return f"another currency than the {self._owner}'s {self.stated}. Convert all to one."
+
+
+def named_in(text: str, *, is_header: bool) -> str | None:
+    """The currency that a header or a title names. A title must say so, as in `Amounts in SEK`."""
+    for name, sign in _IN_WORDS.items():
+        if re.search(rf"(?i){'' if is_header else _SO}(?<![^\W_])({name})(?![^\W_])", text):
+            return sign
+    pattern = (
+        rf"(?i)(?<![^\W_])({CURRENCY})(?![^\W_])" if is_header else rf"(?i:{_SO})({CURRENCY})(?!\w)"
+    )
+    return found[1] if (found := re.search(pattern, text)) else None
 
 
 def may_be_one(*stated: str) -> bool:

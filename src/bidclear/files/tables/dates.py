@@ -1,7 +1,9 @@
-"""Dates as people write them. The order of day and month is never guessed."""
+"""Dates, weekdays and hours as people write them. The order of day and month is never guessed."""
 
 import re
 from collections.abc import Iterable
+
+from bidclear.headers import key
 
 _NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 MONTHS = "|".join(_NAMES)
@@ -12,6 +14,37 @@ DATE = (
     f"[0-9]{{4}}[-/.][0-9]{{1,2}}[-/.][0-9]{{1,2}}|{YEAR_LAST}"
     f"|(?:{_DAY}[-/ ]{_MONTH}|{_MONTH} {_DAY}),?[-/ ]{_YEAR}"
 )
+DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_HOUR = re.compile(  # then perhaps a word such as Uhr, or the hour's end
+    r"(?i)(?:18\d\d-\d\d-\d\d )?(\d{1,3})(?:[:.h]0+)*\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:(?:[-–]|to).*|uhr|h|時)?"
+)
+
+
+def hour_in(cell: str) -> int | None:
+    if (found := _HOUR.fullmatch(cell)) is None:
+        return None
+    hour, half = int(found[1]), (found[2] or "").lower()
+    return hour % 12 + 12 * (half == "p") if half else hour
+
+
+def first_weekday(header: str) -> tuple[int, int] | None:
+    """A number and its day, from 0 for Monday, in a header such as `day (1=Sunday)`."""
+    day = "(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
+    if found := re.search(
+        rf"([0-7]) ?(?:=|is|for|:) ?{day}|{day} ?(?:=|is|:) ?([0-7])", header.lower()
+    ):
+        return int(found[1] or found[4]), [x[:3] for x in DAYS].index(found[2] or found[3])
+    return None
+
+
+def weekday_in(cell: str, header: str = "") -> int | None:
+    """From 0 for Monday: by a name, or a number as the header says. By default 1 is Monday."""
+    number, day = (stated := first_weekday(header)) or (1, 0)
+    if re.fullmatch(r"0?[0-7](\.0*)?", cell):
+        return (int(float(cell)) - number + day) % len(DAYS) if stated or float(cell) else None
+    name = key(cell)
+    return next((at for at, day in enumerate(DAYS) if name[1:] and day.startswith(name)), None)
 
 
 def orders_in(dates: Iterable[str]) -> set[str]:

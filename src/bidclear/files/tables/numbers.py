@@ -1,5 +1,6 @@
 """Amounts as people write them: `1.200,50 €`, `$1,200.50`, `7.1%`, `(5)`, `1.2e3`."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,15 +8,17 @@ from typing import NamedTuple
 import polars as pl
 
 from bidclear.files import limits
+from bidclear.files.formats.cells import Source
 from bidclear.files.formats.spelling import NUMBER_PARTS, SPACE, TRUE_NUMBER
-from bidclear.files.options import flag, role
+from bidclear.files.options import MARK_NAMES, flag, role
 from bidclear.files.tables.currencies import Currency
 
 DECIMAL_DIGITS = 38
+COUNT = re.compile(r"[0-9]+|[1-9][0-9]{0,2}([^0-9][0-9]{3})+")
 
+_GLIMPSE = 1000
 _PLAIN = r"^-?[0-9]{1,40}(?:\.[0-9]{1,40})?(?:[eE][-+]?[0-9]{1,2})?$"
 _FULL_WIDTH = dict(zip("０１２３４５６７８９．，－％＄", "0123456789.,-%$", strict=True))
-_MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def not_a_number() -> str:
@@ -69,10 +72,10 @@ class _Fault(NamedTuple):
 class NumberReader:
     """Reads the amounts of one file, which has one decimal mark and one currency."""
 
-    def __init__(self, mark: str | None, currency: Currency, *, point_is_usual: bool) -> None:
+    def __init__(self, mark: str | None, currency: Currency, source: Source) -> None:
         self._mark = mark
         self._reason = "--decimal says so"
-        self._point_is_usual = point_is_usual
+        self._point_is_usual, self._reading = source.point_is_usual, source.reading
         self._currency = currency
         self._in_percent: dict[str, bool] = {}
 
@@ -82,12 +85,13 @@ class NumberReader:
         Each fault is worded to follow the cell's text.
         """
         plain = [self._is_plain(cells) for cells in columns]
-        if self._mark is None and not (all(plain) and self._point_is_usual):
+        is_doubtful = self._mark is None and any(map(_could_be_thousands, columns))
+        if self._mark is None and (is_doubtful or not (all(plain) and self._point_is_usual)):
             lexed = [_lex(cells.text) for cells in columns]
-            self._settle_mark(lexed)
+            self._settle_mark(lexed, is_doubtful)
             return [self._read(*pair) for pair in zip(columns, lexed, strict=True)]
         if self._mark is None and any(_has_point(cells.text) for cells in columns):
-            self._mark, self._reason = ".", "earlier rows have it"
+            self._take(".", "earlier rows have it")
         return [
             self._read_plain(cells) if is_plain else self._read(cells, _lex(cells.text))
             for cells, is_plain in zip(columns, plain, strict=True)
@@ -113,19 +117,24 @@ class NumberReader:
         numbers = to_amounts(cells.text)
         return Parsed(numbers, digits=cells.text if numbers.dtype.is_float() else None)
 
-    def _settle_mark(self, lexed: Sequence[pl.DataFrame]) -> None:
+    def _take(self, mark: str, reason: str) -> None:
+        self._mark, self._reason = mark, reason
+        self._reading.settle("decimal", MARK_NAMES[mark])
+
+    def _settle_mark(self, lexed: Sequence[pl.DataFrame], could_be_thousands: bool) -> None:
         if not lexed:
             return
         parts = pl.concat(lexed)
         witnesses = {mark: parts.filter(shows) for mark, shows in _WITNESS.items()}
         mark = max(witnesses, key=lambda each: witnesses[each].height)
         if witnesses[mark].height:
-            self._mark, self._reason = mark, f"it has {witnesses[mark]['text'][0]!r}"
+            self._take(mark, f"it has {witnesses[mark]['text'][0]!r}")
             return
         # All that is left reads both ways, as 1.250 and 1,250 do.
         is_usual = self._point_is_usual and parts.filter(_WITH_COMMA).is_empty()
+        is_usual &= not could_be_thousands
         for text in parts.filter(_DOUBTFUL if is_usual else _IN_DOLLARS)["text"].head(1):
-            self._mark, self._reason = ".", f"it has {text!r}"
+            self._take(".", f"it has {text!r}")
 
     def _read(self, cells: AmountText, parts: pl.DataFrame) -> Parsed:
         mark = self._mark or "."
@@ -171,7 +180,7 @@ class NumberReader:
                 f"{flag('decimal', 'comma')}."
             )
             return _Fault(_TYPED & pl.col("body").str.contains("[.,]"), why, is_misread=True)
-        why = f"does not fit the file's decimal {_MARK_NAMES[self._mark]} ({self._reason})."
+        why = f"does not fit the file's decimal {MARK_NAMES[self._mark]} ({self._reason})."
         cure = "Write every amount with the same decimal mark."
         if role():  # which takes the main file's, unless it is given its own
             other = "comma" if self._mark == "." else "point"
@@ -229,6 +238,16 @@ def mark_evidence(text: pl.Series) -> pl.Series:
 def _most(counts: pl.Series) -> int:
     most = counts.max()
     return max(most, 0) if isinstance(most, int) else 0
+
+
+def _could_be_thousands(cells: AmountText) -> bool:
+    """As 2.500 is beside 1800 and 1500: with a decimal point it would be far below all the rest."""
+    text = cells.text.head(_GLIMPSE).drop_nulls()
+    marked = text.str.contains(".", literal=True)
+    if cells.group or not 0 < 2 * marked.sum() <= len(text):
+        return False
+    is_like_thousands = text.str.contains(r"^\D*[1-9]\d{0,2}\.\d{3}\D*$")
+    return is_like_thousands.zip_with(marked, text.str.contains(r"^\D*[1-9]\d{2,}\D*$")).all()
 
 
 def _has_point(text: pl.Series) -> bool:

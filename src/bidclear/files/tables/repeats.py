@@ -1,6 +1,7 @@
 """Rows that say the same thing twice: refuse them, or let the highest or the last count.
 
-They take rows from `tables.Table` in the file's order, and keys that may include an auction.
+They take rows from `tables.Table` in the file's order, and keys that may include an auction. The
+last is the latest by the column ORDER, if there is one.
 Under `repeats=None` they mark each offending row in PROBLEM, for `columns.refuse_problems`.
 """
 
@@ -13,7 +14,10 @@ from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW
 from bidclear.files.options import quoted
 from bidclear.files.tables.columns import with_problems
 
+ORDER = "in order of time"
+
 _CURE = "or say which counts with --repeats highest or --repeats last."
+_LATEST = pl.col(ORDER).fill_null(2**63 - 1)  # a row with no time was added by hand, afterwards
 KEEP_ONE = f"Keep one, {_CURE}"
 
 
@@ -29,7 +33,9 @@ def one_amount(
     """Give all rows with the same keys one amount in `column`. Empty cells state nothing."""
     amount = pl.col(column)
     if repeats is not None:
-        chosen = amount.max() if repeats == "highest" else amount.drop_nulls().last()
+        chosen = (
+            amount.max() if repeats == "highest" else _in_order(frame, amount).drop_nulls().last()
+        )
         return frame.with_columns(chosen.over(keys))
     first = amount.drop_nulls().first().over(keys)
     if not frame.select((amount != first).any()).item():
@@ -70,9 +76,13 @@ def one_row(
     ranked = frame.with_row_index("_place").with_columns(pl.col("_place").min().over(keys))
     # A row with a problem outranks the others, so that dropping it cannot hide the problem.
     ranks = [pl.col(PROBLEM).is_not_null()] if PROBLEM in frame.columns else []
-    ranks += _ranking(frame) if repeats == "highest" else []
+    ranks += _ranking(frame) if repeats == "highest" else [_LATEST] * (ORDER in frame.columns)
     ranked = ranked.sort(ranks, maintain_order=True) if ranks else ranked
     return ranked.unique(keys, keep="last").sort("_place").drop("_place")
+
+
+def _in_order(frame: pl.DataFrame, cells: pl.Expr) -> pl.Expr:
+    return cells.sort_by(_LATEST, maintain_order=True) if ORDER in frame.columns else cells
 
 
 def _ranking(frame: pl.DataFrame) -> list[pl.Expr]:

@@ -1,26 +1,25 @@
 """The columns that a command knows, and how a file's headers are matched to them."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
-
-import polars as pl
+from typing import Literal
 
 from bidclear.errors import InputError
-from bidclear.files.formats.cells import Source
-from bidclear.files.formats.spelling import is_number, key, unit
-from bidclear.files.options import flag, listed, note_unused, notify, quoted
-from bidclear.files.tables.currencies import BID_KEYS, FLOOR_KEYS, SURE_KEYS, keys_for
-from bidclear.headers import BRACKETED, says_bid, suggests
+from bidclear.files.formats.spelling import key
+from bidclear.files.options import flag, listed, quoted
+from bidclear.headers import BRACKETED
 
 CURRENCY = "currency"  # in no schema, but --column can name it
+# Columns such as `cur`, of whose cells only those count that look like a currency.
+LIKELY_CURRENCY, FLOOR_CURRENCY = "likely_currency", "floor_currency"
+CURRENCIES = (CURRENCY, LIKELY_CURRENCY, FLOOR_CURRENCY)
 
 # `Bid+`, `Bid %` and `# Bids` are spelled as the bid is, but say something else about it.
 _QUALIFIED = re.compile(r"[+±?%#]")
 
-_UNNAMED = re.compile(r"|Unnamed: 0")  # pandas writes its index under the one, and reads the other
-_FLOORS = ("min_cpc", "bidder_reserve_price", "reserve_price")
+_OF_A_NAME = re.compile("(id|no|number|code|name|title)$")
+FLOORS = ("min_cpc", "bidder_reserve_price", "reserve_price")
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,13 @@ class Column:
     # An empty cell that "skips the row" does so only under --missing, and is refused otherwise.
     empty: Literal["allowed", "refused", "skips the row"] = "allowed"
     sign: Literal["any", "not negative", "positive"] = "any"
-    # Headers that count where no other does, the likeliest first. The user is told.
+    # Headers that count where no other does, the likeliest first. They are marked.
     guesses: tuple[str, ...] = ()
     # Its name is an everyday word, so "scope" is no misspelling, and a "slope" may hold text.
     is_like_other_words: bool = False
     cues: frozenset[str] = frozenset()  # words for which an unused header is asked about
+    is_by_header: bool = True  # else only the user or a look at the cells gives it
+    takes_times: bool = False  # as numbers in their order
 
 
 Schema = Sequence[Column]
@@ -75,7 +76,7 @@ def match_columns(
         found[name] = _find_mapped(place, header, name, text) if text else None
     taken = set(found.values())
     for column in schema:
-        if column.name in found:
+        if column.name in found or not column.is_by_header:
             continue
         known = known_keys([column])
         hits = [at for at, each in enumerate(keys) if each in known and at not in taken]
@@ -87,11 +88,24 @@ def match_columns(
     return found
 
 
+def unheaded(schema: Schema) -> Schema:
+    """The same columns, to be found only where the user names them."""
+    return [replace(column, is_by_header=False) for column in schema]
+
+
+def varies_name(header: str, column: Column) -> bool:
+    """Whether a header is one of a column's names and a word such as `id`, as `lot_id` is."""
+    known = known_keys([column])
+    return key(header) not in known and _OF_A_NAME.sub("", key(header)) in known
+
+
 def misspelling(
     texts: Iterable[str], columns: Schema, *, shortest: int = 4
 ) -> tuple[str, str] | None:
     """The first text that nearly names a column, or adds an unknown unit to it; and that name."""
-    names = known_keys([column for column in columns if not column.is_like_other_words])
+    names = known_keys(
+        [column for column in columns if column.is_by_header and not column.is_like_other_words]
+    )
     spellings = [
         (known, set(known), 2 if len(known) >= 12 else 1)
         for known in names
@@ -177,132 +191,3 @@ def _within(a: str, b: str, slips: int) -> bool:
     if a[:2] == b[:2][::-1]:
         rests.append((a[2:], b[2:]))
     return any(_within(x, y, slips - 1) for x, y in rests)
-
-
-class CurrencyColumn(NamedTuple):
-    is_sure: bool  # every cell states a currency, whatever it looks like
-    floor_at: int | None  # the floors that it speaks of; None if it speaks of the whole row
-
-
-def match_header(
-    source: Source, schema: Schema, mapped: Mapping[str, str], carried: Collection[str] = ()
-) -> tuple[dict[Column, int], dict[int, CurrencyColumn], list[str]]:
-    """A long table's known columns, its columns of currencies, and its unused headers.
-
-    The user is told what was guessed or left out. `carried` are headers that the caller reads too.
-    """
-    found = match_columns(source.header_place, source.header, schema, mapped)
-    currencies = currency_columns(source, schema, found)
-    taken = {*found.values(), *currencies}
-    free = {at: text for at, text in enumerate(source.header) if at not in taken}
-    absent = [column for column in schema if column.name not in found]
-    guessed = _guesses(absent, free)
-    free = {at: text for at, text in free.items() if text not in carried}
-    refuse_misspelling(f"{source.header_place}: the column", filter(None, free.values()), absent)
-    chosen = {name: source.header[at] for name, at in (found | guessed).items() if at is not None}
-    _refuse_likelier(source, schema, chosen, set(found) - {*chosen}, [*free.values()], mapped)
-
-    columns = {}
-    for column in schema:
-        if column.name in guessed:  # nobody asked for it, so it may have gaps
-            lenient = column if column.required else replace(column, empty="allowed")
-            columns[lenient] = guessed[column.name]
-        elif (at := found.get(column.name)) is not None:
-            columns[column] = at
-        elif column.required:
-            raise _missing(source, schema, column, free, is_known=bool(found))
-    for name, at in guessed.items():
-        title = quoted(source.header[at]) if source.header[at] else "the unnamed first column"
-        other = "HEADER" * any(each.name == name and each.required for each in schema)
-        notify(source.name, f"read {title} as {name}. If it is not, add {mapping(name, other)}.")
-    unused = [text for text in free.values() if text]
-    note_unused(source.name, "column", unused)
-    return columns, currencies, unused
-
-
-def _refuse_likelier(
-    source: Source,
-    schema: Schema,
-    chosen: Mapping[str, str],
-    denied: Collection[str],
-    unused: Sequence[str],
-    mapped: Mapping[str, str],
-) -> None:
-    """Ask about an unused header that suggests a cap or a reserve, or is more like the bid."""
-    for column in (each for each in schema if each.name not in denied):
-        name, header = column.name, chosen.get(column.name)
-        if header is None:
-            for text in [text for text in unused if suggests(text, column.cues)][:1]:
-                raise InputError(
-                    f"{source.header_place}: the column {quoted(text)} could mean {name}. If so, "
-                    f"add {mapping(name, text)}. To leave it out, add {mapping(name, '')}."
-                )
-        elif column.kind == "amount" and column.required and "bid" not in key(header):
-            is_named = any(positions_of([header], text) for text in mapped.values())
-            for text in [text for text in unused if says_bid(text) and not is_named][:1]:
-                doubt = f"{quoted(text)} could be the {name}, in the place of {quoted(header)}."
-                if key(header).startswith("valu"):  # which is this project's own word for it
-                    notify(source.name, f"{doubt} If so, add {mapping(name, text)}.")
-                else:
-                    cure = f"Choose with {mapping(name, text)} or {mapping(name, header)}."
-                    raise InputError(f"{source.header_place}: {doubt} {cure}")
-
-
-def _guesses(absent: Schema, free: dict[int, str]) -> dict[str, int]:
-    """The likeliest of the `free` headers for each absent column. It is removed from `free`."""
-    guessed = {}
-    for column in absent:
-        positions = {key(text): at for at, text in reversed(free.items())}
-        if hits := [positions[k] for k in map(key, column.guesses) if k in positions]:
-            guessed[column.name] = hits[0]
-            del free[hits[0]]
-    # An unnamed first column holds the rows' names, unless another unused column could.
-    lacking = [each for each in absent if each.required and each.name not in guessed]
-    only_first = 0 in free and _UNNAMED.fullmatch(free[0]) and not any([*free.values()][1:])
-    if only_first and [each.empty for each in lacking] == ["skips the row"] and lacking[0].guesses:
-        guessed[lacking[0].name] = 0
-        del free[0]
-    return guessed
-
-
-def currency_columns(
-    source: Source, schema: Schema, found: Mapping[str, int | None]
-) -> dict[int, CurrencyColumn]:
-    if CURRENCY in found:
-        at = found[CURRENCY]
-        return {} if at is None else {at: CurrencyColumn(is_sure=True, floor_at=None)}
-    header = source.header
-    keys = {at: key(text) for at, text in enumerate(header)}
-    caps = [x for x in schema if x.kind == "cap" and found.get(x.name) is not None]
-    known = BID_KEYS | FLOOR_KEYS | keys_for(known_keys(caps))
-    named = {at: k in FLOOR_KEYS for at, k in keys.items() if k in known}
-    floor_at = next((at for name in _FLOORS if (at := found.get(name)) is not None), None)
-    bid_at = next((found.get(x.name) for x in schema if x.required and x.kind == "amount"), None)
-    columns = {}
-    for at, is_floors in named.items():
-        is_sure = keys[at] in SURE_KEYS
-        about = floor_at if is_floors else bid_at
-        # Beside `bid_usd`, a column `cur` says what the bids were converted from.
-        is_converted = not is_sure and about is not None and unit(header[about]) is not None
-        has_no_floors = is_floors and floor_at is None and not all(named.values())
-        if not (at in found.values() or is_converted or has_no_floors):
-            columns[at] = CurrencyColumn(is_sure, floor_at if is_floors else None)
-    return columns
-
-
-def _missing(
-    source: Source, schema: Schema, column: Column, free: Mapping[int, str], *, is_known: bool
-) -> InputError:
-    header, place = source.header, source.header_place
-    numbers = is_number(pl.Series(header, dtype=pl.String)).sum()
-    if source.header_row is not None and numbers > is_known:
-        needed = ", ".join(each.name for each in schema if each.required)
-        return InputError(
-            f"{place}: the header is missing; this row holds data: {listed(header)}. Add a first "
-            f"row that names all {len(header)} columns, with {needed} among them."
-        )
-    cure = f"Add one, or name it: {mapping(column.name)}."
-    if number := next((at + 1 for at, text in free.items() if not text), None):
-        named = mapping(column.name, str(number))
-        cure += f" If it is column {number}, which has no header, add {named}."
-    return InputError(f"{place}: there is no {column.name} column among {listed(header)}. {cure}")

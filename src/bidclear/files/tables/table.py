@@ -1,17 +1,19 @@
-"""A file or data frame as a table of known columns, whole or batch after batch."""
+"""Apply a reading to a long table: its known columns, whole or batch after batch."""
 
 import copy
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, pairwise
 
 import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW, TEXT_TYPES, Source
-from bidclear.files.formats.sources import Document, open_source
-from bidclear.files.formats.spelling import unit
-from bidclear.files.options import ReadOptions, listed, notify
+from bidclear.files.formats.spelling import key, unit
+from bidclear.files.options import ReadOptions, notify
+from bidclear.files.reading import LEFT_OUT
+from bidclear.files.tables.choices import read_choices
 from bidclear.files.tables.columns import (
     ColumnReader,
     gather,
@@ -20,32 +22,31 @@ from bidclear.files.tables.columns import (
     with_problems,
 )
 from bidclear.files.tables.currencies import Currency, only_currencies
+from bidclear.files.tables.market_columns import STATUS
 from bidclear.files.tables.mixed_amounts import as_mixed
-from bidclear.files.tables.numbers import Parsed, mark_evidence, not_a_number
-from bidclear.files.tables.schemas import Column, Schema, known_keys, mapping, match_header, naming
-from bidclear.files.tables.totals import without_filled_total, without_unfilled_totals
+from bidclear.files.tables.numbers import COUNT, Parsed, mark_evidence, not_a_number
+from bidclear.files.tables.schemas import (
+    CURRENCIES,
+    CURRENCY,
+    FLOOR_CURRENCY,
+    FLOORS,
+    Column,
+    Schema,
+    mapping,
+    naming,
+)
+from bidclear.files.tables.special_rows import SpecialRows, withdrawn
 from bidclear.model.wording import counted
 
 _LABEL_COLUMNS = 30  # a row of totals has its label in one of the first so many, used or not
 
 
-def open_table(given: object, schema: Schema, options: ReadOptions) -> "Table":
-    """Open a path, `-` or a data frame, and match its header to the schema."""
-    return Table(open_rows(given, schema, options), schema, options)
-
-
-def open_rows(given: object, schema: Schema, options: ReadOptions) -> Source:
-    source = open_source(given, known_keys(schema, options.columns), options)
-    if isinstance(source, Document):
-        raise InputError(
-            f"{source.name}: this is one JSON object, not a table. Give a list of objects, "
-            f"or one object a line, with keys such as {listed(each.name for each in schema[:3])}."
-        )
-    return source
+def _is_guessable(column: Column, header: str) -> bool:
+    return not column.required and key(header) in map(key, column.guesses)
 
 
 class Table:
-    """A source whose header is matched and checked. Its rows can be read once.
+    """A source whose reading has a role for each column. Its rows can be read once.
 
     Frames have the schema's columns that the file has, under their own names, and ROW. Names
     are strings. Numbers from text are Int64 or Decimal, and that can differ between batches. Past
@@ -70,30 +71,54 @@ class Table:
         """`carried` gives the headers of more columns, which keep their cells and types."""
         carried = carried or {}
         self._carried = {name: source.header.index(text) for name, text in carried.items()}
-        self._columns, self._currencies, self.unused = match_header(
-            source, schema, options.columns, carried.values()
-        )
+        roles, known = source.reading.columns, {column.name: column for column in schema}
+        found = {known[x.roles[0]]: at for at, x in enumerate(roles) if x.roles[0] in known}
+        # A column under a header that is only a guess for it may have gaps.
+        self._columns = {
+            replace(x, empty="allowed") if _is_guessable(x, source.header[found[x]]) else x: found[
+                x
+            ]
+            for x in schema
+            if x in found
+        }
+        self._currencies = {at: x.role for at, x in enumerate(roles) if x.role in CURRENCIES}
+        self.unused = [
+            x.label for x in roles if x.role in LEFT_OUT and x.label not in ("", *carried.values())
+        ]
         self._amounts = {each: at for each, at in self._columns.items() if each.kind != "name"}
         self._in_use = {*self._columns.values(), *self._currencies, *self._carried.values()}
         self._options, self.currency = options, currency or Currency()
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
+        self._counts: Sequence[str] = ()
         self._start(source)
 
     def _start(self, source: Source) -> None:
         self.source, self.name, self.share_read = source, source.name, 0.0
         self.reader = ColumnReader(source, self._options, self.currency)
         self._skipped: Counter[str] = Counter()
+        self.rows = SpecialRows(source, list(self._columns), self._options)
 
     def carry_the_rest(self, header: Sequence[str]) -> dict[str, str]:
         """Read the unused columns too. The result has their headers, by their names in a frame."""
-        rest = {text: at for at, text in enumerate(header) if text and at not in self._in_use}
+        used = self._in_use - {
+            at for column, at in self._columns.items() if not column.is_by_header
+        }
+        rest = {text: at for at, text in enumerate(header) if text and at not in used}
         self._carried |= {f"column {at}": at for at in rest.values()}
         self._in_use |= {*rest.values()}
         return {f"column {at}": text for text, at in rest.items()}
 
+    def read_as_counts(self, *names: str) -> None:
+        """In columns of whole numbers, a mark before three digits can only separate thousands."""
+        self._counts = names
+
     def for_source(self, source: Source) -> "Table":
         """The table of another file with this header, and a decimal mark of its own."""
         table = copy.copy(self)
+        source.reading.columns, source.reading.saved = (
+            self.source.reading.columns,
+            self.source.reading.saved,
+        )
         table._start(source)  # noqa: SLF001
         return table
 
@@ -103,17 +128,19 @@ class Table:
         return sorted({*self._amounts.values(), *self._currencies})
 
     def read(self) -> pl.DataFrame:
-        """All rows. Raises for the first bad cell."""
+        """All rows. Raises for the first bad cells."""
         labels: list[pl.DataFrame] = []
 
         def in_use() -> Iterator[pl.DataFrame]:
             for raw in self.raw_batches():
                 labels[:] = [raw] if raw.height or not labels else labels
-                yield raw.drop(map(str, {*self.positions} - self._in_use), strict=False)
+                yield raw.drop(map(str, {*self.positions} - self._in_use - {0}), strict=False)
 
         raw = gather(self.source, in_use())
         frame = refuse_problems(self._parse(raw, labels[0], is_whole=True))
         self.report_skipped()
+        named = read_choices(self._options, {*self.source.header, *self.rows.labels})
+        named.check(self.source.header_place, self.source.header, sorted(self.rows.labels))
         return frame
 
     def raw_batches(self) -> Iterator[pl.DataFrame]:
@@ -156,7 +183,7 @@ class Table:
     def learn(self, sample: pl.DataFrame) -> None:
         """Settle the decimal mark and the currency from raw cells of `text_positions`."""
         # A floor's currency comes last, since it may stand beside floors of zero.
-        for at, _ in sorted(self._currencies.items(), key=lambda x: x[1].floor_at is not None):
+        for at, _ in sorted(self._currencies.items(), key=lambda x: x[1] == FLOOR_CURRENCY):
             self.reader.currency_faults(self._stated_currencies(sample, at))
         cells = {each: self.reader.clean(sample[str(at)]) for each, at in self._amounts.items()}
         self._parse_cells(cells)
@@ -184,25 +211,42 @@ class Table:
         frame = self._cleaned(raw, file, tidy=is_whole or not self.source.is_typed)
         if self.source.header_row is None or all(each.empty == "allowed" for each in self._columns):
             last = None
+        if FILE not in raw.columns:
+            first = raw.get_column("0", default=None)
+            if first is not None and frame.height < raw.height:
+                first = first.filter(raw[ROW].is_in(frame[ROW].implode()))
+            frame = self.rows.without_named(frame, first)
+        if is_whole and last is not None:
+            frame = self.rows.without_comments(frame, raw)
         if last is not None:
-            frame = without_unfilled_totals(self.name, frame, last, list(self._columns))
+            frame = self.rows.without_unfilled_totals(frame, last)
+        if STATUS in self._columns:
+            frame = frame.filter(~withdrawn(self.headers[STATUS.name], frame[STATUS.name]))
         frame = self._skip_nameless(frame)
+        counts = [name for name in self._counts if frame.schema.get(name) == pl.String]
+        if counts and all(frame[x].str.contains(f"^({COUNT.pattern})$").all() for x in counts):
+            frame = frame.with_columns(pl.col(counts).str.replace_all("[.,]", ""))
 
-        parsed = self._parse_cells({each: frame[each.name] for each in self._columns})
+        parsed, found = self._parse_cells({each: frame[each.name] for each in self._columns}), []
         for (column, at), result in zip(self._columns.items(), parsed, strict=True):
             frame = frame.with_columns(result.values.alias(column.name))
             if result.faults is not None:
                 faults = self._with_cure(column, result.values, result.faults)
-                blames_column = faults != result.faults
-                misread = pl.lit(blames_column) | result.misread
+                misread = pl.lit(faults != result.faults) | result.misread
+                found.append((faults, self.source.title(at)))
                 frame = with_problems(file, frame, faults, self.source.title(at), misread)
-        if last is not None:
-            frame = without_filled_total(self.name, frame, list(self._columns))
+        if is_whole and len(found) > 1:  # a row has room for one problem, and may have several
+            cells = (with_problems(file, frame.select(ROW), *each) for each in found)
+            every = pl.concat([frame.select(ROW, PROBLEM, MISREAD), *cells])
+            refuse_problems(
+                every.unique(PROBLEM, maintain_order=True).sort(ROW, maintain_order=True)
+            )
+        kept = frame if last is None else self.rows.without_filled_totals(frame, last)
         for column, result in zip(self._columns, parsed, strict=True):
             if result.digits is not None and not is_whole:
-                digits = result.digits.head(frame.height).alias(column.name)
-                frame = frame.with_columns(as_mixed(digits))
-        return frame
+                digits = result.digits.filter(frame[ROW].is_in(kept[ROW].implode()))
+                kept = kept.with_columns(as_mixed(digits.alias(column.name)))
+        return kept
 
     def _cleaned(self, raw: pl.DataFrame, file: str | pl.Expr, *, tidy: bool) -> pl.DataFrame:
         """The known columns of the rows that are not blank, with what is wrong with each row."""
@@ -220,9 +264,10 @@ class Table:
         for at in self._currencies:
             if (faults := self._currency_faults(raw, at)) is not None:
                 frame = with_problems(file, frame, faults, self.source.title(at), misread=True)
-        if not all(frame[name].has_nulls() for name in self.headers):
+        if not all(frame[x.name].has_nulls() for x in self._columns if x.is_by_header):
             return frame
-        is_filled = pl.exclude(FILE, ROW, MISREAD, *self._carried).is_not_null()
+        asides = (column.name for column in self._columns if not column.is_by_header)
+        is_filled = pl.exclude(FILE, ROW, MISREAD, *self._carried, *asides).is_not_null()
         return frame.filter(pl.any_horizontal(is_filled))
 
     def _as_carried(self, cells: pl.Series) -> pl.Series:
@@ -236,14 +281,16 @@ class Table:
         return self.reader.clean(cells, is_name=True, tidy=not self.source.is_typed)
 
     def _currency_faults(self, raw: pl.DataFrame, at: int) -> pl.Series | None:
-        cells, floor_at = self._stated_currencies(raw, at), self._currencies[at].floor_at
-        if floor_at is not None:  # a floor of zero is the same in every currency
+        cells, floors = self._stated_currencies(raw, at), map(self.source.reading.position, FLOORS)
+        floor_at = next((each for each in floors if each is not None), None)
+        if floor_at is not None and self._currencies[at] == FLOOR_CURRENCY:
+            # A floor of zero is the same in every currency.
             is_set = raw[str(floor_at)].cast(pl.String).str.contains("[1-9]")
             cells = cells.set(~is_set.fill_null(False), None)
         return self.reader.currency_faults(cells)
 
     def _stated_currencies(self, raw: pl.DataFrame, at: int) -> pl.Series:
-        return raw[str(at)] if self._currencies[at].is_sure else only_currencies(raw[str(at)])
+        return raw[str(at)] if self._currencies[at] == CURRENCY else only_currencies(raw[str(at)])
 
     def _with_cure(self, column: Column, values: pl.Series, faults: pl.Series) -> pl.Series:
         """Where no cell is a number, the column is the wrong one, and --missing would empty it."""

@@ -7,13 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from bidclear.files.formats.spelling import TRUE_NUMBER, key, words
-from bidclear.files.options import notify
+from bidclear.files.formats.spelling import DATE_OR_TIME, TRUE_NUMBER, key, words
+from bidclear.files.reading import TableReading
 from bidclear.files.tables import dates
 from bidclear.files.tables.numbers import Parsed
 
-FORMATS = ("seconds", "day-first", "month-first")
-
+_ORDERS = ("day-first", "month-first")
 _UTC = pl.Datetime("us", "UTC")
 _WRITTEN = (
     rf"^(?:[A-Za-z]{{3,9}},? )??(?P<date>{dates.DATE})"  # perhaps after a weekday
@@ -51,7 +50,7 @@ class TimeReader:
 
     def __init__(
         self,
-        name: str,
+        reading: TableReading,
         header: str,
         zone: ZoneInfo,
         stated: str | None = None,
@@ -62,11 +61,11 @@ class TimeReader:
 
         `others` are the table's other headers: beside a date, a small number is a time of day.
         """
-        self._name, self._stated, self._whole = name, stated, whole
+        self._reading, self._stated, self._whole = reading, stated, whole
         self._zone = ZoneInfo("UTC") if says_utc(header) else zone
         self._has_other_unit = any(map(_OTHER_UNIT.fullmatch, words(header)))
         self._has_other_unit |= "date" in map(key, others)
-        self._orders = {stated} if stated in FORMATS[1:] else set[str]()
+        self._orders = {stated} if stated in _ORDERS else set[str]()
         self._has_looked_ahead = self._is_from_its_start = False
 
     def read(self, cells: pl.Series) -> Parsed:
@@ -122,10 +121,7 @@ class TimeReader:
         if not is_needed or len(self._orders) != 1:
             return None
         (order,) = self._orders
-        if order != self._stated:
-            notify(
-                self._name, f"read its dates {order.replace('-', ' ')}, as some of them must be."
-            )
+        self._reading.settle("time_format", order)
         return order
 
     def _small_numbers(self, text: pl.Series) -> pl.Series | None:
@@ -137,9 +133,10 @@ class TimeReader:
         days = known[known != 0]  # a zero may stand for no time
         fit = days.size and _DAY_NUMBERS[0] <= days.min() and days.max() < _DAY_NUMBERS[1]
         most = _MOST_DAYS * (10 if (days % 1).any() else 1)
-        if fit and np.ptp(days) <= most and not self._is_from_its_start:
+        is_likely = fit and np.ptp(days) <= most and not self._is_from_its_start
+        if is_likely or self._stated == "day-numbers":
             what = "a spreadsheet's day numbers. If they count seconds, add --time-format seconds"
-            notify(self._name, f"read its times as {what}.")
+            self._guess("day-numbers", f"read its times as {what}.")
             milliseconds = ((numbers - _DAY_OF_1970) * 86_400_000).round().cast(pl.Int64)
             return (
                 (milliseconds * 1000).cast(pl.Datetime("us")).set(numbers.fill_null(0) == 0, None)
@@ -147,12 +144,15 @@ class TimeReader:
         is_of_a_day = 0 < known.max() < 1
         if known.min() < _NO_DATE and not (is_of_a_day or self._has_other_unit):
             self._is_from_its_start = True
-            notify(
-                self._name,
+            self._guess(
+                "seconds",
                 "its times hold no date, so they count as seconds from a midnight, on 1970-01-01. "
                 "If they count anything else, write them as 2026-03-10T14:30:00.",
             )
         return None
+
+    def _guess(self, value: str, note: str) -> None:
+        self._reading.guess("time_format", value, ("time-format", value), note, note)
 
     def _from_text(self, text: pl.Series) -> pl.DataFrame:
         """The columns `cell`, `zoned`, `local`, and the `fault` of some that are neither."""
@@ -192,6 +192,38 @@ class TimeReader:
             .when(pl.col("date").is_not_null() & day.is_null())
             .then(pl.lit(_DOUBTFUL_DATE)),
         )
+
+
+def holds_times(cells: pl.Series) -> bool:
+    """Whether most of the first cells are dates or times."""
+    first = cells.head(100).drop_nulls()
+    if first.dtype != pl.String:
+        return first.dtype.is_temporal() and len(first) > 0
+    return bool(2 * first.str.contains(f"{DATE_OR_TIME}|{_WRITTEN}").sum() > len(first))
+
+
+def moments(cells: pl.Series, reading: TableReading, stated: str | None) -> Parsed:
+    """Whole numbers in the order of some times, where only that order matters.
+
+    Dates that could have the day or the month first are read in the way that keeps them sorted.
+    """
+    text = _as_text(cells).str.replace(r"^(\d{1,2}:\d\d)", "2000-01-01 $1")  # a time of day
+
+    def read(order: str | None, record: TableReading) -> Parsed:
+        times = TimeReader(record, "", ZoneInfo("UTC"), order).read(text)
+        faults = None if times.faults is None else times.faults.set(text.is_null(), None)
+        return Parsed(
+            times.values.to_physical(), faults if faults is not None and faults.count() else None
+        )
+
+    if (found := read(stated, reading)).faults is None or stated is not None:
+        return found
+    tried = [x for order in _ORDERS if (x := read(order, TableReading())).faults is None]
+    if len(tried) == 2 and not tried[0].values.rank().equals(tried[1].values.rank()):
+        known = (x.values.drop_nulls() for x in tried)
+        is_sorted = [x.is_sorted() or x.is_sorted(descending=True) for x in known]
+        tried = [tried[is_sorted.index(True)]] if sum(is_sorted) == 1 else []
+    return tried[0] if tried else found
 
 
 def _as_text(cells: pl.Series) -> pl.Series:

@@ -14,7 +14,7 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.guards import claim_polars
 from bidclear.files.tables.numbers import to_amounts
-from bidclear.files.writing.targets import check_target, replacing, scratch_beside
+from bidclear.files.targets import check_target, replacing, scratch_beside
 from bidclear.files.writing.workbooks import write_workbook
 from bidclear.model.amounts import show
 

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from bidclear.errors import InputError
-from bidclear.files.writing.targets import scratch_beside
+from bidclear.files.targets import scratch_beside
 
 SHEET_DIGITS = 15  # that a spreadsheet's number holds
 

@@ -1,1 +1,0 @@
-"""Rows and columns of a wide table that only look like bidders and items."""

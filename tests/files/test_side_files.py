@@ -207,6 +207,12 @@ def test_campaigns_by_name_do_not_pass_for_unlimited_in_a_log_of_ids(tmp_path):
         assert bidclear.replay(log, columns=cure, **options).revenue == DAILY
 
 
+@pytest.mark.parametrize("name", ["ANN", "ann.", "ａｎｎ"])
+def test_a_budget_does_not_miss_its_advertiser_by_a_spelling(capsys, tmp_path, name):
+    assert "Spell them alike" in replayed(capsys, tmp_path, f"name,budget\n{name},1\nbob,9")[1]
+    assert replayed(capsys, tmp_path, f"name,budget\n{name},1\nann,")[0] == UNLIMITED
+
+
 def test_an_unlimited_campaign_is_not_left_out_of_a_sum(capsys, tmp_path):
     found, said = replayed(capsys, tmp_path, "Account,Campaign,Budget\nann,A,1\nann,B,Unlimited")
     assert found is None and "only some campaigns" in said

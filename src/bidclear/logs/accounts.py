@@ -10,6 +10,7 @@ from bidclear.core.constants import NO_ACCOUNT
 from bidclear.errors import InputError
 from bidclear.files.layouts.budgets import Budgeted, account_key, name_key, titled
 from bidclear.files.options import notify, quoted
+from bidclear.headers import key
 from bidclear.logs.names import distinct_of
 from bidclear.model.amounts import Indices
 
@@ -63,6 +64,22 @@ class Accounts:
     def unseen(self) -> list[Account]:
         return [account for account, row in self._rows.items() if row not in self.seen]
 
+    def _refuse_other_spellings(self, log: str) -> None:
+        def bare(account: Account) -> tuple[str, ...]:
+            return tuple(key(str(name)) or str(name) for name in account if name is not None)
+
+        named = [*map(account_key, self._advertisers), *(account_key(*x) for x in self._campaigns)]
+        if self._budgeted.may_name_campaigns:
+            named += [account_key(campaign) for _, campaign in self._campaigns]
+        known = {*self._rows, *self._budgeted.unlimited, *self._budgeted.pools}
+        unlimited = {bare(account): account for account in named if account not in known}
+        for account in self.unseen():
+            if (other := unlimited.get(bare(account))) is not None:
+                raise InputError(
+                    f"{self._budgeted.name} has {titled(account)}, and {log} has {titled(other)}. "
+                    "Spell them alike. If they are not the same, list both among the budgets."
+                )
+
     def check_names(self, log: str) -> None:
         """Where no budget was found, or no campaign's, the two files may name them differently."""
         budgeted, campaigns = (
@@ -70,6 +87,7 @@ class Accounts:
             {name_key(x) for _, x in self._campaigns if x is not None},
         )
         advertisers = set(map(name_key, self._advertisers))
+        self._refuse_other_spellings(log)
         if not self.seen:
             lost = list(self._rows)
         elif any(account.campaign is not None for account in self.seen.values()):

@@ -6,6 +6,7 @@ from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions, notify
 from bidclear.files.proposals.columns import Glance, Proposal
 from bidclear.files.proposals.costs import long_costs
+from bidclear.files.proposals.identifiers import PEOPLE
 from bidclear.files.proposals.layout import is_long, long_by_shape, split_mapping
 from bidclear.files.proposals.people import about_rows, check_pairing, guess_names
 from bidclear.files.proposals.restoring import saved_for
@@ -17,6 +18,7 @@ from bidclear.files.tables.market_columns import ABOUT_ROWS, ITEM, ONE_MARKET, S
 from bidclear.files.tables.schemas import match_columns, unheaded, varies_name
 from bidclear.files.tables.sheet import Sheet, read_sheet
 from bidclear.files.tables.table import Table
+from bidclear.headers import words
 
 _SCHEMA = (*ONE_MARKET, *ABOUT_ROWS)
 
@@ -94,6 +96,7 @@ def _long(glance: Glance, options: ReadOptions, shape: Mapping[str, int]) -> Tab
     )
     if (is_anonymous or ("value" in shape and names is None)) and not proposal.is_named("bidder"):
         free = [at for at in proposal.open() if glance(at).count()]
+        free = [at for at in free if not is_anonymous or PEOPLE & {*words(proposal.header[at])}]
         if (
             at := guess_names(
                 glance.source.header_place, proposal.header, glance, free, min(free, default=0)

@@ -10,7 +10,6 @@ from bidclear.files.tables.budget_columns import (
     AD_SET,
     BUDGETS,
     CAMPAIGN,
-    DAY,
     IS_PAUSED,
     IS_REMOVED,
     IS_TRUE,

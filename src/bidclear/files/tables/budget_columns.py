@@ -3,7 +3,6 @@
 import re
 from dataclasses import replace
 
-from bidclear.files.tables import dates
 from bidclear.files.tables.ad_columns import ADVERTISER
 from bidclear.files.tables.dates import MONTHS
 from bidclear.files.tables.schemas import Column

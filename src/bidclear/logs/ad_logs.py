@@ -41,6 +41,7 @@ from bidclear.core.records import (
     Flags,
     Lineup,
 )
+from bidclear.files.clocks import labelled
 from bidclear.files.tables.ad_columns import eligibility, rate_columns
 from bidclear.logs.accounts import Accounts
 from bidclear.logs.amounts import floats, rough_floats, stated_column
@@ -48,7 +49,7 @@ from bidclear.logs.landscapes import Entered, Landscapes
 from bidclear.logs.names import in_order, ranks_of
 from bidclear.logs.request import GROUP, OF_CAMPAIGN, TIME, kept_columns
 from bidclear.logs.runs import Run, clear_runs
-from bidclear.logs.spending import Spending, in_zone
+from bidclear.logs.spending import Spending
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Cleared, significant
@@ -168,7 +169,7 @@ class AdBlock:
         )
         more = kept_columns(rows, ads)
         if self._turn is not None:
-            more.insert(0, in_zone(pl.Series(TIME, self._times[auctions]), self._turn.zone))
+            more.insert(0, labelled(pl.Series(TIME, self._times[auctions]), self._turn.zone))
         return Cleared(
             sales=sales.hstack(more),
             bidders=(advertisers, winners),

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
+from bidclear.files.clocks import on_clocks
 from bidclear.files.options import listed
 from bidclear.logs.forecast import NO_FIT, TOO_FEW
 from bidclear.logs.plan import AS_LOGGED
@@ -85,8 +86,9 @@ class ReplayFigures(Figures):
     def table(self, frame: pl.DataFrame) -> tuple[list[str], list[list[str]]]:
         """One of a replay's tables as a header and rows. A time's title names its zone."""
         frame = _with_changes(frame) if "revenue_logged" in frame.columns else frame
+        zones = [getattr(kind, "time_zone", None) for kind in frame.dtypes]
+        frame = frame.with_columns(on_clocks(x) for x in frame if x.dtype == pl.Datetime)
         rows = [[self.cell(*pair) for pair in row.items()] for row in frame.iter_rows(named=True)]
-        zones = (getattr(kind, "time_zone", None) for kind in frame.dtypes)
         titles = zip(map(_title_of, frame.columns), zones, strict=True)
         return [f"{title} ({zone})" if zone else title for title, zone in titles], rows
 

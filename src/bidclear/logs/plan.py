@@ -12,6 +12,7 @@ from bidclear.ads.lineup import stated
 from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
+from bidclear.files.clocks import on_clocks
 from bidclear.files.options import notify
 from bidclear.files.tables.ad_columns import repeats_cure
 from bidclear.files.tables.market_columns import NO_EFFECT, cost_terms
@@ -26,7 +27,6 @@ from bidclear.logs.reading import Log
 from bidclear.logs.request import GROUP, Request
 from bidclear.logs.served_logs import AS_SERVED, ServedBlock
 from bidclear.logs.served_reading import ServedLog
-from bidclear.logs.spending import in_zone
 from bidclear.logs.stacks import Scenario
 from bidclear.logs.time_order import auction_times
 from bidclear.logs.totals import Breakdown, Cleared
@@ -109,7 +109,8 @@ class Plan(NamedTuple):
     def _break_down(self, rows: pl.DataFrame, starts: Indices) -> Breakdown:
         firsts = starts[:-1]
         if self.period is not None:
-            times = in_zone(pl.Series(auction_times(rows, starts)), self.request.zone).dt
+            moments = pl.Series(auction_times(rows, starts)).cast(pl.Datetime("us"))
+            times = on_clocks(moments, self.request.zone).dt
             groups = distinct_of(times.date() if self.period == "day" else times.hour().cast(int))
         elif GROUP in rows.columns:
             groups = distinct_of(rows[GROUP].gather(firsts))

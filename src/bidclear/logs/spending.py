@@ -17,6 +17,7 @@ from bidclear.budgets.hours import plans_for
 from bidclear.budgets.ledger import Ledger
 from bidclear.core import constants as c
 from bidclear.core.records import Charges, Lineup
+from bidclear.files.clocks import labelled
 from bidclear.files.layouts.budgets import Budgeted
 from bidclear.logs.accounts import Accounts
 from bidclear.logs.runs import Run
@@ -164,7 +165,7 @@ class Spending:
         frame = limits[np.tile(np.arange(seen.size), len(self._days))].with_columns(
             day=pl.Series([x.day.date for x in self._days for _ in seen], dtype=pl.Date),
             spend=significant(joined(each.spent for each in self._days)),
-            ran_out=in_zone(ran_out.cast(pl.Int64).replace(NEVER, None), self._ledger.zone),
+            ran_out=labelled(ran_out.cast(pl.Int64).replace(NEVER, None), self._ledger.zone),
             multiplier=joined(each.multipliers for each in self._days),
         )
         unused = [name for name in ("campaign", "total") if not limits[name].count()]
@@ -188,7 +189,7 @@ class Spending:
             }
             frames.append(pl.DataFrame(columns))
         frame = pl.concat(frames)
-        return frame.with_columns(in_zone(frame["time"], self._ledger.zone))
+        return frame.with_columns(labelled(frame["time"], self._ledger.zone))
 
 
 def _short(lineup: Lineup, first: int, last: int, times: Indices) -> tuple[Indices, Indices]:
@@ -200,7 +201,3 @@ def _short(lineup: Lineup, first: int, last: int, times: Indices) -> tuple[Indic
     auctions = first + np.searchsorted(lineup.starts[first:last], rows[is_short], "right") - 1
     rows += entered.shape[1] * (changes & c.BY_CAMPAIGN > 0)
     return accounts[rows[is_short]], times[auctions]
-
-
-def in_zone(microseconds: pl.Series, zone: ZoneInfo) -> pl.Series:
-    return microseconds.cast(pl.Datetime("us", "UTC")).dt.convert_time_zone(zone.key)

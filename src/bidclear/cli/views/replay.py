@@ -10,6 +10,7 @@ from bidclear.cli.destination import Destination, as_json, print_data
 from bidclear.cli.terminal import echo, notice, noting_rounding, table, wrapped
 from bidclear.core.constants import DIGITS
 from bidclear.errors import InputError
+from bidclear.files.clocks import zoned_as_text
 from bidclear.files.targets import check_target, write_text
 from bidclear.files.writing.frames import csv_text, write_table
 from bidclear.logs import figures as words
@@ -105,7 +106,7 @@ def _document(result: Replay) -> dict[str, object]:
     for name in ("groups", "advertisers", "best_reserves", "budgets", "responses", "landscape"):
         if (frame := getattr(result, name)).height:
             times = cs.temporal().dt.to_string("iso:strict")
-            summary[name] = frame.with_columns(times).to_dicts()
+            summary[name] = zoned_as_text(frame, "%FT%T%.6f%:z").with_columns(times).to_dicts()
     return summary
 
 

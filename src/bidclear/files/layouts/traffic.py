@@ -10,6 +10,7 @@ import polars as pl
 
 from bidclear.budgets.days import HOURS_A_DAY, HOURS_A_WEEK, read_traffic
 from bidclear.errors import InputError
+from bidclear.files.clocks import on_clocks
 from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.ads import read_list
@@ -58,7 +59,7 @@ def _read(table: Table, rows: pl.DataFrame, name: str, zone: ZoneInfo) -> tuple[
     if min(map(len, cells)) >= _SHORTEST_TIME:
         times = TimeReader(table.source.reading, header, zone).read(cells)
         if times.faults is None:
-            local = times.values.dt.convert_time_zone(zone.key).dt
+            local = on_clocks(times.values, zone).dt
             return local.weekday().to_numpy() - np.int64(1), local.hour().to_numpy().astype(
                 np.int64
             )

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from bidclear.files.clocks import from_clocks
 from bidclear.files.formats.spelling import DATE_OR_TIME, TRUE_NUMBER, key, words
 from bidclear.files.reading import TableReading
 from bidclear.files.tables import dates
@@ -95,8 +96,9 @@ class TimeReader:
         else:
             parts = self._from_text(_as_text(cells))
         local, zone = pl.col("local"), self._zone.key
-        in_zone = local.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
-        parts = parts.with_columns(time=pl.coalesce("zoned", in_zone.dt.convert_time_zone("UTC")))
+        parts = parts.with_columns(
+            time=pl.coalesce("zoned", from_clocks(parts["local"], self._zone))
+        )
         if not parts["time"].has_nulls():
             return parts.with_columns(fault=no_fault)
         shifted = (

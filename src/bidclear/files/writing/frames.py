@@ -12,6 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from bidclear.errors import InputError
+from bidclear.files.clocks import zoned_as_text
 from bidclear.files.formats.guards import claim_polars
 from bidclear.files.tables.numbers import to_amounts
 from bidclear.files.targets import check_target, replacing, scratch_beside
@@ -59,9 +60,8 @@ def amount_column(name: str, amounts: Sequence[Fraction | None]) -> pl.Series:
 def csv_text(frame: pl.DataFrame, *, header: bool = True) -> str:
     """CSV in which no text can be taken for a formula."""
     texts = pl.col(pl.String, pl.Categorical, pl.Enum).cast(pl.String)
-    return decimals_as_text(
-        frame.with_columns(texts.str.replace(f"^({_FORMULA})", "'$1"))
-    ).write_csv(include_header=header)
+    frame = decimals_as_text(frame.with_columns(texts.str.replace(f"^({_FORMULA})", "'$1")))
+    return zoned_as_text(frame, "%FT%T%.{digits}f%z").write_csv(include_header=header)
 
 
 def unguarded(names: pl.Series) -> pl.Series:
@@ -101,7 +101,9 @@ def _write_json(frames: Iterator[pl.DataFrame], draft: Path) -> None:
         for frame in frames:
             if frame.is_empty():
                 continue
-            lines = decimals_as_text(frame).write_ndjson().rstrip("\n")
+            lines = (
+                zoned_as_text(decimals_as_text(frame), "%FT%T%.f%:z").write_ndjson().rstrip("\n")
+            )
             records = pl.Series([lines]).str.split("\n").explode()
             for name, dtype in frame.schema.items():
                 if isinstance(dtype, pl.Decimal):  # Polars puts decimals in quotes

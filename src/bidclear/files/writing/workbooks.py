@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from bidclear.errors import InputError
+from bidclear.files.clocks import zoned_as_text
 from bidclear.files.targets import scratch_beside
 
 SHEET_DIGITS = 15  # that a spreadsheet's number holds
@@ -61,6 +62,7 @@ def _gathered(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 def _as_cells(table: pl.DataFrame) -> pl.DataFrame:
     """Turn long ids and times into text. A sheet would round the ids, and has no time zones."""
     times = pl.selectors.temporal().dt.to_string("iso")
+    table = zoned_as_text(table, "%F %T%.{digits}f%:z")
     return table.with_columns(times).with_columns(
         cells.cast(pl.String)
         for cells in table

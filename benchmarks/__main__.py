@@ -41,6 +41,7 @@ GROUPS = {
         large_markets.sparse,
         large_markets.floors,
         large_markets.other_shapes,
+        large_markets.float32,
         large_markets.growth,
         curves.curves,
         small_markets.analysis,

@@ -28,7 +28,7 @@ def clear(values: Any, caps: Any = None, floors: Any = None) -> bidclear.Outcome
     return outcome
 
 
-def _dense(family: str, n: int, k: int, is_one_pass: bool = False) -> Case:
+def dense_case(family: str, n: int, k: int, is_one_pass: bool = False) -> Case:
     values = families.values(family, (n, k))
     caps = np.full(n, 5.0) if family == "all equal" else families.caps(values)
     kinds = {"": None, ", caps": caps, ", caps per pair": families.click_caps(values)}
@@ -36,21 +36,21 @@ def _dense(family: str, n: int, k: int, is_one_pass: bool = False) -> Case:
 
 
 def tall_cases() -> Iterator[Case]:
-    yield _dense("noisy positions", 100_000, 100)
-    yield _dense("uniform", 1800, 900)
-    yield _dense("uniform", 2000, 1000)
+    yield dense_case("noisy positions", 100_000, 100)
+    yield dense_case("uniform", 1800, 900)
+    yield dense_case("uniform", 2000, 1000)
 
 
 def square_cases() -> Iterator[Case]:
     for family in ("uniform", "ties", "noisy positions", "positions"):
         for size in (1000, 2000):
-            yield _dense(family, size, size)
+            yield dense_case(family, size, size)
 
 
 def other_cases() -> Iterator[Case]:
-    yield _dense("noisy positions", 100, 100_000)
-    yield _dense("uniform", 100, 100_000, is_one_pass=True)
-    yield _dense("all equal", 1000, 1000, is_one_pass=True)
+    yield dense_case("noisy positions", 100, 100_000)
+    yield dense_case("uniform", 100, 100_000, is_one_pass=True)
+    yield dense_case("all equal", 1000, 1000, is_one_pass=True)
     values = families.values("noisy positions", (100_000, 100))
     values = values[np.argsort(values.max(axis=1))]
     kinds = {", caps": families.caps(values), ", caps per pair": families.click_caps(values)}
@@ -123,6 +123,21 @@ def sparse() -> Iterator[Row | Fact]:
         "b.solve(b.Market(v, max_prices=f.sparse_caps(v))).prices"
     )
     yield Fact("peak memory of the process, a million bids", f"{peak:.0f} MB")
+
+
+def float32() -> Iterator[Row | Fact]:
+    """`Market` alone, which reads each float32 as it prints, beside the same values in float64."""
+
+    def build(values: Any, count: int) -> None:
+        for _ in range(count):
+            bidclear.Market(values)
+
+    for n, k, count in ((30, 5, 1000), (1000, 1000, 1), (100_000, 100, 1)):
+        wide = families.values("noisy positions", (n, k))
+        forms = {"ours": wide.astype(np.float32), "float64": wide}
+        times = in_turn({x: functools.partial(build, each, count) for x, each in forms.items()})
+        ours, theirs = (time / count for time in times.values())
+        yield Row(f"a float32 Market, {n:,} × {k:,}", ours, "the same in float64", theirs)
 
 
 def growth() -> Iterator[Row | Fact]:

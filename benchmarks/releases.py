@@ -29,7 +29,8 @@ def _works(folder: Path, chosen: str) -> Iterator[tuple[str, Work]]:
     yield "1,000 single 30 × 5 markets, caps", lambda: [large_markets.clear(*x) for x in few][-1]
     yield large_markets.with_floors()[::2]
     dense = large_markets.tall_cases(), large_markets.square_cases(), large_markets.other_cases()
-    for case in itertools.chain([large_markets.sparse_case()], *dense):
+    odd_size = large_markets.dense_case("positions", 900, 900)  # rows end within a vector
+    for case in itertools.chain([large_markets.sparse_case(), odd_size], *dense):
         for ending, caps in case.caps.items():
             yield case.name + ending, functools.partial(large_markets.clear, case.values, caps)
     for kind, terms in _LOGS.items():

@@ -92,7 +92,10 @@ def test_labels_align_and_results_pickle():
         goals={"y": "position"},
     )
     assert [sale[:4] for sale in result.sales] == [("top", "y", "y", 2), ("side", "x", "x", 0)]
-    assert pickle.loads(pickle.dumps(result)).verify()
+    copied = pickle.loads(pickle.dumps(result))
+    assert copied.verify()
+    for each in (result, copied, auction([2.0, 1.0], [1.0]), auction([10**40, 10**39], [1])):
+        assert not any(x.flags.writeable for x in (each.winners, each.cpc, each.clicks, each.cost))
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from support.strategies import examples
 
 from bidclear import replay
 from bidclear.ads import Budgets, auction
-from bidclear.core.constants import VALUE
 
 STAND_IN = 999_999_999
 
@@ -121,7 +120,7 @@ CASES = TICKS | CHARGES | READING | STAND_INS
 def assert_as_on_fractions(terms, mechanism):
     result = auction(**terms, mechanism=mechanism)
     assert [(x.slot, x.ad, x.cpc) for x in result.sales] == on_fractions(terms, mechanism)
-    values = result._charges.by_row(len(terms["bids"]))[VALUE]
+    values = result._charges.value
     assert [values[x.ad] for x in result.sales] == [float(x.value) for x in result.sales]
     assert result.welfare == float(sum(x.value for x in result.sales))
 

@@ -15,7 +15,7 @@ from bidclear import InputError, core, solve_batch
 from bidclear.ads import auction, auction_batch
 from bidclear.ads.arguments import read_exactly
 from bidclear.ads.clearing import clear_one, no_charges, rules_of
-from bidclear.core.records import Arguments, Book, Limits, NotPlainError
+from bidclear.core.records import Arguments, Book, Limits, NotPlainError, blank_entered
 from bidclear.solvers.threads import NEVER_STOP
 
 RULES = rules_of("equilibrium", "priority")
@@ -192,8 +192,10 @@ def test_a_thread_that_writes_to_the_arguments_cannot_hang_or_crash_the_core(cal
         {"owners": [0, 0, 0]},
         {"eligible": np.ones(5, bool)},
         {"positions": np.ones(2, bool)},
-        {"limits": Limits(np.array([0, 1, 0]), np.ones((1, 4)), np.ones((3, 3)))},
-        {"limits": Limits(np.array([0, 0, 0]), np.ones((1, 4)), np.ones((3, 2)))},
+        {"limits": Limits(np.array([0, 1, 0]), np.ones((1, 10)), blank_entered(3))},
+        {"limits": Limits(np.array([0, 0, 0]), np.ones((1, 10)), blank_entered(2))},
+        {"limits": Limits(np.array([0, 0, 0]), np.ones((1, 4)), blank_entered(3))},
+        {"limits": None},
     ],
 )
 def test_a_lineup_that_does_not_add_up_is_refused(fault):

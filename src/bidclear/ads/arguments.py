@@ -52,8 +52,8 @@ def check_decimals(cpc_decimals: object) -> int:
     return int(cpc_decimals)  # type: ignore[call-overload, no-any-return]
 
 
-def read_arguments(given: Arguments) -> tuple[Lineup, Pairs | None]:
-    """One auction, and the labels of its ads and slots if it may have any.
+def read_arguments(given: tuple[Any, ...]) -> tuple[Lineup, Pairs | None]:
+    """One auction from its `Arguments`, and the labels of its ads and slots if it has any.
 
     The core reads arrays and lists. Labels, exact numbers and faults take the exact reader.
     """
@@ -62,7 +62,7 @@ def read_arguments(given: Arguments) -> tuple[Lineup, Pairs | None]:
             return core.read_lineup(given), None
     except NotPlainError:
         pass
-    return read_exactly(given)
+    return read_exactly(Arguments(*given))
 
 
 def read_exactly(given: Arguments) -> tuple[Lineup, Pairs]:

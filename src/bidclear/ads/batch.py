@@ -19,7 +19,7 @@ from bidclear.ads.arguments import (
 )
 from bidclear.ads.clearing import clear_some, no_charges, rules_of, suits_core
 from bidclear.ads.lineup import DEFAULTS, Stated, build_lineup, stated
-from bidclear.core.constants import BIDS, CLICKS, COST, CPC, FLOAT, NARROW, RATES, RESERVES
+from bidclear.core.constants import BIDS, FLOAT, NARROW, RATES, RESERVES
 from bidclear.core.records import (
     ALL_ELIGIBLE,
     NO_INDICES,
@@ -108,15 +108,14 @@ def auction_batch(
     b, n, k = stack.shape
     winners, assignment = charges.winners.reshape(b, k), np.full((b, n + 1), -1)
     assignment[np.arange(b)[:, None], winners] = np.arange(k)  # -1 lands in the spare column
-    by_row, totals = charges.by_row(b * n).reshape(4, b, n), charges.totals(b * n)
     return AdBatchOutcome(
         assignment=read_only(np.ascontiguousarray(assignment[:, :n])),
         winners=read_only(winners),
-        cpc=read_only(by_row[CPC]),
-        clicks=read_only(by_row[CLICKS]),
-        cost=read_only(by_row[COST]),
-        revenue=read_only(totals[:, 0].copy()),
-        welfare=read_only(totals[:, 1].copy()),
+        cpc=read_only(charges.cpc.reshape(b, n)),
+        clicks=read_only(charges.clicks.reshape(b, n)),
+        cost=read_only(charges.cost.reshape(b, n)),
+        revenue=read_only(charges.revenue.copy()),
+        welfare=read_only(charges.welfare.copy()),
         mechanism=rules.mechanism,
         ties=rules.ties,
     )

@@ -12,7 +12,7 @@ from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.core.constants import BIDS, FLOORS, PLACED_ITEMS, RESERVES
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.errors import InputError, check_choice
-from bidclear.model.amounts import Indices, to_float
+from bidclear.model.amounts import Indices, read_only, to_float
 from bidclear.solvers import TIES
 from bidclear.solvers.threads import in_chunks, interruptible, this_thread
 
@@ -52,23 +52,32 @@ def rules_of(mechanism: str, ties: str) -> Rules:
 def no_charges(lineup: Lineup) -> Charges:
     b, rows = lineup.starts.size - 1, lineup.floats[BIDS].size
     zeros = np.frombuffer(bytearray(32 * rows + 16 * b))  # `np.zeros` would give up the GIL
-    return Charges(np.empty(b * lineup.k, np.int64), zeros, {})
+    return Charges(np.empty(b * lineup.k, np.int64), zeros, rows, {})
 
 
 def clear_one(lineup: Lineup, rules: Rules) -> Charges:
-    """Clear a lineup of one auction."""
+    """Clear a lineup of one auction, into charges that cannot be changed."""
+    is_tried = 0 < lineup.k <= _BRIEF_SLOTS and suits_core(lineup, rules)
+    charges: Charges | None = (
+        core.clear_auction(lineup, rules, this_thread.stop) if is_tried else None
+    )
+    if charges is not None:
+        return charges
     charges = no_charges(lineup)
-    _clear_chunk(lineup, rules, charges, 0, 1, False)
-    return charges
+    if is_tried:
+        _clear_exactly(lineup, 0, rules, charges, False, is_sifted=True)
+    else:
+        _clear_chunk(lineup, rules, charges, 0, 1, False)
+    return frozen(charges)
+
+
+def frozen(charges: Charges) -> Charges:
+    return charges._replace(winners=read_only(charges.winners), amounts=read_only(charges.amounts))
 
 
 def clear_in_core(lineup: Lineup, rules: Rules, stop: Indices) -> Charges | None:
     """As `clear_one`, or None if it needs the exact engine or was stopped."""
-    charges = no_charges(lineup)
-    is_done = suits_core(lineup, rules) and core.clear_auctions(
-        lineup, rules, charges, 0, 1, False, stop
-    )
-    return charges if is_done else None
+    return core.clear_auction(lineup, rules, stop) if suits_core(lineup, rules) else None
 
 
 def clear_some(
@@ -92,12 +101,13 @@ def clear_some(
 
 
 def _is_beyond_core(lineup: Lineup) -> bool:
-    return lineup.is_extreme or not core.is_built()
+    """Under any rule."""
+    return not suits_core(lineup, _RULES["equilibrium", "priority"])
 
 
 def suits_core(lineup: Lineup, rules: Rules) -> bool:
     """Under the paper's rule, the exact engine must first see whether all ads' floors agree."""
-    if _is_beyond_core(lineup):
+    if lineup.is_extreme or not core.is_built():
         return False
     if rules.priority:
         return True
@@ -187,13 +197,15 @@ def _clear_exactly(
 
 def _bill(sold: list[Charge], auction: int, lineup: Lineup, charges: Charges) -> None:
     """Overwrite an auction's part of `charges` with the exact engine's result."""
-    first, count = int(lineup.starts[auction]), int(lineup.starts[-1])
-    winners, by_row = charges.winners[auction * lineup.k :][: lineup.k], charges.by_row(count)
-    winners[:], by_row[:, first : lineup.starts[auction + 1]] = -1, 0
+    first, winners = int(lineup.starts[auction]), charges.winners[auction * lineup.k :][: lineup.k]
+    winners[:] = -1
+    for amounts in (charges.cpc, charges.clicks, charges.cost, charges.value):
+        amounts[first : lineup.starts[auction + 1]] = 0
     revenue = welfare = Fraction(0)
     for slot, row, cpc, clicks, bid in sold:
         winners[slot] = row - first
-        by_row[:, row] = [to_float(x) for x in (cpc, clicks, cpc * clicks, bid * clicks)]
+        charges.cpc[row], charges.clicks[row] = to_float(cpc), to_float(clicks)
+        charges.cost[row], charges.value[row] = to_float(cpc * clicks), to_float(bid * clicks)
         revenue, welfare = revenue + cpc * clicks, welfare + bid * clicks
-    charges.totals(count)[auction] = to_float(revenue), to_float(welfare)
+    charges.revenue[auction], charges.welfare[auction] = to_float(revenue), to_float(welfare)
     charges.exact[auction] = sold

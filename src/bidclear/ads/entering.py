@@ -11,7 +11,7 @@ from bidclear.ads.exact import Charge, read_clicks, read_own_steps
 from bidclear.ads.lineup import cells_of
 from bidclear.budgets.ledger import wide
 from bidclear.core import constants as c
-from bidclear.core.records import NO_INDICES, NO_LIMITS, Limits, Lineup
+from bidclear.core.records import NO_INDICES, NO_LIMITS, Limits, Lineup, blank_entered
 from bidclear.model.amounts import Floats, Indices, read_numbers, to_float
 
 
@@ -36,16 +36,16 @@ def _look_up(names: Sequence[Hashable], rows: dict[Hashable, int]) -> Indices:
 
 
 def with_budgets(lineup: Lineup, accounts: Indices, ledger: Floats) -> Lineup:
-    entered = np.empty((3, lineup.floats[c.BIDS].size))
+    entered = blank_entered(lineup.floats[c.BIDS].size)
     return lineup._replace(limits=Limits(accounts, ledger, entered))
 
 
 def with_multipliers(lineup: Lineup, multipliers: Floats) -> Lineup:
     """As entered under accounts that have these multipliers, and no limit."""
-    bids, entered = lineup.floats[c.BIDS], np.empty((3, multipliers.size))
+    bids, entered = lineup.floats[c.BIDS], blank_entered(multipliers.size)
     with np.errstate(over="ignore"):
-        entered[c.BIDS] = bids * np.where(bids > 0, multipliers, 1)
-    entered[c.CAPS], entered[2] = lineup.floats[c.CAPS], c.PACED * (multipliers != 1)
+        entered.bids[:] = bids * np.where(bids > 0, multipliers, 1)
+    entered.caps[:], entered.changes[:] = lineup.floats[c.CAPS], c.PACED * (multipliers != 1)
     return lineup._replace(limits=NO_LIMITS._replace(entered=entered))
 
 
@@ -63,7 +63,7 @@ def detached(lineup: Lineup) -> Lineup:
 def _accounts(lineup: Lineup, row: int) -> Iterator[Floats]:
     """The advertiser's, and then any campaign's."""
     accounts, ledger, entered = lineup.limits
-    return (ledger[account] for account in accounts[row :: entered.shape[1]])
+    return (ledger[account] for account in accounts[row :: entered.bids.size])
 
 
 def left_in(account: Floats, limit: int) -> Fraction | float:
@@ -87,13 +87,13 @@ def enter_budgets(lineup: Lineup, auction: int, rows: Indices) -> None:
     """Fill in the bids and caps that the ads enter, and mark those that differ from their own."""
     entered, per_unit = lineup.limits.entered, 10**lineup.cpc_decimals
     kind = np.float32 if lineup.forms[c.BIDS].reading == c.NARROW else np.float64
-    entered[c.BIDS, rows] = read_numbers(lineup.floats[c.BIDS][rows].astype(kind), 0, str).floats
-    entered[c.CAPS, rows] = lineup.floats[c.CAPS][cells_of(lineup, c.CAPS, auction, rows)[:, 0]]
-    entered[2, rows] = 0
-    rows = rows[entered[c.BIDS, rows] > 0]
+    entered.bids[rows] = read_numbers(lineup.floats[c.BIDS][rows].astype(kind), 0, str).floats
+    entered.caps[rows] = lineup.floats[c.CAPS][cells_of(lineup, c.CAPS, auction, rows)[:, 0]]
+    entered.changes[rows] = 0
+    rows = rows[entered.bids[rows] > 0]
     clicks, per_click = read_clicks(lineup, auction, rows)
     for row, own, chances in zip(rows, read_own_steps(lineup, auction, rows), clicks, strict=True):
-        accounts, (bid, cap, _) = list(_accounts(lineup, row)), entered[:, row]
+        accounts, bid, cap = list(_accounts(lineup, row)), entered.bids[row], entered.caps[row]
         multiplier = min(account[c.MULTIPLIER] for account in accounts)
         bid, changes = bid * multiplier, c.PACED * (multiplier != 1)
         left = [min(left_in(each, c.DAILY), left_in(each, c.TOTAL)) for each in accounts]
@@ -106,16 +106,16 @@ def enter_budgets(lineup: Lineup, auction: int, rows: Indices) -> None:
                 cap, changes = steps / per_unit, changes | c.HELD_BACK | whose
         if any(map(rests, accounts)) and not changes & c.OUT:
             changes |= c.RESTING
-        entered[:, row] = bid, cap, changes
+        entered.bids[row], entered.caps[row], entered.changes[row] = bid, cap, changes
 
 
 def resting_among(lineup: Lineup, rows: Indices) -> Indices:
-    return rows.compress(lineup.limits.entered[2, rows].astype(np.int64) & c.RESTING)
+    return rows.compress(lineup.limits.entered.changes[rows] & c.RESTING)
 
 
 def withdraw(lineup: Lineup, rows: Indices) -> None:
-    lineup.limits.entered[c.BIDS, rows] = -math.inf
-    lineup.limits.entered[2, rows] += c.OUT
+    lineup.limits.entered.bids[rows] = -math.inf
+    lineup.limits.entered.changes[rows] |= c.OUT
 
 
 def record_auction(
@@ -127,7 +127,7 @@ def record_auction(
         for account in filter(rests, _accounts(lineup, sale.row)):
             account[c.FORGONE] += to_float(sale.cpc * sale.clicks)
     bidding = rows[lineup.floats[c.BIDS][rows] > 0]
-    ledger[accounts.reshape(-1, entered.shape[1])[:, bidding], c.ENTERED] += 1  # once for each
+    ledger[accounts.reshape(-1, entered.bids.size)[:, bidding], c.ENTERED] += 1  # once for each
     for sale in sold:
         for account in _accounts(lineup, sale.row):
             account[c.EXPECTED] += to_float(cost := sale.cpc * sale.clicks)

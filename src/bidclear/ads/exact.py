@@ -108,7 +108,7 @@ class ExactAuction:
     def __init__(self, lineup: Lineup, auction: int, rows: Indices, ties: str) -> None:
         self.rows, self.k, self.per_unit = rows, lineup.k, 10**lineup.cpc_decimals
         self._ads = self._own = ads = read_steps(lineup, auction, rows)
-        if lineup.limits.entered.size:
+        if lineup.limits.entered.bids.size:
             self._own = read_own_steps(lineup, auction, rows)
         self._clicks, self._per_click = read_clicks(lineup, auction, rows)
         reserves, per_reserve = read_whole(lineup, c.RESERVES, auction, rows)

@@ -98,9 +98,10 @@ def stated(numbers: Numbers, *, per_auction: bool = False) -> Stated:
 
 def free_of_limits(lineup: Lineup) -> Lineup:
     """A lineup that has been cleared, with the bids and caps that entered as its own."""
-    if not (entered := lineup.limits.entered).size:
+    if not (entered := lineup.limits.entered).bids.size:
         return lineup
-    floats, forms = [*entered[:2], *lineup.floats[2:]], [Form(), Form(), *lineup.forms[2:]]
+    floats = [entered.bids, entered.caps, *lineup.floats[2:]]
+    forms = [Form(), Form(), *lineup.forms[2:]]
     return lineup._replace(floats=floats, forms=forms, limits=NO_LIMITS)
 
 
@@ -157,10 +158,10 @@ def entered_ratios(lineup: Lineup, term: int, auction: int, rows: Indices) -> li
     """An amount per click for each of these rows, after any budgets."""
     ratios = ratios_at(lineup, term, cells_of(lineup, term, auction, rows))
     ratios *= rows.size if len(ratios) == 1 else 1
-    if term <= CAPS and (entered := lineup.limits.entered).size:
-        changes = entered[2, rows].astype(np.int64) & (HELD_BACK if term == CAPS else PACED | OUT)
+    if term <= CAPS and (entered := lineup.limits.entered).bids.size:
+        changes = entered.changes[rows] & (HELD_BACK if term == CAPS else PACED | OUT)
         for at in np.flatnonzero(changes).tolist():
-            ratios[at] = _ratio(entered[term, rows[at]])
+            ratios[at] = _ratio((entered.caps if term == CAPS else entered.bids)[rows[at]])
     return ratios
 
 

@@ -4,15 +4,15 @@ from collections.abc import Hashable
 from dataclasses import FrozenInstanceError, make_dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from bidclear.ads.clearing import frozen
 from bidclear.ads.exact import ExactAuction, read_clicks, read_own_steps
 from bidclear.ads.reasons import AdExplanation, explain_ad
 from bidclear.ads.standing import standing_of
 from bidclear.ads.trials import Trials
-from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.display.parts import ROWS, InNotebooks, Parts, table_of, the_rest
 from bidclear.errors import InputError
@@ -74,7 +74,7 @@ class AdOutcome(InNotebooks):
     @property
     def winners(self) -> Indices:
         """(k,) each slot's ad, -1 for none."""
-        return read_only(self._charges.winners)
+        return self._charges.winners
 
     @cached_property
     def assignment(self) -> Indices:
@@ -86,27 +86,27 @@ class AdOutcome(InNotebooks):
     @property
     def cpc(self) -> Floats:
         """(n,) cost per click. This, `clicks` and `cost` are 0 for an ad that is not shown."""
-        return read_only(self._charges.amounts[: self._lineup.floats[BIDS].size])
+        return self._charges.cpc
 
     @property
     def clicks(self) -> Floats:
         """(n,) expected clicks."""
-        return read_only(self._charges.by_row(self._count)[CLICKS, :])
+        return self._charges.clicks
 
     @property
     def cost(self) -> Floats:
         """(n,) expected cost."""
-        return read_only(self._charges.by_row(self._count)[COST, :])
+        return self._charges.cost
 
     @property
     def revenue(self) -> float:
         """The sum of the costs."""
-        return float(self._charges.amounts[-2])
+        return float(self._charges.revenue[0])
 
     @property
     def welfare(self) -> float:
         """The winners' bids times their expected clicks."""
-        return float(self._charges.amounts[-1])
+        return float(self._charges.welfare[0])
 
     @cached_property
     def sales(self) -> tuple[Sale, ...]:
@@ -195,12 +195,15 @@ class AdOutcome(InNotebooks):
     def __repr__(self) -> str:
         return f"AdOutcome({', '.join(f'{name}={getattr(self, name)!r}' for name in _SHOWN)})"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _charges=frozen(state["_charges"]))  # a copy's are writable
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
     @property
     def _count(self) -> int:
-        return self._lineup.floats[BIDS].size
+        return self._charges.rows
 
     @property
     def _filled(self) -> Indices:

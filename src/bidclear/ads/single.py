@@ -6,7 +6,6 @@ from bidclear.ads.arguments import read_arguments, read_campaigns
 from bidclear.ads.budgets import Budgets, clear_under
 from bidclear.ads.clearing import clear_one, rules_of
 from bidclear.ads.result import AdOutcome
-from bidclear.core.records import Arguments
 from bidclear.errors import InputError
 from bidclear.model.pairs import Pairs
 from bidclear.model.unpacking import ArrayLike
@@ -55,7 +54,7 @@ def auction(
         time: With budgets, when the auction runs: a datetime, or seconds since 1970.
     """
     rules = rules_of(mechanism, ties)
-    given = Arguments(
+    given = (  # as in `Arguments`, which takes far longer to make
         bids, max_cpc, min_cpc, quality, click_rates, reserve_prices,
         goals, advertisers, eligible, cpc_decimals,
     )  # fmt: skip

@@ -31,7 +31,7 @@ class Trials:
         listed = sorted({*_rivals(lineup, own_rows).tolist(), *own_rows.tolist()})
         rows, at = np.array(listed), listed.index(row)
         self._at, ads, entered = at, read_steps(lineup, 0, rows), lineup.limits.entered
-        self.changes = int(entered[2, row]) if entered.size else 0
+        self.changes = int(entered.changes[row]) if entered.bids.size else 0
         own = read_own_steps(lineup, 0, rows[at : at + 1])[0] if self.changes else ads[at]
         self.has_bid, self.own_cap = lineup.floats[BIDS][row] > -math.inf, own.cap
         self.bid, self.cap = own.bid, own.bid + 1 if own.cap is None else own.cap
@@ -150,7 +150,8 @@ def _taken(lineup: Lineup, term: int, rows: Indices) -> Stated:
 
 def _rivals(lineup: Lineup, own_rows: Indices) -> Indices:
     """The rows that can matter whatever these ones bid."""
-    bids, entered = lineup.floats[BIDS].copy(), lineup.limits.entered.copy()
-    (entered[BIDS] if entered.size else bids)[own_rows] = -math.inf
+    bids, entered = lineup.floats[BIDS].copy(), lineup.limits.entered
+    entered = entered._replace(bids=entered.bids.copy())
+    (entered.bids if entered.bids.size else bids)[own_rows] = -math.inf
     limits = lineup.limits._replace(entered=entered)
     return contenders(lineup._replace(floats=[bids, *lineup.floats[1:]], limits=limits), 0, 1)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from bidclear.core import builds
 
 if TYPE_CHECKING:
-    from bidclear.core.ads.clearing import clear_auctions, shortlist_rows
+    from bidclear.core.ads.clearing import clear_auction, clear_auctions, shortlist_rows
     from bidclear.core.ads.reading import column_of, read_goals, read_lineup, read_owners
     from bidclear.core.assignment.solving import assign_each
     from bidclear.core.market.batch import clear_batch
@@ -24,14 +24,17 @@ if TYPE_CHECKING:
         take_first_choices,
     )
     from bidclear.core.names import are_plain, first_of_equals, look_up
+    from bidclear.core.printed import as_decimals
     from bidclear.core.rounding import round_market
 
 __all__ = [
     "Workspace",
     "are_plain",
+    "as_decimals",
     "assign_each",
     "best_offers",
     "bid_for_items",
+    "clear_auction",
     "clear_auctions",
     "clear_batch",
     "column_of",

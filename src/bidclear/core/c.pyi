@@ -1,5 +1,6 @@
 """What `unit.pyx` declares, for mypy."""
 
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from cython import pointer
@@ -15,7 +16,40 @@ Bytes: TypeAlias = pointer[int]
 Links: TypeAlias = pointer[Any]
 Stop: TypeAlias = pointer[int]  # another thread sets its one entry to have the work abandoned
 Wide: TypeAlias = tuple[float, float]  # the nearest float, and what it misses by
-Entry: TypeAlias = tuple[float, int, int]  # of a term: its float, its reading and its low bits
+Wides: TypeAlias = pointer[Wide]
+
+@dataclass
+class Entry:
+    """One number of a term."""
+
+    number: float
+    reading: int  # these two as in `Form`
+    low_bits: int
+
+class Factor:
+    """A quality, a click rate or a reserve, read exactly."""
+
+    value: Wide
+    digits: float  # without trailing zeros, or `LONG`
+    decimals: int  # of those digits
+
+class Totals:
+    """Of one auction."""
+
+    revenue: float
+    welfare: float
+
+class Account:
+    """A row of a ledger. `constants` names the same columns for Python."""
+
+    daily: Wide
+    total: Wide
+    multiplier: float
+    rest_below: float
+    is_entering: float
+    entered: float
+    expected: float
+    forgone: float
 
 cnp: Any
 BLOCK_WORDS: int

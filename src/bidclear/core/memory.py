@@ -18,7 +18,21 @@ from cython import (
 )
 
 if not cython.compiled:
-    from bidclear.core.c import BLOCK_WORDS, Bytes, Int, Ints, Links, Reals, cnp, free, malloc
+    from bidclear.core.c import (
+        BLOCK_WORDS,
+        Bytes,
+        Int,
+        Ints,
+        Links,
+        Reals,
+        Wide,
+        Wides,
+        cnp,
+        free,
+        malloc,
+    )
+
+_NEW_TUPLE: Any = cython.declare(object, tuple.__new__)
 
 
 @final
@@ -77,10 +91,32 @@ def reals(memory: Memory, count: Int) -> pointer[double]:
 
 
 @cfunc
+@nogil
+def wides(memory: Memory, count: Int) -> pointer[Wide]:
+    return cast(Wides, ints(memory, 2 * count))
+
+
+@cfunc
+def fields_of(record: object) -> tuple[Any, ...]:
+    """A named tuple as a plain one, to unpack at once. Reading each field by name is slow."""
+    if not isinstance(record, tuple):
+        raise TypeError("the core got something that is no record")
+    return cast(tuple, record)
+
+
+@cfunc
+def record_of(kind: object, fields: tuple[Any, ...]) -> Any:
+    """A named tuple, without the call of its constructor, which is written in Python."""
+    return _NEW_TUPLE(kind, fields)
+
+
+@cfunc
 def size_of(array: object) -> Int:
     if not cnp.PyArray_Check(array):
         raise TypeError("the core takes only NumPy's arrays")
-    size: Int = cnp.PyArray_SIZE(array)
+    size: Int = 1
+    for axis in range(cnp.PyArray_NDIM(array)):
+        size *= cnp.PyArray_DIM(array, axis)
     return size
 
 
@@ -88,7 +124,8 @@ def size_of(array: object) -> Int:
 def _data_of(array: object, kind: Int, count: Int) -> Bytes:
     if not 0 <= count <= size_of(array):
         raise ValueError("the core got an array that is too short")
-    if not cnp.PyArray_EquivTypenums(cnp.PyArray_TYPE(array), kind):
+    found = cnp.PyArray_TYPE(array)
+    if found != kind and not cnp.PyArray_EquivTypenums(found, kind):
         raise TypeError("the core got an array of another type")
     return cast(Bytes, cnp.PyArray_DATA(array))
 
@@ -114,7 +151,7 @@ def writable_reals(array: object, count: Int) -> Reals:
 @cfunc
 def new_array(count: Int, kind: Int) -> Any:
     length: cnp.npy_intp = count
-    return cnp.PyArray_EMPTY(1, address(length), kind, 0)
+    return cnp.PyArray_SimpleNew(1, address(length), kind)
 
 
 @cfunc

@@ -143,16 +143,44 @@ class Form(NamedTuple):
     is_checked: bool = False  # and in nobody else's hands. Any others the core copies, then checks.
 
 
+class AsEntered(NamedTuple):
+    """What budgets made of each row's terms."""
+
+    bids: Floats
+    caps: Floats
+    changes: Indices  # PACED, HELD_BACK and the other bits
+
+    # The service and the logs still read it as one table.
+    @property
+    def size(self) -> int:
+        return self.bids.size
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return 3, self.bids.size
+
+    def __getitem__(self, place: Any) -> Any:
+        return tuple(self)[place[0]][place[1]]
+
+    def __setitem__(self, place: Any, amount: int) -> None:
+        for row in self:
+            row[place[1]] = amount
+
+
+def blank_entered(rows: int) -> AsEntered:
+    return AsEntered(np.empty(rows), np.empty(rows), np.empty(rows, np.int64))
+
+
 class Limits(NamedTuple):
     """The budgets that a lineup is cleared under. Clearing writes to the last two."""
 
     # Each row's advertiser's account, and then, if any has one, each row's campaign's.
     accounts: Indices  # empty once they have been applied
     ledger: Floats
-    entered: Floats  # for each row the bid that it enters, then its cap, then what was changed
+    entered: AsEntered  # empty without budgets
 
 
-NO_LIMITS = Limits(NO_INDICES, np.zeros((0, LEDGER_COLUMNS)), np.zeros((3, 0)))
+NO_LIMITS = Limits(NO_INDICES, np.zeros((0, LEDGER_COLUMNS)), blank_entered(0))
 
 
 class Lineup(NamedTuple):
@@ -187,11 +215,35 @@ class Charges(NamedTuple):
     """The result for a lineup of b auctions. Each float is the nearest to the exact amount."""
 
     winners: Indices  # k for each auction: the ad, counted within the auction, or -1
-    amounts: Floats  # CPC, CLICKS, COST and VALUE for each row; then b × (revenue, welfare)
+    amounts: Floats  # the six below, end to end: six arrays would slow one auction by a tenth
+    rows: int
     exact: dict[int, Any]  # the sales of the auctions that the exact engine cleared
+
+    @property
+    def cpc(self) -> Floats:
+        """For each row, as are the next three. They are 0 for an ad that is not shown."""
+        return self.amounts[: self.rows]
+
+    @property
+    def clicks(self) -> Floats:
+        return self.amounts[self.rows : 2 * self.rows]
+
+    @property
+    def cost(self) -> Floats:
+        return self.amounts[2 * self.rows : 3 * self.rows]
+
+    @property
+    def value(self) -> Floats:
+        return self.amounts[3 * self.rows : 4 * self.rows]
+
+    @property
+    def revenue(self) -> Floats:
+        """For each auction, as is the welfare."""
+        return self.amounts[4 * self.rows :: 2]
+
+    @property
+    def welfare(self) -> Floats:
+        return self.amounts[4 * self.rows + 1 :: 2]
 
     def by_row(self, rows: int) -> Floats:
         return self.amounts[: 4 * rows].reshape(4, rows)
-
-    def totals(self, rows: int) -> Floats:
-        return self.amounts[4 * rows :].reshape(-1, 2)

@@ -89,30 +89,48 @@ def _round_values(floats: Reals, ticks: Ints, count: Int, decimals: Int) -> tupl
 @cfunc
 @nogil
 @exceptval(check=False)
-def _round_option(option: Amounts, largest: float, decimals: Int, missing: float) -> Int:
-    """Returns the findings. Amounts above the largest become one tick more than it."""
-    scale, rescale = _scales(decimals)
-    floats, ticks, top = option.floats, option.ticks, rint(largest * scale * rescale)
-    if not option.is_stated:
-        fill(ticks, option.count, cast(Int, min(missing, top + 1)))
-        return 0
-    count, limit = option.count, max(missing, from_bits(LARGEST_BITS))
-    error: Int = 0
+def _oddities(floats: Reals, ticks: Ints, count: Int, top: Int, missing: float) -> Int:
+    """The findings for an option's amounts that lie at either end of the ticks."""
+    limit = max(missing, from_bits(LARGEST_BITS))
     invalid: Int = 0
     vanished: Int = 0
     beyond: Int = 0
     for e in range(count):
         amount = floats[e]
-        exact = min((amount if amount > 0 else 0.0) * scale * rescale, top + 1)
-        exact = max(exact, top + 1 if amount / 2 > largest else 0.0)
-        lifted = exact + _LIFT
-        whole, ticks[e] = lifted - _LIFT, bits_of(lifted) - bits_of(_LIFT)
-        error += cast(Int, abs(exact - whole) > top * NOISE)
         invalid += cast(Int, not (amount if amount <= limit else -1.0) >= 0)
-        vanished += cast(Int, (amount if whole == 0 else 0.0) > 0)
-        beyond += cast(Int, (amount if whole > top else INFINITY) < INFINITY)
-    findings: Int = ROUNDED * (error > 0) | BEYOND * (beyond > 0)
-    return findings | INVALID * (invalid > 0) | VANISHED * (vanished > 0)
+        vanished += cast(Int, (amount if ticks[e] == 0 else 0.0) > 0)
+        beyond += cast(Int, (amount if ticks[e] > top else INFINITY) < INFINITY)
+    return INVALID * (invalid > 0) | VANISHED * (vanished > 0) | BEYOND * (beyond > 0)
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _round_option(option: Amounts, largest: float, decimals: Int, missing: float) -> Int:
+    """Returns the findings. Amounts above the largest become one tick more than it."""
+    scale, rescale = _scales(decimals)
+    top = rint(largest * scale * rescale)
+    if not option.is_stated:
+        fill(option.ticks, option.count, cast(Int, min(missing, top + 1)))
+        return 0
+    if not largest:  # every positive amount is above it
+        scale = rescale = ten_to(MOST_DECIMALS)
+    findings: Int = 0
+    error: Int = 0
+    for block in range((option.count + _BLOCK - 1) // _BLOCK):
+        floats, ticks = option.floats + block * _BLOCK, option.ticks + block * _BLOCK
+        count = min(_BLOCK, option.count - block * _BLOCK)
+        ends: Int = 0  # negative once a tick is 0 or above the top
+        for e in range(count):
+            amount = floats[e]
+            exact = min((amount if amount > 0 else 0.0) * scale * rescale, top + 1)
+            lifted = exact + _LIFT
+            ticks[e] = tick = bits_of(lifted) - bits_of(_LIFT)
+            error |= bits_of(top * NOISE) - bits_of(abs(exact - (lifted - _LIFT)))
+            ends |= (tick - 1) | (cast(Int, top) - tick)
+        if ends < 0:
+            findings |= _oddities(floats, ticks, count, cast(Int, top), missing)
+    return findings | ROUNDED * (error < 0)
 
 
 @cfunc

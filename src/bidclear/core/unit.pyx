@@ -18,10 +18,24 @@ ctypedef unsigned char* Bytes
 ctypedef void** Links
 ctypedef volatile long long* Stop
 ctypedef (double, double) Wide
-ctypedef (double, long long, long long) Entry
+ctypedef Wide* Wides
 ctypedef fused Cost:  # a function that takes one is compiled for both
     float
     double
+
+# The ad auction's records. c.pyi says what their fields mean.
+ctypedef struct Entry:
+    double number
+    Int reading, low_bits
+ctypedef struct Factor:
+    Wide value
+    double digits
+    Int decimals
+ctypedef struct Totals:
+    double revenue, welfare
+ctypedef struct Account:
+    Wide daily, total
+    double multiplier, rest_below, is_entering, entered, expected, forgone
 
 cdef extern from *:
     """
@@ -87,6 +101,7 @@ include "memory.py"
 include "wide.py"
 include "names.py"
 include "rounding.py"
+include "printed.py"
 include "market/model.py"
 include "market/search.py"
 include "market/choice.py"

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bidclear import core
 from bidclear.core.records import Flags as Flags
 from bidclear.core.records import Floats as Floats
 from bidclear.core.records import Indices as Indices
@@ -177,8 +178,19 @@ def _read_objects(cells: list[Any], missing: float, place: Place) -> Numbers:
 
 def _as_printed(narrow: AnyArray) -> Floats:
     """Widen short floats to the shortest decimals that identify them: float32 0.1 is 0.1."""
-    source = narrow.ravel()
-    wide = source.astype(np.float64)
+    if narrow.dtype.itemsize == 4 and core.is_built():
+        wide, has_gaps = core.as_decimals(narrow)
+        if has_gaps:
+            gaps = np.flatnonzero(np.isnan(wide))
+            wide[gaps] = _by_trying_digits(narrow.flat[gaps])
+    else:
+        wide = _by_trying_digits(narrow.ravel())
+    shaped: Floats = wide.reshape(narrow.shape)
+    return shaped
+
+
+def _by_trying_digits(narrow: AnyArray) -> Floats:
+    wide: Floats = narrow.astype(np.float64)
     todo = np.flatnonzero(np.isfinite(wide) & (wide != 0))
     decades = np.floor(np.log10(np.abs(wide[todo])))
     limits = np.finfo(narrow.dtype)  # fewer digits than `precision` can matter only near zero
@@ -188,10 +200,10 @@ def _as_printed(narrow: AnyArray) -> Floats:
         up, down = 10.0 ** np.maximum(power, 0), 10.0 ** np.maximum(-power, 0)
         short = np.rint(wide[todo] * up / down) * down / up
         with np.errstate(over="ignore"):
-            found = short.astype(narrow.dtype) == source[todo]
+            found = short.astype(narrow.dtype) == narrow[todo]
         wide[todo[found]] = short[found]
         todo, decades, digits = todo[~found], decades[~found], digits + 1
-    return wide.reshape(narrow.shape)
+    return wide
 
 
 def common_denominator(denominators: Iterable[int], most_bits: float = COMMON_BITS) -> int | None:

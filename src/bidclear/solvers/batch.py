@@ -9,7 +9,15 @@ from bidclear import core
 from bidclear.core.constants import NOT_CLEARED, PLACED_ITEMS, ROUNDED
 from bidclear.core.records import Batch, BatchResults
 from bidclear.errors import InputError, check_choice
-from bidclear.model.amounts import Flags, Floats, Indices, Numbers, read_only, to_float
+from bidclear.model.amounts import (
+    Flags,
+    Floats,
+    Indices,
+    Numbers,
+    read_numbers,
+    read_only,
+    to_float,
+)
 from bidclear.model.arguments import CAPS, OUTSIDE, PRIORITY, RESERVES, VALUES, Field, Term, check
 from bidclear.model.pairs import Pairs
 from bidclear.model.statement import statement_of
@@ -118,7 +126,8 @@ def _read(field: Field, given: ArrayLike) -> Numbers:
         auction = f"auction {cell[0]}: " if cell else ""
         return f"{auction}{field.argument}{cell[1:] or ''}"
 
-    return cells.read(field.missing, place)
+    numbers = read_numbers(cells.array, field.missing, place)  # no result keeps them, so no copy
+    return numbers._replace(denominator=numbers.denominator * 10**cells.decimals)
 
 
 def _read_option(field: Field, given: ArrayLike, b: int, n: int, k: int) -> Term:

@@ -4,31 +4,22 @@ The twins of the functions in `ads.entering`.
 """
 
 import cython
-from cython import bint, cast, cfunc, exceptval, nogil, void
+from cython import bint, cast, cfunc, exceptval, nogil, pointer, void
 
 if not cython.compiled:
     from bidclear.core.ads.charges import Bill
     from bidclear.core.ads.entries import as_printed, read_wide, steps_of
     from bidclear.core.ads.model import Ads, Survivors, entry_of, is_eligible
     from bidclear.core.ads.shortlist import SLACK
-    from bidclear.core.c import INFINITY, Entry, Int, Reals, Wide, floor, from_bits
+    from bidclear.core.c import INFINITY, Account, Entry, Int, Wide, floor, from_bits
     from bidclear.core.constants import (
         BY_CAMPAIGN,
-        DAILY,
         DIGITS,
-        ENTERED,
-        EXPECTED,
-        FORGONE,
         HELD_BACK,
-        IS_ENTERING,
-        LEDGER_COLUMNS,
-        MULTIPLIER,
         NARROW,
         OUT,
         PACED,
-        REST_BELOW,
         RESTING,
-        TOTAL,
         WHOLE_FROM,
     )
     from bidclear.core.rounding import highest_bits
@@ -42,7 +33,7 @@ def _at_least(entry: Entry) -> Wide:
     """An entry, or slightly more if it cannot be read exactly."""
     number = read_wide(entry, 0)
     if number[0] != number[0]:
-        return entry[0] * (1 + 1e-11), 0.0
+        return entry.number * (1 + 1e-11), 0.0
     return number
 
 
@@ -69,9 +60,8 @@ def _affordable_steps(ads: Ads, ad: Int, left: Wide) -> float:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _least_left(account: Reals) -> Wide:
-    daily: Wide = account[DAILY], account[DAILY + 1]
-    total: Wide = account[TOTAL], account[TOTAL + 1]
+def _least_left(account: pointer[Account]) -> Wide:
+    daily, total = account[0].daily, account[0].total
     return total if _is_less(total, daily) else daily
 
 
@@ -85,7 +75,7 @@ def _is_less(one: Wide, other: Wide) -> bint:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _hold_back(ads: Ads, ad: Int, advertiser: Reals, campaign: Reals) -> Int:
+def _hold_back(ads: Ads, ad: Int, advertiser: pointer[Account], campaign: pointer[Account]) -> Int:
     """Cap an ad that has entered by what is left. Returns what that changed."""
     by_campaign = _is_less(_least_left(campaign), _least_left(advertiser))
     steps = _affordable_steps(ads, ad, _least_left(campaign if by_campaign else advertiser))
@@ -116,16 +106,17 @@ def apply_budgets(ads: Ads) -> bint:
         ads.entered_bids[ad], ads.entered_caps[ad] = bid, cap
         changes: Int = 0
         if bid > 0:
-            advertiser = ads.ledger + ads.accounts[ad] * LEDGER_COLUMNS
-            campaign = ads.ledger + ads.campaigns[ad] * LEDGER_COLUMNS
-            advertiser[IS_ENTERING] = campaign[IS_ENTERING] = 1
-            multiplier = min(advertiser[MULTIPLIER], campaign[MULTIPLIER])
+            advertiser = ads.ledger + ads.accounts[ad]
+            campaign = ads.ledger + ads.campaigns[ad]
+            advertiser[0].is_entering = campaign[0].is_entering = 1
+            multiplier = min(advertiser[0].multiplier, campaign[0].multiplier)
             if ads.bids.reading == NARROW and multiplier != 1:
                 bid = as_printed(bid)
             ads.entered_bids[ad] = bid = bid * multiplier
             changes = PACED * (multiplier != 1)
             clicks = max(ads.quality.floats[ad * ads.quality.per_ad] * top_rate, 1.0)
-            left = min(advertiser[DAILY], advertiser[TOTAL], campaign[DAILY], campaign[TOTAL])
+            left = min(advertiser[0].daily[0], advertiser[0].total[0])
+            left = min(left, campaign[0].daily[0], campaign[0].total[0])
             if left < (min(bid, cap) + step) * clicks * (1 + SLACK):
                 changes |= _hold_back(ads, ad, advertiser, campaign)
             if (_rests(advertiser) | _rests(campaign)) and not changes & OUT:
@@ -137,8 +128,8 @@ def apply_budgets(ads: Ads) -> bint:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _rests(account: Reals) -> bint:
-    return account[DAILY] < account[REST_BELOW]
+def _rests(account: pointer[Account]) -> bint:
+    return account[0].daily[0] < account[0].rest_below
 
 
 @cfunc
@@ -147,7 +138,7 @@ def _rests(account: Reals) -> bint:
 def any_rests(ads: Ads, survivors: Survivors) -> bint:
     changes: Int = 0
     for s in range(survivors.count):
-        changes |= cast(Int, ads.changes[survivors.rows[s]])
+        changes |= ads.changes[survivors.rows[s]]
     return changes & RESTING != 0
 
 
@@ -156,18 +147,18 @@ def any_rests(ads: Ads, survivors: Survivors) -> bint:
 @exceptval(check=False)
 def withdraw_resting(ads: Ads) -> void:
     for ad in range(ads.n):
-        if cast(Int, ads.changes[ad]) & RESTING:
-            ads.entered_bids[ad], ads.changes[ad] = -INFINITY, ads.changes[ad] + OUT
+        if ads.changes[ad] & RESTING:
+            ads.entered_bids[ad], ads.changes[ad] = -INFINITY, ads.changes[ad] | OUT
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
-def _winners_account(ads: Ads, winner: Int, level: Int) -> Reals:
+def _winners_account(ads: Ads, winner: Int, level: Int) -> pointer[Account]:
     """At level 0 the advertiser's, and at 1 the campaign's. NULL for none."""
     if winner < 0 or (level and ads.campaigns == ads.accounts):
-        return cast(Reals, cython.NULL)
-    return ads.ledger + (ads.campaigns if level else ads.accounts)[winner] * LEDGER_COLUMNS
+        return cast(pointer[Account], cython.NULL)
+    return ads.ledger + (ads.campaigns if level else ads.accounts)[winner]
 
 
 @cfunc
@@ -179,16 +170,14 @@ def record_forgone(ads: Ads, trial: Bill) -> void:
         for level in range(2):
             account = _winners_account(ads, trial.winners[j], level)
             if account and _rests(account):
-                account[FORGONE] += trial.costs[2 * j]
+                account[0].forgone += trial.costs[j][0]
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
-def _spend(left: Reals, cost: Reals) -> void:
-    if left[0] < INFINITY:
-        rest = plus((left[0], left[1]), (-cost[0], -cost[1]))
-        left[0], left[1] = rest
+def _less(left: Wide, cost: Wide) -> Wide:
+    return plus(left, (-cost[0], -cost[1])) if left[0] < INFINITY else left
 
 
 @cfunc
@@ -199,12 +188,13 @@ def record_auction(ads: Ads, bill: Bill) -> void:
     for level in range(1 if ads.campaigns == ads.accounts else 2):
         accounts = ads.campaigns if level else ads.accounts
         for ad in range(ads.n):
-            account = ads.ledger + accounts[ad] * LEDGER_COLUMNS
-            account[ENTERED], account[IS_ENTERING] = account[ENTERED] + account[IS_ENTERING], 0
+            account = ads.ledger + accounts[ad]
+            account[0].entered += account[0].is_entering
+            account[0].is_entering = 0
         for j in range(ads.k):
             account = _winners_account(ads, bill.winners[j], level)
             if account:
-                account[EXPECTED] += bill.costs[2 * j]
+                account[0].expected += bill.costs[j][0]
                 if bill.spends:
-                    _spend(account + DAILY, bill.costs + 2 * j)
-                    _spend(account + TOTAL, bill.costs + 2 * j)
+                    account[0].daily = _less(account[0].daily, bill.costs[j])
+                    account[0].total = _less(account[0].total, bill.costs[j])

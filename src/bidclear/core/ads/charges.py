@@ -1,31 +1,61 @@
 """From prices per impression to costs per click. The twin of `ExactAuction.charges`."""
 
 import cython
-from cython import bint, cast, cclass, cfunc, double, exceptval, final, nogil
+from cython import (
+    bint,
+    cast,
+    cclass,
+    cfunc,
+    double,
+    exceptval,
+    final,
+    freelist,
+    nogil,
+    pointer,
+)
+
+from bidclear.core.records import Charges
 
 if not cython.compiled:
     from bidclear.core.ads.entries import MOST_STEPS, clicks_of, reserve_of
     from bidclear.core.ads.model import Ads, Survivors
     from bidclear.core.ads.ticks import amounts_of
-    from bidclear.core.c import NAN, Int, Ints, Reals, Wide
-    from bidclear.core.constants import CLICKS, COST, CPC, FIRST_PRICE, NOBODY, VALUE
+    from bidclear.core.c import NAN, Int, Ints, Reals, Totals, Wide, Wides
+    from bidclear.core.constants import FIRST_PRICE, NOBODY
     from bidclear.core.market.model import State
+    from bidclear.core.memory import Memory, fields_of, wides, writable_ints, writable_reals
     from bidclear.core.wide import gap_between, over, plus, split, ten_to, times
 
 _WIDE_NOISE = cython.declare(cython.const[cython.double], 1e-27)  # of a quotient of wide numbers
 
 
 @final
+@freelist(8)
 @cclass
 class Bill:
-    """One auction's part of `Charges`."""
+    """Pointers into `Charges`, and one auction's part of them."""
 
     winners: Ints
-    all_winners: Ints
+    costs: Wides  # each slot's
     spends: bint  # whether winners are charged their expected costs
-    amounts: Reals  # each row of them is as long as the lineup; NULL for a trial
-    totals: Reals
-    costs: Reals  # scratch: each slot's, as a wide number
+    all_winners: Ints  # the rest are NULL for a trial
+    totals: pointer[Totals]
+    all_totals: pointer[Totals]
+    cpc: Reals  # these four have an entry for each row of the lineup
+    clicks: Reals
+    cost: Reals
+    value: Reals
+
+
+@cfunc
+def bill_for(charges: Charges, ads: Ads, auctions: Int, memory: Memory) -> Bill:
+    bill, (winners, amounts, _, _) = Bill(), fields_of(charges)
+    bill.all_winners, bill.costs = writable_ints(winners, auctions * ads.k), wides(memory, ads.k)
+    bill.cpc = writable_reals(amounts, 4 * ads.rows + 2 * auctions)
+    bill.clicks, bill.cost = bill.cpc + ads.rows, bill.cpc + 2 * ads.rows
+    bill.value = bill.cpc + 3 * ads.rows
+    bill.all_totals = cast(pointer[Totals], bill.value + ads.rows)
+    return bill
 
 
 @cfunc
@@ -36,7 +66,7 @@ def _amount_at(ads: Ads, survivors: Survivors, slot: Int, scale: Wide, price: Wi
     for s in range(survivors.count):
         amounts_of(ads, survivors, s, slot, scale, survivors.seen)
         for at in range(4):
-            amount: Wide = survivors.seen[2 * at], survivors.seen[2 * at + 1]
+            amount: Wide = survivors.seen[at]
             if abs(gap_between(amount, price)) < 1:
                 return amount
     return 0.0, 0.0
@@ -108,16 +138,15 @@ def charge(
         clicks = clicks_of(ads, survivors, s, j)
         per_step = over(clicks, per_unit)
         cost = times(per_step, (cpc, 0.0))
-        value = times(per_step, (survivors.bids[2 * s], survivors.bids[2 * s + 1]))
+        value = times(per_step, survivors.bids[s])
         if not cpc < MOST_STEPS:
             return False
         revenue, welfare = plus(revenue, cost), plus(welfare, value)
-        bill.winners[j] = survivors.rows[s]
-        bill.costs[2 * j], bill.costs[2 * j + 1] = cost
-        if not bill.amounts:
-            continue
-        amounts = bill.amounts + ads.row + survivors.rows[s]
-        amounts[CPC * ads.rows], amounts[CLICKS * ads.rows] = cpc / per_unit[0], clicks[0]
-        amounts[COST * ads.rows], amounts[VALUE * ads.rows] = _nearest(cost), _nearest(value)
-    bill.totals[0], bill.totals[1] = _nearest(revenue), _nearest(welfare)
+        bill.winners[j], bill.costs[j] = survivors.rows[s], cost
+        if bill.cpc:
+            row = ads.row + survivors.rows[s]
+            bill.cpc[row], bill.clicks[row] = cpc / per_unit[0], clicks[0]
+            bill.cost[row], bill.value[row] = _nearest(cost), _nearest(value)
+    if bill.totals:
+        bill.totals[0].revenue, bill.totals[0].welfare = _nearest(revenue), _nearest(welfare)
     return True

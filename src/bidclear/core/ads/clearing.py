@@ -3,7 +3,19 @@
 from typing import Any
 
 import cython
-from cython import bint, cast, cclass, cfunc, exceptval, final, nogil
+from cython import (
+    bint,
+    cast,
+    cclass,
+    cfunc,
+    exceptval,
+    final,
+    freelist,
+    no_gc,
+    nogil,
+    pointer,
+    sizeof,
+)
 
 from bidclear.core.records import Charges, Indices, Lineup, Rules
 
@@ -15,24 +27,27 @@ if not cython.compiled:
         record_forgone,
         withdraw_resting,
     )
-    from bidclear.core.ads.charges import Bill, charge
+    from bidclear.core.ads.charges import Bill, bill_for, charge
     from bidclear.core.ads.doubts import amounts_nearly_tie, error_bound, winners_could_swap
-    from bidclear.core.ads.entries import FACTOR, read_amounts, read_factors
+    from bidclear.core.ads.entries import read_amounts, read_factors
     from bidclear.core.ads.mechanisms import fill_from_top, find_least_prices
     from bidclear.core.ads.model import Ads, Survivors, move_to, sort_by, view_lineup
     from bidclear.core.ads.shortlist import Sieve, shortlist, sieve_for
     from bidclear.core.ads.stand_ins import lower_stand_ins
     from bidclear.core.ads.ticks import add_position_goals, choose_scale, fill_book
-    from bidclear.core.c import Int, Stop, cnp
+    from bidclear.core.c import Factor, Int, Stop, cnp, memset
     from bidclear.core.constants import EQUILIBRIUM, FIRST_PRICE, GSP, NOBODY, PLACED_ITEMS, VCG
     from bidclear.core.market.floors import allot_round, prices_nearly_tie
     from bidclear.core.market.model import BookView, State, allot_state
     from bidclear.core.memory import (
         Memory,
+        fields_of,
         fill,
         ints,
         new_array,
         reals,
+        record_of,
+        wides,
         writable_ints,
         writable_reals,
     )
@@ -42,6 +57,8 @@ _BRIEF_PAIRS = cython.declare(cython.const[Int], 4096)
 
 
 @final
+@freelist(8)
+@no_gc
 @cclass
 class _Scratch:
     memory: Memory
@@ -56,14 +73,20 @@ class _Scratch:
 
 @cfunc
 @nogil
+def _factors(memory: Memory, count: Int) -> pointer[Factor]:
+    return cast(pointer[Factor], ints(memory, count * cast(Int, sizeof(Factor)) // 8))
+
+
+@cfunc
+@nogil
 def _make_room(survivors: Survivors, book: BookView, ads: Ads, n: Int, memory: Memory) -> bint:
     k, pairs = ads.k, n * ads.k
-    survivors.bids, survivors.offers = reals(memory, 2 * n), reals(memory, n)
+    survivors.bids, survivors.offers = wides(memory, n), reals(memory, n)
     survivors.values, survivors.caps = reals(memory, n), reals(memory, n)
     survivors.floors, survivors.windows = reals(memory, n), reals(memory, n)
-    survivors.quality, survivors.seen = reals(memory, FACTOR * n), reals(memory, 8 * n + 2)
-    survivors.rates = reals(memory, FACTOR * max(n * ads.rates.per_ad, k))
-    survivors.reserves = reals(memory, FACTOR * max(n * ads.reserves.per_ad, k))
+    survivors.quality, survivors.seen = _factors(memory, n), wides(memory, 4 * n + 1)
+    survivors.rates = _factors(memory, max(n * ads.rates.per_ad, k))
+    survivors.reserves = _factors(memory, max(n * ads.reserves.per_ad, k))
     survivors.entered, survivors.has_shared = ints(memory, pairs), False
     book.values, book.caps = ints(memory, pairs), ints(memory, pairs)
     book.reserves, book.outside = ints(memory, pairs), ints(memory, n)
@@ -192,7 +215,7 @@ def _sell_under_budgets(ads: Ads, scratch: _Scratch, bill: Bill) -> bint:
 def _clear_each(ads: Ads, first: Int, last: Int, scratch: _Scratch, bill: Bill) -> Int:
     for auction in range(first, last):
         bill.winners = bill.all_winners + auction * ads.k
-        bill.totals = bill.amounts + 4 * ads.rows + 2 * auction
+        bill.totals = bill.all_totals + auction
         if not move_to(ads, auction):
             fill(bill.winners, ads.k, NOBODY)
         elif ads.accounts:
@@ -201,6 +224,27 @@ def _clear_each(ads: Ads, first: Int, last: Int, scratch: _Scratch, bill: Bill) 
         elif not (_sift(ads, scratch) and _sell(ads, scratch, bill)):
             return auction
     return last
+
+
+@cfunc
+def _clear_viewed(
+    ads: Ads, rules: Rules, bill: Bill, first: Int, last: Int, stop: Indices, memory: Memory
+) -> Int:
+    _, _, ads.mechanism, ads.priority = fields_of(rules)
+    ads.stop, scratch = cast(Stop, writable_ints(stop, 1)), _Scratch()
+    if ads.accounts:
+        scratch.trial = Bill()
+        scratch.trial.winners, scratch.trial.costs = ints(memory, ads.k), wides(memory, ads.k)
+    scratch.memory, scratch.state = memory, State()
+    scratch.sieve = sieve_for(ads, ads.k + 1, 1.0, memory)
+    scratch.survivors = Survivors()
+    scratch.book, scratch.opened = BookView(), BookView()
+    scratch.survivors.rows, scratch.state.stop = scratch.sieve.rows, ads.stop
+    if last - first == 1 and ads.most * ads.k <= _BRIEF_PAIRS:
+        return _clear_each(ads, first, last, scratch, bill)
+    with nogil:
+        first = _clear_each(ads, first, last, scratch, bill)
+    return first
 
 
 def clear_auctions(
@@ -219,25 +263,24 @@ def clear_auctions(
     """
     memory = Memory()
     ads = view_lineup(lineup, first, last, memory)
-    ads.mechanism, ads.priority = rules.code, rules.priority
-    ads.stop, bill = cast(Stop, writable_ints(stop, 1)), Bill()
-    bill.all_winners, bill.spends = writable_ints(charges.winners, last * ads.k), spends
-    bill.amounts = writable_reals(charges.amounts, 4 * ads.rows + 2 * last)
-    bill.costs = reals(memory, 2 * ads.k)
-    scratch = _Scratch()
-    if ads.accounts:
-        scratch.trial = trial = Bill()
-        trial.winners, trial.costs = ints(memory, ads.k), reals(memory, 2 * ads.k)
-        trial.totals = reals(memory, 2)
-    scratch.memory, scratch.state = memory, State()
-    scratch.sieve = sieve_for(ads, ads.k + 1, 1.0, memory)
-    scratch.survivors, scratch.book, scratch.opened = Survivors(), BookView(), BookView()
-    scratch.survivors.rows, scratch.state.stop = scratch.sieve.rows, ads.stop
-    if last - first == 1 and ads.most * ads.k <= _BRIEF_PAIRS:
-        return _clear_each(ads, first, last, scratch, bill)
-    with nogil:
-        first = _clear_each(ads, first, last, scratch, bill)
-    return first
+    bill = bill_for(charges, ads, last, memory)
+    bill.spends = spends
+    return _clear_viewed(ads, rules, bill, first, last, stop, memory)
+
+
+def clear_auction(lineup: Lineup, rules: Rules, stop: Indices) -> Charges | None:
+    """As `clear_auctions`, for a lineup of one, into new and read-only charges. Or else None."""
+    memory = Memory()
+    ads = view_lineup(lineup, 0, 1, memory)
+    size = 4 * ads.rows + 2
+    winners, amounts = new_array(ads.k, cnp.NPY_INT64), new_array(size, cnp.NPY_DOUBLE)
+    memset(writable_reals(amounts, size), 0, 8 * size)
+    charges: Charges = record_of(Charges, (winners, amounts, ads.rows, {}))
+    if not _clear_viewed(ads, rules, bill_for(charges, ads, 1, memory), 0, 1, stop, memory):
+        return None
+    cnp.PyArray_CLEARFLAGS(winners, cnp.NPY_ARRAY_WRITEABLE)
+    cnp.PyArray_CLEARFLAGS(amounts, cnp.NPY_ARRAY_WRITEABLE)
+    return charges
 
 
 def shortlist_rows(

@@ -12,7 +12,7 @@ if not cython.compiled:
     from bidclear.core.ads.entries import steepness_of
     from bidclear.core.ads.model import Ads, Survivors
     from bidclear.core.ads.ticks import SAME, amounts_of, has_reserves
-    from bidclear.core.c import Int, Reals, Wide
+    from bidclear.core.c import Int, Wide, Wides
     from bidclear.core.market.model import BookView, State, in_units
     from bidclear.core.wide import gap_between
 
@@ -28,10 +28,10 @@ def error_bound(k: Int) -> Int:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _any_near(seen: Reals, size: Int, amount: Wide, window: float) -> bint:
+def _any_near(seen: Wides, size: Int, amount: Wide, window: float) -> bint:
     near: Int = 0
     for at in range(size):
-        gap = abs(gap_between((seen[2 * at], seen[2 * at + 1]), amount))
+        gap = abs(gap_between(seen[at], amount))
         near += 1 if (gap if gap < window else 0.0) > SAME else 0
     return near > 0
 
@@ -56,17 +56,17 @@ def amounts_nearly_tie(ads: Ads, survivors: Survivors, scale: Wide) -> bint:
             first = j if rates[j] > 0 and not 0 < rates[first] <= rates[j] else first
         last = first + 1
     for j in range(first, last):
-        seen[0] = seen[1] = 0.0
+        seen[0] = 0.0, 0.0
         size: Int = 1
         for s in range(survivors.count):
-            own = seen + 2 * size
+            own = seen + size
             amounts_of(ads, survivors, s, j, scale, own)
             for at in range(4):
-                amount: Wide = own[2 * at], own[2 * at + 1]
+                amount: Wide = own[at]
                 if amount[0] > 0:
                     if ads.stop[0] or _any_near(seen, size, amount, windows[s]):
                         return True
-                    seen[2 * size], seen[2 * size + 1] = amount
+                    seen[size] = amount
                     size += 1
     return False
 

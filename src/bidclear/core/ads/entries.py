@@ -1,7 +1,7 @@
 """Read the survivors' terms exactly. The twin of `ads.exact.read_candidates`."""
 
 import cython
-from cython import bint, cast, cfunc, double, exceptval, nogil
+from cython import bint, cast, cfunc, double, exceptval, nogil, pointer
 
 if not cython.compiled:
     from bidclear.core.ads.model import (
@@ -17,9 +17,9 @@ if not cython.compiled:
         INFINITY,
         NAN,
         Entry,
+        Factor,
         Int,
         Narrow,
-        Reals,
         Unsigned,
         Wide,
         ceil,
@@ -40,9 +40,7 @@ if not cython.compiled:
         wide_ten_to,
     )
 
-# A factor is a wide number, then its digits without trailing zeros, and their decimals.
-FACTOR = cython.declare(cython.const[Int], 4)
-LONG = cython.declare(cython.const[cython.double], -1.0)  # as its digits: it has more than 12
+LONG = cython.declare(cython.const[cython.double], -1.0)  # as the digits of a factor of over 12
 # Below this, a float holds a CPC and gives its steps back. Only a stand-in may have more.
 MOST_STEPS = cython.declare(cython.const[cython.double], 1e15)
 # From the first on, the power of ten that brings 12 digits before the point is exact as a float.
@@ -70,7 +68,7 @@ def as_printed(narrow: float) -> float:
 @exceptval(check=False)
 def _read(entry: Entry) -> tuple[float, Int, float]:
     """An entry as `(digits + rest) / 10**decimals`, with 12 digits. NaN if it is out of reach."""
-    number, reading, low_bits = entry
+    number, reading, low_bits = entry.number, entry.reading, entry.low_bits
     if number == 0:
         return 0.0, 0, 0.0
     if not _LEAST_READ <= number < _MOST_READ or reading == FRACTION:
@@ -110,7 +108,7 @@ def _wide(digits: float, decimals: Int, rest: float) -> Wide:
 def _exact_steps(entry: Entry, cpc_decimals: Int) -> tuple[float, float]:
     digits, decimals, rest = _read(entry)
     if decimals < cpc_decimals:
-        is_whole: bint = rest == 0 or entry[1] <= cpc_decimals
+        is_whole: bint = rest == 0 or entry.reading <= cpc_decimals
         power = ten_to(cpc_decimals - decimals)
         steps = digits * power + rint(rest * power) if is_whole else NAN
         return steps, steps
@@ -125,12 +123,12 @@ def _exact_steps(entry: Entry, cpc_decimals: Int) -> tuple[float, float]:
 @exceptval(check=False)
 def steps_of(entry: Entry, cpc_decimals: Int) -> tuple[float, float]:
     """An amount per click in steps, rounded down and up. Most need no exact reading for that."""
-    steps = entry[0] * ten_to(cpc_decimals)
+    steps = entry.number * ten_to(cpc_decimals)
     nearest = rint(steps)
     gap = abs(steps - nearest)
-    if entry[1] == FLOAT and gap <= steps * 4e-13 and steps < ten_to(DIGITS - 1):
+    if entry.reading == FLOAT and gap <= steps * 4e-13 and steps < ten_to(DIGITS - 1):
         return nearest, nearest
-    if gap > steps * (SLACK if entry[1] == NARROW else ten_to(1 - DIGITS)):
+    if gap > steps * (SLACK if entry.reading == NARROW else ten_to(1 - DIGITS)):
         return floor(steps), ceil(steps)
     return _exact_steps(entry, cpc_decimals)
 
@@ -164,13 +162,13 @@ def read_amounts(ads: Ads, survivors: Survivors, by_offer: bint) -> bint:
         own_bid, its_floor = entry_of(ads.bids, ad, 0), entry_of(ads.floors, ad, 0)
         its_bid: Entry = own_bid
         its_cap: Entry = entry_of(ads.caps, ad, 0)
-        changes = cast(Int, ads.changes[ad]) if ads.entered_bids else 0
+        changes = ads.changes[ad] if ads.entered_bids else 0
         if changes & PACED:
-            its_bid = ads.entered_bids[ad], FLOAT, 0
+            its_bid = Entry(ads.entered_bids[ad], FLOAT, 0)
         if changes & HELD_BACK:
-            its_cap = ads.entered_caps[ad], FLOAT, 0
+            its_cap = Entry(ads.entered_caps[ad], FLOAT, 0)
         bid, least = steps_of(its_bid, decimals)[0], steps_of(its_floor, decimals)[1]
-        is_capped: bint = its_cap[0] < (bid + 2) * step * (1 + SLACK)
+        is_capped: bint = its_cap.number < (bid + 2) * step * (1 + SLACK)
         cap = steps_of(its_cap, decimals)[0] if is_capped else INFINITY
         own: Wide = _exact_steps(own_bid, decimals)[0] if changes & PACED and bid else bid, 0.0
         if own[0] >= MOST_STEPS:
@@ -182,7 +180,7 @@ def read_amounts(ads: Ads, survivors: Survivors, by_offer: bint) -> bint:
             limit = _to_digits(its_cap) if is_capped else stated
             least = offer if min(stated, limit) == stated_floor else least
             total += stated + stated_floor + limit
-        survivors.bids[2 * s], survivors.bids[2 * s + 1] = own
+        survivors.bids[s] = own
         survivors.values[s], survivors.caps[s] = bid, cap
         survivors.offers[s], survivors.floors[s] = offer, least
         if by_offer:
@@ -195,31 +193,32 @@ def read_amounts(ads: Ads, survivors: Survivors, by_offer: bint) -> bint:
 @cfunc
 @nogil
 @exceptval(check=False)
-def read_factors(term: TermView, survivors: Survivors, width: Int, factors: Reals) -> bint:
+def read_factors(
+    term: TermView, survivors: Survivors, width: Int, factors: pointer[Factor]
+) -> bint:
     """Read `width` entries for each survivor, or once if all share them. False if one is NaN."""
     in_reach: bint = True
     for s in range(survivors.count if term.per_ad else 1):
         for j in range(width):
             digits, decimals, rest = _read(entry_of(term, survivors.rows[s], j))
             in_reach &= (digits == digits) & (decimals >= 0)
-            factors[0], factors[1] = _wide(digits, decimals, rest)
+            factors[0].value = _wide(digits, decimals, rest)
             if rint(digits * 0.1) * 10 == digits:
                 for halving in range(4):
                     zeros: Int = 8 >> halving
                     shorter = rint(digits * ten_to(-zeros))
                     if shorter * ten_to(zeros) == digits:
                         digits, decimals = shorter, decimals - zeros
-            factors[2], factors[3] = LONG if rest else digits, decimals
-            factors += FACTOR
+            factors[0].digits, factors[0].decimals = LONG if rest else digits, decimals
+            factors += 1
     return in_reach
 
 
 @cfunc
 @nogil
 @exceptval(check=False)
-def factor_of(factors: Reals, term: TermView, survivor: Int, slot: Int) -> Wide:
-    at = FACTOR * (survivor * term.per_ad + slot)
-    return factors[at], factors[at + 1]
+def factor_of(factors: pointer[Factor], term: TermView, survivor: Int, slot: Int) -> Wide:
+    return factors[survivor * term.per_ad + slot].value
 
 
 @cfunc

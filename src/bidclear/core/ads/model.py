@@ -1,20 +1,38 @@
 """What the ad auction's steps work on: pointers into a `Lineup`, and their scratch space."""
 
-import cython
-from cython import bint, cclass, cfunc, exceptval, final, nogil, void
+from typing import Any
 
-from bidclear.core.records import MISSING, InvalidEntryError, Lineup
+import cython
+from cython import (
+    bint,
+    cast,
+    cclass,
+    cfunc,
+    exceptval,
+    final,
+    freelist,
+    no_gc,
+    nogil,
+    pointer,
+    sizeof,
+    void,
+)
+
+from bidclear.core.records import MISSING, InvalidEntryError, Limits, Lineup
 
 if not cython.compiled:
     from bidclear.core.c import (
         INFINITY,
+        Account,
         Bytes,
         Entry,
+        Factor,
         Int,
         Ints,
         Reals,
         Size,
         Stop,
+        Wides,
         bits_of,
         cnp,
         memcpy,
@@ -32,15 +50,22 @@ if not cython.compiled:
     from bidclear.core.memory import (
         Memory,
         check_range,
+        fields_of,
         longest_run,
         reals,
         size_of,
+        writable_ints,
         writable_reals,
     )
     from bidclear.core.rounding import LARGEST_BITS
 
+MISSING_TERMS = cython.declare(list, list(MISSING))  # quicker to read than a module's name
+if sizeof(Account) != 8 * LEDGER_COLUMNS:
+    raise ImportError("the core's `Account` does not fit a ledger's row")
+
 
 @final
+@freelist(8)
 @cclass
 class TermView:
     """One term of one auction. Ad i's entry for slot j is at `i * per_ad + j * per_slot`."""
@@ -59,6 +84,8 @@ class TermView:
 
 
 @final
+@freelist(8)
+@no_gc
 @cclass
 class Ads:
     """One auction of a lineup at a time, which `move_to` chooses."""
@@ -80,10 +107,10 @@ class Ads:
     eligible: Bytes
     accounts: Ints
     campaigns: Ints  # their accounts; the advertisers' again if there are none
-    entered_bids: Reals  # these three are `Limits.entered`
+    entered_bids: Reals  # these three are `AsEntered`
     entered_caps: Reals
-    changes: Reals
-    ledger: Reals
+    changes: Ints
+    ledger: pointer[Account]
     positions: Bytes
     positions_per_ad: Size
     mechanism: Int
@@ -92,54 +119,69 @@ class Ads:
 
 
 @cfunc
-def _view_term(lineup: Lineup, term: Int, ads: Ads, last: Int, memory: Memory) -> TermView:
-    floats, form, view = lineup.floats[term], lineup.forms[term], TermView()
-    size, width = size_of(floats), ads.k if term >= RATES else 1
-    view.reading, view.is_checked, view.missing = form.reading, form.is_checked, MISSING[term]
-    view.per_auction = width if form.per_auction else 0
+def _view_term(floats: Any, forms: Any, term: Int, ads: Ads, last: Int, memory: Memory) -> TermView:
+    view, array = TermView(), floats[term]
+    view.reading, low_bits, _, per_auction, view.is_checked = fields_of(forms[term])
+    size, width = size_of(array), ads.k if term >= RATES else 1
+    view.missing, view.per_auction = MISSING_TERMS[term], width if per_auction else 0
     view.per_ad = width if term == BIDS or (size > width and not view.per_auction) else 0
     view.per_slot, view.width = size > 1, 1 if term == RESERVES and size == 1 else width
     needed = max(ads.rows * view.per_ad, last * view.per_auction, view.width * (ads.most > 0))
-    view.all_floats = memory.read_reals(floats, needed * (ads.most > 0))
+    view.all_floats = memory.read_reals(array, needed * (ads.most > 0))
     if view.reading >= 0:
-        view.all_low_bits = memory.read_ints(form.low_bits, needed * (ads.most > 0))
+        view.all_low_bits = memory.read_ints(low_bits, needed * (ads.most > 0))
     if not view.is_checked:
         view.floats = reals(memory, max(ads.most * view.per_ad, width))
     return view
 
 
 @cfunc
+def _view_limits(limits: Limits, ads: Ads, first: Int, last: Int, memory: Memory) -> void:
+    accounts, ledger, entered = fields_of(limits)
+    bids, caps, changes = fields_of(entered)
+    if not size_of(bids):
+        return
+    ads.entered_bids, ads.entered_caps = (
+        writable_reals(bids, ads.rows),
+        writable_reals(caps, ads.rows),
+    )
+    ads.changes = writable_ints(changes, ads.rows)
+    if size_of(accounts):
+        second = ads.rows if size_of(accounts) > ads.rows else 0
+        ads.accounts = memory.read_ints(accounts, second + ads.rows)
+        ads.campaigns, start = ads.accounts + second, ads.starts[first]
+        ads.ledger = cast(pointer[Account], writable_reals(ledger, 0))
+        count = size_of(ledger) // LEDGER_COLUMNS
+        check_range(ads.accounts + start, ads.starts[last] - start, 0, count)
+        check_range(ads.campaigns + start, ads.starts[last] - start, 0, count)
+
+
+@cfunc
 def view_lineup(lineup: Lineup, first: Int, last: Int, memory: Memory) -> Ads:
     """Check the arrays for auctions `first` to `last`. `move_to` then chooses among those."""
-    ads, limits = Ads(), lineup.limits
-    ads.k, ads.decimals, ads.rows = lineup.k, lineup.cpc_decimals, size_of(lineup.floats[BIDS])
+    ads = Ads()
+    starts, ads.k, ads.decimals, floats, forms, owners, positions, eligible, _, _, limits, _ = (
+        fields_of(lineup)
+    )
+    ads.rows = size_of(floats[BIDS])
     if not (0 <= first <= last and ads.k > 0 and 0 <= ads.decimals <= MOST_CPC_DECIMALS):
         raise ValueError("the core got a lineup that is out of range")
-    ads.starts = memory.read_ints(lineup.starts, last + 1)
+    ads.starts = memory.read_ints(starts, last + 1)
     ads.most = longest_run(ads.starts + first, last - first, ads.rows)
-    ads.bids = _view_term(lineup, BIDS, ads, last, memory)
-    ads.caps = _view_term(lineup, CAPS, ads, last, memory)
-    ads.floors = _view_term(lineup, FLOORS, ads, last, memory)
-    ads.quality = _view_term(lineup, QUALITY, ads, last, memory)
-    ads.rates = _view_term(lineup, RATES, ads, last, memory)
-    ads.reserves = _view_term(lineup, RESERVES, ads, last, memory)
-    ads.positions_per_ad = size_of(lineup.positions) > 1
+    ads.bids = _view_term(floats, forms, BIDS, ads, last, memory)
+    ads.caps = _view_term(floats, forms, CAPS, ads, last, memory)
+    ads.floors = _view_term(floats, forms, FLOORS, ads, last, memory)
+    ads.quality = _view_term(floats, forms, QUALITY, ads, last, memory)
+    ads.rates = _view_term(floats, forms, RATES, ads, last, memory)
+    ads.reserves = _view_term(floats, forms, RESERVES, ads, last, memory)
+    ads.positions_per_ad = size_of(positions) > 1
     flags = ads.rows if ads.positions_per_ad else ads.most > 0
-    ads.positions = memory.read(lineup.positions, cnp.NPY_BOOL, flags)
-    if size_of(lineup.owners):
-        ads.owners = memory.read_ints(lineup.owners, ads.rows)
-    if size_of(lineup.eligible):
-        ads.eligible = memory.read(lineup.eligible, cnp.NPY_BOOL, ads.rows * ads.k)
-    if size_of(limits.entered):
-        ads.entered_bids = writable_reals(limits.entered, 3 * ads.rows)
-    if size_of(limits.accounts) and ads.entered_bids:
-        second = ads.rows if size_of(limits.accounts) > ads.rows else 0
-        ads.accounts = memory.read_ints(limits.accounts, second + ads.rows)
-        ads.campaigns = ads.accounts + second
-        ads.ledger, start = writable_reals(limits.ledger, 0), ads.starts[first]
-        accounts = size_of(limits.ledger) // LEDGER_COLUMNS
-        check_range(ads.accounts + start, ads.starts[last] - start, 0, accounts)
-        check_range(ads.campaigns + start, ads.starts[last] - start, 0, accounts)
+    ads.positions = memory.read(positions, cnp.NPY_BOOL, flags)
+    if size_of(owners):
+        ads.owners = memory.read_ints(owners, ads.rows)
+    if size_of(eligible):
+        ads.eligible = memory.read(eligible, cnp.NPY_BOOL, ads.rows * ads.k)
+    _view_limits(limits, ads, first, last, memory)
     return ads
 
 
@@ -189,8 +231,8 @@ def move_to(ads: Ads, auction: Int) -> bint:
     if ads.accounts:
         ads.accounts, ads.campaigns = ads.accounts + ahead, ads.campaigns + ahead
     if ads.entered_bids:
-        ads.entered_bids += ahead
-        ads.entered_caps, ads.changes = ads.entered_bids + ads.rows, ads.entered_bids + 2 * ads.rows
+        ads.entered_bids, ads.entered_caps = ads.entered_bids + ahead, ads.entered_caps + ahead
+        ads.changes += ahead
     if not ads.n:
         return False
     _move_term(ads.bids, auction, row, ads.n)
@@ -206,7 +248,7 @@ def move_to(ads: Ads, auction: Int) -> bint:
 @exceptval(check=False)
 def entry_of(term: TermView, ad: Int, slot: Int) -> Entry:
     at = ad * term.per_ad + slot * term.per_slot
-    return term.floats[at], term.reading, term.low_bits[at] if term.low_bits else 0
+    return Entry(term.floats[at], term.reading, term.low_bits[at] if term.low_bits else 0)
 
 
 @cfunc
@@ -224,22 +266,23 @@ def wants_position(ads: Ads, ad: Int) -> bint:
 
 
 @final
+@freelist(8)
 @cclass
 class Survivors:
     """The survivors' terms, read exactly. Amounts per click are in steps."""
 
     count: Size
     rows: Ints
-    bids: Reals  # wide, and before any multiplier; 0 if the ad enters no bid
+    bids: Wides  # before any multiplier; 0 if the ad enters no bid
     offers: Reals
     values: Reals  # the bid, or the offer where the mechanism or the goal looks at no more
     caps: Reals  # above the value for none
     floors: Reals
-    quality: Reals  # these three hold `FACTOR` floats an entry
-    rates: Reals
-    reserves: Reals
+    quality: pointer[Factor]
+    rates: pointer[Factor]
+    reserves: pointer[Factor]
     entered: Ints  # for each advertiser and slot, the survivor that they enter
-    seen: Reals  # these two are scratch for `doubts`
+    seen: Wides  # these two are scratch for `doubts`
     windows: Reals
     has_shared: bint  # whether rates and reserves that serve all auctions have been read
 

@@ -14,8 +14,8 @@ from bidclear.core.records import (
     ALL_ELIGIBLE,
     MISSING,
     NO_INDICES,
+    NO_LIMITS,
     PROFIT_ONLY,
-    Arguments,
     Form,
     Indices,
     Lineup,
@@ -23,7 +23,7 @@ from bidclear.core.records import (
 )
 
 if not cython.compiled:
-    from bidclear.core.ads.model import all_valid
+    from bidclear.core.ads.model import MISSING_TERMS, all_valid
     from bidclear.core.c import (
         Bytes,
         Int,
@@ -39,9 +39,11 @@ if not cython.compiled:
     from bidclear.core.memory import (
         Memory,
         check_range,
+        fields_of,
         ints,
         longest_run,
         new_array,
+        record_of,
         size_of,
         writable,
         writable_ints,
@@ -54,6 +56,7 @@ if not cython.compiled:
 _FLOAT_FORM = cython.declare(object, Form(FLOAT, is_checked=True))
 _NARROW_FORM = cython.declare(object, Form(NARROW, is_checked=True))
 _UNSTATED = cython.declare(list, [np.array([missing]) for missing in MISSING])
+_UNSTATED_FORMS = cython.declare(list, [_FLOAT_FORM] * len(MISSING))
 _GOALS = cython.declare(object, np.array(["profit", "position"]))
 _PROFIT = cython.declare(cython.const[Int], 1)
 _POSITION = cython.declare(cython.const[Int], 2)
@@ -108,7 +111,9 @@ def _copy_of(array: object, kind: Int) -> Any:
     if cnp.PyArray_TYPE(array) != kind or not cnp.PyArray_ISCARRAY_RO(array):
         array = cnp.PyArray_FROM_OTF(array, kind, cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST)
     copy = new_array(size_of(array), kind)
-    memcpy(cnp.PyArray_DATA(copy), cnp.PyArray_DATA(array), cnp.PyArray_NBYTES(copy))
+    memcpy(
+        cnp.PyArray_DATA(copy), cnp.PyArray_DATA(array), size_of(copy) * cnp.PyArray_ITEMSIZE(copy)
+    )
     return copy
 
 
@@ -125,12 +130,8 @@ def _number(given: Any, missing: float) -> float:
 
 @cfunc
 def _read_term(given: Any, term: Int, n: Int, k: Int, floats: list[Any], forms: list[Any]) -> void:
-    """Add a term's checked floats, and their form."""
-    if given is None:
-        floats.append(_UNSTATED[term])
-        forms.append(_FLOAT_FORM)
-        return
-    missing: float = MISSING[term]
+    """Put in a term's checked floats, and their form."""
+    missing: float = MISSING_TERMS[term]
     width = k if term >= RATES and _extent(given, 1) else 0
     count = k if term >= RATES and not width else n
     is_narrow: bint = False
@@ -155,8 +156,7 @@ def _read_term(given: Any, term: Int, n: Int, k: Int, floats: list[Any], forms: 
             row[at] = _number(entries[at], missing)
     if not all_valid(row, size_of(copy), missing):
         raise NotPlainError
-    floats.append(copy)
-    forms.append(_NARROW_FORM if is_narrow else _FLOAT_FORM)
+    floats[term], forms[term] = copy, _NARROW_FORM if is_narrow else _FLOAT_FORM
 
 
 @cfunc
@@ -279,25 +279,31 @@ def _read_eligible(given: Any, n: Int, k: Int) -> Any:
     return eligible
 
 
-def read_lineup(given: Arguments) -> Lineup:
-    """One auction, which shares no memory with its arguments."""
-    n, k = _extent(given.bids, 0), _extent(given.click_rates, 1) or _extent(given.click_rates, 0)
-    decimals = given.cpc_decimals
+def read_lineup(given: Any) -> Lineup:
+    """One auction, which shares no memory with its `Arguments`. A plain tuple of those will do."""
+    terms = fields_of(given)
+    bids, _, _, _, rates, _, goals, names, allowed, decimals = terms
+    n, k = _extent(bids, 0), _extent(rates, 1) or _extent(rates, 0)
     if not (n and k and type(decimals) is int and 0 <= decimals <= MOST_CPC_DECIMALS):
         raise NotPlainError
-    floats: list[Any] = []
-    forms: list[Any] = []
+    floats, forms = _UNSTATED[:], _UNSTATED_FORMS[:]
     for term in range(RESERVES + 1):
-        _read_term(given[term], term, n, k, floats, forms)
+        if terms[term] is not None:
+            _read_term(terms[term], term, n, k, floats, forms)
     starts = new_array(2, cnp.NPY_INT64)
     start_row = writable_ints(starts, 2)
     start_row[0], start_row[1] = 0, n
     advertisers, owners = None, NO_INDICES
-    if given.advertisers is not None:
-        advertisers, owners = read_owners(given.advertisers, starts)
-    positions = PROFIT_ONLY if given.goals is None else read_goals(given.goals, owners, starts)
-    eligible = ALL_ELIGIBLE if given.eligible is None else _read_eligible(given.eligible, n, k)
-    return Lineup(starts, k, decimals, floats, forms, owners, positions, eligible, advertisers)
+    if names is not None:
+        advertisers, owners = read_owners(names, starts)
+    positions = PROFIT_ONLY if goals is None else read_goals(goals, owners, starts)
+    eligible = ALL_ELIGIBLE if allowed is None else _read_eligible(allowed, n, k)
+    lineup: Lineup = record_of(
+        Lineup,
+        (starts, k, decimals, floats, forms, owners, positions, eligible, advertisers,
+         None, NO_LIMITS, False),
+    )  # fmt: skip
+    return lineup
 
 
 def column_of(records: list[Any], field: str, usual: object = None) -> list[Any] | None:

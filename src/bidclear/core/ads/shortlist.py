@@ -6,7 +6,7 @@ Floats only bound the amounts, so near-ties stay for the integers to settle.
 """
 
 import cython
-from cython import bint, cclass, cfunc, exceptval, final, nogil, void
+from cython import bint, cclass, cfunc, exceptval, final, freelist, nogil, void
 
 if not cython.compiled:
     from bidclear.core.ads.model import Ads, entry_of, is_eligible
@@ -25,6 +25,7 @@ _MOST_SCORE = cython.declare(cython.const[cython.double], 1e150)
 
 
 @final
+@freelist(8)
 @cclass
 class Sieve:
     """Scratch for the shortlist."""
@@ -165,7 +166,7 @@ def _sift_slot_by_slot(ads: Ads, sieve: Sieve, size: Int) -> Int:
                     least = INFINITY
                     for j in range(ads.k):
                         offer = sieve.low[i] * _weight(ads, i, j)
-                        reserve = entry_of(ads.reserves, i, j)[0]
+                        reserve = entry_of(ads.reserves, i, j).number
                         if max(sieve.bars[j], reserve, _LEAST_SCORE) < offer < INFINITY:
                             _admit(sieve, j, size, offer, ads.owners[i] if ads.owners else -1)
                         if sieve.top_rates[j]:
@@ -217,7 +218,7 @@ def _strike_false_leaders(ads: Ads, sieve: Sieve, count: Int, size: Int, alike: 
         leads: bint = False
         for j in range(1 if alike else ads.k):
             weight = 1.0 if alike else _weight(ads, ad, j)
-            reserve = 0.0 if alike else entry_of(ads.reserves, ad, j)[0]
+            reserve = 0.0 if alike else entry_of(ads.reserves, ad, j).number
             if sieve.low[ad] * weight <= reserve <= sieve.high[ad] * weight and weight > 0:
                 for leader in range(j * size, (j + 1) * size if sieve.bars[j] else 0):
                     leads |= sieve.leader_owners[leader] == ads.owners[ad]

@@ -1,11 +1,10 @@
 """Choose a tick, and count in it what each advertiser enters for each slot."""
 
 import cython
-from cython import bint, cast, cfunc, exceptval, nogil, void
+from cython import bint, cast, cfunc, exceptval, nogil, pointer, void
 
 if not cython.compiled:
     from bidclear.core.ads.entries import (
-        FACTOR,
         LONG,
         clicks_of,
         factor_of,
@@ -13,7 +12,7 @@ if not cython.compiled:
         top_rate_of,
     )
     from bidclear.core.ads.model import Ads, Survivors, is_eligible, wants_position
-    from bidclear.core.c import Int, Reals, Wide, floor, fma, rint
+    from bidclear.core.c import Factor, Int, Wide, Wides, floor, fma, rint
     from bidclear.core.constants import DIGITS, NO_BID, ROOM
     from bidclear.core.market.model import BookView
     from bidclear.core.wide import decade_of, over, split, ten_to, times, wide_ten_to
@@ -42,15 +41,15 @@ def has_reserves(ads: Ads) -> bint:
 @nogil
 @exceptval(check=False)
 def amounts_of(
-    ads: Ads, survivors: Survivors, s: Int, slot: Int, scale: Wide, amounts: Reals
+    ads: Ads, survivors: Survivors, s: Int, slot: Int, scale: Wide, amounts: Wides
 ) -> void:
     """A survivor's value, cap, floor and reserve for a slot, as wide ticks; 0 for none."""
     per_step = times(clicks_of(ads, survivors, s, slot), scale)
     value, cap = survivors.values[s], survivors.caps[s]
-    amounts[0], amounts[1] = times((value, 0.0), per_step)
-    amounts[2], amounts[3] = times((cap if cap < value else 0.0, 0.0), per_step)
-    amounts[4], amounts[5] = times((survivors.floors[s], 0.0), per_step)
-    amounts[6], amounts[7] = times(reserve_of(ads, survivors, s, slot), scale)
+    amounts[0] = times((value, 0.0), per_step)
+    amounts[1] = times((cap if cap < value else 0.0, 0.0), per_step)
+    amounts[2] = times((survivors.floors[s], 0.0), per_step)
+    amounts[3] = times(reserve_of(ads, survivors, s, slot), scale)
 
 
 @cfunc
@@ -68,11 +67,11 @@ def _gcd(a: float, b: float, least: float) -> float:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _finest(factors: Reals, count: Int) -> Int:
+def _finest(factors: pointer[Factor], count: Int) -> Int:
     """The most decimals of any of these factors; very many if one is long."""
     finest = -DIGITS
     for at in range(count):
-        digits, decimals = factors[FACTOR * at + 2], cast(Int, factors[FACTOR * at + 3])
+        digits, decimals = factors[at].digits, factors[at].decimals
         finest = max(finest, _ENDLESS if digits == LONG else decimals)
     return finest
 
@@ -80,11 +79,11 @@ def _finest(factors: Reals, count: Int) -> Int:
 @cfunc
 @nogil
 @exceptval(check=False)
-def _common_digits(factors: Reals, count: Int, finest: Int, least: float) -> float:
+def _common_digits(factors: pointer[Factor], count: Int, finest: Int, least: float) -> float:
     """The factors' greatest common divisor in units of their last decimal, as `_gcd` gives it."""
     common = 0.0
     for at in range(count):
-        digits, decimals = factors[FACTOR * at + 2], cast(Int, factors[FACTOR * at + 3])
+        digits, decimals = factors[at].digits, factors[at].decimals
         if digits:
             whole = digits * ten_to(finest - decimals)
             common = _gcd(whole, common, least) if whole < _WHOLE_FLOATS else 0.0
@@ -163,7 +162,7 @@ def fill_book(ads: Ads, survivors: Survivors, scale: Wide, fit: Int, book: BookV
                 book.values[pair], book.caps[pair], book.reserves[pair] = NO_BID, no_cap, 0
             n += 1
         bid, limit, least = survivors.values[s], survivors.caps[s], survivors.floors[s]
-        if survivors.bids[2 * s] == 0 or least > min(bid, limit):
+        if survivors.bids[s][0] == 0 or least > min(bid, limit):
             continue
         weight = times(factor_of(survivors.quality, ads.quality, s, 0), scale)
         by_bid, by_cap = times(weight, (bid, 0.0)), times(weight, (limit, 0.0))

@@ -84,7 +84,7 @@ class Matcher:
     reached_at: Reals  # for each of those, its distance
     held_duals: Reals  # likewise, its column's dual
     offsets: Reals  # likewise, its distance less its u
-    unread_from: Reals  # likewise, the least distance by way of a column that is yet to be read
+    unread_from: Reals  # likewise, a bound on distances off its shortlist; NaN once all is read
 
     copies: Links  # in a turned matrix, each row's entries, once they have been needed
     spare: Bytes

@@ -13,7 +13,7 @@ if not cython.compiled:
         pair_up,
         row_at,
     )
-    from bidclear.core.assignment.shortlists import draw_shortlist
+    from bidclear.core.assignment.shortlists import renew_shortlists
     from bidclear.core.c import (
         INFINITY,
         NAN,
@@ -211,19 +211,14 @@ def add_row(work: Matcher, problem: Problem, entries: pointer[Cost], root: Size)
 
     work.effort += size * m
     for place in range(1, size):
-        duals[work.column_of[work.tree[place]]] = work.held_duals[place] - max(
-            at - work.reached_at[place], 0.0
-        )
+        drop = max(at - work.reached_at[place], 0.0)
+        duals[work.column_of[work.tree[place]]] = work.held_duals[place] - drop
     if column != NOBODY:
         _shift(work, problem, entries, size - 1, column, at)
     elif leaver:
         row = work.tree[leaver]
         column, work.column_of[row], work.cost_of[row] = work.column_of[row], NOBODY, work.limit
         _shift(work, problem, entries, leaver - 1, column, work.reached_at[leaver])
-    for place in range(size if m >= SHORTLISTS_FROM else 0):
-        row = work.tree[place]
-        if work.unread_from[place] != work.unread_from[place]:
-            work.readings[row] += 1
-            if work.readings[row] > 1 and not work.readings[row] & (work.readings[row] - 1):
-                draw_shortlist(work, problem, row_at(work, problem, entries, row), row)
+    if m >= SHORTLISTS_FROM:
+        renew_shortlists(work, problem, entries, size)
     return True

@@ -8,7 +8,7 @@ import cython
 from cython import cfunc, exceptval, nogil, pointer, void
 
 if not cython.compiled:
-    from bidclear.core.assignment.model import SHORTLIST, Matcher, Problem
+    from bidclear.core.assignment.model import SHORTLIST, Matcher, Problem, row_at
     from bidclear.core.c import INFINITY, Cost, Int, Size
 
 _GROUPS = cython.declare(cython.const[Int], 32)
@@ -18,7 +18,7 @@ _RANK = cython.declare(cython.const[Int], 12)  # about 14 columns then lie below
 @cfunc
 @nogil
 @exceptval(check=False)
-def draw_shortlist(work: Matcher, problem: Problem, line: pointer[Cost], row: Size) -> void:
+def _draw_shortlist(work: Matcher, problem: Problem, line: pointer[Cost], row: Size) -> void:
     """The columns are dealt into groups, and the bound is one of the groups' minima."""
     m, sign, duals, reduced, minima = (
         problem.m,
@@ -51,3 +51,16 @@ def draw_shortlist(work: Matcher, problem: Problem, line: pointer[Cost], row: Si
                 listed[count], costs[count] = column, line[column] * sign
                 count += 1
     work.listed_count[row], work.bounds[row] = count, bound
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def renew_shortlists(work: Matcher, problem: Problem, entries: pointer[Cost], size: Size) -> void:
+    """After a search: at the 2nd, 4th, 8th... reading of a whole row, since lists may not help."""
+    for place in range(size):
+        if work.unread_from[place] != work.unread_from[place]:
+            row = work.tree[place]
+            work.readings[row] = count = work.readings[row] + 1
+            if count > 1 and not count & (count - 1):
+                _draw_shortlist(work, problem, row_at(work, problem, entries, row), row)

@@ -37,6 +37,7 @@ if not cython.compiled:
         ints,
         new_array,
         reals,
+        record_of,
         writable_ints,
     )
 
@@ -45,7 +46,6 @@ _LOPSIDED = cython.declare(cython.const[Int], 2)  # solved, but perhaps with a s
 _FAILED = cython.declare(cython.const[Int], 3)
 _EFFORT = cython.declare(cython.const[Int], 100_000_000)  # between looks for Ctrl-C: about 50 ms
 _BRIEF = cython.declare(cython.const[Int], 4096)  # entries. Handing over the GIL would take longer.
-_new_tuple = cython.declare(object, tuple.__new__)
 
 
 @cfunc
@@ -58,9 +58,9 @@ def _new_floats(count: Int) -> Any:
 def _problem_of(matrix: Any) -> Problem:
     if not (cnp.PyArray_Check(matrix) and cnp.PyArray_NDIM(matrix) == 2):
         raise TypeError("the core takes only matrices")
-    problem: Problem = Problem.__new__(Problem)
+    problem = Problem()
     problem.is_narrow = cnp.PyArray_TYPE(matrix) == cnp.NPY_FLOAT
-    kind = cnp.NPY_FLOAT if problem.is_narrow else cnp.NPY_DOUBLE
+    kind: Int = cnp.NPY_FLOAT if problem.is_narrow else cnp.NPY_DOUBLE
     is_plain: bint = cnp.PyArray_ISCARRAY_RO(matrix) or cnp.PyArray_ISFARRAY_RO(matrix)
     if not is_plain or cnp.PyArray_TYPE(matrix) != kind:
         flags = cnp.NPY_ARRAY_IN_ARRAY | cnp.NPY_ARRAY_FORCECAST
@@ -90,17 +90,13 @@ def _matcher_for(problems: list[Problem], memory: Memory) -> Matcher:
     for problem in problems:
         n, m = max(n, problem.n), max(m, problem.m)
         turned = max(turned, problem.n * problem.m if problem.is_turned else 0)
-    work: Matcher = Matcher.__new__(Matcher)
+    work = Matcher()
     work.column_of, work.cost_of, work.tree = ints(memory, n), reals(memory, n), ints(memory, n)
     work.reached_at, work.held_duals = reals(memory, n), reals(memory, n)
     work.offsets, work.copies = reals(memory, n), cast(Links, ints(memory, n))
     work.row_of, work.distance = ints(memory, m), reals(memory, m)
-    work.minima = reals(memory, m)
-    work.unread_from, work.bounds, work.readings = (
-        reals(memory, n),
-        reals(memory, n),
-        ints(memory, n),
-    )
+    work.minima, work.unread_from = reals(memory, m), reals(memory, n)
+    work.bounds, work.readings = reals(memory, n), ints(memory, n)
     if m >= SHORTLISTS_FROM:
         work.listed, work.listed_costs = ints(memory, n * SHORTLIST), reals(memory, n * SHORTLIST)
         work.listed_count = ints(memory, n)
@@ -198,7 +194,7 @@ def _result_of(problem: Problem) -> object:
     pairs, count = problem.pairs, problem.count
     if problem.verdict == _FAILED:
         return Unsettled(None, pairs[0][:count])
-    result = _new_tuple(
+    result = record_of(
         Assignment, pairs if count == problem.n else (pairs[0][:count], pairs[1][:count])
     )
     result._floats = problem.floats  # noqa: SLF001
@@ -210,7 +206,7 @@ def assign_each(matrices: list[Any], sign: float, limit: float, stop: Indices) -
 
     `limit` is a cost: it has been multiplied by `sign`, and is infinite for none.
     """
-    memory: Memory = Memory.__new__(Memory)
+    memory = Memory()
     problems = [_problem_of(matrix) for matrix in matrices]
     work, count = _matcher_for(problems, memory), len(problems)
     work.sign, work.limit, work.stop = sign, limit, memory.read_ints(stop, 1)

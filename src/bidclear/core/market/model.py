@@ -11,7 +11,7 @@ Glossary
 """
 
 import cython
-from cython import bint, cast, cclass, cfunc, exceptval, final, nogil
+from cython import bint, cast, cclass, cfunc, exceptval, final, freelist, nogil
 
 from bidclear.core.records import Book
 
@@ -20,9 +20,12 @@ if not cython.compiled:
     from bidclear.core.memory import Memory, check_range, ints, longest_run, size_of
 
 INFINITE = cython.declare(cython.const[Int], 0x7FFFFFFFFFFFFFFF)
+# Items. A loop known to be this short is unrolled, with no vector set-up.
+SHORT_ROW = cython.declare(cython.const[Int], 8)
 
 
 @final
+@freelist(8)
 @cclass
 class BookView:
     n: Size
@@ -63,6 +66,7 @@ def view_book(book: Book, memory: Memory) -> BookView:
 
 
 @final
+@freelist(8)
 @cclass
 class State:
     """The answer so far, and scratch space."""
@@ -94,7 +98,10 @@ def allot_state(state: State, n: Int, k: Int, memory: Memory) -> bint:
     state.waiting, state.sequence = ints(memory, n), ints(memory, n)
     state.holder, state.price = ints(memory, k), ints(memory, k)
     state.held_value, state.held_cap = ints(memory, k), ints(memory, k)
-    state.distance, state.parent = ints(memory, k), ints(memory, k)
+    state.distance, state.parent = (
+        ints(memory, max(k, SHORT_ROW)),
+        ints(memory, max(k, SHORT_ROW + 1)),
+    )
     state.parent_pair = ints(memory, k)
     state.visited, state.level = ints(memory, k), ints(memory, k)
     state.heap, state.heap_slot = ints(memory, k), ints(memory, k)

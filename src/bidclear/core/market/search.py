@@ -19,11 +19,17 @@ from cython import bint, cast, cfunc, exceptval, inline, nogil, void
 if not cython.compiled:
     from bidclear.core.c import Int, Ints, Unsigned
     from bidclear.core.constants import NOBODY, TALL
-    from bidclear.core.market.model import INFINITE, BookView, State, bump_of, cap_of, in_units
+    from bidclear.core.market.model import (
+        INFINITE,
+        SHORT_ROW,
+        BookView,
+        State,
+        bump_of,
+        cap_of,
+        in_units,
+    )
     from bidclear.core.memory import fill
 
-# Items. A loop known to be this short is unrolled, with no vector set-up.
-_SHORT_ROW = cython.declare(cython.const[Int], 8)
 # As a distance: below all others signed, and above all others unsigned.
 _IN_TREE = cython.declare(cython.const[Int], -1)
 
@@ -52,8 +58,8 @@ def best_offer(book: BookView, price: Ints, bidder: Int) -> Int:
     pair_caps: bint = book.pair_caps
     values, caps = book.values + bidder * k, book.caps + bidder * k * pair_caps
     own, bump = 0 if pair_caps else cap_of(book, bidder, 0), bump_of(book, bidder)
-    if k <= _SHORT_ROW:
-        for j in range(min(k, _SHORT_ROW)):
+    if k <= SHORT_ROW:
+        for j in range(min(k, SHORT_ROW)):
             cap = (caps[j] << shift) + bump if pair_caps else own
             best = max(best, _offer(in_units(values[j], shift), price[j], cap))
         return best
@@ -83,12 +89,12 @@ def _relax_dense(book: BookView, state: State, bidder: Int, base: Int) -> tuple[
     price, distance, parent, holder = state.price, state.distance, state.parent, state.holder
     own, bump = cap_of(book, bidder, bidder * k), bump_of(book, bidder)
     nearest: Unsigned = INFINITE
-    if k <= _SHORT_ROW:
+    if k <= SHORT_ROW:
         item: Int = 0
         for j in range(k):
             cap = (caps[j] << shift) + bump if pair_caps else own
             through, known = base - _offer(in_units(values[j], shift), price[j], cap), distance[j]
-            parent[j] ^= (bidder ^ parent[j]) & -cast(Int, through < known)
+            parent[j if through < known else SHORT_ROW] = bidder  # a spare entry, and no branch
             distance[j] = known = min(known, through)
             item ^= (j ^ item) & -cast(Int, cast(Unsigned, known) < nearest)
             nearest = min(nearest, cast(Unsigned, known))
@@ -147,7 +153,9 @@ def _search(book: BookView, state: State, root: Int, best: Int, waiting: Int) ->
     """One search from `root`, whose best offer is `best`. Returns how many bidders now wait."""
     price, holder, distance, parent = state.price, state.holder, state.distance, state.parent
     shift = book.shift
-    if not book.sparse:
+    if book.k <= SHORT_ROW:
+        fill(distance, SHORT_ROW, INFINITE)
+    elif not book.sparse:
         fill(distance, book.k, INFINITE)
     end, free_item, leaver = INFINITE, NOBODY, NOBODY
     cap_end = INFINITE
@@ -219,13 +227,36 @@ def _search(book: BookView, state: State, root: Int, best: Int, waiting: Int) ->
 @cfunc
 @nogil
 @exceptval(check=False)
+def _pass_over_losers(book: BookView, state: State, index: Int, count: Int) -> Int:
+    """The next in the sequence who may meet a price. With a few items, most bidders cannot."""
+    k, shift, price, values = min(book.k, SHORT_ROW), book.shift, state.price, book.values
+    sequence, in_play, assignment = state.sequence, state.in_play, state.assignment
+    while index < count:
+        bidder = sequence[index]
+        signs: Int = assignment[bidder]
+        for j in range(k):
+            signs &= in_units(values[bidder * k + j], shift) - price[j]
+        if signs >= 0:
+            break
+        in_play[bidder], index = 0, index + 1
+    return index
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
 def place_bidders(book: BookView, state: State, count: Int) -> void:
     """Place those of the sequence's first `count` bidders who have no item."""
     if book.sparse:
         fill(state.distance, book.k, INFINITE)
         fill(state.heap_slot, book.k, NOBODY)
-    for index in range(count):
-        bidder = state.sequence[index]
+    is_short: bint = book.k <= SHORT_ROW and not book.sparse
+    index: Int = 0
+    while True:
+        index = _pass_over_losers(book, state, index, count) if is_short else index
+        if index >= count:
+            return
+        bidder, index = state.sequence[index], index + 1
         waiting: Int = 0
         while state.assignment[bidder] < 0:
             best = best_offer(book, state.price, bidder)

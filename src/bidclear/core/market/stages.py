@@ -40,24 +40,45 @@ def _would_pay(book: BookView, bidder: Int, pair: Int) -> Int:
 @cfunc
 @nogil
 @exceptval(check=False)
+def _strength(book: BookView, bidder: Int) -> Int:
+    first, last = row_of(book, bidder)
+    most: Int = 0
+    if last - first >= _SAMPLED:
+        for at in range(_SAMPLED):
+            most = max(most, book.values[first + at])
+        most = min(most, book.caps[first if book.pair_caps else bidder])
+    elif last > first:
+        most = _would_pay(book, bidder, first) + _would_pay(book, bidder, last - 1) + 2
+    return most
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _key(strength: Int, bidder: Int) -> Int:
+    """The strength's leading bits as a float, above the position: one comparison covers both."""
+    return bits_of(max(strength, 0)) & ~_POSITION_BITS | bidder
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
 def strongest_first(book: BookView, keys: Ints, sequence: Ints) -> void:
     """Fill `sequence`. With `FEW_ITEMS` or more, the caller is to sort it by `keys`.
 
     Only speed depends on the order. With the strongest in first, prices are soon high, and most of
     the rest fail one pass over their row.
     """
-    n = book.n
-    for i in range(n):
-        first, last = row_of(book, i)
-        most: Int = 0
-        if last - first >= _SAMPLED:
-            for at in range(_SAMPLED):
-                most = max(most, book.values[first + at])
-            most = min(most, book.caps[first if book.pair_caps else i])
-        elif last > first:
-            most = _would_pay(book, i, first) + _would_pay(book, i, last - 1) + 2  # no bid is -1
-        # The strength's leading bits as a float, above the position: one comparison covers both.
-        keys[i], sequence[i] = bits_of(max(most, 0)) & ~_POSITION_BITS | i, i
+    n, k, values, caps = book.n, book.k, book.values, book.caps
+    if 0 < k < _SAMPLED and not book.sparse:
+        step = k if book.pair_caps else 1
+        for i in range(n):
+            head = min(values[i * k], caps[i * step])
+            tail = min(values[i * k + k - 1], caps[i * step + step - 1])
+            keys[i], sequence[i] = _key(head + tail + 2, i), i  # no bid is -1
+    else:
+        for i in range(n):
+            keys[i], sequence[i] = _key(_strength(book, i), i), i
     ceiling = INFINITE
     for place in range(min(book.k + 1, n) if book.k < FEW_ITEMS and n <= _POSITION_BITS else 0):
         gap: Unsigned = INFINITE  # keys above the ceiling wrap around to larger gaps

@@ -3,7 +3,7 @@
 from typing import Any
 
 import cython
-from cython import cast, cfunc, exceptval, nogil
+from cython import cast, cfunc, exceptval, inline, nogil
 
 from bidclear.core.records import Book, Indices
 
@@ -23,6 +23,7 @@ if not cython.compiled:
         writable_ints,
     )
 
+_STRETCH = cython.declare(cython.const[Int], 64)  # items. Every vector width fills it exactly.
 _MOST_SWEEPS = cython.declare(cython.const[Int], 64)
 
 
@@ -37,7 +38,7 @@ def _cut_off(
     It is the `length`-th best of the maxima of evenly spread groups of items, which takes one
     vectorised pass where a selection would branch on every item.
     """
-    fill(maxima, lanes + groups, 0)
+    fill(maxima, lanes + 2 * groups, 0)
     first: Int = 0
     while first < k:  # many lanes make long loops, and two strips halve the stores
         second = first + lanes if first + 2 * lanes <= k else first
@@ -45,7 +46,7 @@ def _cut_off(
             most = max(maxima[lane], row[first + lane] - price[first + lane])
             maxima[lane] = max(most, row[second + lane] - price[second + lane])
         first = second + lanes
-    folded = maxima + lanes
+    folded, as_good = maxima + lanes, maxima + lanes + groups
     for part in range(lanes // groups):
         for group in range(groups):
             folded[group] = max(folded[group], maxima[part * groups + group])
@@ -55,10 +56,11 @@ def _cut_off(
     for group in range(groups):
         for line in range(lines):  # memory is idle during this count, so fetch the next row
             prefetch(row, k + 8 * (lines * group + line))
-        as_good: Int = 0
+        most = folded[group]
         for other in range(groups):
-            as_good += cast(Int, folded[other] >= folded[group])
-        cut_off = max(cut_off, folded[group] * (as_good >= length))
+            as_good[other] += cast(Int, most >= folded[other])
+    for group in range(groups):
+        cut_off = max(cut_off, folded[group] * (as_good[group] >= length))
         best = max(best, folded[group])
     return cut_off, best
 
@@ -75,7 +77,7 @@ def draw_shortlists(book: Book, length: Int) -> tuple[Any, Any, Any, Any]:
     n, k, price = view.n, view.k, view.reserves
     room, groups = min(4 * length, k) + 2, length + length // 2
     lanes = groups * max(max(192, k // 32) // groups, 1)
-    maxima = ints(memory, lanes + groups)
+    maxima = ints(memory, lanes + 2 * groups)
     start_array, bound_array = new_array(n + 1, cnp.NPY_INT64), new_array(n, cnp.NPY_INT64)
     column_array = new_array(n * room, cnp.NPY_INT64)
     value_array = new_array(n * room, cnp.NPY_INT64)
@@ -141,18 +143,50 @@ def take_first_choices(book: Book, work: Workspace, sequence: Indices) -> None:
 
 
 @cfunc
+@inline
 @nogil
 @exceptval(check=False)
-def _best_gain(row: Ints, price: Ints, k: Int) -> Int:
+def _best_gain(row: Ints, price: Ints, count: Int) -> Int:
+    best = -2 * ROOM
+    for j in range(count):
+        best = max(best, row[j] - price[j])
+    return best
+
+
+@cfunc
+@inline
+@nogil
+@exceptval(check=False)
+def _best_in_stretch(row: Ints, price: Ints) -> Int:
     """In four strips, since each maximum must wait for the one before."""
-    best, strip = -2 * ROOM, k // 4
+    best, strip = -2 * ROOM, _STRETCH // 4
     for j in range(strip):
         upper = max(row[j] - price[j], row[j + strip] - price[j + strip])
         at = j + 2 * strip
         best = max(best, max(upper, max(row[at] - price[at], row[at + strip] - price[at + strip])))
-    for j in range(4 * strip, k):
-        best = max(best, row[j] - price[j])
     return best
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _two_best(row: Ints, price: Ints, k: Int) -> tuple[Int, Int]:
+    """The last item with the highest gain, and the highest gain at any other."""
+    best = second = -2 * ROOM
+    first: Int = 0
+    for stretch in range((k - 1) // _STRETCH + 1):
+        at = stretch * _STRETCH
+        if at + _STRETCH <= k:
+            gain = _best_in_stretch(row + at, price + at)
+        else:
+            gain = _best_gain(row + at, price + at, k - at)
+        first ^= (first ^ at) & -cast(Int, gain >= best)
+        best, second = max(best, gain), max(second, min(best, gain))
+    item = last = min(first + _STRETCH, k) - 1
+    while item > first and row[item] - price[item] != best:
+        item -= 1
+    second = max(second, _best_gain(row + first, price + first, item - first))
+    return item, max(second, _best_gain(row + item + 1, price + item + 1, last - item))
 
 
 def bid_for_items(
@@ -173,11 +207,8 @@ def bid_for_items(
             count -= 1
             i = waiting[count]
             row = values + i * k
-            best, item = _best_gain(row, price, k), k - 1
-            while item and row[item] - price[item] != best:
-                item -= 1
-            price[item] = 2 * ROOM
-            price[item] = row[item] - _best_gain(row, price, k) + step
+            item, second = _two_best(row, price, k)
+            price[item] = row[item] - second + step
             if holder[item] >= 0:
                 waiting[count], count = holder[item], count + 1
             holder[item] = i

@@ -63,7 +63,9 @@ def assign_batch(
 
     def solve_chunk(first: int, last: int) -> None:
         for at, found in enumerate(solve(matrices[first:last], sign, ceiling, stop), first):
-            results[at] = _settled(found, matrices[at], sign, ceiling, f"costs[{at}]", stop)
+            if type(found) is not Assignment:
+                found = _settled(found, matrices[at], sign, ceiling, f"costs[{at}]", stop)
+            results[at] = found
 
     chunks = sum(matrix.size for matrix in matrices) // _PAIRS_PER_CHUNK + 1
     try:

@@ -9,6 +9,11 @@ from bidclear.solvers.compiled.shortlists import bidders_of
 _BLOCK = 32  # items, whose columns are gathered together
 
 
+def has_caps(book: Book, top: int) -> bool:
+    """Where any can be reached, the first bidder's usually can, which spares a pass."""
+    return bool(book.caps[: book.k].min() <= top or book.caps.min() <= top)
+
+
 def bumps_of(book: Book, bidders: Indices) -> Indices:
     """The core's `bump_of`, for an array of bidders."""
     return (book.n - book.ranks[bidders]) * (book.shift > 0)

@@ -12,7 +12,7 @@ import numpy as np
 from bidclear import core
 from bidclear.core.constants import NOBODY
 from bidclear.core.records import Book, Indices
-from bidclear.solvers.compiled.bounds import bounds_from_losers, bumps_of, by_appeal
+from bidclear.solvers.compiled.bounds import bounds_from_losers, bumps_of, by_appeal, has_caps
 from bidclear.solvers.compiled.shortlists import (
     SHORTLIST,
     bidders_of,
@@ -77,7 +77,7 @@ def guess_from_shortlists(book: Book, work: core.Workspace, top: int) -> Book | 
     limits = np.minimum(
         limits, np.maximum.reduceat(listed.caps, starts) if book.pair_caps else book.caps
     )
-    sequence, is_capped = np.argsort(-limits), book.caps.min() <= top
+    sequence, is_capped = np.argsort(-limits), has_caps(book, top)
     for _ in range(_TRIES):
         work.start_at(reserves if is_capped else bounds_from_losers(listed, top, work.stop))
         work.run(listed, sequence)

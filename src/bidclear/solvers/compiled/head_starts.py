@@ -11,7 +11,7 @@ import numpy as np
 from bidclear import core
 from bidclear.core.constants import ROOM, TALL
 from bidclear.core.records import Book, Indices
-from bidclear.solvers.compiled.bounds import bounds_from_below, by_appeal
+from bidclear.solvers.compiled.bounds import bounds_from_below, by_appeal, has_caps
 from bidclear.solvers.compiled.guesses import guess_from_sample, guess_from_shortlists
 from bidclear.solvers.compiled.shortlists import SHORTLIST, shortlisted
 
@@ -34,7 +34,7 @@ def make_start(book: Book, top: int, work: core.Workspace, sequence: Indices) ->
     if _ties_abound(book):
         core.take_first_choices(book, work, sequence)
         return book
-    is_capped = bool(book.caps.min() <= top)
+    is_capped = has_caps(book, top)
     if not _bidders_agree(book):
         if n <= k:
             return start_from_shortlists(book, work, SHORTLIST)

@@ -13,7 +13,8 @@ from bidclear.model.amounts import AnyArray
 from bidclear.solvers.assignment import plain, reading, refusals, stand_ins
 from bidclear.solvers.threads import NEVER_STOP, in_chunks, thread_count
 
-_PAIRS_PER_CHUNK = 400_000  # less would not repay the start of a thread
+_WORK_PER_CHUNK = 2_000_000  # a millisecond or two. Less would not repay the start of a thread.
+_PASSES = 10  # about so often, a search reads a square matrix
 
 
 def assign(cost: ArrayLike, maximize: bool = False, *, limit: float | None = None) -> Assignment:
@@ -67,7 +68,8 @@ def assign_batch(
                 found = _settled(found, matrices[at], sign, ceiling, f"costs[{at}]", stop)
             results[at] = found
 
-    chunks = sum(matrix.size for matrix in matrices) // _PAIRS_PER_CHUNK + 1
+    work = sum(matrix.size + _PASSES * min(matrix.shape) ** 2 for matrix in matrices)
+    chunks = work // _WORK_PER_CHUNK + 1
     try:
         in_chunks(solve_chunk, count, math.ceil(count / chunks) or 1, thread_count(threads))
     finally:

@@ -1,6 +1,6 @@
 """Build the core: translate its sources to C once, then compile that for each vector width.
 
-If anything fails, the installation goes on without it. See docs/architecture.md.
+If translating or compiling fails, the installation goes on without it. See docs/installing.md.
 """
 
 import os
@@ -27,11 +27,12 @@ DIRECTIVES = {
     "binding": False,
 }
 # With contraction, builds would differ in their last digit. With traps, gcc does not vectorise.
-FLAGS = ["-O3", "-g0", "-fwrapv", "-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno"]
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-trapping-math", "-fno-math-errno"]
 
 IS_WINDOWS = sys.platform == "win32"
 COMPILER = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cl")[0]
-USES_ZIG = not IS_WINDOWS and not shutil.which(COMPILER)
+WANTS_CORE = os.environ.get("BIDCLEAR_CORE") != "none"
+USES_ZIG = WANTS_CORE and not IS_WINDOWS and not shutil.which(COMPILER)
 
 
 def flags_by_build() -> dict[str, list[str]]:
@@ -76,6 +77,8 @@ class BuildCore(build_ext):
     def build_extensions(self) -> None:
         for extension in self.extensions:  # or an earlier build would outlast one that fails
             Path(self.get_ext_fullpath(extension.name)).unlink(missing_ok=True)
+        if not WANTS_CORE:
+            return
         try:
             unit = translate(Path(self.build_temp))
         except Exception as error:
@@ -99,7 +102,9 @@ class BuildCore(build_ext):
 
 if USES_ZIG:
     os.environ["CC"] = shlex.join([sys.executable, "-m", "ziglang", "cc"])
-    os.environ["LDSHARED"] = f"{os.environ['CC']} -shared"
+    # Python's own functions are found when the core is loaded, which macOS must be told.
+    late_binding = " -undefined dynamic_lookup" * (sys.platform == "darwin")
+    os.environ["LDSHARED"] = f"{os.environ['CC']} -shared{late_binding}"
 
 setup(
     ext_modules=[

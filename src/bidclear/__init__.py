@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from bidclear.files import read_market
     from bidclear.logs import replay
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BatchOutcome",

@@ -1,6 +1,7 @@
 """The service on a clock that a test sets: `python clocked_service.py CLOCK_FILE serve ...`."""
 
 import functools
+import multiprocessing
 import os
 import struct
 import sys
@@ -20,4 +21,6 @@ if __name__ == "__main__":
         settings._replace(clock=clock, refresh_seconds=0.02), when_ready
     )
     limits.IDLE_SECONDS = int(os.environ.get("IDLE_SECONDS", limits.IDLE_SECONDS))
+    server._FINISHING_SECONDS = int(os.environ.get("FINISHING_SECONDS", server._FINISHING_SECONDS))
+    multiprocessing.set_start_method(os.environ.get("START_METHOD"), force=True)
     main(sys.argv[2:])

@@ -20,6 +20,7 @@ from bidclear.service.handlers import HTML, Call, Tagged, Text
 from bidclear.service.keys import Access, Keys
 from bidclear.service.refusals import RefusalError, read_body, read_query
 from bidclear.service.routes import BUDGETS, CONSOLE, JSON, ROUTES, Route
+from bidclear.service.stopping import hear_one_interrupt
 from bidclear.service.upkeep import Upkeep
 from bidclear.service.worker import Worker
 
@@ -49,20 +50,24 @@ class App:
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # a full collection over the libraries' objects would stall a request
         self._tasks = [loop.create_task(self._upkeep.run())]
+        hear_one_interrupt()
         if sys.platform != "win32":
-            loop.add_signal_handler(
-                signal.SIGTERM, lambda: self._tasks.append(loop.create_task(self._leave()))
-            )
+            is_asked = asyncio.Event()
+            loop.add_signal_handler(signal.SIGTERM, is_asked.set)
+            self._tasks.append(loop.create_task(self._leave(is_asked)))
 
     def __rsgi_del__(self, loop: asyncio.AbstractEventLoop) -> None:
         self._upkeep.closing.set()
+        for task in self._tasks[1:]:
+            task.cancel()
         loop.run_until_complete(self._tasks[0])
 
-    async def _leave(self) -> None:
+    async def _leave(self, is_asked: asyncio.Event) -> None:
         """After SIGHUP, Granian stops a worker whether or not the next one is ready."""
+        await is_asked.wait()
         board, deadline = self._worker.board, time.monotonic() + _REPLACEMENT_SECONDS
         if board.is_replacing:
-            while not board.has_replacement and time.monotonic() < deadline:
+            while board.is_replacing and not board.has_replacement and time.monotonic() < deadline:
                 await asyncio.sleep(0.05)
             await asyncio.sleep(_LISTENING_SECONDS)
             board.note_replaced()

@@ -63,13 +63,21 @@ class Board:
         self.joined = multiprocessing.Value("q", 0)
         # After SIGHUP: the count of `joined` that lets the next worker leave, and the last one.
         self._awaited = multiprocessing.RawArray("q", [1, 0])
+        self._is_stopping = multiprocessing.RawValue("b", False)
+
+    def note_stop(self) -> None:
+        self._is_stopping.value = True
+
+    @property
+    def is_stopping(self) -> bool:
+        return bool(self._is_stopping.value)
 
     def expect_replacements(self) -> None:
         self._awaited[:] = self.joined.value + 1, self.joined.value + self.workers
 
     @property
     def is_replacing(self) -> bool:
-        return bool(self._awaited[0] <= self._awaited[1])
+        return bool(self._awaited[0] <= self._awaited[1]) and not self.is_stopping
 
     @property
     def has_replacement(self) -> bool:

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import logging
 import os
-import signal
 import socket
 import sys
 import tempfile
@@ -15,10 +14,10 @@ from typing import Any
 
 from granian.constants import Interfaces
 from granian.log import LogLevels
-from granian.server import Server
 
 from bidclear import core
 from bidclear.errors import InputError
+from bidclear.service import stopping
 from bidclear.service.connections import most_connections
 from bidclear.service.keys import Keys
 from bidclear.service.ledger.clocks import keep_records
@@ -94,9 +93,10 @@ def _prepare(settings: Settings) -> Keys:
 def _run_workers(
     settings: Settings, address: str, keys: Keys, when_ready: Callable[[], None]
 ) -> None:
+    stopping.prepare_processes()
     board = Board(settings.workers)
-    server = Server(
-        "bidclear",
+    server = stopping.Instance(
+        board,
         address=address,
         port=settings.port,
         interface=Interfaces.RSGI,
@@ -108,14 +108,10 @@ def _run_workers(
         respawn_interval=_OVERLAP_SECONDS,
         workers_kill_timeout=_FINISHING_SECONDS,
     )
-    server.on_reload(board.expect_replacements)
     watcher = threading.Thread(
         target=_announce, args=(board, address, settings.port, when_ready), daemon=True
     )
     watcher.start()
-    if hasattr(os, "register_at_fork"):
-        # Until it is ready, a worker would have this process's handler, and so ignore SIGTERM.
-        os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
     loader = functools.partial(_app, settings, keys, board, os.getpid())
     server.serve(target_loader=loader, wrap_loader=False)
 
@@ -160,11 +156,12 @@ def _announce(board: Board, address: str, port: int, when_ready: Callable[[], No
 
 def _app(settings: Settings, keys: Keys, board: Board, parent: int) -> Any:
     """In a worker. One that replaces another may have to wait for the database."""
+    stopping.ignore_hangups()
     from bidclear.service.app import App  # loads Polars, which a fork must not inherit
     from bidclear.service.worker import Worker
 
     _start_logging()  # a worker that is spawned inherits nothing
-    while os.getppid() == parent:
+    while os.getppid() == parent and not board.is_stopping:
         try:
             return App(Worker(settings, board), keys, parent)
         except DatabaseError as error:

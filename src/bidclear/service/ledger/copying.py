@@ -31,7 +31,7 @@ def copy_ledger(source: str, target: str) -> tuple[str, int]:
     url, target_url = _url(source, "FROM"), _url(target, "TO")
     if url.drivername == "sqlite" and not Path(str(url.database)).is_file():
         raise InputError(f"FROM: there is no file {url.database}. Name a ledger, or its folder.")
-    with contextlib.closing(Database(url)) as old:
+    with contextlib.closing(Database(url, is_only_read=True)) as old:
         try:
             with old.reading(patient=True, at_one_time=True) as read:
                 if not (version := schema.version_of(old, read)):

@@ -88,7 +88,7 @@ class Database:
         matches: SQL's operator for a text that holds a regular expression.
     """
 
-    def __init__(self, url: sa.URL) -> None:
+    def __init__(self, url: sa.URL, *, is_only_read: bool = False) -> None:
         self._is_sqlite = url.drivername == "sqlite"
         self._passwords = [str(x) for x in (url.password, url.query.get("password")) if x]
         options: dict[str, Any] = {"pool_size": CONNECTIONS, "hide_parameters": True}
@@ -104,8 +104,9 @@ class Database:
             own = {name: x for name, x in _POSTGRESQL_OPTIONS.items() if name not in url.query}
             options["connect_args"] = own | {"prepare_threshold": None}  # which a pooler would lose
             options["isolation_level"] = "READ COMMITTED"
-        self._engine = sa.create_engine(url, **options)
-        if self._is_sqlite:
+        is_protected = is_only_read and self._is_sqlite and _is_protected(Path(self.name))
+        self._engine = sa.create_engine(_as_read_only(url) if is_protected else url, **options)
+        if self._is_sqlite and not is_protected:
             sa.event.listen(self._engine, "connect", _prepare_sqlite)
         self._one_writer = threading.Lock()
 
@@ -230,6 +231,19 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+
+
+def _is_protected(file: Path) -> bool:
+    """Even to read it in the usual way, SQLite writes to the file and beside it."""
+    return not (os.access(file, os.W_OK) and os.access(file.resolve().parent, os.W_OK))
+
+
+def _as_read_only(url: sa.URL) -> sa.URL:
+    """A file with no journal beside it is in nobody's use, and is read without locks."""
+    file = Path(str(url.database)).resolve()
+    has_journal = any(Path(f"{file}-{ending}").exists() for ending in ("wal", "journal"))
+    how = {"mode": "ro"} if has_journal else {"immutable": "1"}
+    return url.set(database=file.as_uri(), query=how | {"uri": "true"})
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

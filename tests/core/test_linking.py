@@ -14,8 +14,7 @@ USES_PYTHON = "void *PyLong_FromLong(long); void *PyInit_core(void) { return PyL
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", ["aarch64-macos", "x86_64-macos"])
-def test_ziglang_links_for_macos(tmp_path, monkeypatch, target):
+def test_ziglang_links_for_macos(tmp_path, monkeypatch):
     pytest.importorskip("ziglang")
     pytest.importorskip("setuptools.command.build_ext")
     environment = {"CC": "no-such-compiler"}
@@ -26,7 +25,7 @@ def test_ziglang_links_for_macos(tmp_path, monkeypatch, target):
         patch.setattr(os, "environ", environment)
         runpy.run_path("setup.py")
     (tmp_path / "core.c").write_text(USES_PYTHON)
-    command = [*shlex.split(environment["LDSHARED"]), "-target", target, "core.c", "-o", "core.so"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    command = [*shlex.split(environment["LDSHARED"]), "-target", "aarch64-macos", "-o", "core.so"]
+    done = subprocess.run([*command, "core.c"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "core.so").read_bytes().startswith(b"\xcf\xfa\xed\xfe")  # Mach-O

@@ -3,10 +3,12 @@
 import contextlib
 import datetime as dt
 import json
+import shutil
 import sqlite3
 import struct
 import subprocess
 import sys
+import tempfile
 import threading
 from decimal import Decimal as D
 from pathlib import Path
@@ -284,3 +286,34 @@ def test_a_backup_under_traffic_is_of_one_moment(tmp_path, url, capsys):
                 )
                 == 1
             )
+
+
+# As a user who is not root, and so cannot write to what is read-only.
+COPY_AS_A_USER = """
+import os, sys
+from bidclear.service.ledger.copying import copy_ledger
+copy_ledger(sys.argv[1], "warm.sqlite")  # so that all is imported, from wherever it lies
+os.chmod("backup", 0o555), os.chmod(".", 0o777)
+if os.getuid() == 0:
+    os.setuid(65534)
+print(copy_ledger("backup", "copy.sqlite")[1])
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs Unix's permissions")
+@pytest.mark.parametrize("endings", [[""], ["", "-wal", "-shm"]])
+def test_a_read_only_backup_is_copied(tmp_path, endings):
+    load(url := f"sqlite:///{tmp_path / 'live.sqlite'}")
+    with tempfile.TemporaryDirectory(suffix=" a%20b?#") as name, opened(url) as live:
+        (backup := Path(name, "backup")).mkdir()
+        if len(endings) > 1:  # which only the journal then holds
+            with live.writing() as db:
+                db.exec_driver_sql("UPDATE bidclear_spend SET clicks = clicks + 7")
+        for ending in endings:
+            shutil.copy(tmp_path / f"live.sqlite{ending}", backup / f"ledger.sqlite{ending}")
+            (backup / f"ledger.sqlite{ending}").chmod(0o444)
+        command = [sys.executable, "-c", COPY_AS_A_USER, url]
+        done = subprocess.run(command, cwd=name, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        shutil.copy(Path(name, "copy.sqlite"), tmp_path)
+        assert contents(f"sqlite:///{tmp_path / 'copy.sqlite'}") == contents(url)

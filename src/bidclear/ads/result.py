@@ -8,11 +8,12 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from bidclear.ads.clearing import frozen
+from bidclear.ads.clearing import contenders, frozen
 from bidclear.ads.exact import ExactAuction, read_clicks, read_own_steps
 from bidclear.ads.reasons import AdExplanation, explain_ad
 from bidclear.ads.standing import standing_of
 from bidclear.ads.trials import Trials
+from bidclear.ads.twins import without_late_twins
 from bidclear.core.records import Charges, Lineup, Rules
 from bidclear.display.parts import ROWS, InNotebooks, Parts, table_of, the_rest
 from bidclear.errors import InputError
@@ -170,13 +171,17 @@ class AdOutcome(InNotebooks):
         own_rows = np.flatnonzero(owners == owners[row]) if owners.size else np.array([row])
         slot = next((winners.index(each) for each in own_rows.tolist() if each in winners), None)
         return explain_ad(
-            Trials(self._lineup, self._rules, row, own_rows),
+            Trials(self._lineup, self._rules, row, np.append(own_rows, self._rivals)),
             standing_of(self._lineup, row),
             ad=self._ads[row],
             advertiser=self._advertiser(row),
             slot=None if slot is None else self._slots[slot],
             cpc=self._cpc(slot) if slot is not None and winners[slot] == row else None,
         )
+
+    @cached_property
+    def _rivals(self) -> Indices:
+        return without_late_twins(self._lineup, contenders(self._lineup, 0, 1, spare=2))
 
     def _parts(self) -> Parts:
         sales = self.sales[:ROWS]

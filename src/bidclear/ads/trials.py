@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bidclear.ads.clearing import FloorsDifferError, clear_one, contenders
+from bidclear.ads.clearing import FloorsDifferError, clear_one
 from bidclear.ads.exact import Steps, read_clicks, read_own_steps, read_steps, read_whole
 from bidclear.ads.lineup import Stated, build_lineup, cells_of
 from bidclear.core.constants import BIDS, CAPS, EXTREME, QUALITY, RATES, RESERVES
@@ -25,10 +25,10 @@ class Trials:
         floor: The least that it must offer to enter any slot; None if it can enter none.
     """
 
-    def __init__(self, lineup: Lineup, rules: Rules, row: int, own_rows: Indices) -> None:
-        """`own_rows` are those of the ad's advertiser."""
+    def __init__(self, lineup: Lineup, rules: Rules, row: int, others: Indices) -> None:
+        """`others` are the rows of the ad's advertiser, and all that can matter without those."""
         self._rules, self._per_unit = rules, 10**lineup.cpc_decimals
-        listed = sorted({*_rivals(lineup, own_rows).tolist(), *own_rows.tolist()})
+        listed = sorted({*others.tolist()})
         rows, at = np.array(listed), listed.index(row)
         self._at, ads, entered = at, read_steps(lineup, 0, rows), lineup.limits.entered
         self.changes = int(entered.changes[row]) if entered.bids.size else 0
@@ -146,12 +146,3 @@ def _taken(lineup: Lineup, term: int, rows: Indices) -> Stated:
         low_bits = form.low_bits[cells] if form.reading >= 0 else form.low_bits
         form = form._replace(low_bits=low_bits, exact=form.exact.take(cells))
     return Stated(lineup.floats[term][cells], form)
-
-
-def _rivals(lineup: Lineup, own_rows: Indices) -> Indices:
-    """The rows that can matter whatever these ones bid."""
-    bids, entered = lineup.floats[BIDS].copy(), lineup.limits.entered
-    entered = entered._replace(bids=entered.bids.copy())
-    (entered.bids if entered.bids.size else bids)[own_rows] = -math.inf
-    limits = lineup.limits._replace(entered=entered)
-    return contenders(lineup._replace(floats=[bids, *lineup.floats[1:]], limits=limits), 0, 1)

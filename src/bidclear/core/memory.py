@@ -25,6 +25,7 @@ if not cython.compiled:
         Ints,
         Links,
         Reals,
+        Unsigned,
         Wide,
         Wides,
         cnp,
@@ -156,10 +157,11 @@ def new_array(count: Int, kind: Int) -> Any:
 
 @cfunc
 def check_range(indices: Ints, count: Int, least: Int, limit: Int) -> void:
-    signs: Int = 0
+    signs: Unsigned = 0  # which may wrap around, as signed numbers must not
     for at in range(count):
-        signs |= (indices[at] - least) | (limit - 1 - indices[at])
-    if signs < 0:
+        index = cast(Unsigned, indices[at])
+        signs |= (index - cast(Unsigned, least)) | (cast(Unsigned, limit - 1) - index)
+    if signs >> 63:
         raise IndexError("the core got an index that is out of range")
 
 

@@ -13,6 +13,7 @@ import polars as pl
 
 from bidclear.ads.clearing import contenders
 from bidclear.ads.lineup import take, with_bids
+from bidclear.ads.twins import without_late_twins
 from bidclear.core.constants import BIDS, CLICKS, COST
 from bidclear.core.records import Flags, Lineup
 from bidclear.logs.runs import Run, clear_runs
@@ -64,12 +65,18 @@ class _Trials:
         self._entered, lineup, bidders = entered, entered.lineup, entered.bidders
         coarsest = min((run.cpc_decimals for run in entered.runs), default=0)
         lineup, auctions = lineup._replace(cpc_decimals=coarsest), lineup.starts.size - 1
-        self._rivals = contenders(lineup, 0, auctions, spare=2)
+        near = contenders(lineup, 0, auctions, spare=2)
+        self._rivals = without_late_twins(lineup, near)
         self._rival_starts = np.searchsorted(self._rivals, lineup.starts)
         hopefuls = contenders(lineup, 0, auctions, spare=0, reach=reach)
         hopefuls = hopefuls[tried[hopefuls]]
-        of_row = np.searchsorted(lineup.starts, hopefuls, "right") - 1
-        keys, trials = np.unique(of_row << _ROW_BITS | bidders[hopefuls], return_inverse=True)
+
+        def keys_of(rows: Indices) -> Indices:
+            return np.searchsorted(lineup.starts, rows, "right") - 1 << _ROW_BITS | bidders[rows]
+
+        if self._rivals.size < near.size:  # a twin who is tried brings all their ads along
+            hopefuls = np.union1d(hopefuls, near[np.isin(keys_of(near), keys_of(hopefuls))])
+        keys, trials = np.unique(keys_of(hopefuls), return_inverse=True)
         self._auctions, self._bidders = _parted(keys)
         is_rival = np.zeros(bidders.size, bool)
         is_rival[self._rivals] = True

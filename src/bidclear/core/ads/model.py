@@ -32,6 +32,7 @@ if not cython.compiled:
         Reals,
         Size,
         Stop,
+        Unsigned,
         Wides,
         bits_of,
         cnp,
@@ -190,11 +191,12 @@ def view_lineup(lineup: Lineup, first: Int, last: Int, memory: Memory) -> Ads:
 @exceptval(check=False)
 def all_valid(floats: Reals, count: Int, missing: float) -> bint:
     """Whether each is `missing`, or finite and not negative."""
-    signs: Int = 0
+    signs: Unsigned = 0
     for at in range(count):
-        signs |= bits_of(floats[at]) | LARGEST_BITS - bits_of(floats[at])
+        bits = cast(Unsigned, bits_of(floats[at]))
+        signs |= bits | cast(Unsigned, LARGEST_BITS) - bits
     wrong: Int = 0
-    for at in range(count if signs < 0 else 0):
+    for at in range(count if signs >> 63 else 0):
         amount = 0.0 if floats[at] == missing else floats[at]
         wrong += 0 if (amount if amount < INFINITY else -1.0) >= 0 else 1
     return not wrong

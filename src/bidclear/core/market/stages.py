@@ -83,8 +83,8 @@ def strongest_first(book: BookView, keys: Ints, sequence: Ints) -> void:
     for place in range(min(book.k + 1, n) if book.k < FEW_ITEMS and n <= _POSITION_BITS else 0):
         gap: Unsigned = INFINITE  # keys above the ceiling wrap around to larger gaps
         for i in range(n):
-            gap = min(gap, cast(Unsigned, ceiling - keys[i]))
-        ceiling -= cast(Int, gap) + 1
+            gap = min(gap, cast(Unsigned, ceiling) - cast(Unsigned, keys[i]))
+        ceiling = cast(Int, cast(Unsigned, ceiling) - gap - 1)
         leader = found = (ceiling + 1) & _POSITION_BITS
         while sequence[found] != leader:
             found = sequence[found]

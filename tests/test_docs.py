@@ -85,6 +85,7 @@ def test_the_reference_names_everything_public(capsys):
         "serve",
         "ledger",
         "assign",
+        "split",
     ):
         with pytest.raises(SystemExit):
             main([command, "--help"])

@@ -13,6 +13,7 @@ from bidclear.market import Market
 from bidclear.outcome import Outcome, solve
 from bidclear.solvers.assignment import assign, assign_batch
 from bidclear.solvers.batch import BatchOutcome, solve_batch
+from bidclear.solvers.splitting import Split, split
 from bidclear.verification import Verdict, Violation, verify
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ __all__ = [
     "Market",
     "Outcome",
     "RoundingWarning",
+    "Split",
     "Verdict",
     "Violation",
     "assign",
@@ -42,6 +44,7 @@ __all__ = [
     "replay",
     "solve",
     "solve_batch",
+    "split",
     "trace",
     "verify",
 ]

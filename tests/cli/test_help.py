@@ -7,7 +7,7 @@ from support.files import run
 
 
 @pytest.mark.parametrize(
-    "command", ["solve", "verify", "explain", "audit", "ads", "replay", "assign"]
+    "command", ["solve", "verify", "explain", "audit", "ads", "replay", "assign", "split"]
 )
 def test_help_has_an_example_that_runs_and_the_columns(capsys, monkeypatch, tmp_path, command):
     status, text, _ = run(capsys, command, "--help")

@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     import polars as pl
 
 _FORMATS = {".txt": "table", ".json": "json", ".csv": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
+_EXTRAS = {
+    "--report": ("the page is HTML", (".html", ".htm")),
+    "--letters": ("the letters are a table", (".xlsx", ".csv", ".json", ".parquet")),
+}
 
 
 class Destination:
@@ -34,6 +38,18 @@ class Destination:
         if by_ending and form and by_ending != form:
             raise InputError(f"{output}: the ending contradicts --format {form}. Drop --format.")
         self.form = by_ending or self.form
+
+    def check_extras(self, extras: Mapping[str, str | None], inputs: list[str]) -> None:
+        """Refuse a page or letters that could not be delivered, before any work."""
+        for flag, name in extras.items():
+            if name is None:
+                continue
+            path, (what, endings) = Path(name), _EXTRAS[flag]
+            check_target(path, inputs)
+            if path.suffix.lower() not in endings:
+                raise InputError(f"{flag} {name}: {what}. End its name with {endings[0]}.")
+            if self.path is not None and self.path.resolve() == path.resolve():
+                raise InputError(f"{flag} {name}: -o names the same file. Choose another name.")
 
     def send(
         self,

@@ -16,13 +16,8 @@ from bidclear.cli.views.trace import trace_document, trace_text
 from bidclear.cli.what_if import WhatIf
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
-from bidclear.files.targets import check_target, write_text
+from bidclear.files.targets import write_text
 from bidclear.outcome import solve
-
-_EXTRAS = {
-    "--report": ("the page is HTML", (".html", ".htm")),
-    "--letters": ("the letters are a table", (".xlsx", ".csv", ".json", ".parquet")),
-}
 
 
 def command(
@@ -76,7 +71,9 @@ def command(
 
     inputs = reading.inputs(file)
     destination = Destination(form, output, inputs)
-    _check_extras(traced, {"--report": report, "--letters": letters}, destination, inputs)
+    if traced and destination.form not in ("table", "json"):
+        raise InputError(f"--trace: {destination.form} cannot hold steps. Use a table or JSON.")
+    destination.check_extras({"--report": report, "--letters": letters}, inputs)
     if len(sweeps or ()) > 1:
         raise InputError(
             "--sweep is given twice, and a run sweeps one item. Keep one, and set any other "
@@ -115,20 +112,3 @@ def command(
         sheets=view.sheets,
     )
     note_ties(outcome)
-
-
-def _check_extras(
-    traced: bool, extras: dict[str, str | None], destination: Destination, inputs: list[str]
-) -> None:
-    """Refuse what could not be delivered, before any work."""
-    if traced and destination.form not in ("table", "json"):
-        raise InputError(f"--trace: {destination.form} cannot hold steps. Use a table or JSON.")
-    for flag, name in extras.items():
-        if name is None:
-            continue
-        path, (what, endings) = Path(name), _EXTRAS[flag]
-        check_target(path, inputs)
-        if path.suffix.lower() not in endings:
-            raise InputError(f"{flag} {name}: {what}. End its name with {endings[0]}.")
-        if destination.path is not None and destination.path.resolve() == path.resolve():
-            raise InputError(f"{flag} {name}: -o names the same file. Choose another name.")

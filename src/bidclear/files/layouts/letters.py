@@ -22,6 +22,11 @@ def letters_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFram
             pl.Series("message", map(letters.message, range(len(won))), pl.String),
         ]
     )
+    return with_remarks(frame, remarks)
+
+
+def with_remarks(frame: pl.DataFrame, remarks: pl.DataFrame | None) -> pl.DataFrame:
+    """A frame with the file's other columns, such as addresses, after its column `bidder`."""
     if remarks is None:
         return frame
     texts = [cells.cast(pl.String).str.strip_prefix(TRUE_NUMBER) for cells in remarks.get_columns()]

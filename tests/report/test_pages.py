@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 import pytest
 from support.false_reports import EXAMPLE_3, varied_market
+from support.files import run, save
 
 import bidclear
 from bidclear.display.charts import bar_chart, line_chart
@@ -111,6 +112,32 @@ def test_caps_and_soft_budgets_are_named_only_where_there_are_some():
     assert not re.search(r"\bcaps?\b", text(bidclear.Market([[10, 3], [8, 5], [4, 4]])))
     soft = bidclear.Market([[10], [9]], kinks=[(0, None, 4, 3, 0)])
     assert "soft budget" in text(soft)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"kinks": [(0, None, 4, 3, 0)]}, {"bidder_scales": [2, 1]}, {"outside_options": 1}]
+)
+def test_only_what_is_value_less_price_is_called_so(terms):
+    assert "Bidder, and value less price" in page(bidclear.Market([[20], [6]]))
+    html = page(bidclear.Market([[20], [6]], **terms))
+    assert "Bidder, and utility" in html and not re.search("value less (the )?price", html)
+
+
+def test_a_sweep_and_the_price_range_are_on_the_page(capsys, tmp_path):
+    bids, report = save(tmp_path, "bidder,item,value\n<i>,<b>,9\nbob,<b>,4\n"), tmp_path / "r.html"
+
+    def sections(*options):
+        assert run(capsys, "solve", bids, "--report", report, *options)[0] == 0
+        html = report.read_text("utf-8")
+        found = re.findall(r'<section id="(ranges|sweep)">(.*?)</section>', html, re.S)
+        return {name: words(re.sub("<.*?>", " ", part)) for name, part in found}
+
+    assert sections() == {}
+    ranges, sweep = sections("--price-range", "--sweep", "<b>=0,8,12").values()
+    assert "bring 9 in all" in ranges and ranges.endswith("&lt;b&gt; &lt;i&gt; 4 9")
+    assert "for &lt;b&gt; With these bids, a reserve of 8 brings the most." in sweep
+    assert sweep.endswith("0 &lt;i&gt; 4 1 4 8 &lt;i&gt; 8 1 8 12 unsold – 0 0")
+    assert "bring 0 in all" in sections("--price-range", "--reserve", "<b>=99")["ranges"]
 
 
 def test_a_column_of_money_has_one_number_of_decimals():
@@ -231,6 +258,31 @@ def test_the_search_finds_a_row_beyond_those_in_the_page(browser):
             tab.locator("#bidders").get_by_role("searchbox").fill(name)
             rows.locator("td:first-child", has_text=name).wait_for()
             assert rows.count() <= 2
+
+
+@pytest.mark.slow
+def test_exact_matches_come_first_and_what_is_found_can_be_sorted(browser):
+    names = [*range(6999, -1, -1)]  # so that those below 2000 are beyond the rows in the page
+    with browser.new_page() as tab:
+        tab.set_content(page(bidclear.Market(np.array(names)[:, None], bidders=names)))
+        table = tab.locator("#bidders")
+        cells = table.locator("tbody td:first-child")
+
+        def find(text, count):
+            table.get_by_role("searchbox").fill(text)
+            table.locator("output", has_text=re.compile(f"^{count}")).wait_for(state="attached")
+            return cells.all_text_contents()
+
+        assert find("bidder 1500", "1 of 7,000") == ["1500"]
+        assert find("7", "1,897 of")[0] == "7"
+        assert find("Bidder  650", "11 of")[0] == "650"
+        assert find("item 0", "1 of") == ["6999"]
+        expected = [str(x) for x in range(7000) if "150" in str(x)]
+        assert find("150", f"{len(expected)} of")[0] == "150"
+        for order in (expected, expected[::-1]):
+            table.get_by_role("button", name="Bidder").click()
+            assert cells.all_text_contents() == order
+        assert len(find("", "$")) == 5000
 
 
 @pytest.mark.slow

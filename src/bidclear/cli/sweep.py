@@ -3,8 +3,8 @@
 import re
 import shlex
 from fractions import Fraction
-from typing import NamedTuple
 
+from bidclear.analysis.sweep import Trial
 from bidclear.cli.what_if import Names, read_amount
 from bidclear.errors import InputError
 from bidclear.files.layouts.ads import read_sweep
@@ -16,20 +16,16 @@ from bidclear.model.stating import with_option
 from bidclear.outcome import solve
 
 
-class Trial(NamedTuple):
-    """One reserve for the item that is swept. Of copies, the price is the highest."""
-
-    reserve: Fraction
-    winners: str | None
-    price: Fraction | None
-    sold: int  # of all items
-    revenue: Fraction
-
-
-def swept(file: MarketFile, ties: str, text: str, progress: Progress) -> list[Trial]:
+def parts_of(text: str) -> tuple[str, str]:
+    """The option's item, and its reserves."""
     name, equals, reserves = text.rpartition("=")
     if not equals:
         raise InputError(f"--sweep {shlex.quote(text)}: write ITEM=LIST, as in Corner=0:400:50.")
+    return name, reserves
+
+
+def swept(file: MarketFile, ties: str, text: str, progress: Progress) -> list[Trial]:
+    name, reserves = parts_of(text)
     items, trials = Names(file.stated).find("--sweep", "item", name), []
     for sign in set(re.findall(CURRENCY, reserves)):  # it must be the file's
         read_amount(file, f"--sweep {shlex.quote(text)}", f"0 {sign}")

@@ -10,7 +10,7 @@ _LEAST_PITCH = 34  # room for a name above its amount, as on a phone
 
 
 def drawn(graph: Graph) -> Markup:
-    title, bidders, items, edges = graph
+    title, bidders, items, edges, amount = graph
     rows = max(len(bidders), len(items), 1)
     height = rows * max(_LEAST_PITCH, min(80, 420 // rows))
     bidder_y, item_y = (
@@ -26,6 +26,7 @@ def drawn(graph: Graph) -> Markup:
         render(
             "drawing.html",
             title=title,
+            amount=amount,
             height=height,
             bidders=[(node, bidder_y[key]) for key, node in bidders.items()],
             items=[(node, item_y[key]) for key, node in items.items()],

@@ -48,6 +48,7 @@ class Graph(NamedTuple):
     bidders: Mapping[int, Node]
     items: Mapping[int, Node]
     edges: Sequence[Edge]
+    amount: str  # what the figure beside a bidder is
 
 
 Parts = Iterator[str | Table | Bars | Graph]  # a text is a paragraph

@@ -15,10 +15,12 @@ from bidclear.analysis.explain.drawing import (
     dearest_items,
     draw_outcome,
     involved_bidders,
+    is_value_less_price,
     to_draw,
 )
 from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.listings import MOST_ROWS, bidders_listing, items_listing
+from bidclear.analysis.sweep import Trial, best_reserves_text
 from bidclear.analysis.trace.drawing import draw_step
 from bidclear.analysis.trace.recording import Moment, moment_of, trace
 from bidclear.display.charts import bar_chart, line_chart
@@ -45,9 +47,18 @@ _SOLVE_OVERHEAD = 50_000  # in pairs
 
 
 def outcome_page(
-    outcome: Outcome, name: str, progress: Progress | None = None, arguments: str = "FILE"
+    outcome: Outcome,
+    name: str,
+    progress: Progress | None = None,
+    arguments: str = "FILE",
+    *,
+    ranged: bool = False,
+    sweep: tuple[str, Sequence[Trial]] | None = None,
 ) -> str:
-    """The whole page. `name` is the market's, and `arguments` give a command the same sale."""
+    """The whole page. `name` is the market's, and `arguments` give a command the same sale.
+
+    `ranged` adds the highest prices, and `sweep` an item's name and the trials of its reserve.
+    """
     market, accounts = outcome.market, Accounts(outcome)
     at, (n, k) = accounts.at_prices, market.shape
     prices = outcome.exact.prices
@@ -86,6 +97,12 @@ def outcome_page(
             charts=_charts(accounts, dearest, prices, show) if large else [],
             items=items_listing(accounts, items, show, progress),
             bidders=bidders_listing(accounts, everyone, show, progress)._replace(details=details()),
+            ranges=_ranges(outcome, items) if ranged else None,
+            sweep=sweep,
+            sweep_chart=_sweep_chart,
+            best_reserves_text=best_reserves_text,
+            column=in_one_column,
+            is_plain=is_value_less_price(at.market),
             most_rows=MOST_ROWS,
             arguments=arguments,
             has_caps=at.market.has_caps,
@@ -109,6 +126,23 @@ def outcome_page(
 
     draft = write()  # only now is it known whether the page rounds, and which amounts look alike
     return write() if show.tell_apart() or show.rounded else draft
+
+
+def _ranges(outcome: Outcome, items: Sequence[int]) -> list[tuple[object, ...]]:
+    """Each sold item, with its winner, its price and its highest price."""
+    market, exact, winners = outcome.market, outcome.exact, outcome.winners.tolist()
+    return [
+        (market.items[j], market.bidders[winners[j]], exact.prices[j], exact.highest_prices[j])
+        for j in items
+        if winners[j] >= 0
+    ]
+
+
+def _sweep_chart(trials: Sequence[Trial]) -> Markup:
+    points = [(to_float(trial.reserve), to_float(trial.revenue)) for trial in trials]
+    best = max(points, key=lambda point: point[1]), "most"
+    title = "Revenue at each reserve"
+    return line_chart(title, {"Revenue": points}, "Reserve", "Revenue", marked=best)
 
 
 def _loss_codes(accounts: Accounts, bidders: Sequence[int]) -> dict[int, list[str]]:

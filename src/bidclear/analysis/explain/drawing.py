@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.display.parts import Edge, Graph, Node
+from bidclear.model.arguments import OUTSIDE
 from bidclear.model.curves import Curve
 from bidclear.model.figures import Show
+from bidclear.model.tick_market import TickMarket
 from bidclear.outcome import Outcome
 
 DRAWN_BIDDERS, DRAWN_ITEMS = 40, 12
@@ -48,7 +50,18 @@ def draw_outcome(at: BidsAtPrices, bidders: list[int], items: list[int], show: S
         )
         for j in items
     }
-    return Drawing(Graph("The market and its outcome", left, right, edges), every_bid)
+    graph = Graph("The market and its outcome", left, right, edges, utility_title(market))
+    return Drawing(graph, every_bid)
+
+
+def is_value_less_price(market: TickMarket) -> bool:
+    """Whether that is all there is to a utility."""
+    has_factors = market.curves is not None or market.bidder_scales or market.item_scales
+    return not (has_factors or market.stated.says(OUTSIDE))
+
+
+def utility_title(market: TickMarket) -> str:
+    return "value less price" if is_value_less_price(market) else "utility"
 
 
 def _curve_text(curve: Curve, tick: Fraction, show: Show) -> str:

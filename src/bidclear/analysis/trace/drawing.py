@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bidclear.analysis.explain.drawing import utility_title
 from bidclear.analysis.names import Names
 from bidclear.display.parts import Edge, Graph, Node
 from bidclear.solvers.reference.search import DUMMY
@@ -26,4 +27,4 @@ def draw_step(moment: Moment) -> Graph:
             style = "rival" if moment.below_reserve(j) else "choice"
             edges.append(Edge(i, j, style if i in entered else f"{style} waiting"))
     edges += [Edge(i, j, "settled" if j == DUMMY else "matched") for i, j in sorted(matching)]
-    return Graph("The first-choice graph", left, right, edges)
+    return Graph("The first-choice graph", left, right, edges, utility_title(market))

@@ -94,13 +94,16 @@ def command(
             sweep=swept(changed, ties, sweeps[0], update) if sweeps else None,
         )
     if report is not None:
+        from bidclear.cli.sweep import parts_of
         from bidclear.report.outcome_page import outcome_page
 
         with progress("Writing the report") as update:
             name = "Standard input" if file == "-" else Path(file).name
             name += f", with {shlex.join(what_if.flags())}" if what_if else ""
             arguments = arguments_for(file, reading, what_if, ties)
-            write_text(Path(report), outcome_page(outcome, name, update, arguments))
+            sweep = (parts_of(sweeps[0])[0], view.sweep) if sweeps and view.sweep else None
+            page = outcome_page(outcome, name, update, arguments, ranged=ranged, sweep=sweep)
+            write_text(Path(report), page)
         notice(f"Wrote {report}.")
     if letters is not None:
         write_table(letters_frame(outcome, read.remarks), letters, marked=True)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from bidclear.analysis.changes import moves, price_changes
-from bidclear.cli.sweep import Trial
+from bidclear.analysis.sweep import Trial, best_reserves_text
 from bidclear.cli.terminal import noting_rounding, table
 from bidclear.cli.views.frames import frame_of
 from bidclear.cli.views.outcome import outcome_text
@@ -19,7 +19,6 @@ from bidclear.files.layouts.outcomes import (
 )
 from bidclear.files.writing.frames import amount_column
 from bidclear.model.figures import Figures
-from bidclear.model.wording import listing
 from bidclear.outcome import Outcome
 
 
@@ -59,14 +58,9 @@ class SaleView(NamedTuple):
                 for x in self.sweep
             ]
             header = "Reserve", "Goes to", "Price", "Items sold", "Revenue"
-            most = max(trial.revenue for trial in self.sweep)
-            best = [show(trial.reserve) for trial in self.sweep if trial.revenue == most]
-            answer = f"a reserve of {best[0]} brings the most"
-            if len(best) > 1:
-                answer = f"the reserves {listing(best)} each bring the most"
             parts += [
                 table(header, rows, amounts=set(header) - {"Goes to"}),
-                f"With these bids, {answer}.",
+                best_reserves_text(self.sweep, show),
             ]
         return noting_rounding("\n\n".join(parts), show)
 

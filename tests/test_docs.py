@@ -69,10 +69,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_names_everything_public(capsys):
-    api, commands, guide = (
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "commands.md", "assign.md")
+    api, commands = (
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "commands.md")
     )
-    api, commands = api + guide, commands + guide  # which has a reference of its own
     for name in (*bidclear.__all__, *bidclear.ads.__all__):
         assert re.search(rf"`[\w.]*\b{name}\b", api), name
     for command in (

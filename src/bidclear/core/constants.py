@@ -34,7 +34,6 @@ FRACTION = -3  # exact, but no decimal: the floats serve only to shortlist
 EXTREME = -4  # exact, and too large or small for floats to stand for
 
 EQUILIBRIUM, GSP, VCG, FIRST_PRICE = range(4)  # in the order of `ads.mechanisms.MECHANISMS`
-CPC, CLICKS, COST, VALUE = range(4)  # the rows of `Charges.by_row`
 
 # The columns of a ledger, which has a row for each account. The first row is for ads with none.
 # They are the fields of the core's `Account`.

@@ -150,22 +150,6 @@ class AsEntered(NamedTuple):
     caps: Floats
     changes: Indices  # PACED, HELD_BACK and the other bits
 
-    # The service and the logs still read it as one table.
-    @property
-    def size(self) -> int:
-        return self.bids.size
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return 3, self.bids.size
-
-    def __getitem__(self, place: Any) -> Any:
-        return tuple(self)[place[0]][place[1]]
-
-    def __setitem__(self, place: Any, amount: int) -> None:
-        for row in self:
-            row[place[1]] = amount
-
 
 def blank_entered(rows: int) -> AsEntered:
     return AsEntered(np.empty(rows), np.empty(rows), np.empty(rows, np.int64))
@@ -244,6 +228,3 @@ class Charges(NamedTuple):
     @property
     def welfare(self) -> Floats:
         return self.amounts[4 * self.rows + 1 :: 2]
-
-    def by_row(self, rows: int) -> Floats:
-        return self.amounts[: 4 * rows].reshape(4, rows)

@@ -24,13 +24,9 @@ from bidclear.ads.lineup import (
     with_bids,
 )
 from bidclear.core.constants import (
-    CLICKS,
-    COST,
-    CPC,
     FLOORS,
     RATES,
     RESERVES,
-    VALUE,
 )
 from bidclear.core.records import (
     ALL_ELIGIBLE,
@@ -150,21 +146,21 @@ class AdBlock:
         is_sold = charges.winners >= 0
         auctions, slots = np.nonzero(is_sold.reshape(self._offered.size, len(self._slots.names)))
         ads = starts[auctions] + charges.winners[is_sold]
-        amounts, winners = charges.by_row(rows.height), ranks[ads]
-        values = amounts[VALUE][ads]
+        winners = ranks[ads]
+        values = charges.value[ads]
         if bidding is not None:
             worth = rough_floats(rows["bid"][ads], 0.0) * _of_rows(bidding.values, rows)[ads]
-            values = worth * amounts[CLICKS][ads]
+            values = worth * charges.clicks[ads]
         sales = pl.DataFrame(
             {
                 "auction": self._auctions[auctions],
                 "item": pl.Series(self._slots.names)[slots],
                 "bidder": advertisers[winners],
                 **({"ad": rows["ad"][ads]} if "ad" in rows.columns else {}),
-                "price": significant(amounts[COST][ads]),
+                "price": significant(charges.cost[ads]),
                 "value": significant(values),
-                "cpc": amounts[CPC][ads],
-                "clicks": significant(amounts[CLICKS][ads]),
+                "cpc": charges.cpc[ads],
+                "clicks": significant(charges.clicks[ads]),
             }
         )
         more = kept_columns(rows, ads)

@@ -14,7 +14,7 @@ import polars as pl
 from bidclear.ads.clearing import contenders
 from bidclear.ads.lineup import take, with_bids
 from bidclear.ads.twins import without_late_twins
-from bidclear.core.constants import BIDS, CLICKS, COST
+from bidclear.core.constants import BIDS
 from bidclear.core.records import Flags, Lineup
 from bidclear.logs.runs import Run, clear_runs
 from bidclear.logs.totals import Tally, significant
@@ -94,9 +94,8 @@ class _Trials:
         runs = [Run(*ends, *run[2:]) for ends, run in zip(bounds, runs, strict=True)]
         for factor in factors:
             charges = clear_runs(with_bids(lineup, np.where(is_own, factor, 1.0)), runs)
-            amounts = charges.by_row(rows.size)
-            won = own[amounts[CLICKS][own] > 0]
-            yield Wins(rows[won], amounts[CLICKS][won], amounts[COST][won])
+            won = own[charges.clicks[own] > 0]
+            yield Wins(rows[won], charges.clicks[won], charges.cost[won])
 
     def _rows_of(self, first: int, last: int) -> tuple[Indices, Indices]:
         """Each trial's rivals and own rows, in their order in the auction."""

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 import polars.selectors as cs
 
-from bidclear.core.constants import BIDS, CLICKS, COST
+from bidclear.core.constants import BIDS
 from bidclear.core.records import Flags
 from bidclear.files.tables.mixed_amounts import concat, in_plain_types
 from bidclear.logs import checking, time_order
@@ -113,9 +113,8 @@ class Sample:
             turn = Turn(0, self._accounts, spending, budgets.zone)
         factors = np.append(factors, 1)
         entered, charges = self._block.entered(scenario, Bidding(factors, factors), turn)
-        amounts = charges.by_row(self._bidders.size)
-        won = np.flatnonzero((amounts[CLICKS] > 0) & self._is_tried)
-        wins = Wins(won, amounts[CLICKS][won], amounts[COST][won])
+        won = np.flatnonzero((charges.clicks > 0) & self._is_tried)
+        wins = Wins(won, charges.clicks[won], charges.cost[won])
         entered = entered._replace(bidders=self._bidders, threads=self._threads)
         return Standing(entered, self._is_tried, wins, self._count)
 

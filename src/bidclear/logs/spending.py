@@ -89,7 +89,8 @@ class Spending:
         begun = {run.first: run for run in runs}
         cuts = sorted({*(1 + np.flatnonzero(np.diff(steps))).tolist(), *begun, steps.size})
         # Fresh memory is slow at its first use, so that should not wait for the turn.
-        charges.amounts[::_PAGE] = lineup.limits.entered[:, ::_PAGE] = 0
+        for fresh in (charges.amounts, *lineup.limits.entered):
+            fresh[::_PAGE] = 0
         with self.turn(block):
             run, ledger = None, self._ledger
             for first, last in pairwise(cuts):
@@ -195,9 +196,9 @@ class Spending:
 def _short(lineup: Lineup, first: int, last: int, times: Indices) -> tuple[Indices, Indices]:
     """The accounts whose remainder held an ad back in these auctions, and when."""
     (accounts, _, entered), start = lineup.limits, lineup.starts[first]
-    rows = start + np.flatnonzero(entered[2, start : lineup.starts[last]] > c.PACED)
-    changes = entered[2, rows].astype(np.int64)
+    rows = start + np.flatnonzero(entered.changes[start : lineup.starts[last]] > c.PACED)
+    changes = entered.changes[rows]
     is_short = (changes & c.HELD_BACK > 0) | (changes & c.RESTING == 0)
     auctions = first + np.searchsorted(lineup.starts[first:last], rows[is_short], "right") - 1
-    rows += entered.shape[1] * (changes & c.BY_CAMPAIGN > 0)
+    rows += entered.changes.size * (changes & c.BY_CAMPAIGN > 0)
     return accounts[rows[is_short]], times[auctions]

@@ -132,7 +132,7 @@ def read_numbers(cells: AnyArray, missing: float, place: Place) -> Numbers:
     kind = cells.dtype.kind
     if kind == "f":
         if cells.dtype.itemsize < 8:
-            return Numbers(_as_printed(cells))
+            return Numbers(as_printed(cells))
         return Numbers(np.asarray(cells, dtype=np.float64))
     if kind in "iu":
         too_large = kind == "u" and magnitude(cells) >= _INT64_ROOM
@@ -176,7 +176,7 @@ def _read_objects(cells: list[Any], missing: float, place: Place) -> Numbers:
     return Numbers(floats if floats.any() else None, *over_one_denominator(ratios))
 
 
-def _as_printed(narrow: AnyArray) -> Floats:
+def as_printed(narrow: AnyArray) -> Floats:
     """Widen short floats to the shortest decimals that identify them: float32 0.1 is 0.1."""
     if narrow.dtype.itemsize == 4 and core.is_built():
         wide, has_gaps = core.as_decimals(narrow)

@@ -8,7 +8,7 @@ import numpy as np
 from bidclear import core
 from bidclear.core.constants import INVALID, ROUNDED, VANISHED
 from bidclear.errors import InputError
-from bidclear.model.amounts import Indices, Integers, Numbers
+from bidclear.model.amounts import AnyArray, Floats, Indices, Integers, Numbers, as_printed
 from bidclear.model.arguments import (
     BIDDER_SCALES,
     CAPS,
@@ -35,7 +35,7 @@ from bidclear.model.stated_curves import (
 )
 from bidclear.model.statement import Statement
 
-_FLOAT64 = np.dtype(np.float64)
+_FLOATS = {np.dtype(np.float64), np.dtype(np.float32)}
 
 
 class Offer(NamedTuple):
@@ -204,21 +204,21 @@ def ticks_from(stated: Statement) -> TickMarket:
 
 
 def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMarket | None:
-    """A short cut for clean float64 arrays, where reading would take longer than solving."""
-    if type(values) is not np.ndarray or values.dtype is not _FLOAT64 or values.ndim != 2:
+    """A short cut for clean arrays of floats, where reading would take longer than solving."""
+    if type(values) is not np.ndarray or values.dtype not in _FLOATS or values.ndim != 2:
         return None
     if not core.is_built():
         return None
     n, k = shape = values.shape
-    pairs, floats = Pairs(range(n), range(k)), [values.flatten()]
+    pairs, floats = Pairs(range(n), range(k)), [_own_copy(values)]
     arguments = {VALUES: Argument(VALUES, None, None, (pairs, Numbers(floats[0])))}
     for field, option, length in ((OUTSIDE, outside, n), (CAPS, caps, n), (RESERVES, reserves, k)):
         if option is None:
             floats.append(NO_FLOATS)
             continue
-        if type(option) is not np.ndarray or option.dtype is not _FLOAT64:
+        if type(option) is not np.ndarray or option.dtype not in _FLOATS:
             return None
-        floats.append(own := option.flatten())
+        floats.append(own := _own_copy(option))
         if option.shape == (length,):
             arguments[field] = Argument(field, None, Numbers(own))
         elif option.shape == shape and field.per_pair and (field is CAPS or own.any()):
@@ -231,6 +231,10 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
     if grid.findings & (INVALID | VANISHED):
         return None  # the long way names the cell
     return TickMarket(pairs, grid, Statement(arguments))
+
+
+def _own_copy(array: AnyArray) -> Floats:
+    return array.flatten() if array.itemsize == 8 else as_printed(array).ravel()
 
 
 def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:

@@ -120,12 +120,11 @@ def _record(entry: Entry) -> dict[str, Any]:
         terms["goals"] = np.where(lineup.positions, "position", "profit").tolist()
     if lineup is not None and lineup.campaigns is not None:
         terms["campaigns"] = lineup.campaigns
-    if lineup is not None and lineup.limits.entered.size:
+    if lineup is not None and lineup.limits.entered.bids.size:
         _, table, (_, entered_caps, changes) = lineup.limits
         multipliers = table[:, MULTIPLIER].reshape(-1, changes.size).min(axis=0).tolist()
-        bits = changes.astype(np.int64)
-        held_back = np.where(bits & HELD_BACK, entered_caps, np.inf)  # which is written as null
-        caps = np.where(bits & OUT, 0.0, held_back).tolist()
+        held_back = np.where(changes & HELD_BACK, entered_caps, np.inf)  # which is written as null
+        caps = np.where(changes & OUT, 0.0, held_back).tolist()
     return {
         VERSION_KEY: VERSION,
         "auction": entry.sold.auction,

@@ -131,10 +131,10 @@ class Auctioneer:
                 )
             except OutOfTime:
                 raise _too_hard(f"took more than {limits.HARD_SECONDS:g} seconds") from None
-        for row in np.flatnonzero(charges.amounts[: len(ads)] > limits.CPC):
+        for row in np.flatnonzero(charges.cpc > limits.CPC):
             raise invalid(
                 f"ads[{row}].bid",
-                f"this ad would pay {charges.amounts[row]:g} a click, and the most that can "
+                f"this ad would pay {charges.cpc[row]:g} a click, and the most that can "
                 f"be billed is {limits.CPC:,}. Give it a real bid, or a max_cpc.",
             )
         if is_live:
@@ -145,7 +145,7 @@ class Auctioneer:
         self, auction: bytes, now: float, request: messages.Auction, charges: Charges
     ) -> list[messages.Slot]:
         slots, day, seal = [], self._local.toordinal(), self._cipher.seal
-        ads, cpcs, token = request.ads, charges.amounts.data, None
+        ads, cpcs, token = request.ads, charges.cpc.data, None
         placement = request.placement or ""
         for slot, row in enumerate(charges.winners.data, 1):
             if row >= 0:

@@ -113,7 +113,8 @@ def _proposed(given: object, options: ReadOptions, names: list[str]) -> Table:
     if len(table.headers) == 1 and not side.is_named("reserve_price"):
         raise InputError(
             f"{side.source.header_place}: there is no reserve_price or quantity among "
-            f"{listed(side.header)}. Add one, or name it: {mapping('reserve_price')}."
+            f"{listed(side.header)}. Add one, or name it: {mapping('reserve_price')} or "
+            f"{mapping('quantity')}."
         )
     return table
 

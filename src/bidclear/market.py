@@ -10,10 +10,11 @@ from bidclear.display.parts import InNotebooks, Parts
 from bidclear.errors import InputError
 from bidclear.model import arguments as fields
 from bidclear.model.bid_tables import read_bids
+from bidclear.model.plain_floats import from_floats
 from bidclear.model.reading_back import are_equal, bids_frame, kinks_of, read_back
 from bidclear.model.statement import Statement
 from bidclear.model.stating import ARGUMENTS, read_statement, replaced
-from bidclear.model.tick_market import TickMarket, from_floats, ticks_from
+from bidclear.model.tick_market import TickMarket, ticks_from
 from bidclear.model.unpacking import ArrayLike
 
 if TYPE_CHECKING:

@@ -17,6 +17,7 @@ ROUNDED = 2
 VANISHED = 4  # a positive amount became zero
 BEYOND = 8  # a finite cap or reserve lies above the largest amount
 UNUSUAL_TICK = 16  # floats cannot divide by it exactly, or it is so coarse as to round integers
+LOSSY = 32  # if that was asked: some value cannot be had back from its tick, bit for bit
 NOT_CLEARED = INVALID | VANISHED | UNUSUAL_TICK  # a batch leaves such a market to `solve`
 
 LARGEST_COST = 1e290  # in an assignment. Below it, no sum overflows.

@@ -17,6 +17,7 @@ if not cython.compiled:
         BEYOND,
         DIGITS,
         INVALID,
+        LOSSY,
         MOST_DECIMALS,
         NOISE,
         ROUNDED,
@@ -31,6 +32,7 @@ LARGEST_BITS = cython.declare(cython.const[Int], 0x7FEFFFFFFFFFFFFF)  # of the l
 _LIFT = cython.declare(cython.const[cython.double], 4503599627370496.0)
 _GLANCE = cython.declare(cython.const[Int], 256)  # values at each end, since rows may be sorted
 _BLOCK = cython.declare(cython.const[Int], 4096)
+_EXACT_DECIMALS = cython.declare(cython.const[Int], 22)  # a float holds their power of ten
 
 
 @final
@@ -42,6 +44,7 @@ class Amounts:
     ticks: Ints
     count: Int
     is_stated: cython.bint
+    is_compared: cython.bint  # with its ticks, to find `LOSSY`
     stride: Int  # in a batch, from one market to the next
 
 
@@ -84,6 +87,21 @@ def _round_values(floats: Reals, ticks: Ints, count: Int, decimals: Int) -> tupl
         invalid += cast(Int, value != value)
         vanished += cast(Int, (value if lifted == _LIFT else 0.0) > 0)
     return INVALID * (invalid > 0) | VANISHED * (vanished > 0), top, error
+
+
+@cfunc
+@nogil
+@exceptval(check=False)
+def _is_lossy(floats: Reals, ticks: Ints, count: Int, decimals: Int) -> cython.bint:
+    """Whether any value differs from its tick over `10**decimals`, or from -inf for no bid."""
+    if not 0 <= decimals <= _EXACT_DECIMALS:
+        return True
+    scale = ten_to(decimals)
+    changes: Int = 0
+    for e in range(count):
+        back = (from_bits(ticks[e] + bits_of(_LIFT)) - _LIFT) / scale
+        changes |= bits_of(floats[e]) ^ bits_of(back if back >= 0 else -INFINITY)
+    return changes != 0
 
 
 @cfunc
@@ -167,6 +185,8 @@ def round_amounts(
         size = min(_BLOCK, count - first)
         found, highest, change = _round_values(floats + first, values.ticks + first, size, decimals)
         findings, top, error = findings | found, max(top, highest), max(error, change)
+        if values.is_compared and not findings & LOSSY:
+            findings |= LOSSY * _is_lossy(floats + first, values.ticks + first, size, decimals)
         first, left = first + size if first + size < count else 0, left - size
     scale, rescale = _scales(decimals)
     top_ticks = rint(largest * scale * rescale)
@@ -186,10 +206,13 @@ def _amounts_of(floats: Floats, ticks: Indices, memory: Memory) -> Amounts:
     return amounts
 
 
-def round_market(floats: Sequence[Floats], ticks: Sequence[Indices]) -> tuple[Int, Int, Int]:
+def round_market(
+    floats: Sequence[Floats], ticks: Sequence[Indices], compares: bool
+) -> tuple[Int, Int, Int]:
     """`round_amounts` for four flat arrays. An empty option stands for its default."""
     memory = Memory()
     values = _amounts_of(floats[0], ticks[0], memory)
+    values.is_compared = compares
     outside = _amounts_of(floats[1], ticks[1], memory)
     caps = _amounts_of(floats[2], ticks[2], memory)
     reserves = _amounts_of(floats[3], ticks[3], memory)

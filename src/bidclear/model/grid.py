@@ -82,7 +82,9 @@ def decimal_tick(decimals: int) -> Fraction:
     return Fraction(10) ** -decimals
 
 
-def grid_of_floats(n: int, k: int, floats: Sequence[Floats], pair_caps: bool, floors: bool) -> Grid:
+def grid_of_floats(
+    n: int, k: int, floats: Sequence[Floats], pair_caps: bool, floors: bool, compares: bool = False
+) -> Grid:
     """By the core, from a flat array for each of `Grid.amounts`. An empty option is its default."""
     size = floats[0].size
     ticks = (
@@ -91,5 +93,5 @@ def grid_of_floats(n: int, k: int, floats: Sequence[Floats], pair_caps: bool, fl
         np.empty(size if pair_caps else n, np.int64),
         np.empty(size if floors else k, np.int64),
     )
-    findings, decimals, top = core.round_market(floats, ticks)
+    findings, decimals, top = core.round_market(floats, ticks, compares)
     return Grid(*ticks, pair_caps, floors, top, decimal_tick(decimals), findings)

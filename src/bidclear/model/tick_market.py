@@ -1,30 +1,27 @@
 """`TickMarket`: a market as the rest of the package works on it. `Market` wraps one."""
 
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from bidclear import core
-from bidclear.core.constants import INVALID, ROUNDED, VANISHED
+from bidclear.core.constants import ROUNDED, VANISHED
 from bidclear.errors import InputError
-from bidclear.model.amounts import AnyArray, Floats, Indices, Integers, Numbers, as_printed
+from bidclear.model.amounts import Indices, Integers
 from bidclear.model.arguments import (
     BIDDER_SCALES,
     CAPS,
-    FLOORS,
     ITEM_SCALES,
     OUTSIDE,
     PRIORITY,
-    RESERVES,
     SLOPES,
     VALUES,
-    Argument,
     Term,
     check,
 )
 from bidclear.model.curves import ONE, PLAIN, Curve, Curves
-from bidclear.model.grid import NO_FLOATS, Grid, Scales, grid_of_floats
+from bidclear.model.grid import Grid, Scales
 from bidclear.model.grid_building import build_grid, largest_amount, read_factors
 from bidclear.model.infinitesimals import Exact
 from bidclear.model.pairs import Labels, Pairs
@@ -34,8 +31,6 @@ from bidclear.model.stated_curves import (
     soft_budget_rows,
 )
 from bidclear.model.statement import Statement
-
-_FLOATS = {np.dtype(np.float64), np.dtype(np.float32)}
 
 
 class Offer(NamedTuple):
@@ -65,12 +60,16 @@ class TickMarket(NamedTuple):
 
     pairs: Pairs
     grid: Grid
-    stated: Statement  # from which the rest follows
+    record: Statement | Callable[[], Statement]  # from which the rest follows; see `stated`
     order: Indices | None = None  # the bidders by priority; None for row order
     bidder_scales: Scales = None
     item_scales: Scales = None
     curves: Curves | None = None
     ran_under: str | None = None  # for an ad auction's, its mechanism if that is another
+
+    @property
+    def stated(self) -> Statement:
+        return self.record() if callable(self.record) else self.record
 
     @property
     def bidders(self) -> Labels:
@@ -195,46 +194,12 @@ def ticks_from(stated: Statement) -> TickMarket:
     return TickMarket(
         pairs=pairs,
         grid=grid,
-        stated=stated,
+        record=stated,
         order=options[PRIORITY].numbers.argsort() if PRIORITY in options else None,
         bidder_scales=bidder_scales,
         item_scales=item_scales,
         curves=curves,
     )
-
-
-def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMarket | None:
-    """A short cut for clean arrays of floats, where reading would take longer than solving."""
-    if type(values) is not np.ndarray or values.dtype not in _FLOATS or values.ndim != 2:
-        return None
-    if not core.is_built():
-        return None
-    n, k = shape = values.shape
-    pairs, floats = Pairs(range(n), range(k)), [_own_copy(values)]
-    arguments = {VALUES: Argument(VALUES, None, None, (pairs, Numbers(floats[0])))}
-    for field, option, length in ((OUTSIDE, outside, n), (CAPS, caps, n), (RESERVES, reserves, k)):
-        if option is None:
-            floats.append(NO_FLOATS)
-            continue
-        if type(option) is not np.ndarray or option.dtype not in _FLOATS:
-            return None
-        floats.append(own := _own_copy(option))
-        if option.shape == (length,):
-            arguments[field] = Argument(field, None, Numbers(own))
-        elif option.shape == shape and field.per_pair and (field is CAPS or own.any()):
-            field = FLOORS if field is RESERVES else field
-            arguments[field] = Argument(field, None, None, (pairs, Numbers(own)))
-        else:
-            return None
-    pair_caps = caps is not None and caps.ndim == 2
-    grid = grid_of_floats(n, k, floats, pair_caps, reserves is not None and reserves.ndim == 2)
-    if grid.findings & (INVALID | VANISHED):
-        return None  # the long way names the cell
-    return TickMarket(pairs, grid, Statement(arguments))
-
-
-def _own_copy(array: AnyArray) -> Floats:
-    return array.flatten() if array.itemsize == 8 else as_printed(array).ravel()
 
 
 def _read_scales(scales: Term | None, exact: bool) -> tuple[Scales, bool]:

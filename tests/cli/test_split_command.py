@@ -44,6 +44,15 @@ def test_every_output_has_the_same_prices(capsys, house, tmp_path):
     assert html.count('<tr class="best">') == 3 and "<b>Cy" not in html and "&lt;b&gt;Cy" in html
 
 
+@pytest.mark.parametrize(
+    "header", ["Person,Room,Value", "Housemate,Bedroom,Bid", "name,item,value"]
+)
+def test_a_row_for_each_pair(capsys, tmp_path, header):
+    path = save(tmp_path, f"{header}\nA,x,5\nA,y,4\nB,x,6\nB,y,2\n")
+    text = run(capsys, "split", path, "--total", 6, "--format", "csv")[1]
+    assert text.splitlines()[1:] == ["A,y,2,4,2", "B,x,4,6,2"]
+
+
 def test_negative_prices_need_asking_for(capsys, house):
     status, _, error = run(capsys, "split", house, "--total", 0)
     assert status == 2 and "at least 300" in error and "--allow-negative" in error

@@ -51,6 +51,7 @@ class ReadOptions:
     item_table: str | None = None  # a sheet or file with the items' reserves and quantities
     keeps_remarks: bool = False  # whether to gather what other columns say of each bidder
     holds_costs: bool = False  # whether the amounts are costs or ranks, and no bids
+    holds_rooms: bool = False  # whether it is for a split, whose headers may be Person and Room
     saved: tuple[TableReading, ...] = ()  # for this table; a log's files can have several headers
     reading: Reading = field(default_factory=Reading)  # of all tables, as far as they are read
     is_strict: bool = False

@@ -53,7 +53,7 @@ def command(
     \b
     Columns, with a row for each person: name, and a column for each room; and,
       if wanted, max_price and a last row reserve_price.
-    Or a row for each pair: name, item, value; and, if wanted, max_price and
+    Or a row for each pair: name, room, value; and, if wanted, max_price and
       reserve_price.
     """
     from bidclear.analysis.explain.swaps import Swaps
@@ -65,7 +65,9 @@ def command(
     inputs = reading.inputs(file)
     destination = Destination(form, output, inputs)
     destination.check_extras({"--report": report, "--letters": letters}, inputs)
-    read = load_market_file(file, replace(reading, keeps_remarks=letters is not None))
+    read = load_market_file(
+        file, replace(reading, holds_rooms=True, keeps_remarks=letters is not None)
+    )
     amount, market = read_total(_amount(read, total)), what_if.applied_to(read).market()
     with faults_in(read.name):
         view = SplitView(Swaps(split(market, amount, allow_negative=allow_negative)))

@@ -39,7 +39,8 @@ def propose_market(
             source.header_place, header, _SCHEMA if saved is None else unheaded(_SCHEMA), mapped
         )
         if saved is None:
-            shape = long_costs(glance, choices, found) if options.holds_costs else {}
+            is_of_people = options.holds_costs or (options.holds_rooms and "value" in found)
+            shape = long_costs(glance, choices, found) if is_of_people else {}
             shape = (
                 shape
                 or long_by_shape(glance, choices, found)

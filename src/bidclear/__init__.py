@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from bidclear import spark as spark
     from bidclear.analysis.audit.incentives import audit
     from bidclear.analysis.explain.explanation import explain
+    from bidclear.analysis.resale import Resale
     from bidclear.analysis.trace.recording import trace
     from bidclear.files import read_market
+    from bidclear.files.layouts.settled import resell
     from bidclear.logs import replay
 
 __version__ = "0.4.0"
@@ -32,6 +34,7 @@ __all__ = [
     "InputError",
     "Market",
     "Outcome",
+    "Resale",
     "RoundingWarning",
     "Split",
     "Verdict",
@@ -42,6 +45,7 @@ __all__ = [
     "explain",
     "read_market",
     "replay",
+    "resell",
     "solve",
     "solve_batch",
     "split",
@@ -51,11 +55,13 @@ __all__ = [
 
 # Loaded on first use, so that importing bidclear loads nothing heavier than NumPy.
 _HOMES = {
+    "Resale": "bidclear.analysis.resale",
     "ads": "bidclear.ads",
     "audit": "bidclear.analysis.audit.incentives",
     "explain": "bidclear.analysis.explain.explanation",
     "read_market": "bidclear.files",
     "replay": "bidclear.logs",
+    "resell": "bidclear.files.layouts.settled",
     "spark": "bidclear.spark",
     "trace": "bidclear.analysis.trace.recording",
 }

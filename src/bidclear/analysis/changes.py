@@ -32,7 +32,7 @@ def _items_won(outcome: Outcome) -> dict[Hashable, Hashable]:
     }
 
 
-def _prices_paid(outcome: Outcome) -> dict[Hashable, Fraction]:
+def prices_paid(outcome: Outcome) -> dict[Hashable, Fraction]:
     sales = zip(outcome.market.items, outcome.exact.prices, outcome.winners, strict=True)
     return {item: price for item, price, winner in sales if winner >= 0}
 
@@ -43,6 +43,6 @@ def moves(before: Outcome, after: Outcome) -> list[Move]:
 
 
 def price_changes(before: Outcome, after: Outcome) -> list[PriceChange]:
-    old, new = _prices_paid(before), _prices_paid(after)
+    old, new = prices_paid(before), prices_paid(after)
     changes = (PriceChange(item, old.get(item), new.get(item)) for item in before.market.items)
     return [each for each in changes if each.before != each.after]

@@ -32,14 +32,11 @@ Output = Annotated[
     ),
 ]
 TieRule = Literal["envy-free", "priority"]
-Ties = Annotated[
-    TieRule,
-    typer.Option(
-        "--ties",
-        help="envy-free: a bidder pays less than their cap, and a tie can leave an item unsold. "
-        "priority: a bidder can pay their cap, and ties go by priority.",
-    ),
-]
+TIE_RULES = (
+    "envy-free: a bidder pays less than their cap, and a tie can leave an item unsold. "
+    "priority: a bidder can pay their cap, and ties go by priority."
+)
+Ties = Annotated[TieRule, typer.Option("--ties", help=TIE_RULES)]
 Bidders = Annotated[
     list[str] | None, option("--bidder", "NAME", "Only this bidder. Repeat it for several.")
 ]

@@ -20,6 +20,7 @@ from bidclear.analysis.explain.drawing import (
 )
 from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.listings import MOST_ROWS, bidders_listing, items_listing
+from bidclear.analysis.resale import Resale
 from bidclear.analysis.sweep import Trial, best_reserves_text
 from bidclear.analysis.trace.drawing import draw_step
 from bidclear.analysis.trace.recording import Moment, moment_of, trace
@@ -59,6 +60,8 @@ def outcome_page(
 
     `ranged` adds the highest prices, and `sweep` an item's name and the trials of its reserve.
     """
+    resale = outcome if isinstance(outcome, Resale) else None
+    outcome = resale.cleared if resale else outcome
     market, accounts = outcome.market, Accounts(outcome)
     at, (n, k) = accounts.at_prices, market.shape
     prices = outcome.exact.prices
@@ -88,6 +91,7 @@ def outcome_page(
             show=show,
             rounded=show.rounded,
             outcome=outcome,
+            resale=resale,
             n=n,
             k=k,
             sold=int((at.winners >= 0).sum()),

@@ -10,6 +10,7 @@ from bidclear.analysis.explain.drawing import draw_outcome, to_draw
 from bidclear.analysis.explain.items import ItemAccount, ItemAccounts
 from bidclear.analysis.explain.listings import bidders_listing, items_listing
 from bidclear.analysis.explain.thresholds import Threshold, Thresholds
+from bidclear.analysis.resale import Resale
 from bidclear.display.parts import ROWS, InNotebooks, Parts, Table, the_rest
 from bidclear.errors import InputError
 from bidclear.model.amounts import show
@@ -99,5 +100,10 @@ def explain(outcome: Outcome) -> Explanation:
     if not isinstance(outcome, Outcome):
         raise InputError(
             f"outcome is a {type(outcome).__name__}. Pass the result of bidclear.solve(market)."
+        )
+    if isinstance(outcome, Resale):
+        raise InputError(
+            "outcome is a Resale, whose settled prices come from an earlier sale. Explain that "
+            "sale, or pass outcome.cleared for the free items."
         )
     return Explanation(outcome)

@@ -1,5 +1,6 @@
 """A message to each bidder, fit to send. It names no rival, and no amount of a rival's."""
 
+from collections.abc import Hashable, Sequence
 from fractions import Fraction
 from functools import partial
 
@@ -7,6 +8,7 @@ from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import name_of
 from bidclear.model.arguments import RESERVES
 from bidclear.model.figures import Figures, Show
+from bidclear.model.wording import listing
 
 
 def _money(amount: Fraction, show: Show) -> str:
@@ -21,6 +23,18 @@ class Letters:
 
     def message(self, bidder: int) -> str:
         return Figures().distinctly(lambda show: self._message(bidder, partial(_money, show=show)))
+
+    def after_resale(self, bidder: int, lost: Hashable | None, taken: Sequence[Hashable]) -> str:
+        """`lost` is a settled item since withdrawn. Others keep the `taken` items."""
+        parts = [] if lost is None else [f"Your purchase of {name_of('item', lost)} is cancelled."]
+        if self._bids.of_bidder(bidder) or not (parts or taken):
+            parts.append(self.message(bidder))
+        else:
+            parts.append("You get no item.")
+        if taken:
+            names = listing([name_of("item", item) for item in taken])
+            parts.append(f"You also bid for {names}, which had already been sold.")
+        return " ".join(parts)
 
     def _message(self, bidder: int, money: Show) -> str:
         at, bids, item = self._at, self._bids, int(self._at.assignment[bidder])

@@ -7,6 +7,7 @@ import typer
 from bidclear.analysis.audit.general_position import PATH_LIMIT
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
+from bidclear.cli.settled import SettledFile, TiesOrSettled, check_inputs, market_to_clear
 from bidclear.cli.terminal import progress
 from bidclear.cli.what_if import WhatIf, named_bidders
 from bidclear.files.options import ReadOptions
@@ -15,7 +16,8 @@ from bidclear.files.options import ReadOptions
 def command(
     file: options.MarketFile,
     bidders: options.Bidders = None,
-    ties: options.Ties = "envy-free",
+    ties: TiesOrSettled = None,
+    settled: SettledFile = None,
     path_limit: Annotated[
         int,
         options.option(
@@ -49,14 +51,17 @@ def command(
     from bidclear.cli.views.audit import audit_document, audit_frame, audit_text
     from bidclear.files.layouts.markets import load_market_file
 
-    destination = Destination(form, output, reading.inputs(file))
-    market = what_if.applied_to(load_market_file(file, reading)).market()
+    check_inputs(file, settled)
+    destination = Destination(form, output, reading.inputs(file, settled))
+    read = load_market_file(file, reading)
+    market, rule = market_to_clear(settled, read, what_if.applied_to(read).market(), bidders)
+    rule = ties or rule or "envy-free"
     named = named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:
-        found = audit(market, ties=ties, bidders=named, path_limit=path_limit, progress=update)
+        found = audit(market, ties=rule, bidders=named, path_limit=path_limit, progress=update)
     destination.send(
-        text=lambda: audit_text(found, market, ties),
-        document=lambda: audit_document(found, market, ties),
+        text=lambda: audit_text(found, market, rule),
+        document=lambda: audit_document(found, market, rule),
         frame=lambda: audit_frame(found, market),
     )
     if found.misreports:

@@ -7,6 +7,7 @@ import typer
 
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
+from bidclear.cli.settled import SettledFile, check_inputs, market_to_clear
 from bidclear.cli.terminal import notice, progress
 from bidclear.cli.what_if import WhatIf, named_bidders
 from bidclear.errors import InputError
@@ -44,6 +45,7 @@ def command(
         str | None,
         options.option("--outcome", "FILE", "Explain what solve wrote there, under its tie rule."),
     ] = None,
+    settled: SettledFile = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
@@ -66,21 +68,26 @@ def command(
     from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.layouts.outcomes import saved_outcome
 
-    destination = Destination(form, output, reading.inputs(file, saved))
+    check_inputs(file, settled)
+    destination = Destination(form, output, reading.inputs(file, saved, settled))
+    if saved is not None and settled is not None:
+        raise InputError("--settled works out the new sale, under its tie rule. Drop --outcome.")
     if private and len(set(bidders or ())) != 1:
         raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
-    market = what_if.applied_to(load_market_file(file, reading, _FOR_ADS)).market()
+    read = load_market_file(file, reading, _FOR_ADS)
+    market, rule = market_to_clear(settled, read, what_if.applied_to(read).market(), bidders)
+    rule = ties or rule
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
         if saved is None:
-            outcome = solve(market, ties=ties or "envy-free", progress=update)
+            outcome = solve(market, ties=rule or "envy-free", progress=update)
         else:
             outcome = saved_outcome(saved, market, ties)
         bids_only = bids_only or destination.form == "table"
         view = ExplanationView(outcome, named, bids_only=bids_only, private=private)
         view.find_thresholds(update)
     destination.send(text=view.text, document=view.document, frame=view.frame)
-    if named and saved is ties is None:
+    if named and saved is None and not rule:
         _warn_of_the_other_rule(outcome, named)
     if view.too_large:
         notice(

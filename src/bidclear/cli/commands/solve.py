@@ -10,6 +10,13 @@ import typer
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
 from bidclear.cli.reading_options import arguments_for
+from bidclear.cli.settled import (
+    SettledFile,
+    TiesOrSettled,
+    check_inputs,
+    remainder_after,
+    swept_after,
+)
 from bidclear.cli.terminal import notice, progress
 from bidclear.cli.views.outcome import note_ties
 from bidclear.cli.views.trace import trace_document, trace_text
@@ -17,12 +24,14 @@ from bidclear.cli.what_if import WhatIf
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
 from bidclear.files.targets import write_text
+from bidclear.model.wording import counted
 from bidclear.outcome import solve
 
 
 def command(
     file: options.MarketFile,
-    ties: options.Ties = "envy-free",
+    ties: TiesOrSettled = None,
+    settled: SettledFile = None,
     traced: Annotated[
         bool, typer.Option("--trace", help="Also show each step of the method.")
     ] = False,
@@ -62,14 +71,15 @@ def command(
     Or a row for each bidder: bidder, a column for each item, max_price; and a
       last row reserve_price.
     """
+    from bidclear.analysis.resale import Resale
     from bidclear.analysis.trace.recording import trace
-    from bidclear.cli.sweep import swept
     from bidclear.cli.views.sale import SaleView
     from bidclear.files.layouts.letters import letters_frame
     from bidclear.files.layouts.markets import load_market_file
     from bidclear.files.writing.frames import write_table
 
-    inputs = reading.inputs(file)
+    check_inputs(file, settled)
+    inputs = reading.inputs(file, settled)
     destination = Destination(form, output, inputs)
     if traced and destination.form not in ("table", "json"):
         raise InputError(f"--trace: {destination.form} cannot hold steps. Use a table or JSON.")
@@ -82,16 +92,20 @@ def command(
     read = load_market_file(file, replace(reading, keeps_remarks=letters is not None))
     changed = what_if.applied_to(read)
     market = changed.market()
-    steps = trace(market, ties=ties) if traced else None
+    remainder = None if settled is None else remainder_after(settled, read, market)
+    rule = ties or (remainder.settled.ties if remainder else None) or "envy-free"
+    market = remainder.free if remainder else market
+    steps = trace(market, ties=rule) if traced else None
     with progress("Solving") as update:
-        outcome = steps.outcome if steps else solve(market, ties=ties, progress=update)
+        outcome = steps.outcome if steps else solve(market, ties=rule, progress=update)
+        outcome = Resale(remainder, outcome) if remainder else outcome
         view = SaleView(
             outcome,
-            before=solve(read.market(is_quiet=True), ties=ties, progress=update)
-            if what_if
+            before=solve(read.market(is_quiet=True), ties=rule, progress=update)
+            if what_if and not remainder
             else None,
             highest=outcome.exact.highest_prices if ranged else None,
-            sweep=swept(changed, ties, sweeps[0], update) if sweeps else None,
+            sweep=swept_after(remainder, changed, rule, sweeps[0], update) if sweeps else None,
         )
     if report is not None:
         from bidclear.cli.sweep import parts_of
@@ -100,14 +114,17 @@ def command(
         with progress("Writing the report") as update:
             name = "Standard input" if file == "-" else Path(file).name
             name += f", with {shlex.join(what_if.flags())}" if what_if else ""
-            arguments = arguments_for(file, reading, what_if, ties)
+            arguments = arguments_for(file, reading, what_if, rule)
+            arguments += "" if settled is None else f" --settled {shlex.quote(settled)}"
             sweep = (parts_of(sweeps[0])[0], view.sweep) if sweeps and view.sweep else None
             page = outcome_page(outcome, name, update, arguments, ranged=ranged, sweep=sweep)
             write_text(Path(report), page)
         notice(f"Wrote {report}.")
     if letters is not None:
-        write_table(letters_frame(outcome, read.remarks), letters, marked=True)
-        notice(f"Wrote {letters}.")
+        rows = letters_frame(outcome, read.remarks)
+        write_table(rows, letters, marked=True)
+        whom = f", for {counted(rows.height, 'bidder')} whose result changed" * bool(remainder)
+        notice(f"Wrote {letters}{whom}.")
     destination.send(
         text=lambda: (trace_text(steps) if steps else "") + view.text(),
         document=lambda: view.document() | (trace_document(steps) if steps else {}),

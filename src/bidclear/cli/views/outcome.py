@@ -19,6 +19,7 @@ def outcome_text(outcome: Outcome, show: Figures, highest: Sequence[Fraction] | 
     """Sales, unsold items, who got nothing, and the totals."""
     from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
     from bidclear.analysis.explain.items import ItemAccounts
+    from bidclear.analysis.resale import Resale
 
     market, exact = outcome.market, outcome.exact
     sold = np.flatnonzero(outcome.winners >= 0).tolist()
@@ -34,10 +35,12 @@ def outcome_text(outcome: Outcome, show: Figures, highest: Sequence[Fraction] | 
     ]
     header = ("Item", "Winner", *amounts, "Utility")
     parts = [table(header, sales, amounts=header[2:])] if sales else []
-    if unsold := np.flatnonzero(outcome.winners < 0).tolist():
-        accounts = ItemAccounts(BidsAtPrices(solution_of(outcome)), show)
-        rows = [(market.items[j], accounts.why_unsold(j)[1]) for j in unsold]
-        parts.append(table(("Unsold item", "Why"), rows))
+    cleared = outcome.cleared if isinstance(outcome, Resale) else outcome
+    if unsold := np.flatnonzero(cleared.winners < 0).tolist():
+        accounts = ItemAccounts(BidsAtPrices(solution_of(cleared)), show)
+        rows = [(cleared.market.items[j], accounts.why_unsold(j)[1]) for j in unsold]
+        why = "Why" if cleared is outcome else "Why, among the bidders who had no item"
+        parts.append(table(("Unsold item", why), rows))
 
     lines = [f"Sold: {len(sales):,} of {len(market.items):,}"]
     losers = list(compress(market.bidders, outcome.assignment < 0))

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from bidclear.analysis.changes import moves, price_changes
+from bidclear.analysis.changes import Move, PriceChange, moves, price_changes
+from bidclear.analysis.resale import Resale, changes_of
 from bidclear.analysis.sweep import Trial, best_reserves_text
-from bidclear.cli.terminal import noting_rounding, table
+from bidclear.cli.terminal import noting_rounding, table, wrapped
 from bidclear.cli.views.frames import frame_of
 from bidclear.cli.views.outcome import outcome_text
 from bidclear.files.layouts.outcomes import (
@@ -19,6 +20,7 @@ from bidclear.files.layouts.outcomes import (
 )
 from bidclear.files.writing.frames import amount_column
 from bidclear.model.figures import Figures
+from bidclear.model.wording import counted, listing
 from bidclear.outcome import Outcome
 
 
@@ -29,18 +31,17 @@ class SaleView(NamedTuple):
     sweep: list[Trial] | None
 
     def text(self) -> str:
-        show = Figures(
-            apart=[*self.outcome.exact.prices, *(self.before.exact.prices if self.before else ())]
-        )
+        changes = self._changes()
+        earlier = [x.before for x in changes[1] if x.before is not None] if changes else []
+        show = Figures(apart=[*self.outcome.exact.prices, *earlier])
         parts = [outcome_text(self.outcome, show, self.highest)]
 
         def amount(price: Fraction | None) -> str | None:
             return None if price is None else show(price)
 
-        if (before := self.before) is not None:
-            moved, changed = moves(before, self.outcome), price_changes(before, self.outcome)
+        if changes is not None:
+            (moved, changed, was), now = changes, self.outcome.exact.revenue
             prices = [(item, *map(amount, both)) for item, *both in changed]
-            was, now = before.exact.revenue, self.outcome.exact.revenue
             change = (
                 f"{'+' if now > was else '-'}{show(abs(now - was))}" if now != was else "no change"
             )
@@ -52,6 +53,8 @@ class SaleView(NamedTuple):
                 else "No price changes.",
                 f"Revenue: {show(was)} before, {show(now)} after ({change})",
             ]
+        if isinstance(self.outcome, Resale):
+            parts += _resale_text(self.outcome, show)
         if self.sweep is not None:
             rows = [
                 (show(x.reserve), x.winners, amount(x.price), x.sold, show(x.revenue))
@@ -64,19 +67,29 @@ class SaleView(NamedTuple):
             ]
         return noting_rounding("\n\n".join(parts), show)
 
+    def _changes(self) -> tuple[list[Move], list[PriceChange], Fraction] | None:
+        """The moves, the changes of price and the revenue before, if there was a before."""
+        if isinstance(self.outcome, Resale):
+            return changes_of(self.outcome)
+        if (before := self.before) is None:
+            return None
+        now = self.outcome
+        return moves(before, now), price_changes(before, now), before.exact.revenue
+
     def document(self) -> dict[str, Any]:
         document = outcome_document(self.outcome)
         for entry, price in zip(document["items"], self.highest or (), strict=False):
             entry["highest_price"] = price
-        if self.before is not None:
-            document["revenue_before"] = self.before.exact.revenue
+        if (changes := self._changes()) is not None:
+            document["revenue_before"] = changes[2]
         return document | self._lists()
 
     def _lists(self) -> dict[str, list[dict[str, Any]]]:
         lists: dict[str, Sequence[Any]] = {} if self.sweep is None else {"sweep": self.sweep}
-        if self.before is not None:
-            lists["moves"] = moves(self.before, self.outcome)
-            lists["price_changes"] = price_changes(self.before, self.outcome)
+        if (changes := self._changes()) is not None:
+            lists["moves"], lists["price_changes"], _ = changes
+        if isinstance(self.outcome, Resale):
+            lists["regrets"] = self.outcome.regrets
         return {name: [row._asdict() for row in rows] for name, rows in lists.items()}
 
     def frame(self) -> pl.DataFrame:
@@ -100,6 +113,23 @@ class SaleView(NamedTuple):
         }
 
 
+def _resale_text(resale: Resale, show: Figures) -> list[str]:
+    news = listing(list(map(str, resale.changed))) or "nobody"
+    lines = f"Kept as settled: {counted(len(resale.kept), 'sale')}", f"To be told: {news}"
+    rows = [
+        (x.bidder, x.item, show(x.price), x.wanted, show(x.wanted_price), show(x.gain))
+        for x in resale.regrets
+    ]
+    header = "Settled winner", "Keeps", "Price", "Would rather have", "At", "Gain"
+    return [
+        "\n".join(map(wrapped, lines)),
+        table(header, rows, amounts=("Price", "At", "Gain"))
+        if rows
+        else "No settled winner would rather have a free item at its new price.",
+    ]
+
+
 def _frame(name: str, rows: list[dict[str, Any]]) -> pl.DataFrame:
-    amounts = ("before", "after") if name == "price_changes" else ("reserve", "sold", "revenue")
+    amounts = ["reserve", "sold", "revenue", "wanted_price", "gain"]
+    amounts += ["before", "after"] * (name == "price_changes")
     return frame_of(rows, rows[0], amounts)

@@ -1,25 +1,31 @@
 """A row for each bidder, for a mail merge."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
+from bidclear.analysis.competition import Competition
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.letters import Letters
+from bidclear.analysis.resale import Resale, settled_before
 from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.writing.frames import amount_column
+from bidclear.market import ticks_of
 from bidclear.outcome import Outcome, solution_of
 
 
 def letters_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFrame:
     """`remarks` are as in `MarketFile`. Of a bidder's several, the last counts."""
-    market, won = outcome.market, outcome.assignment.tolist()
-    letters = Letters(BidsAtPrices(solution_of(outcome)))
+    market = outcome.market
+    messages = dict(_messages(outcome))
+    won = outcome.assignment[list(messages)].tolist()
     frame = pl.DataFrame(
         [
-            pl.Series("bidder", map(str, market.bidders), pl.String),
+            pl.Series("bidder", [str(market.bidders[at]) for at in messages], pl.String),
             pl.Series("result", ["won" if at >= 0 else "no item" for at in won], pl.String),
             pl.Series("item", [None if at < 0 else str(market.items[at]) for at in won], pl.String),
             amount_column("price", [None if at < 0 else outcome.exact.prices[at] for at in won]),
-            pl.Series("message", map(letters.message, range(len(won))), pl.String),
+            pl.Series("message", list(messages.values()), pl.String),
         ]
     )
     return with_remarks(frame, remarks)
@@ -37,3 +43,21 @@ def with_remarks(frame: pl.DataFrame, remarks: pl.DataFrame | None) -> pl.DataFr
     remarks = remarks.group_by("bidder").agg(pl.all().drop_nulls().last())
     joined = frame[["bidder"]].join(remarks, "bidder", "left", maintain_order="left")
     return joined.hstack(frame.drop("bidder"))
+
+
+def _messages(outcome: Outcome) -> Iterator[tuple[int, str]]:
+    """Each with its bidder's position. After a resale, only those whose result changed get one."""
+    cleared = outcome.cleared if isinstance(outcome, Resale) else outcome
+    letters = Letters(BidsAtPrices(solution_of(cleared)))
+    if not isinstance(outcome, Resale):
+        yield from enumerate(map(letters.message, range(outcome.market.shape[0])))
+        return
+    market, before = ticks_of(outcome.market), settled_before(outcome).won
+    bids, changed = Competition(market, outcome.ties, "auto"), set(outcome.changed)
+    places = {bidder: at for at, bidder in enumerate(cleared.market.bidders)}
+    free = set(map(market.stated.original, cleared.market.items))
+    for at, bidder in enumerate(market.bidders):
+        if bidder in changed:
+            wanted = (market.stated.original(market.items[j]) for j in bids.items_of(at))
+            taken = [item for item in dict.fromkeys(wanted) if item not in free]
+            yield at, letters.after_resale(places[bidder], before.get(bidder), taken)

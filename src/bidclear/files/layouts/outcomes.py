@@ -1,25 +1,29 @@
 """An outcome as JSON or as a table, and back. Both hold all that `verify` needs."""
 
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 import polars as pl
 
+from bidclear.analysis.resale import Resale, Settled, as_settled
 from bidclear.errors import InputError, check_choice
 from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, tidy_name
 from bidclear.files.formats.json_text import VERSION, JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.formats.workbooks import sheet_titles
-from bidclear.files.options import ReadOptions, listed, quoted
+from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.proposals.columns import Glance, Proposal
 from bidclear.files.tables.schemas import Column, known_keys
 from bidclear.files.writing.frames import amount_column, unguarded
 from bidclear.files.writing.workbooks import SHEET_DIGITS
 from bidclear.market import Market
 from bidclear.model.amounts import is_decimal, show
+from bidclear.model.pairs import Labels
+from bidclear.model.statement import Statement
 from bidclear.outcome import Outcome, solution_of, solve
 from bidclear.solvers import TIES
 from bidclear.verification import verify
@@ -35,7 +39,9 @@ _TABLE = (
     Column("utility", "name"),
     Column("highest_price", "name"),
     Column("utility_exact", "name"),
+    Column("resale", "name"),
 )
+_LEFT_OUT = "left out"  # in the column `resale`
 # Stored outcomes of version 0.1 name a workbook's dates and times in full.
 _FULL_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d(?:\.\d+)?)")
 _NO_DATE = ("1899-12-31", "1904-01-01")
@@ -54,7 +60,7 @@ def outcome_document(outcome: Outcome) -> JsonObject:
     """The JSON form, for `dump_json`."""
     bidders, items, exact = outcome.market.bidders, outcome.market.items, outcome.exact
     winners, assignment = outcome.winners.tolist(), outcome.assignment.tolist()
-    return {
+    document = {
         "version": VERSION,
         "ties": outcome.ties,
         "engine": outcome.engine,
@@ -69,6 +75,10 @@ def outcome_document(outcome: Outcome) -> JsonObject:
             for bidder, item, utility in zip(bidders, assignment, exact.utilities, strict=True)
         ],
     }
+    if isinstance(outcome, Resale):
+        document["kept"], document["changed"] = list(outcome.kept), list(outcome.changed)
+        document["left_out"] = [{noun: label} for noun, label in as_settled(outcome).left_out]
+    return document
 
 
 def outcome_frame(outcome: Outcome) -> pl.DataFrame:
@@ -78,7 +88,7 @@ def outcome_frame(outcome: Outcome) -> pl.DataFrame:
     items, nobody = outcome.assignment.tolist() + unsold, [None] * len(unsold)
     prices = [None if item < 0 else exact.prices[item] for item in items]
     utilities = [*exact.utilities, *nobody]
-    return pl.DataFrame(
+    frame = pl.DataFrame(
         [
             pl.Series("bidder", [*map(str, market.bidders), *nobody], pl.String),
             pl.Series(
@@ -91,6 +101,16 @@ def outcome_frame(outcome: Outcome) -> pl.DataFrame:
             pl.Series("utility_exact", list(map(_if_cut_short, utilities)), pl.String),
         ]
     )
+    return _with_standing(frame, outcome) if isinstance(outcome, Resale) else frame
+
+
+def _with_standing(frame: pl.DataFrame, resale: Resale) -> pl.DataFrame:
+    """Say whose result is new, and add a row for whatever must stay out of the next resale."""
+    words = dict.fromkeys(resale.kept, "kept") | dict.fromkeys(resale.changed, "changed")
+    standing = pl.Series("resale", map(words.get, resale.market.bidders), pl.String)
+    frame = frame.hstack([standing.extend_constant(None, frame.height - len(standing))])
+    gone = [{noun: str(x), "resale": _LEFT_OUT} for noun, x in as_settled(resale).left_out]
+    return pl.concat([frame, pl.DataFrame(gone, frame.schema)])
 
 
 def outcome_sheets(outcome: Outcome) -> dict[str, pl.DataFrame]:
@@ -110,14 +130,44 @@ def outcome_sheets(outcome: Outcome) -> dict[str, pl.DataFrame]:
 
 def read_outcome(path: str, market: Market) -> Claim:
     """Read an outcome of `market`, matching bidders and items by name."""
+    return _read_claims(path, market.bidders, market.items, is_open=False).finished()
+
+
+def read_settled(path: str, stated: Statement) -> Settled:
+    """Read an earlier sale. Bidders and items may have come and gone since."""
+    bidders, items = stated.pairs[:2]
+    names = list(dict.fromkeys([*items, *stated.originals.values()]))
+    settled = _read_claims(path, bidders, names, is_open=True).settled()
+    here, on_sale = set(bidders), set(names)
+    is_foreign = len(settled.won) > 1 and here.isdisjoint(settled.won)
+    if is_foreign or on_sale.isdisjoint(settled.prices):
+        raise InputError(
+            f"{path} has none of this market's {'bidders' if is_foreign else 'items'}. "
+            "Give the outcome that solve saved for these bids."
+        )
+    known = {*settled.prices, *(label for noun, label in settled.left_out if noun == "item")}
+    lost = [item for item in settled.paid if item not in on_sale]
+    if lost and (new := [x for x in items if known.isdisjoint((x, stated.original(x)))]):
+        raise InputError(
+            f"{path} sold {listed(lost)}, and the market has {listed(new)} instead. Give each "
+            "item one name in both. If an item is withdrawn, delete it from the saved outcome."
+        )
+    if lost := lost + [x for x, item in settled.won.items() if item is not None and x not in here]:
+        notify(path, f"the market no longer has {listed(lost)}, so each such sale is undone.")
+    if settled.ties is None and None not in settled.won.values():  # a list of winners alone
+        settled = settled._replace(won=dict.fromkeys(bidders) | dict(settled.won))
+    return settled
+
+
+def _read_claims(path: str, bidders: Labels, items: Labels, *, is_open: bool) -> "_Claims":
     own = ReadOptions(sheet=OUTCOME_SHEET if OUTCOME_SHEET in sheet_titles(path) else None)
     source = open_source(path, known_keys(_TABLE), own)
-    claims = _Claims(source.name, market)
+    claims = _Claims(source.name, bidders, items, is_open)
     if isinstance(source, Document):
         _read_document(source, claims)
     else:
         _read_table(source, claims)
-    return claims.finished()
+    return claims
 
 
 def saved_outcome(path: str, market: Market, ties: str | None) -> Outcome:
@@ -133,7 +183,8 @@ def saved_outcome(path: str, market: Market, ties: str | None) -> Outcome:
     ):
         raise InputError(
             f"{path} is not the outcome of this market. Give the file and the options that it was "
-            "solved with. `bidclear verify` shows what differs."
+            "solved with. `bidclear verify` shows what differs. If it was solved with --settled, "
+            "give that in place of --outcome."
         )
     winners = np.full(market.shape[1], -1)
     winners[assignment[assignment >= 0]] = np.flatnonzero(assignment >= 0)
@@ -165,6 +216,9 @@ def _read_table(source: Source, claims: "_Claims") -> None:
     for row in frame.iter_rows(named=True):
         place = f"{source.name}, row {row[ROW]}"
         claims.add_rule(place, row.get("ties"))
+        if row.get("resale") == _LEFT_OUT and None in (row["bidder"], row["item"]):
+            claims.add_left_out(place, row)
+            continue
         if row["bidder"] is not None:
             claims.add_bidder(place, row["bidder"], row["item"])
         if row["item"] is not None:
@@ -187,6 +241,10 @@ def _read_document(document: Document, claims: "_Claims") -> None:
             claims.add_bidder(place, entry["winner"], entry["item"])
         elif "winner" in entry:
             claims.add_unsold(place, entry["item"])
+    gone = content.get("left_out")
+    for at, entry in enumerate(gone if isinstance(gone, list) else ()):
+        if isinstance(entry, dict):
+            claims.add_left_out(f"{name}: left_out[{at}]", entry)
 
 
 def _entries(
@@ -204,11 +262,15 @@ def _entries(
 
 
 class _Claims:
-    """What an outcome file says, gathered so that it cannot say two things."""
+    """What an outcome file says, gathered so that it cannot say two things.
 
-    def __init__(self, name: str, market: Market) -> None:
-        self._name, self._market = name, market
-        self._labels = {"bidder": market.bidders, "item": market.items}
+    If it `is_open`, a name that the market lacks is added to the labels, and not refused.
+    """
+
+    def __init__(self, name: str, bidders: Labels, items: Labels, is_open: bool) -> None:
+        self._name, self._is_open = name, is_open
+        self._labels = {"bidder": list(bidders), "item": list(items)}
+        self._left_out: list[tuple[str, Hashable]] = []
         self._positions = {noun: _by_name(labels) for noun, labels in self._labels.items()}
         self._assignment: dict[int, int] = {}
         self._prices: dict[int, Fraction] = {}
@@ -233,6 +295,11 @@ class _Claims:
     def add_unsold(self, place: str, item: object) -> None:
         self._unsold[self._find(place, "item", item)] = place
 
+    def add_left_out(self, place: str, entry: JsonObject) -> None:
+        for noun, labels in self._labels.items():
+            if self._is_open and entry.get(noun) is not None:
+                self._left_out.append((noun, labels[self._find(place, noun, entry[noun])]))
+
     def add_price(self, place: str, item: object, shown: object, exact: object) -> None:
         if shown is None and exact is None:
             raise InputError(f"{place}: item {quoted(item)} has no price. Give it one.")
@@ -250,8 +317,28 @@ class _Claims:
             raise InputError(f"{place}: item {quoted(item)} has two prices. Keep one.")
 
     def finished(self) -> Claim:
-        n, k = self._market.shape
-        if unpriced := [self._market.items[at] for at in range(k) if at not in self._prices]:
+        n, k = map(len, self._labels.values())
+        self._check(range(k))
+        assignment = [self._assignment.get(bidder, -1) for bidder in range(n)]
+        return Claim(assignment, [self._prices[item] for item in range(k)], self._ties)
+
+    def settled(self) -> Settled:
+        bidders, items = self._labels.values()
+        sold = Counter(item for item in self._assignment.values() if item >= 0)
+        self._check(sold)
+        if shared := [items[at] for at, count in sold.items() if count > 1]:
+            raise InputError(
+                f"{self._name}: there is more than one winner of {listed(shared)}. Keep one."
+            )
+        return Settled(
+            won={bidders[i]: _label(items, j) for i, j in self._assignment.items()},
+            prices={items[j]: price for j, price in sorted(self._prices.items())},
+            ties=self._ties,
+            left_out=tuple(self._left_out),
+        )
+
+    def _check(self, priced: Iterable[int]) -> None:
+        if unpriced := [self._labels["item"][at] for at in priced if at not in self._prices]:
             raise InputError(
                 f"{self._name}: there is no price for {listed(unpriced)}. "
                 "List every item of the market, sold or not."
@@ -260,14 +347,15 @@ class _Claims:
             if item in self._unsold:
                 raise InputError(
                     f"{self._unsold[item]}: the item has no winner, yet bidder "
-                    f"{quoted(self._market.bidders[bidder])} is said to get it. Correct one."
+                    f"{quoted(self._labels['bidder'][bidder])} is said to get it. Correct one."
                 )
-        assignment = [self._assignment.get(bidder, -1) for bidder in range(n)]
-        return Claim(assignment, [self._prices[item] for item in range(k)], self._ties)
 
     def _find(self, place: str, noun: str, label: object) -> int:
         positions = self._positions[noun]
         position = positions.get(str(label), positions.get(_one_line(label)))
+        if position is None and self._is_open:
+            position = positions[str(label)] = len(self._labels[noun])
+            self._labels[noun].append(str(label))
         if position is None:
             raise InputError(
                 f"{place}: the market has no {noun} {quoted(label)}; it has "

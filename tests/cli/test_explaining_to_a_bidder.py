@@ -83,7 +83,8 @@ def test_private_names_no_rival_in_any_format(capsys, tmp_path, ending):
     explained(capsys, tmp_path, RIVALS, "--bidder", "Elm", "--private", "-o", target)
     read = {"xlsx": pl.read_excel, "parquet": pl.read_parquet}.get(ending)
     text = (read(target).write_csv() if read else target.read_text()).replace(",", "")
-    assert "cap of 5000 kept them from Keynote" in text
+    text = " ".join(text.split())
+    assert "You get nothing: your cap of 5000 kept you from Keynote which you value" in text
     assert not re.search("Alder|Birch|Cedar|Dogwood|9173|1011|7319|3947|2713|55", text)
 
 
@@ -98,7 +99,9 @@ def test_a_private_account_has_only_the_bidders_own_amounts(ties, floors):
         for i in market.bidders:
             account = explanation.bidder(i, private=True)
             assert account.reason == explanation.bidder(i).reason
-            assert re.findall(r"(?i)bidder (\d+)", account.message) == [str(i)]
+            assert account.message.startswith("You get ")
+            rest = account.message.replace("nobody may pay their cap", "")
+            assert not re.search(r"(?i)bidder \d|\b(they|them|their|gets|values)\b", rest)
             words = re.sub(r"(?i)(bidder|item) \d+|\d+ other", "", account.message)
             own = {round(x, 6) for x in {account.price or 0, *own_amounts(terms, i)}}
             own.add(round(account.utility, 6))

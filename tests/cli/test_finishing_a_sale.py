@@ -139,7 +139,7 @@ def test_explaining_never_contradicts_the_sale_unawares(capsys, tmp_path):
     asked = ("explain", bids, "--bidder", "bidder 1", "--private")
     assert "differs under priority" in " ".join(run(capsys, *asked)[2].split())
     status, out, err = run(capsys, *asked, "--outcome", sale)
-    assert (status, "gets item 1 at 5" in out, "Warning" in err) == (0, True, False)
+    assert (status, "You get item 1 at 5" in out, "Warning" in err) == (0, True, False)
     other = save(tmp_path, bids.read_text().replace(",5", ",6"))
     assert run(capsys, "explain", other, "--outcome", sale)[0] == 2
 

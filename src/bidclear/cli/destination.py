@@ -58,10 +58,12 @@ class Destination:
         document: Callable[[], Mapping[str, object]],
         frame: Callable[[], "pl.DataFrame"],
         sheets: Callable[[], Mapping[str, "pl.DataFrame"]] | None = None,
+        currency: str | None = None,
     ) -> None:
         """Deliver the result: `text` for a table, `document` for JSON, `frame` for the rest.
 
-        If `sheets` is given, a workbook holds those, by title, in place of `frame`.
+        If `sheets` is given, a workbook holds those, by title, in place of `frame`, and shows
+        their money in `currency`.
         """
         from bidclear.files.writing.frames import csv_text, write_table
         from bidclear.files.writing.workbooks import write_workbook
@@ -76,7 +78,9 @@ class Destination:
             write_text(self.path, text() + "\n" if self.form == "table" else as_json(document()))
         elif self.form == "xlsx" and sheets is not None:
             with replacing(self.path) as draft:
-                write_workbook({title: [cells] for title, cells in sheets().items()}, draft)
+                write_workbook(
+                    {title: [cells] for title, cells in sheets().items()}, draft, currency
+                )
         else:
             write_table(frame(), self.path, form=self.form)
         notice(f"Wrote {self.path}.")

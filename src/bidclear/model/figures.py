@@ -26,10 +26,12 @@ class Figures:
     """Writes amounts. Those in `apart` get as many digits as it takes to tell them apart.
 
     Attributes:
+        currency: The sign or code that goes with each amount, if any.
         rounded: Whether any amount that it was given or has written loses digits.
     """
 
-    def __init__(self, apart: Iterable[Fraction] = ()) -> None:
+    def __init__(self, apart: Iterable[Fraction] = (), currency: str | None = None) -> None:
+        self.currency = currency
         self._figures = _told_apart({amount.as_integer_ratio() for amount in apart})
         self.rounded = not all(figure.exact for figure in self._figures.values())
 
@@ -39,16 +41,16 @@ class Figures:
             figure = self._figures[ratio] = _round(ratio, _usual_decimals(ratio))
             self.rounded |= not figure.exact
         whole, point, decimals = figure.digits.partition(".")
-        if not figure.exact or (point and "," in whole):  # written as money is
-            return f"{whole}.{decimals:0<{_DECIMALS}}"
-        return figure.digits
+        if not figure.exact or (point and ("," in whole or self.currency)):  # written as money is
+            return in_currency(f"{whole}.{decimals:0<{_DECIMALS}}", self.currency)
+        return in_currency(figure.digits, self.currency)
 
     def distinctly(self, write: Callable[[Show], _T]) -> _T:
         """What `write` makes, with no two amounts alike that differ: they would look like a tie.
 
         Where a draft has such amounts, `write` is called again.
         """
-        draft = Figures()
+        draft = Figures(currency=self.currency)
         text = write(draft)
         if draft.tell_apart():
             text = write(draft)
@@ -64,14 +66,34 @@ class Figures:
         return True
 
 
-def in_one_column(amounts: Iterable[Fraction]) -> Show:
+def affixes(currency: str | None) -> tuple[str, str]:
+    """What stands before and after an amount, as in £5, CHF 5 and 5 kr."""
+    if not currency:
+        return "", ""
+    if not currency.rstrip(".")[-1:].isalpha():
+        return currency, ""
+    is_leading = currency.isupper() or currency.rstrip(".") in ("Fr", "Rs")
+    return (f"{currency} ", "") if is_leading else ("", f" {currency}")
+
+
+def in_currency(digits: str, currency: str | None) -> str:
+    before, after = affixes(currency)
+    return f"{'-' * digits.startswith('-')}{before}{digits.removeprefix('-')}{after}"
+
+
+def currency_of(show: Show) -> str | None:
+    return show.currency if isinstance(show, Figures) else None
+
+
+def in_one_column(amounts: Iterable[Fraction], currency: str | None = None) -> Show:
     """Writes these amounts with one number of decimals: as many as any of them needs."""
     figures = _told_apart({amount.as_integer_ratio() for amount in amounts}).values()
     decimals = max((len(each.digits.partition(".")[2]) for each in figures), default=0)
     decimals = max(decimals, _DECIMALS) if decimals or not all(x.exact for x in figures) else 0
 
     def write(amount: Fraction) -> str:
-        return f"{Decimal(round(amount * 10**decimals)).scaleb(-decimals, _UNROUNDED):,f}"
+        rounded = Decimal(round(amount * 10**decimals)).scaleb(-decimals, _UNROUNDED)
+        return in_currency(f"{rounded:,f}", currency)
 
     return write
 

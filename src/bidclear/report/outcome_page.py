@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from markupsafe import Markup
@@ -55,6 +56,7 @@ def outcome_page(
     *,
     ranged: bool = False,
     sweep: tuple[str, Sequence[Trial]] | None = None,
+    currency: str | None = None,
 ) -> str:
     """The whole page. `name` is the market's, and `arguments` give a command the same sale.
 
@@ -72,7 +74,7 @@ def outcome_page(
     drawn_bidders, drawn_items = to_draw(outcome, at)
     large = (len(drawn_bidders), len(drawn_items)) != (n, k)
 
-    solves, show = _solves_allowed(outcome), Figures()
+    solves, show = _solves_allowed(outcome), Figures(currency=currency)
     audit = _audit(outcome, solves, progress)
     missed, steps = _missed_items(accounts, bidders, solves, progress), _steps(outcome, show)
     lies = sorted(audit.misreports, key=lambda lie: -lie.gain)[:_ROWS]
@@ -105,13 +107,13 @@ def outcome_page(
             sweep=sweep,
             sweep_chart=_sweep_chart,
             best_reserves_text=best_reserves_text,
-            column=in_one_column,
+            column=partial(in_one_column, currency=currency),
             is_plain=is_value_less_price(at.market),
             most_rows=MOST_ROWS,
             arguments=arguments,
             has_caps=at.market.has_caps,
             loss_codes=_loss_codes(accounts, bidders),
-            gain=in_one_column(lie.gain for lie in lies),
+            gain=in_one_column((lie.gain for lie in lies), currency),
             nearest=None if k <= _THRESHOLD_ITEMS else _NEAREST_BIDS,
             without_thresholds=n - len(missed),
             audit=audit,

@@ -17,6 +17,7 @@ from bidclear.analysis.explain.bids_at_prices import BidsAtPrices, soft_budget_t
 from bidclear.model import amounts
 from bidclear.model.amounts import Flags
 from bidclear.model.figures import Show
+from bidclear.model.infinitesimals import Exact
 from bidclear.model.tick_market import Offer
 from bidclear.model.wording import HasMessage, counted, sentence
 
@@ -128,24 +129,30 @@ class BidderAccounts:
 class _Sentences:
     """Writes about the bidders of one outcome.
 
-    `private` sentences name no rival. Nor do they give the price of any item but the bidder's
-    own, or an amount from which one follows, for a price is often a rival's value or cap.
+    `private` sentences say "you", and name no rival. Nor do they give the price of any item but
+    the bidder's own, or an amount from which one follows: a price is often a rival's value or cap.
     """
 
     def __init__(self, at: BidsAtPrices, show: Show, private: bool) -> None:
         self._at, self._bids, self._names, self._market = at, at.bids, at.names, at.market
         self._show, self._private = show, private
+        pronouns = ("you", "you", "your") if private else ("they", "them", "their")
+        self._they, self._them, self._their = pronouns
+
+    def _gets(self, bidder: int) -> str:
+        return "You get" if self._private else f"{self._names.bidder(bidder)} gets"
 
     def won(self, bidder: int, item: int) -> list[str]:
         at, names, show = self._at, self._names, self._show
         value = self._market.offer(bidder, item).value
         assert value is not None
         utility = self._bids.worth(bidder, at.utilities[bidder])
-        purchase = f"{names.bidder(bidder)} gets {names.item(item)} at {show(at.price(item))}, "
+        purchase = f"{self._gets(bidder)} {names.item(item)} at {show(at.price(item))}, "
         if self._market.curves is not None and value - utility != at.price(item):
-            purchase += f"which costs them {show(value - utility)}"
-            purchase += soft_budget_text(self._market, bidder, item, at.prices[item], show) + ", "
-        purchase += f"and values it at {show(value)}, which leaves {show(utility)}"
+            purchase += f"which costs {self._them} {show(value - utility)}"
+            purchase += self._budget(bidder, item, at.prices[item]) + ", "
+        verb = "value" if self._private else "values"
+        purchase += f"and {verb} it at {show(value)}, which leaves {show(utility)}"
         others = self._bids.of_bidder_among(bidder, at.lost)
         if not others.size:
             return [purchase]
@@ -168,25 +175,27 @@ class _Sentences:
         bidder, item = at.parties(bid)
         left, name = at.envy[bid] + at.utilities[bidder], self._names.item(item)
         if left < at.outside[bidder] or (left == at.outside[bidder] and at.envy[bid] < 0):
-            return "No other item is worth its price to them"
+            return f"No other item is worth its price to {self._them}"
         if self._private and at.envy[bid] <= 0:
-            return "No other item would leave them more at its price"
+            return f"No other item would leave {self._them} more at its price"
         if not self._private:
             name += f" at {show(bids.price(item, at.faced[bid]))}"
             leaves = f"would leave {show(bids.worth(bidder, left))}"
             if at.envy[bid] <= 0:
                 return f"The next best, {name}, {leaves}"
             name += f", which {leaves}"
-        obstacle = f"their cap of {show(bids.price(item, bids.cap[bid]))} stops them"
+        obstacle = (
+            f"{self._their} cap of {show(bids.price(item, bids.cap[bid]))} stops {self._them}"
+        )
         if bids.cap[bid] == at.faced[bid] and item in at.tied and at.winners[item] >= 0:
-            obstacle = "they lost a tie at their cap"
-        return f"They would rather have {name}, but {obstacle}"
+            obstacle = f"{self._they} lost a tie at {self._their} cap"
+        return f"{self._they.capitalize()} would rather have {name}, but {obstacle}"
 
     def lost(self, bidder: int, reason: str, bid: int | None) -> list[str]:
         """`bid` is the one that best explains the loss, or None if they have no bids."""
-        opening = f"{self._names.bidder(bidder)} gets nothing"
+        opening = f"{self._gets(bidder)} nothing"
         if bid is None:
-            return [f"{opening}: they bid above zero for no item"]
+            return [f"{opening}: {self._they} bid above zero for no item"]
         tell = {
             "lost tie": self._lost_tie,
             "capped": self._capped,
@@ -197,12 +206,13 @@ class _Sentences:
         parts = [f"{opening}: {tell(bid)}"]
         row = self._bids.of_bidder(bidder)
         if (capped := int((self._at.envy[row.start : row.stop] > 0).sum())) > 1:
-            parts.append(f"A cap also kept them from {counted(capped - 1, 'other item')}")
+            others = counted(capped - 1, "other item")
+            parts.append(f"A cap also kept {self._them} from {others}")
         return parts
 
     def _lost_tie(self, bid: int) -> str:
         at = self._at
-        rule = "the tie went against them"
+        rule = f"the tie went against {self._them}"
         if at.winners[at.parties(bid)[1]] < 0:
             rule = "nobody would pay more"
         limit = self._cap(bid) if self._bids.cap[bid] == at.faced[bid] else self._value(bid)
@@ -214,8 +224,8 @@ class _Sentences:
         offer, bids = self._offer(bid), self._bids
         assert offer.value is not None
         text = (
-            f"{self._cap(bid)} kept them from {self._names.item(offer.item)}, which they value at "
-            f"{self._show(offer.value)}. "
+            f"{self._cap(bid)} kept {self._them} from {self._names.item(offer.item)}, "
+            f"which {self._they} value at {self._show(offer.value)}. "
         )
         if not bids.affords(bids.cap[bid], bids.floor[bid]):
             return f"{text}That cap {self._misses_floor(bid)}"
@@ -228,20 +238,22 @@ class _Sentences:
         at, bids, show = self._at, self._bids, self._show
         bidder, item = at.parties(bid)
         name = self._names.item(item)
-        less = f"less than their outside option of {show(self._market.outside_option(bidder))}"
+        outside = show(self._market.outside_option(bidder))
+        less = f"less than {self._their} outside option of {outside}"
         even, ticks = "", at.faced[bid]
         if bids.at_floor[bid] < at.outside[bidder]:
             even, ticks = "even ", bids.floor[bid]
         elif self._private:
-            return f"{name} at its price would leave them {less}"
+            return f"{name} at its price would leave {self._them} {less}"
         price, left = bids.price(item, ticks), bids.worth(bidder, bids.left(bid, ticks))
-        return f"{name} {even}at {show(price)} would leave them {show(left)}, {less}"
+        return f"{name} {even}at {show(price)} would leave {self._them} {show(left)}, {less}"
 
     def _outbid(self, bid: int) -> str:
         at, bids = self._at, self._bids
         item = at.parties(bid)[1]
         if at.faced[bid] > at.prices[item]:
-            return f"{self._sale(bid)}, and {self._value(bid)} only just meets their floor"
+            meets = f"only just meets {self._their} floor"
+            return f"{self._sale(bid)}, and {self._value(bid)} {meets}"
         capped = bids.cap[bid] < bids.most[bid]
         limit = self._cap(bid) if capped else self._value(bid)
         text = f"{self._sale(bid)}, so {limit} was not enough"
@@ -274,16 +286,19 @@ class _Sentences:
         most = bids.price(item, max(bids.most[bid], 0))
         if fee := bids.fee_at(bid, bids.most[bid]):
             fee = self._show(bids.worth(bidder, fee))
-            return f"the {self._show(most)} they would pay before a fee of {fee}"
+            return f"the {self._show(most)} {self._they} would pay before a fee of {fee}"
         if most == self._offer(bid).value:
-            return f"their value of {self._show(most)}"
-        budget = soft_budget_text(self._market, bidder, item, bids.most[bid], self._show)
-        return f"the {self._show(most)} they would pay{budget}"
+            return f"{self._their} value of {self._show(most)}"
+        budget = self._budget(bidder, item, bids.most[bid])
+        return f"the {self._show(most)} {self._they} would pay{budget}"
+
+    def _budget(self, bidder: int, item: int, price: Exact) -> str:
+        return soft_budget_text(self._market, bidder, item, price, self._show, self._their)
 
     def _cap(self, bid: int) -> str:
         cap = self._offer(bid).cap
         assert cap is not None
-        return f"their cap of {self._show(cap)}"
+        return f"{self._their} cap of {self._show(cap)}"
 
     def _floor(self, bid: int) -> str:
         offer, noun = self._offer(bid), "floor" if self._market.grid.floors else "reserve price"

@@ -114,7 +114,9 @@ class BidsAtPrices:
         return tied
 
 
-def soft_budget_text(market: TickMarket, bidder: int, item: int, price: Exact, show: Show) -> str:
+def soft_budget_text(
+    market: TickMarket, bidder: int, item: int, price: Exact, show: Show, whose: str = "their"
+) -> str:
     """The words that follow an amount, if a soft budget has a part in it."""
     passed = [kink.price for kink in market.curve(bidder, item).kinks if kink.price < price]
-    return f" with their soft budget of {show(passed[0] * market.tick)}" if passed else ""
+    return f" with {whose} soft budget of {show(passed[0] * market.tick)}" if passed else ""

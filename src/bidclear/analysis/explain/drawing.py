@@ -7,7 +7,7 @@ from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.display.parts import Edge, Graph, Node
 from bidclear.model.arguments import OUTSIDE
 from bidclear.model.curves import Curve
-from bidclear.model.figures import Show
+from bidclear.model.figures import Figures, Show, currency_of
 from bidclear.model.tick_market import TickMarket
 from bidclear.outcome import Outcome
 
@@ -65,9 +65,10 @@ def utility_title(market: TickMarket) -> str:
 
 
 def _curve_text(curve: Curve, tick: Fraction, show: Show) -> str:
-    parts = [] if curve.slope == 1 else [f"slope {show(curve.slope)}"]
+    factor = Figures() if currency_of(show) else show  # a slope is no money
+    parts = [] if curve.slope == 1 else [f"slope {factor(curve.slope)}"]
     for price, slope, fee in curve.kinks:
-        changes = [f"slope {show(slope)}"] if slope else []
+        changes = [f"slope {factor(slope)}"] if slope else []
         changes += [f"a fee of {show(fee * tick)}"] if fee else []
         parts += [f"from {show(price * tick)}, {' and '.join(changes)}"] if changes else []
     return "".join(f"; {part}" for part in parts)

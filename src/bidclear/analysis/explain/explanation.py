@@ -56,7 +56,7 @@ class Explanation(InNotebooks):
     def bidder(self, bidder: Hashable, *, private: bool = False) -> BidderAccount:
         """The account of the bidder with this label.
 
-        A `private` one can be sent to them: it names no rival, and no price but their own.
+        A `private` one can be sent to them. It says "you", and has no rival and no other price.
         """
         return self._accounts.bidders.of(self._position("bidder", bidder), private=private)
 

@@ -7,22 +7,28 @@ from functools import partial
 from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.names import name_of
 from bidclear.model.arguments import RESERVES
-from bidclear.model.figures import Figures, Show
-from bidclear.model.wording import listing
+from bidclear.model.figures import Figures, Show, in_currency
+from bidclear.model.wording import counted, listing
+
+_MOST_ITEMS = 4  # for which a loser is given the reason
 
 
-def _money(amount: Fraction, show: Show) -> str:
+def _money(amount: Fraction, show: Show, currency: str | None) -> str:
     whole, point, decimals = show(amount).partition(".")
-    return f"{whole}.{decimals:0<2}" if point else whole
+    return in_currency(f"{whole}.{decimals:0<2}" if point else whole, currency)
 
 
 class Letters:
-    def __init__(self, at: BidsAtPrices) -> None:
+    def __init__(self, at: BidsAtPrices, currency: str | None = None) -> None:
+        self._currency = currency
         self._at, self._bids, self._market = at, at.bids, at.market
         self._originals = [*map(at.market.stated.original, at.market.items)]
 
     def message(self, bidder: int) -> str:
-        return Figures().distinctly(lambda show: self._message(bidder, partial(_money, show=show)))
+        def write(show: Show) -> str:
+            return self._message(bidder, partial(_money, show=show, currency=self._currency))
+
+        return Figures().distinctly(write)
 
     def after_resale(self, bidder: int, lost: Hashable | None, taken: Sequence[Hashable]) -> str:
         """`lost` is a settled item since withdrawn. Others keep the `taken` items."""
@@ -47,15 +53,18 @@ class Letters:
                 parts.append(f"That is less than your bid of {money(value)}.")
         if not (own := bids.of_bidder(bidder)):
             return parts[0] if item >= 0 else "You get no item, as you made no bid above zero."
-        top = max(own, key=lambda bid: (bids.value[bid], at.won[bid], at.envy[bid]))
-        wanted = self._originals[bids.item[top]]
-        if item < 0 or wanted != self._originals[item]:
-            start = (
-                "You bid most for"
-                if len({self._originals[x] for x in bids.items_of(bidder)}) > 1
-                else "You bid for"
-            )
-            parts.append(f"{start} {name_of('item', wanted)}, but {self._why_not(top, money)}.")
+        best: dict[Hashable, int] = {}  # of an item's copies, one bid speaks for all
+        for bid in sorted(own, key=lambda bid: (-bids.value[bid], at.lost[bid], -at.envy[bid])):
+            best.setdefault(self._originals[bids.item[bid]], bid)
+        missed = list(best.items())
+        if item >= 0:  # a winner hears only of their favourite
+            missed = [each for each in missed[:1] if each[0] != self._originals[item]]
+        start = "You bid most for" if len(best) > 1 else "You bid for"
+        for wanted, bid in missed[:_MOST_ITEMS]:
+            parts.append(f"{start} {name_of('item', wanted)}, but {self._why_not(bid, money)}.")
+            start = "You also bid for"
+        if (rest := len(missed) - _MOST_ITEMS) > 0:
+            parts.append(f"You also bid for {counted(rest, 'other item')}, without success.")
         return " ".join(parts)
 
     def _why_not(self, bid: int, money: Show) -> str:

@@ -13,7 +13,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
-from bidclear.model.figures import Show, in_one_column
+from bidclear.model.figures import Show, currency_of, in_one_column
 from bidclear.model.solution import Progress, reporting
 
 if TYPE_CHECKING:
@@ -35,15 +35,16 @@ class Listing(NamedTuple):
         return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
 
 
-def price_column(accounts: Accounts) -> Show:
+def price_column(accounts: Accounts, show: Show) -> Show:
     at = accounts.at_prices
-    return in_one_column(at.price(j) for j, winner in enumerate(at.winners.tolist()) if winner >= 0)
+    paid = (at.price(j) for j, winner in enumerate(at.winners.tolist()) if winner >= 0)
+    return in_one_column(paid, currency_of(show))
 
 
 def items_listing(
     accounts: Accounts, items: Sequence[int], show: Show, progress: Progress | None = None
 ) -> Listing:
-    money, rows = price_column(accounts), []
+    money, rows = price_column(accounts, show), []
     for item in reporting(items, progress):
         found = accounts.item(item, show)
         is_sold = accounts.at_prices.winners[item] >= 0
@@ -55,7 +56,7 @@ def items_listing(
 def bidders_listing(
     accounts: Accounts, bidders: Sequence[int], show: Show, progress: Progress | None = None
 ) -> Listing:
-    money, rows = price_column(accounts), []
+    money, rows = price_column(accounts, show), []
     for bidder in reporting(bidders, progress):
         found = accounts.bidders.of(bidder, show)
         price: Fraction | None = found.price

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from bidclear.cli import options
+from bidclear.cli.currency import CurrencySign, currency_for
 from bidclear.cli.destination import Destination
 from bidclear.cli.settled import SettledFile, check_inputs, market_to_clear
 from bidclear.cli.terminal import notice, progress
@@ -26,7 +27,7 @@ def command(
     private: Annotated[
         bool,
         typer.Option(
-            "--private", help="Hide rivals' names and amounts. Needs exactly one --bidder."
+            "--private", help='Write to one --bidder as "you", with no rival\'s name or amount.'
         ),
     ] = False,
     bids_only: Annotated[
@@ -46,6 +47,7 @@ def command(
         options.option("--outcome", "FILE", "Explain what solve wrote there, under its tie rule."),
     ] = None,
     settled: SettledFile = None,
+    currency: CurrencySign = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
@@ -77,6 +79,8 @@ def command(
     read = load_market_file(file, reading, _FOR_ADS)
     market, rule = market_to_clear(settled, read, what_if.applied_to(read).market(), bidders)
     rule = ties or rule
+    is_printed = destination.form == "table" and (private or currency is not None)
+    currency = currency_for(read, currency, is_printed=is_printed)
     named = named_bidders(market, bidders) if bidders else None
     with progress("Explaining") as update:
         if saved is None:
@@ -86,7 +90,7 @@ def command(
         bids_only = bids_only or destination.form == "table"
         view = ExplanationView(outcome, named, bids_only=bids_only, private=private)
         view.find_thresholds(update)
-    destination.send(text=view.text, document=view.document, frame=view.frame)
+    destination.send(text=lambda: view.text(currency), document=view.document, frame=view.frame)
     if named and saved is None and not rule:
         _warn_of_the_other_rule(outcome, named)
     if view.too_large:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from bidclear.cli import options
+from bidclear.cli.currency import CurrencySign, currency_for
 from bidclear.cli.destination import Destination
 from bidclear.cli.reading_options import arguments_for
 from bidclear.cli.settled import (
@@ -43,6 +44,7 @@ def command(
         str | None,
         options.option("--letters", "FILE", "Also write a row for each bidder, for a mail merge."),
     ] = None,
+    currency: CurrencySign = None,
     ranged: Annotated[
         bool, typer.Option("--price-range", help="Also show the highest price for each item.")
     ] = False,
@@ -89,7 +91,9 @@ def command(
             "--sweep is given twice, and a run sweeps one item. Keep one, and set any other "
             "item's reserve with --reserve ITEM=AMOUNT."
         )
-    read = load_market_file(file, replace(reading, keeps_remarks=letters is not None))
+    has_contacts = letters is not None or destination.form == "xlsx"
+    read = load_market_file(file, replace(reading, keeps_remarks=has_contacts))
+    currency = currency_for(read, currency, is_printed=has_contacts or report is not None)
     changed = what_if.applied_to(read)
     market = changed.market()
     remainder = None if settled is None else remainder_after(settled, read, market)
@@ -106,6 +110,7 @@ def command(
             else None,
             highest=outcome.exact.highest_prices if ranged else None,
             sweep=swept_after(remainder, changed, rule, sweeps[0], update) if sweeps else None,
+            remarks=read.remarks,
         )
     if report is not None:
         from bidclear.cli.sweep import parts_of
@@ -117,12 +122,14 @@ def command(
             arguments = arguments_for(file, reading, what_if, rule)
             arguments += "" if settled is None else f" --settled {shlex.quote(settled)}"
             sweep = (parts_of(sweeps[0])[0], view.sweep) if sweeps and view.sweep else None
-            page = outcome_page(outcome, name, update, arguments, ranged=ranged, sweep=sweep)
+            page = outcome_page(
+                outcome, name, update, arguments, ranged=ranged, sweep=sweep, currency=currency
+            )
             write_text(Path(report), page)
         notice(f"Wrote {report}.")
     if letters is not None:
-        rows = letters_frame(outcome, read.remarks)
-        write_table(rows, letters, marked=True)
+        rows = letters_frame(outcome, read.remarks, currency)
+        write_table(rows, letters, marked=True, currency=currency)
         whom = f", for {counted(rows.height, 'bidder')} whose result changed" * bool(remainder)
         notice(f"Wrote {letters}{whom}.")
     destination.send(
@@ -130,5 +137,6 @@ def command(
         document=lambda: view.document() | (trace_document(steps) if steps else {}),
         frame=view.frame,
         sheets=view.sheets,
+        currency=currency,
     )
     note_ties(outcome)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bidclear.cli import options
+from bidclear.cli.currency import CurrencySign, currency_for
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice
 from bidclear.cli.what_if import Amount, WhatIf, read_amount
@@ -38,6 +39,7 @@ def command(
         str | None,
         options.option("--letters", "FILE", "Also write a row for each person, for a mail merge."),
     ] = None,
+    currency: CurrencySign = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
@@ -69,6 +71,8 @@ def command(
         file, replace(reading, holds_rooms=True, keeps_remarks=letters is not None)
     )
     amount, market = read_total(_amount(read, total)), what_if.applied_to(read).market()
+    is_printed = bool(report or letters) or destination.form == "xlsx"
+    currency = currency_for(read, currency, is_printed=is_printed)
     with faults_in(read.name):
         view = SplitView(Swaps(split(market, amount, allow_negative=allow_negative)))
     if report is not None:
@@ -76,12 +80,18 @@ def command(
 
         name = "Standard input" if file == "-" else Path(file).name
         name += f", with {shlex.join(what_if.flags())}" if what_if else ""
-        write_text(Path(report), split_page(view.swaps, name, view.money))
+        write_text(Path(report), split_page(view.swaps, name, view.in_currency(currency)))
         notice(f"Wrote {report}.")
     if letters is not None:
-        write_table(view.letters(read.remarks), letters, marked=True)
+        write_table(view.letters(read.remarks, currency), letters, marked=True, currency=currency)
         notice(f"Wrote {letters}.")
-    destination.send(text=view.text, document=view.document, frame=view.frame, sheets=view.sheets)
+    destination.send(
+        text=view.text,
+        document=view.document,
+        frame=view.frame,
+        sheets=view.sheets,
+        currency=currency,
+    )
 
 
 def _amount(file: "MarketFile", text: str) -> Amount:

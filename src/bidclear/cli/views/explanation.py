@@ -50,8 +50,8 @@ class ExplanationView:
         for bidder, item in reporting(pairs, progress):
             self._accounts.thresholds.price(bidder, item)
 
-    def text(self) -> str:
-        figures = Figures()
+    def text(self, currency: str | None = None) -> str:
+        figures = Figures(currency=currency)
         items = [figures.distinctly(partial(self._item_text, j)) for j in self._items]
         bidders = [figures.distinctly(partial(self._bidder_text, i)) for i in self._bidders]
         lines = bidders if self._private else ["Items", *items, "", "Bidders", *bidders]

@@ -12,8 +12,9 @@ from bidclear.analysis.sweep import Trial, best_reserves_text
 from bidclear.cli.terminal import noting_rounding, table, wrapped
 from bidclear.cli.views.frames import frame_of
 from bidclear.cli.views.outcome import outcome_text
+from bidclear.files.formats.cells import OUTCOME_SHEET, TREASURER_SHEET
+from bidclear.files.layouts.letters import treasurer_frame
 from bidclear.files.layouts.outcomes import (
-    OUTCOME_SHEET,
     outcome_document,
     outcome_frame,
     outcome_sheets,
@@ -29,6 +30,7 @@ class SaleView(NamedTuple):
     before: Outcome | None  # where the market was changed
     highest: Sequence[Fraction] | None
     sweep: list[Trial] | None
+    remarks: pl.DataFrame | None = None  # as in `MarketFile`
 
     def text(self) -> str:
         changes = self._changes()
@@ -108,9 +110,10 @@ class SaleView(NamedTuple):
         sheets = outcome_sheets(self.outcome)
         sheets[OUTCOME_SHEET] = self._ranged(sheets[OUTCOME_SHEET])
         extras = {name: rows for name, rows in self._lists().items() if rows}
-        return sheets | {
+        sheets |= {
             name.replace("_", " ").capitalize(): _frame(name, x) for name, x in extras.items()
         }
+        return sheets | {TREASURER_SHEET: treasurer_frame(self.outcome, self.remarks)}
 
 
 def _resale_text(resale: Resale, show: Figures) -> list[str]:

@@ -9,7 +9,7 @@ from bidclear.cli.terminal import table, wrapped
 from bidclear.cli.views.frames import frame_of
 from bidclear.files.formats.cells import TOTALS_SHEET
 from bidclear.files.layouts.letters import with_remarks
-from bidclear.model.figures import in_one_column
+from bidclear.model.figures import Show, in_one_column
 
 _COLUMNS = "bidder", "item", "price", "value", "utility"
 _ROOMS_ACROSS = 6  # with more, only each person's next best fits a terminal
@@ -20,6 +20,9 @@ class SplitView:
         self.swaps, self.money = swaps, in_one_column(swaps.amounts())
         self._people, self._rooms = swaps.split.market.bidders, swaps.split.market.items
         self._shares = [self._row(at, own[0]) for at, own in enumerate(swaps.choices)]
+
+    def in_currency(self, currency: str | None) -> Show:
+        return in_one_column(self.swaps.amounts(), currency)
 
     def _row(self, person: int, choice: Choice) -> dict[str, Any]:
         cells = self._rooms[choice.room], choice.price, choice.value, choice.utility
@@ -62,11 +65,11 @@ class SplitView:
                 {"item": room, "winner": self._people[person], "price": price}
                 for room, person, price in rooms
             ],
-            "bidders": self._told(),
+            "bidders": self._told(self.money),
         }
 
-    def _told(self) -> list[dict[str, Any]]:
-        letters = (self.swaps.letter(person, self.money) for person in range(len(self._people)))
+    def _told(self, money: Show) -> list[dict[str, Any]]:
+        letters = (self.swaps.letter(person, money) for person in range(len(self._people)))
         return [row | {"message": text} for row, text in zip(self._shares, letters, strict=True)]
 
     def frame(self) -> pl.DataFrame:
@@ -81,5 +84,6 @@ class SplitView:
             TOTALS_SHEET: frame_of([totals], totals, totals),
         }
 
-    def letters(self, remarks: pl.DataFrame | None) -> pl.DataFrame:
-        return with_remarks(frame_of(self._told(), ("bidder", "item", "price", "message")), remarks)
+    def letters(self, remarks: pl.DataFrame | None, currency: str | None) -> pl.DataFrame:
+        rows = self._told(self.in_currency(currency))
+        return with_remarks(frame_of(rows, ("bidder", "item", "price", "message")), remarks)

@@ -18,6 +18,8 @@ PROBLEM = "problem"  # what is wrong with a row, as a sentence; null if nothing 
 # Beside a problem: whether the whole file may be read wrongly, as with a wrong column or currency.
 MISREAD = "misread"
 TOTALS_SHEET = "Totals"  # of an outcome's workbook; passing over it needs no notice
+OUTCOME_SHEET, TREASURER_SHEET = "Outcome", "Treasurer"
+BESIDE_AN_OUTCOME = (TREASURER_SHEET, "Moves", "Price changes", "Regrets")
 TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 
 SMALL_BYTES = 2**13  # Python parses this much text before Polars has started on it

@@ -16,7 +16,14 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, numbered
+from bidclear.files.formats.cells import (
+    BESIDE_AN_OUTCOME,
+    OUTCOME_SHEET,
+    ROW,
+    TOTALS_SHEET,
+    Source,
+    numbered,
+)
 from bidclear.files.formats.guards import PanicError, catching_panics
 from bidclear.files.formats.headers import (
     Header,
@@ -193,6 +200,8 @@ def _named_sheet(name: str, titles: list[str], sheet: str | int) -> str:
 
 
 def _only_table(name: str, headers: Mapping[str, Header], reading: TableReading) -> str:
+    if {OUTCOME_SHEET, TOTALS_SHEET} <= headers.keys():  # the workbook is one of ours
+        headers = {title: x for title, x in headers.items() if title not in BESIDE_AN_OUTCOME}
     tables = [title for title in headers if role() and key(title) in (key(role()), role()[:-1])]
     tables = tables or [title for title, x in headers.items() if x.known] or list(headers)
     if not tables:

@@ -38,6 +38,10 @@ class MarketFile(NamedTuple):
     reader: ColumnReader  # which knows the file's decimal mark and currency
     # What the other columns say of the bidders, whose names come first. A name may be repeated.
     remarks: pl.DataFrame | None = None
+    item_reader: ColumnReader | None = None  # of a second table, for the items
+
+    def currency(self) -> str | None:
+        return self.reader.currency() or (self.item_reader.currency() if self.item_reader else None)
 
     def market(self, *, is_quiet: bool = False) -> Market:
         with faults_in(self.name):

@@ -9,6 +9,7 @@ from bidclear.errors import InputError
 from bidclear.files.layouts.finishing import faults_in
 from bidclear.files.options import listed, notify, quoted
 from bidclear.files.proposals.frames import naming
+from bidclear.files.tables.columns import ColumnReader
 from bidclear.files.tables.repeats import refuse_repeated
 from bidclear.files.tables.table import Table
 from bidclear.model.arguments import RESERVES
@@ -22,13 +23,16 @@ class ItemTable(NamedTuple):
     name: str
     rows: pl.DataFrame
     names: dict[str, str]  # the items, by their names without case
+    reader: ColumnReader
 
 
 def read_item_table(table: Table) -> ItemTable:
     rows = table.read()
     refuse_repeated(table.name, rows, "item")
     table.source.reading.size = counted(rows.height, "item")
-    return ItemTable(table.name, rows, {name.casefold(): name for name in rows["item"]})
+    return ItemTable(
+        table.name, rows, {name.casefold(): name for name in rows["item"]}, table.reader
+    )
 
 
 def with_item_terms(stated: Statement, source: str, table: ItemTable) -> Statement:

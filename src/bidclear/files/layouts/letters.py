@@ -1,4 +1,4 @@
-"""A row for each bidder, for a mail merge."""
+"""Rows with contact details: the letters for a mail merge, and the treasurer's list."""
 
 from collections.abc import Iterator
 
@@ -10,14 +10,17 @@ from bidclear.analysis.explain.letters import Letters
 from bidclear.analysis.resale import Resale, settled_before
 from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.writing.frames import amount_column
+from bidclear.files.writing.workbooks import CELL_LENGTH
 from bidclear.market import ticks_of
 from bidclear.outcome import Outcome, solution_of
 
 
-def letters_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFrame:
+def letters_frame(
+    outcome: Outcome, remarks: pl.DataFrame | None, currency: str | None = None
+) -> pl.DataFrame:
     """`remarks` are as in `MarketFile`. Of a bidder's several, the last counts."""
     market = outcome.market
-    messages = dict(_messages(outcome))
+    messages = dict(_messages(outcome, currency))
     won = outcome.assignment[list(messages)].tolist()
     frame = pl.DataFrame(
         [
@@ -29,6 +32,22 @@ def letters_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFram
         ]
     )
     return with_remarks(frame, remarks)
+
+
+def treasurer_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFrame:
+    """A row for each winner, in the order of the items, and a last one for the total."""
+    market, exact = outcome.market, outcome.exact
+    sales = [(i, j) for j, i in enumerate(outcome.winners.tolist()) if i >= 0]
+    names = {
+        "bidder": [*(str(market.bidders[i]) for i, _ in sales), None],
+        "item": [*(str(market.items[j]) for _, j in sales), None],
+    }
+    frame = pl.DataFrame(names, dict.fromkeys(names, pl.String)).with_columns(
+        amount_column("amount due", [*(exact.prices[j] for _, j in sales), exact.revenue]),
+        paid=pl.lit(None, pl.String),
+    )
+    frame = with_remarks(frame, remarks).with_columns(pl.col("bidder").fill_null("Total"))
+    return frame.with_columns(pl.col(pl.String).str.head(CELL_LENGTH))
 
 
 def with_remarks(frame: pl.DataFrame, remarks: pl.DataFrame | None) -> pl.DataFrame:
@@ -45,10 +64,10 @@ def with_remarks(frame: pl.DataFrame, remarks: pl.DataFrame | None) -> pl.DataFr
     return joined.hstack(frame.drop("bidder"))
 
 
-def _messages(outcome: Outcome) -> Iterator[tuple[int, str]]:
+def _messages(outcome: Outcome, currency: str | None) -> Iterator[tuple[int, str]]:
     """Each with its bidder's position. After a resale, only those whose result changed get one."""
     cleared = outcome.cleared if isinstance(outcome, Resale) else outcome
-    letters = Letters(BidsAtPrices(solution_of(cleared)))
+    letters = Letters(BidsAtPrices(solution_of(cleared)), currency)
     if not isinstance(outcome, Resale):
         yield from enumerate(map(letters.message, range(outcome.market.shape[0])))
         return

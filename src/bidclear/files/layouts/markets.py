@@ -51,7 +51,8 @@ def load_market_file(given: object, options: ReadOptions, for_ads: str | None = 
         f"{counted(n, 'name' if own.holds_costs else 'bidder')} and {counted(k, 'item')}"
     )
     if items is not None:
-        found = found._replace(stated=with_item_terms(found.stated, source.name, items))
+        stated = with_item_terms(found.stated, source.name, items)
+        found = found._replace(stated=stated, item_reader=items.reader)
     if beside is not None:
         beside.enter(source.reading, options)
     options.finish([given, beside and beside.given])

@@ -11,7 +11,7 @@ import polars as pl
 
 from bidclear.analysis.resale import Resale, Settled, as_settled
 from bidclear.errors import InputError, check_choice
-from bidclear.files.formats.cells import ROW, TOTALS_SHEET, Source, tidy_name
+from bidclear.files.formats.cells import OUTCOME_SHEET, ROW, TOTALS_SHEET, Source, tidy_name
 from bidclear.files.formats.json_text import VERSION, JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.formats.workbooks import sheet_titles
@@ -27,8 +27,6 @@ from bidclear.model.statement import Statement
 from bidclear.outcome import Outcome, solution_of, solve
 from bidclear.solvers import TIES
 from bidclear.verification import verify
-
-OUTCOME_SHEET = "Outcome"
 
 _TABLE = (
     Column("bidder", "name", ("winner",), required=True),

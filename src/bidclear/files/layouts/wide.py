@@ -160,7 +160,9 @@ class WideTable:
     def _remarks(self, rows: pl.DataFrame) -> pl.DataFrame:
         """As in `MarketFile`."""
         sheet, asides = self._sheet, (*LEFT_OUT, *(column.name for column in ABOUT_ROWS))
-        if ORDER in (rows := in_order(self._name, rows, sheet.reader, ["bidder"])):
+        if self._options.repeats == "last":
+            rows = in_order(self._name, rows, sheet.reader, ["bidder"])
+        if ORDER in rows:
             rows = rows.sort(ORDER, nulls_last=True, maintain_order=True)
         others = {sheet.header[at]: at for at, role in enumerate(self._across) if role in asides}
         cells = {title: sheet.labels(at)[rows[_INDEX]] for title, at in others.items() if title}

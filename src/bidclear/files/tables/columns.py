@@ -18,7 +18,7 @@ from bidclear.files.formats.cells import (
 )
 from bidclear.files.formats.spelling import TRUE_NUMBER, true_numbers
 from bidclear.files.options import ReadOptions, notify
-from bidclear.files.tables.currencies import Currency
+from bidclear.files.tables.currencies import Currency, to_print
 from bidclear.files.tables.numbers import AmountText, NumberReader, Parsed
 from bidclear.files.tables.schemas import Column, mapping
 from bidclear.files.tables.times import holds_times, moments
@@ -98,6 +98,10 @@ class ColumnReader:
             self._source.name, f"the column {column.name} has no numbers, so it changes nothing."
         )
         return cells.clear(len(cells))
+
+    def currency(self) -> str | None:
+        """The one to print with the amounts that were read, if the file shows any."""
+        return to_print(self._source, self._currency.stated)
 
     def currency_faults(self, cells: pl.Series) -> pl.Series | None:
         """The cells of a column of currencies that are not the file's one currency."""

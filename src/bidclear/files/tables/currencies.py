@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from bidclear.files.formats.cells import TEXT_TYPES
+from bidclear.files.formats.cells import TEXT_TYPES, Source
 from bidclear.files.formats.spelling import CURRENCY
+from bidclear.files.reading import BIDS
 
 SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
 _SIGNS = {r"(^|[^S])\$": "D$|MXN|BRL|ARS|CLP|COP", "¥": "CNY|RMB", r"^KR\b": "K$", "ZŁ": "PLN"}
@@ -22,6 +23,12 @@ _IN_WORDS = {
 }  # fmt: skip
 _SO = r"(?:\bin |currency:? |\()"
 _LOOK = rf"^(?:(?i:{CURRENCY})|[A-Z]{{3}})$"
+_OF_MONEY = (BIDS, "value", "max_price", "reserve_price")
+_FEET = re.compile(r"(?i)\d\s*ft\b")  # and not forints
+_ALSO_WORDS = ("try", "rub", "cop", "ron")  # and so no currency, unless in capitals
+_OTHER_UNIT = re.compile(
+    r"(?i)\b(in|of) (cents|pence|micros)|thousands|millions|\((cents|pence)|\b000s?\)"
+)
 
 
 def keys_for(owners: Iterable[str]) -> frozenset[str]:
@@ -70,6 +77,31 @@ def named_in(text: str, *, is_header: bool) -> str | None:
         rf"(?i)(?<![^\W_])({CURRENCY})(?![^\W_])" if is_header else rf"(?i:{_SO})({CURRENCY})(?!\w)"
     )
     return found[1] if (found := re.search(pattern, text)) else None
+
+
+def as_written(sign: str) -> str:
+    """A known code in capitals, and anything else as it is."""
+    return sign.upper() if re.fullmatch(CURRENCY, sign.upper()) else sign
+
+
+def to_print(source: Source, stated: str | None) -> str | None:
+    """The currency of a market's table: as `stated` by its cells, or by formats or a title."""
+    money = [at for at, x in enumerate(source.reading.columns) if x.role in _OF_MONEY]
+    texts = [*(source.header[at] for at in money), *source.titles]
+    if any(map(_OTHER_UNIT.search, texts)):
+        return None
+    if stated and stated.lower() == "ft" and any(map(_FEET.search, texts)):
+        return None
+    # The reader of cells turns kr and Kč into capitals.
+    for spelling in (stated, stated.lower(), stated.capitalize()) if stated else ():
+        if re.fullmatch(CURRENCY, spelling):
+            return spelling
+    if stated and re.fullmatch("[A-Za-z]{3}", stated):
+        is_word = not stated.isupper() and stated.lower() in _ALSO_WORDS
+        return None if is_word else stated.upper()
+    shown = {sign for at in money for sign in source.currencies(at)}
+    found = shown or {x for text in texts if (x := named_in(text, is_header=False))}
+    return found.pop() if len(found) == 1 else None
 
 
 def may_be_one(*stated: str) -> bool:

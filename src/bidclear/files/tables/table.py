@@ -87,6 +87,7 @@ class Table:
         ]
         self._amounts = {each: at for each, at in self._columns.items() if each.kind != "name"}
         self._in_use = {*self._columns.values(), *self._currencies, *self._carried.values()}
+        self._unasked: set[str] = set()  # carried columns that may be left empty
         self._options, self.currency = options, currency or Currency()
         self.headers = {column.name: source.header[at] for column, at in self._columns.items()}
         self._counts: Sequence[str] = ()
@@ -106,6 +107,7 @@ class Table:
         rest = {text: at for at, text in enumerate(header) if text and at not in used}
         self._carried |= {f"column {at}": at for at in rest.values()}
         self._in_use |= {*rest.values()}
+        self._unasked = {*map(str, rest.values())}
         return {f"column {at}": text for text, at in rest.items()}
 
     def read_as_counts(self, *names: str) -> None:
@@ -272,6 +274,8 @@ class Table:
 
     def _as_carried(self, cells: pl.Series) -> pl.Series:
         if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+            if cells.name in self._unasked:
+                return pl.repeat(None, len(cells), dtype=pl.String, eager=True)
             raise InputError(
                 f"{self.name}, column {self.source.title(int(cells.name))}: the cells are of the "
                 f"type {cells.dtype}. Choose a column of names, numbers or times."

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
@@ -32,17 +33,21 @@ def write_table(
     inputs: Iterable[str | os.PathLike[str]] = (),
     form: str | None = None,
     marked: bool = False,
+    currency: str | None = None,
 ) -> None:
     """Write one frame, or a stream of at least one, in the format of the path's ending.
 
     The frames of a stream have the same columns. Only a workbook is gathered in memory.
     CSV that is `marked` begins with the sign by which Word and Excel know UTF-8.
+    A workbook shows its money in `currency`.
     """
     target = Path(path)
     writer = _WRITERS.get(form or target.suffix.lower()[1:])
     if writer is None:
         endings = ", ".join(f".{ending}" for ending in _WRITERS)
         raise InputError(f"{path}: the ending names no format. Use one of {endings}.")
+    if writer is _write_sheet:
+        writer = partial(_write_sheet, currency=currency)
     check_target(target, inputs)
     claim_polars()
     with replacing(target) as draft:
@@ -114,6 +119,10 @@ def _write_json(frames: Iterator[pl.DataFrame], draft: Path) -> None:
         file.write(b"[]\n" if opening == b"[\n" else b"\n]\n")
 
 
+def _write_sheet(frames: Iterator[pl.DataFrame], draft: Path, currency: str | None = None) -> None:
+    write_workbook({"Sheet1": frames}, draft, currency)
+
+
 def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> None:
     first, second = next(frames), next(frames, None)
     with _as_os_error(), draft.open("wb") as file:
@@ -132,6 +141,6 @@ def _write_parquet(frames: Iterator[pl.DataFrame], draft: Path) -> None:
 _WRITERS: dict[str, Callable[[Iterator[pl.DataFrame], Path], None]] = {
     "csv": _write_csv,
     "json": _write_json,
-    "xlsx": lambda frames, draft: write_workbook({"Sheet1": frames}, draft),
+    "xlsx": _write_sheet,
     "parquet": _write_parquet,
 }

@@ -11,20 +11,29 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.clocks import zoned_as_text
+from bidclear.files.formats.cells import TREASURER_SHEET
 from bidclear.files.targets import scratch_beside
+from bidclear.model.figures import affixes
 
 SHEET_DIGITS = 15  # that a spreadsheet's number holds
+CELL_LENGTH = 32_767
 
 _ROWS = 2**20
-_CELL_LENGTH = 32_767
 _NAMES = ("auction", "bidder", "item", "advertiser", "ad", "slot")  # even if they are numbers
+_MONEY = (
+    "price", "highest_price", "wanted_price", "value", "utility", "gain", "before", "after",
+    "reserve", "revenue", "welfare", "total", "amount due",
+)  # fmt: skip
 _MOST_DECIMALS = 6  # shown, unless the amounts are smaller still
 _NARROWEST, _WIDEST, _MARGIN = 10, 60, 3  # characters
 _HEADER = {"bold": True, "bg_color": "#E7ECF2", "bottom": 1}
+_TOTAL = {"bold": True, "top": 1}
 
 
-def write_workbook(sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path) -> None:
-    """Write each stream of frames on a sheet of its title."""
+def write_workbook(
+    sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path, currency: str | None = None
+) -> None:
+    """Write each stream of frames on a sheet of its title. Money stays numbers, in `currency`."""
     import xlsxwriter
 
     tables = {title: _as_cells(_gathered(frames)) for title, frames in sheets.items()}
@@ -35,8 +44,9 @@ def write_workbook(sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path) ->
         try:
             for title, table in tables.items():
                 sheet = workbook.add_worksheet(title)
-                _lay_out(workbook, sheet, table)
-                _fill(sheet, table)
+                styles = _lay_out(workbook, sheet, table, currency)
+                sums = [workbook.add_format(x | _TOTAL) for x in styles if title == TREASURER_SHEET]
+                _fill(sheet, table, sums)
             workbook.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             # Free the library's zip file while it can still close, or it complains at exit.
@@ -72,9 +82,14 @@ def _as_cells(table: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _lay_out(workbook: Any, sheet: Any, table: pl.DataFrame) -> None:
+def _lay_out(
+    workbook: Any, sheet: Any, table: pl.DataFrame, currency: str | None
+) -> list[dict[str, object]]:
+    """Set up the header and the columns, and return each column's style."""
+    styles = []
     for at, cells in enumerate(table):
-        style, longest = _appearance(cells)
+        style, longest = _appearance(cells, currency if cells.name.lower() in _MONEY else None)
+        styles.append(style)
         width = min(max(_NARROWEST, longest + _MARGIN, len(cells.name) + _MARGIN), _WIDEST)
         # Exact forms are for the rare amount that a number cannot hold.
         is_idle = cells.name.endswith("_exact") and not cells.count()
@@ -83,9 +98,10 @@ def _lay_out(workbook: Any, sheet: Any, table: pl.DataFrame) -> None:
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.fit_to_pages(1, 0)
+    return styles
 
 
-def _appearance(cells: pl.Series) -> tuple[dict[str, object], int]:
+def _appearance(cells: pl.Series, currency: str | None) -> tuple[dict[str, object], int]:
     """A column's style, and about how many characters its longest cell then takes."""
     if cells.name in _NAMES or not cells.dtype.is_numeric():
         text = cells.cast(pl.String)
@@ -95,10 +111,14 @@ def _appearance(cells: pl.Series) -> tuple[dict[str, object], int]:
     sizes = cells.cast(pl.Float64).abs()
     sizes = sizes.filter(sizes.is_finite() & (sizes > 0))
     largest, decimals = max(sizes.top_k(1), default=0), _decimals(sizes)
+    before, after = (x and f'"{x}"' for x in affixes(currency))
     if largest >= 10**SHEET_DIGITS or decimals > SHEET_DIGITS:
-        return {"align": "right", "num_format": "0.00000E+00"}, 12
+        return {"align": "right", "num_format": f"{before}0.00000E+00{after}"}, 12 + len(
+            before + after
+        )
     code = f"#,##0.{'0' * decimals}".removesuffix(".")
-    return {"align": "right", "num_format": code}, len(f"-{largest:,.{decimals}f}")
+    longest = len(f"-{before}{largest:,.{decimals}f}{after}")
+    return {"align": "right", "num_format": before + code + after}, longest
 
 
 def _decimals(sizes: pl.Series) -> int:
@@ -111,13 +131,15 @@ def _decimals(sizes: pl.Series) -> int:
     return SHEET_DIGITS + 1
 
 
-def _fill(sheet: Any, table: pl.DataFrame) -> None:
+def _fill(sheet: Any, table: pl.DataFrame, sums: list[Any]) -> None:
+    """`sums` are the formats of the last row, if that is a total."""
     for row, cells in enumerate(table.iter_rows(), 1):
         for column, cell in enumerate(cells):
+            style = sums[column] if sums and row == table.height else None
             if not isinstance(cell, str):
-                sheet.write(row, column, cell)
-            elif sheet.write_string(row, column, cell):
+                sheet.write(row, column, cell, style)
+            elif sheet.write_string(row, column, cell, style):
                 raise InputError(
-                    f"A cell of a sheet holds {_CELL_LENGTH:,} characters, and row "
+                    f"A cell of a sheet holds {CELL_LENGTH:,} characters, and row "
                     f"{row + 1} has more. Write .csv or .parquet instead."
                 )

@@ -100,6 +100,7 @@ def test_the_file_may_have_been_edited(capsys, tmp_path, first):
         ("ann,Barn,5\nbob,Yard,5", "one name in both"),
         ("x,Hall,5\ny,Yard,5", "none of this market's bidders"),
         ("ann,Barn,5", "none of this market's items"),
+        (",Hall,5\n,Yard,5", "none of this market's bidders"),
         ("ann,Hall,", "has no price"),
     ],
 )

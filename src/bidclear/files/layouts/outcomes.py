@@ -137,7 +137,7 @@ def read_settled(path: str, stated: Statement) -> Settled:
     names = list(dict.fromkeys([*items, *stated.originals.values()]))
     settled = _read_claims(path, bidders, names, is_open=True).settled()
     here, on_sale = set(bidders), set(names)
-    is_foreign = len(settled.won) > 1 and here.isdisjoint(settled.won)
+    is_foreign = here.isdisjoint(settled.won) and len(settled.won) != 1  # one may have left
     if is_foreign or on_sale.isdisjoint(settled.prices):
         raise InputError(
             f"{path} has none of this market's {'bidders' if is_foreign else 'items'}. "

@@ -149,9 +149,11 @@ def replay_responding() -> Iterator[Row | Fact]:
             plain()
             usual = in_turn({"plain": plain})["plain"]
             for rule in ("equilibrium", "first-price"):
-                took = seconds(functools.partial(plain, bids_from="gsp", mechanism=rule))
+                responding = functools.partial(plain, bids_from="gsp", mechanism=rule)
+                one = seconds(functools.partial(responding, responds="profit"))
                 work = f"replay {millions} million bids, responding from gsp to {rule}"
-                yield Row(work, took, "our replay with fixed bids", usual)
+                yield Row(f"{work}, for profit", one, "our replay with fixed bids", usual)
+                yield Row(f"{work}, in all four ways", seconds(responding), "profit alone", one)
 
 
 def replay_served() -> Iterator[Row | Fact]:

@@ -40,6 +40,7 @@ def replay(
     budgets: None = None,
     budget_column: None = None,
     bids_from: None = None,
+    responds: None = None,
     landscape: bool = False,
     multiplier_column: str | None = None,
     keep: str | Iterable[str] | None = None,
@@ -53,7 +54,7 @@ def replay(
 
     The rows are shuffled by auction, and each partition streams through the kernels as
     Arrow. bidclear must be installed on the workers. A bad auction fails the job, and is named,
-    unless `skip_invalid`. Budgets, `bids_from` and `landscape` are refused.
+    unless `skip_invalid`. Budgets, `bids_from`, `responds` and `landscape` are refused.
     Where amounts are text or a column states currencies, a first job looks over those columns.
     """
     if budgets is not None or budget_column is not None:
@@ -62,9 +63,9 @@ def replay(
             "clears auctions apart. Use bidclear.replay, or work out multipliers elsewhere and "
             "name their column in multiplier_column."
         )
-    if bids_from is not None or landscape:
+    if bids_from is not None or responds is not None or landscape:
         raise InputError(
-            "Spark takes neither bids_from nor landscape: they weigh all of an advertiser's "
+            "Spark takes no bids_from, responds or landscape: they weigh all of an advertiser's "
             "auctions together, and Spark clears auctions apart. Run bidclear.replay on a sample "
             "of whole auctions, join the factors in its `responses` to the frame, and name their "
             "column in multiplier_column."

@@ -212,6 +212,17 @@ def test_days_of_23_and_25_hours(midnight, hours):
     assert result.budgets["ran_out"].to_list() == [start + timedelta(hours=1), None]
 
 
+@pytest.mark.parametrize(("budget", "hour"), [(2, 17), (0, 0), (5, None)])
+def test_a_budget_runs_out_only_when_it_no_longer_enters(budget, hour):
+    """The bid is 2 a click, and each win costs 0.1. With under 0.25 left, the floor is too dear."""
+    times = [datetime(2026, 3, 10, at) for at in range(22)]
+    log = pl.DataFrame({"auction": range(22), "time": times})
+    log = log.with_columns(advertiser=pl.lit("a"), bid=2, min_cpc=0.25, quality=0.4)
+    result = replay(log, click_rates=[1], budgets={"a": budget}, pacing="none")
+    assert result.budgets["ran_out"].dt.hour().item() == hour
+    assert result.sold == {17: 18, 0: 0, None: 22}[hour]
+
+
 def test_an_auction_takes_its_earliest_time_and_equal_times_go_by_name():
     log = two_bids([50, 50, 50, 60]).with_columns(
         auction=pl.Series(["10", "9", "x", "late"]).gather([0, 0, 1, 1, 2, 2, 3, 3])
@@ -378,7 +389,7 @@ def test_the_command(capsys, tmp_path):
     arguments = "replay", log, "--budgets", budgets, "--timezone", "Asia/Tokyo", "--by", "day"
     assert "hindsight" in run(capsys, *arguments, "--report", page)[1]
     html = page.read_text("utf-8")
-    assert "Spend against plan" in html and "09:30" in html and "<a>" not in html
+    assert "Spend against plan" in html and "10:00" in html and "<a>" not in html
     summary = json.loads(run(capsys, *arguments, "--pacing", "none", "--format", "json")[1])
     assert summary["budgets"][0]["ran_out"].startswith("2026-03-10T09:30:00")
     assert summary["groups"][0]["day"] == "2026-03-10"

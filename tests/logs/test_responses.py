@@ -1,12 +1,11 @@
 """Bidders who respond, against a separate search for best responses; and landscapes."""
 
-import functools
 import json
 
 import numpy as np
 import polars as pl
 import pytest
-from support.bidders import RATES, World
+from support.bidders import FLOOR, RATES, simulated, small_log
 from support.files import run
 from support.logs import ad_log
 
@@ -17,29 +16,6 @@ from bidclear.logs.landscapes import FACTORS
 
 pytestmark = pytest.mark.filterwarnings("ignore::bidclear.files.options.FileNotice")
 
-FLOOR = 0.1
-
-
-@functools.cache
-def simulated(has_budgets):
-    """A world, its log under GSP, the options to replay that, and its revenue."""
-    world, options = World(1), {"click_rates": RATES, "bids_from": "gsp"}
-    limited = range(0, world.count, 2) if has_budgets else []
-    for at in limited:
-        world.budgets[at] = 0.6 * world.spend(np.full(world.count, 0.7), "gsp", FLOOR)[at]
-    entered = world.best_factors("gsp", FLOOR)
-    stated = entered.copy()
-    for at in limited:  # pacing lowers a bid until a further click costs the paced value
-        won, cost = world.outcomes(at, entered, entered[at] * np.exp([-0.1, 0.1]), "gsp", FLOOR)
-        stated[at] /= min(1, (cost[1] - cost[0]) / (won[1] - won[0]))
-    if has_budgets:
-        options["budgets"] = {at: world.budgets[at] / world.days for at in limited}
-    return world, world.log(stated, FLOOR), options, world.spend(entered, "gsp", FLOOR).sum()
-
-
-def small_log():
-    return World(3, auctions=600, advertisers=12, ads=6).log(np.full(12, 0.75), FLOOR)
-
 
 @pytest.mark.slow
 @pytest.mark.parametrize("has_budgets", [False, True])
@@ -47,11 +23,10 @@ def small_log():
     ("mechanism", "floor"), [("equilibrium", FLOOR), ("first-price", FLOOR), ("gsp", 0.7)]
 )
 def test_the_change_is_within_two_points_of_the_truth(has_budgets, mechanism, floor):
-    world, log, options, today = simulated(has_budgets)
+    world, log, options, today, *_ = simulated(has_budgets)
     truth = world.spend(world.best_factors(mechanism, floor), mechanism, floor).sum() / today - 1
-    found = replay(log, mechanism=mechanism, reserve_sweep=[floor], **options).sweep.row(
-        0, named=True
-    )
+    options = options | {"responds": "profit", "mechanism": mechanism}
+    found = replay(log, reserve_sweep=[floor], **options).sweep.row(0, named=True)
     assert found["change"] == pytest.approx(truth, abs=0.02) and found["settled"]
     assert (found["revenue_fixed"] / found["revenue_logged"] - 1) * truth < 0
 
@@ -59,7 +34,8 @@ def test_the_change_is_within_two_points_of_the_truth(has_budgets, mechanism, fl
 @pytest.mark.slow
 @pytest.mark.parametrize("has_budgets", [False, True])
 def test_a_sample_stands_for_the_whole_log(has_budgets, monkeypatch):
-    _, log, options, _ = simulated(has_budgets)
+    _, log, options, *_ = simulated(has_budgets)
+    options = options | {"responds": "profit"}
     whole = replay(log, **options)
     monkeypatch.setattr(sampling, "MOST_BIDS", 20_000)
     monkeypatch.setattr(grouping, "BLOCK_ROWS", 9_000)
@@ -95,6 +71,7 @@ def test_a_bidder_whom_a_floor_shuts_out_climbs_over_it():
 def test_the_logged_rule_changes_little(rule):
     result = replay(small_log(), click_rates=RATES, bids_from=rule, mechanism=rule)
     assert result.revenue == pytest.approx(result.revenue_logged, rel=0.01)
+    assert result.behaviours["change"].to_list() == pytest.approx([0] * 4, abs=0.01)
     assert result.revenue_logged == replay(small_log(), click_rates=RATES, mechanism=rule).revenue
 
 
@@ -102,12 +79,12 @@ def test_the_logged_rule_changes_little(rule):
 def test_threads_blocks_and_the_order_of_rows_change_nothing(budgets, monkeypatch):
     monkeypatch.setattr(sampling, "MOST_BIDS", 1_500)
     options = {"click_rates": RATES, "bids_from": "gsp", "mechanism": "first-price"}
-    options |= {"landscape": True, "budgets": budgets}
+    options |= {"landscape": True, "budgets": budgets, "responds": budgets and "profit"}
     one = replay(small_log(), threads=1, **options)
     monkeypatch.setattr(grouping, "BLOCK_ROWS", 500)
     other = replay(small_log().sample(fraction=1, shuffle=True, seed=1), threads=3, **options)
     assert (one.revenue, one.revenue_low) == (other.revenue, other.revenue_low)
-    for name in ("responses", "landscape", "sales"):
+    for name in ("responses", "landscape", "sales", "behaviours"):
         assert getattr(one, name).equals(getattr(other, name))
 
 
@@ -170,7 +147,7 @@ def test_bids_that_fit_no_value_are_named_and_so_is_unrest(capsys, tmp_path, mon
     assert status == 0 and "fit no value well, so the nearest is used: 2 advertisers" in text
     assert "did not settle" in text and "These figures assume" in text
     found = json.loads(run(capsys, "replay", path, *options, "--format", "json")[1])
-    assert found["settled"] is False and found["assumption"] in text
+    assert found["settled"] is False and "most profit" in found["assumption"]
     assert [row["status"] for row in found["responses"]] == ["fits no value"] * 2 + ["judged"]
     assert "These figures assume" in run(capsys, "replay", path, *options, "--format", "csv")[2]
 
@@ -253,6 +230,7 @@ def test_the_services_log_gives_each_auction_its_own_rule(tmp_path):
     plain = replay(log, click_rates=RATES, bids_from="gsp", landscape=True)
     assert (served.revenue, served.revenue_logged) == (plain.revenue, plain.revenue_logged)
     assert served.landscape["spend"].equals(plain.landscape["spend"])
-    assert replay(tmp_path, bids_from="served").revenue == pytest.approx(
-        plain.revenue_logged, rel=0.01
-    )
+    assert served.behaviours["revenue"].equals(plain.behaviours["revenue"])
+    for responds in (None, {"0": "return", "1": "spend", "2": "fixed"}):
+        changes = replay(tmp_path, bids_from="served", responds=responds).behaviours["change"]
+        assert changes.to_list() == pytest.approx([0] * 4, abs=0.01)

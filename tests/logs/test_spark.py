@@ -134,3 +134,5 @@ def test_multipliers_slots_kept_columns_and_invalid_auctions(spark):
         bidclear.spark.replay(frame, budgets={"ann": 1})
     with pytest.raises(bidclear.InputError, match=r"auctions together.*multiplier_column"):
         bidclear.spark.replay(frame, bids_from="gsp")
+    with pytest.raises(bidclear.InputError, match="responds"):
+        bidclear.spark.replay(frame, responds="spend")

@@ -72,7 +72,7 @@ def test_a_budget_is_spent_once_a_day_under_rules_that_polars_lacks(tmp_path, of
     options = ["--timezone", "America/Vancouver", "--by", "day", "--format", "json"]
     result = json.loads(replayed(tmp_path, str(tmp_path / "zones"), *options, "-o", "out.csv"))
     assert [(x["day"], x["spend"], x["ran_out"]) for x in result["budgets"]] == [
-        ("2026-12-10", 4, "2026-12-10T23:30:00.000000-05:00"),
+        ("2026-12-10", 4, "2026-12-10T12:00:00.000000-05:00"),
         ("2026-12-11", 4, None),
     ]
     assert [(x["day"], x["auctions"]) for x in result["groups"]] == [

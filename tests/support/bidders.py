@@ -3,10 +3,13 @@
 Mechanisms are written from the textbook, for one ad each and no caps. There the equilibrium is VCG.
 """
 
+import functools
+
 import numpy as np
 import polars as pl
 
 RATES = [1, 0.6, 0.45, 0.35]
+FLOOR = 0.1
 MIDNIGHT = 1_773_100_800
 K = len(RATES)
 _STEPS = np.linspace(-0.1, 0.1, 17)
@@ -44,22 +47,42 @@ class World:
             cost = gains[:, ::-1].cumsum(axis=1)[:, ::-1][every, at] * (slot < K)
         return (value * own * rates[slot]).sum(axis=1), cost.sum(axis=1)
 
-    def best_factors(self, mechanism, floor, rounds=24):
-        """One after another, each moves towards the bid with the most profit within their budget.
+    def best_factors(self, mechanism, floor, rounds=24, aims=None):
+        """One after another, each moves towards the best bid within their budget.
 
-        The result is the mean of the last rounds, since on a finite log they never quite rest.
+        That has the most profit, unless `aims` has another for them. The result is the mean of the
+        last rounds, since on a finite log they never quite rest.
         """
-        factors, history = np.full(self.count, 0.7), []
+        factors, history, aims = np.full(self.count, 0.7), [], aims or {}
         for done in range(rounds):
             for advertiser in range(self.count):
-                tried = factors[advertiser] * np.exp(_STEPS * (4 if done < 6 else 1))
+                is_wide = done < 6 or (advertiser in aims and done < 9)
+                steps = _STEPS * (4 if is_wide else 0.25 if advertiser in aims else 1)
+                tried = factors[advertiser] * np.exp(steps)
                 won, cost = self.outcomes(advertiser, factors, tried, mechanism, floor)
-                best = tried[np.argmax(won - cost + 1e-9 * np.minimum(tried, 1))]
+                if advertiser in aims:
+                    best = aims[advertiser](tried, won, cost)
+                else:
+                    best = tried[np.argmax(won - cost + 1e-9 * np.minimum(tried, 1))]
                 if cost[-1] > self.budgets[advertiser]:
                     best = min(best, np.interp(self.budgets[advertiser], cost, tried))
                 factors[advertiser] *= (best / factors[advertiser]) ** 0.7
             history.append(factors.copy())
         return np.mean(history[-rounds // 4 :], axis=0)
+
+    def aim(self, advertiser, behaviour, entered, stated, floor):
+        """Picks a factor from those tried, for one whose bids `entered` a log under GSP."""
+        (worth,), (paid,) = self.outcomes(advertiser, entered, entered[[advertiser]], "gsp", floor)
+
+        def highest(tried, won, cost):
+            if behaviour == "fixed":
+                return stated[advertiser]
+            over = cost - (paid * won / worth if behaviour == "return" else paid)
+            at = np.flatnonzero(over <= 0).max(initial=0)
+            between = np.interp(0, over[at : at + 2], tried[at : at + 2]) if over[at] < 0 else 0
+            return min(max(tried[at], between), 10 * stated[advertiser])
+
+        return highest
 
     def spend(self, factors, mechanism, floor):
         own = (self.outcomes(a, factors, factors[[a]], mechanism, floor) for a in range(self.count))
@@ -78,3 +101,28 @@ class World:
                 "min_cpc": floor,
             }
         )
+
+
+@functools.cache
+def simulated(has_budgets, days=4):
+    """A world, its log under GSP, the options to replay that, its revenue, and its factors.
+
+    Those are two: as the bids entered the auctions, and as they were stated before any pacing.
+    """
+    world, options = World(1, days=days), {"click_rates": RATES, "bids_from": "gsp"}
+    limited = range(0, world.count, 2) if has_budgets else []
+    for at in limited:
+        world.budgets[at] = 0.6 * world.spend(np.full(world.count, 0.7), "gsp", FLOOR)[at]
+    entered = world.best_factors("gsp", FLOOR)
+    stated = entered.copy()
+    for at in limited:  # pacing lowers a bid until a further click costs the paced value
+        won, cost = world.outcomes(at, entered, entered[at] * np.exp([-0.1, 0.1]), "gsp", FLOOR)
+        stated[at] /= min(1, (cost[1] - cost[0]) / (won[1] - won[0]))
+    if has_budgets:
+        options["budgets"] = {at: world.budgets[at] / world.days for at in limited}
+    today = world.spend(entered, "gsp", FLOOR).sum()
+    return world, world.log(stated, FLOOR), options, today, entered, stated
+
+
+def small_log():
+    return World(3, auctions=600, advertisers=12, ads=6).log(np.full(12, 0.75), FLOOR)

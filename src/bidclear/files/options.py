@@ -23,7 +23,7 @@ MARK_NAMES = {".": "point", ",": "comma"}
 _SETTINGS = ("sheet", "encoding", "separator", "header_rows", "repeats", "time_format")
 _ROWS = re.compile("[1-9][0-9]?(-[1-9][0-9]?)?")
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_ROLES = ("budgets", "traffic", "click-rates", "items")  # of the files beside the main one
+_ROLES = ("budgets", "traffic", "click-rates", "items", "responds")  # of the side tables
 _role = ContextVar("role", default="")  # of the file that is being read
 
 

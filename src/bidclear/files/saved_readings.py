@@ -24,7 +24,7 @@ class _Line(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True):
 
 
 class _Table(msgspec.Struct, omit_defaults=True, forbid_unknown_fields=True, kw_only=True):
-    table: Literal["main", "items", "budgets", "traffic", "click-rates"]
+    table: Literal["main", "items", "budgets", "traffic", "click-rates", "responds"]
     layout: Literal["long", "wide", "items in rows"] | None = None
     sheet: str | None = None
     encoding: str | None = None

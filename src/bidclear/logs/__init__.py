@@ -6,7 +6,8 @@ of ads goes to the ad kernel (`ad_logs`). Then the sales are added up (`totals`)
 log of `bidclear serve` has its own first and middle step (`served_reading`, `served_logs`).
 
 Where bidders respond, a `forecast` comes first: on a sample (`sampling`), it tries other bids
-(`landscapes`), infers values and lets bidders settle (`responses`).
+(`landscapes`), infers values and lets bidders settle (`responses`, `targets`). The totals become
+frames (`summary`, `reserves`), and those become words (`figures`, `outlook`).
 """
 
 from __future__ import annotations
@@ -29,6 +30,7 @@ def replay(
     mechanism: str | None = None,
     ties: str | None = None,
     bids_from: str | None = None,
+    responds: FileOrData = None,
     landscape: bool = False,
     compare: bool = False,
     reserve_sweep: ArrayLike = None,
@@ -75,6 +77,9 @@ def replay(
         bids_from: For an ad log, the mechanism under which its bids were placed, or "served" for
             each auction's own in the service's log. Values are then inferred from the bids, and
             all figures are for the bids at which advertisers settle under each rule and reserve.
+        responds: With `bids_from`, what advertisers aim for: "profit", "return", "spend" or
+            "fixed"; or those as {advertiser: behaviour}, a file or a frame. Whoever has none
+            maximises profit, and `behaviours` has the revenue if they do any of the four.
         landscape: For an ad log, fill `landscape` with what other bids would bring each advertiser.
         compare: Fill `comparison` with every mechanism and tie rule that the log allows.
         reserve_sweep: Reserves to try in place of the log's own, for `sweep`. For ads, each is
@@ -94,8 +99,8 @@ def replay(
         threads: How many blocks to clear at once.
         progress: Called with (done, total) as the work goes on.
         columns, sheet, decimal, encoding, repeats, missing, ignore, header_rows: As for
-            `read_market`. To aim one at another table, begin it with `budgets:` or `traffic:`, as
-            in sheet="budgets:March".
+            `read_market`. To aim one at another table, begin it with `budgets:`, `traffic:` or
+            `responds:`, as in sheet="budgets:March".
         reading, save_reading, strict: As for `read_market`, for all the tables.
 
     Raises:
@@ -121,6 +126,7 @@ def replay(
         mechanism=mechanism,
         ties=ties,
         bids_from=bids_from,
+        responds=responds,
         landscape=landscape,
         compare=compare,
         reserve_sweep=reserve_sweep,

@@ -113,23 +113,29 @@ class AdBlock:
         return self._cleared(lined_up, charges, bidding)
 
     def entered(
-        self, scenario: Scenario, bidding: Bidding | None, turn: Turn | None
+        self, scenario: Scenario, bidding: Bidding | None, turn: Turn | None, threads: int = 1
     ) -> tuple[Entered, Charges]:
         """Clear the rows of `everyone`."""
-        lineup, charges = self._charged(self.everyone, scenario, bidding, turn)
-        return Entered(free_of_limits(lineup), self._runs(scenario), self.everyone.ranks), charges
+        lineup, charges = self._charged(self.everyone, scenario, bidding, turn, threads)
+        runs, ranks = self._runs(scenario), self.everyone.ranks
+        return Entered(free_of_limits(lineup), runs, ranks, threads), charges
 
     @cached_property
     def everyone(self) -> Contenders:
         return self._in_order(np.arange(self._rows.height))
 
     def _charged(
-        self, lined_up: Contenders, scenario: Scenario, bidding: Bidding | None, turn: Turn | None
+        self,
+        lined_up: Contenders,
+        scenario: Scenario,
+        bidding: Bidding | None,
+        turn: Turn | None,
+        threads: int = 1,
     ) -> tuple[Lineup, Charges]:
         rows, starts, owners, advertisers, ranks = lined_up
         lineup, runs = self._lineup(rows, starts, owners, scenario, bidding), self._runs(scenario)
         if turn is None:
-            return lineup, clear_runs(lineup, runs)
+            return lineup, clear_runs(lineup, runs, threads)
         accounts = turn.accounts.of(advertisers, ranks, rows.get_column(OF_CAMPAIGN, default=None))
         return turn.spending[scenario].clear(turn.number, lineup, accounts, self._times, runs)
 

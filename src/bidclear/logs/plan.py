@@ -14,6 +14,7 @@ from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
 from bidclear.files.clocks import on_clocks
 from bidclear.files.options import notify
+from bidclear.files.proposals.behaviours import FIXED
 from bidclear.files.tables.ad_columns import repeats_cure
 from bidclear.files.tables.market_columns import NO_EFFECT, cost_terms
 from bidclear.files.tables.repeats import KEEP_ONE
@@ -38,8 +39,8 @@ from bidclear.solvers import TIES
 _SWEEP = RESERVES._replace(argument="reserve_sweep")
 _MIXER = 0x9E3779B1
 
-# A scenario's variants: the logged bids, and those that settle at the lowest and highest values.
-FIXED, LOW, HIGH = "fixed", "low", "high"
+# A scenario's variants, beside the behaviours: bids that settle at the lowest and highest values.
+LOW, HIGH = "low", "high"
 AS_LOGGED = "as logged"  # the variant of `Plan.logged`, and its name in tables
 HELD_FIXED = (
     "bids are held fixed, so a gain shown here can really be a loss, and the other way round. To "
@@ -61,6 +62,7 @@ class Plan(NamedTuple):
     logged: Scenario | None = None
     advertisers: pl.Series | None = None  # in the order of a bidding's entries
     biddings: Mapping[Scenario, Bidding] = {}
+    behaviours: Mapping[str, str | None] = {FIXED: None}  # each one's variant, the main one first
 
     @property
     def scenarios(self) -> list[Scenario]:
@@ -70,6 +72,17 @@ class Plan(NamedTuple):
     def by_bidder(self) -> tuple[Scenario, ...]:
         """The scenarios that are compared for each bidder."""
         return (self.logged, *(self.compared or [self.main])) if self.logged else self.compared
+
+    @property
+    def today(self) -> Scenario:
+        """The one baseline of all changes."""
+        return self.logged or self.main
+
+    @property
+    def rules(self) -> tuple[Scenario, ...]:
+        """Those that are set against today."""
+        alone = (self.main,) if self.logged or self.swept else ()
+        return (*(self.compared or alone), *self.swept)
 
     def checked(self, block: pl.DataFrame) -> tuple[pl.DataFrame, Indices, pl.DataFrame]:
         """The valid auctions' rows, where each begins, and the rows of the invalid ones."""

@@ -60,6 +60,7 @@ class Request(NamedTuple):
     bids_from: str | None = None
     landscape: bool = False
     has_campaigns: bool = False  # whether `budgets` names any, once it has been read
+    responds: FileOrData = None
 
     @property
     def has_rates(self) -> bool:
@@ -85,6 +86,11 @@ class Request(NamedTuple):
         check_choice("pacing", self.pacing, PACINGS)
         if self.bids_from is not None:
             check_choice("bids_from", self.bids_from, (*MECHANISMS, "served"))
+        elif self.responds is not None:
+            raise InputError(
+                "responds (--responds) needs the rule that the bids were placed under. Name it, "
+                "as in --bids-from gsp (bids_from=)."
+            )
         for name in ("budget_column", "multiplier_column", "by"):
             _check_header(name, getattr(self, name))
         if self.budgets is not None and self.budget_column is not None:

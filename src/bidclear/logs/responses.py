@@ -1,8 +1,9 @@
 """Infer what clicks are worth from the logged bids, and let bidders settle under another rule.
 
-Each advertiser scales all their bids by one factor, for the most profit. At their best factor, a
-further click costs just what it is worth. That is the incremental cost per click of Varian,
-"Position auctions" (2007). See also Edelman, Ostrovsky and Schwarz, American Economic Review 97.
+Each advertiser scales all their bids by one factor. At the factor with the most profit, a further
+click costs just what it is worth. That is the incremental cost per click of Varian, "Position
+auctions" (2007). See also Edelman, Ostrovsky and Schwarz, American Economic Review 97. Those who
+keep `targets` instead take part in the same rounds.
 
 Values are multiples of the logged bid, and steps are logarithms of factors.
 """
@@ -15,17 +16,21 @@ import numpy as np
 from bidclear.core.records import Flags
 from bidclear.logs.sampling import Curve, Sample, Standing
 from bidclear.logs.stacks import Scenario
+from bidclear.logs.targets import MOST_FACTOR, Targets
 from bidclear.model.amounts import Floats
 
 FEWEST_AUCTIONS = 30  # an advertiser with fewer keeps their bids
 MOST_VALUE = 10.0  # it also stands in where the log sets no upper bound
 MOST_ROUNDS = 60
+DECIMALS = 4  # of factors and values
 
 _NEAR = (-0.1, 0.1)  # closer steps see too few auctions change, and wider ones blur the slope
 _WIDE = (-0.7, -0.35, -0.2, -0.03, 0.03, 0.2, 0.35, 0.7)
 _FAR = (1.1, 1.6, 2.3)  # either way, for those who see no change sooner
 _MOST_MOVE = 0.15
 _STILL, _DRIFT = 0.01, 0.002  # the mean move at rest: by size, and with its signs
+_FINER = 2  # a target is a sharp point, where the most profit lies on a flat top
+_BOLDEST = 16  # gain, for a target that hardly answers the bid, as under a budget or a cap
 _REGRET = 0.05  # bids fit a value if no others would bring this share more profit
 _UNEVEN = 4  # a near step that changes so many times more than the other is a stair
 _WIDE_LOOKS = 4
@@ -110,30 +115,47 @@ def settle(
     scenario: Scenario,
     values: Floats,
     moves: Flags,
+    targets: Targets,
     start: Floats,
     tell: Callable[[float], None],
 ) -> tuple[Floats, bool]:
-    """Each advertiser's factor, and whether they came to rest. `tell` gets the share done."""
+    """Each advertiser's factor, and whether they came to rest.
+
+    `moves` marks those who search for the most profit. `tell` gets the share done.
+    """
     factors, gains, last = start, np.full(start.size, 0.5), np.zeros(start.size)
-    looks, awake = _WIDE_LOOKS, moves
+    looks, awake, keeps = _WIDE_LOOKS, moves, targets.who
+    highest = np.where(keeps, MOST_FACTOR, values)
     for done in range(MOST_ROUNDS):
         tell(done / MOST_ROUNDS)
         standing = sample.under(scenario, factors)
-        here, ratios = standing.present(), values / factors
+        here, now, ratios = standing.present(), standing.takings, highest / factors
         wanted, is_smooth = _wanted(Steps.between(here, standing.curve(awake, _NEAR)), here, ratios)
+        wanted = np.where(keeps, targets.wanted(now), wanted * awake)
         # Rivals who move at once overshoot, so whoever turns back goes on more gently.
-        turns = np.sign(wanted * last) * awake
-        gains = np.minimum(gains * np.select([turns < 0, turns > 0], [0.5, 1.2], 1), 1)
-        move = np.minimum((gains * wanted * awake).clip(-_MOST_MOVE, _MOST_MOVE), np.log(ratios))
+        turns = np.sign(wanted * last)
+        gains = gains * np.select([turns < 0, turns > 0], [0.5, np.where(keeps, 1.4, 1.2)], 1)
+        gains = np.minimum(gains, np.where(keeps & (turns >= 0), _BOLDEST, 1))
+        move = np.minimum((gains * wanted).clip(-_MOST_MOVE, _MOST_MOVE), np.log(ratios))
         last, weights = np.where(move, move, last), _weights(here.cost[0])
-        if _is_still(move, weights) and np.array_equal(awake, moves):
+        # Whoever keeps turning back has found the edge of a stair, and their gap matters less.
+        trust = np.minimum(2 * gains, 1) * keeps
+        gaps = np.minimum(trust * wanted, np.log(ratios)) * keeps
+        are_kept = _is_still(_FINER * gaps, targets.shares(now, trust))
+        if are_kept and _is_still(move * ~keeps, weights) and np.array_equal(awake, moves):
             move = _leap(standing, here, ratios, moves & ~is_smooth)
-            if _is_still(move, weights) or not looks:
+            if (excess := targets.excess(now)).sum() > _STILL / 2:
+                # They sway about the edge of a stair, and only its lower side keeps the target.
+                move = np.where(excess > 0, -np.maximum(abs(last), _STILL / 2), move)
+                highest = np.where(excess > 0, factors * np.exp(move), highest)
+            elif _is_still(move, weights) or not looks:
                 return factors, _is_still(move, weights)
-            looks -= 1
+            else:
+                looks -= 1
         # Those at rest are asked again only when the market shifts, and before the end.
-        wakes_all = abs(move @ weights) > _STILL or _is_still(move, weights)
+        wakes_all = abs(move @ weights) > _STILL or (are_kept and _is_still(move * ~keeps, weights))
         factors, awake = factors * np.exp(move), moves & (wakes_all | (abs(move) > _STILL / 2))
+        factors = np.where(keeps, factors.round(DECIMALS), factors)  # as they will be replayed
     return factors, False
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from bidclear.display.parts import ROWS, Bar, Bars, InNotebooks, Parts, Table, the_rest
+from bidclear.display.parts import ROWS, Bar, Bars, InNotebooks, Parts, the_rest
 from bidclear.files.writing.frames import write_table
 from bidclear.logs.spool import Spool
 from bidclear.model.wording import counted
@@ -30,12 +30,21 @@ class Rows(NamedTuple):
 
 
 class Unsplit(NamedTuple):
-    """The frames that `by` splits, for the whole log, and which kind of log it is."""
+    """The frames that `by` splits, for the whole log."""
 
+    behaviours: pl.DataFrame
+    reserve_choices: pl.DataFrame
     comparison: pl.DataFrame
     sweep: pl.DataFrame
     best_reserves: pl.DataFrame
+
+
+class Context(NamedTuple):
+    """What the words about a replay need beside its figures."""
+
     is_ads: bool
+    behaviours: tuple[str, ...]  # those that were tried, the main one first
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +79,12 @@ class Replay(InNotebooks):
     settled: bool | None = field(repr=False)  # whether the bidders came to rest
     responses: pl.DataFrame = field(repr=False)  # each advertiser's value and factor
     landscape: pl.DataFrame = field(repr=False)  # a row for each advertiser and factor
+    behaviours: pl.DataFrame = field(repr=False)  # a row for each rule, reserve and behaviour
+    reserve_choices: pl.DataFrame = field(repr=False)  # for each behaviour, and the worst case
+    gains: pl.DataFrame = field(repr=False)  # for each bidder, and each rule and chosen reserve
     _rows: Rows = field(repr=False)
     _unsplit: Unsplit = field(repr=False)
+    _context: Context = field(repr=False)
 
     @cached_property
     def sales(self) -> pl.DataFrame:
@@ -85,18 +98,28 @@ class Replay(InNotebooks):
 
     def _parts(self) -> Parts:
         from bidclear.logs.figures import FIXED_BIDS, ReplayFigures
+        from bidclear.logs.outlook import Outlook
 
         figures, whole = ReplayFigures(self), self._unsplit
+        outlook = Outlook(self, figures)
+        yield from self._context.warnings
+        if self.bids_from is not None:
+            yield f"Change in revenue against {outlook.today}."
+            yield outlook.table(outlook.leading(whole.behaviours))
+            yield from outlook.sentences()
+        if whole.sweep.height:
+            yield outlook.reserve_finding()
+            yield outlook.choices(whole.reserve_choices)
         yield (
-            f"{counted(self.auctions, 'auction')} under {self.mechanism}: {self.sold:,} of "
+            f"{counted(self.auctions, 'auction')} under {figures.rule}: {self.sold:,} of "
             f"{self.items:,} sold, for a revenue of {figures.total(self.revenue)}."
         )
-        if (frame := whole.comparison).height:
+        if (frame := figures.with_ties_as_one(whole.comparison)).height:
             revenues = zip(figures.rule_names(frame), frame["revenue"], strict=True)
-            yield Bars("Revenue", [Bar(name, x, figures.total(x)) for name, x in revenues])
+            bars = [Bar(name, x, figures.total(x)) for name, x in revenues]
+            yield Bars(f"Revenue, {figures.bidding}", bars)
         for frame in (whole.comparison, whole.sweep, self.spend):
-            header, rows = figures.table(frame.head(ROWS))
-            yield Table(header, rows, [title for title in header if title in figures.amount_titles])
+            yield figures.table(frame.head(ROWS))
         yield the_rest(self.spend.height, "winner", "spend")
         yield from figures.caveats() if self.bids_from else [FIXED_BIDS]
 
@@ -115,6 +138,10 @@ class Finished(NamedTuple):
 
 def unsplit_of(result: Replay) -> Unsplit:
     return result._unsplit  # noqa: SLF001
+
+
+def context_of(result: Replay) -> Context:
+    return result._context  # noqa: SLF001
 
 
 def _by_auction(sales: pl.DataFrame) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import polars as pl
 
 from bidclear.files.formats.served import ServedLogError
+from bidclear.files.layouts.behaviours import read_behaviours
 from bidclear.files.layouts.budgets import read_budgets, titled
 from bidclear.files.options import ReadOptions, listed, notify
 from bidclear.files.tables.ad_columns import note_clicks
@@ -23,7 +24,7 @@ from bidclear.logs.grouping import ScatteredError, as_they_come, regrouped
 from bidclear.logs.plan import Plan, make_plan, read_slots
 from bidclear.logs.reading import Log, MixedNamesError, expand, kept_part
 from bidclear.logs.request import Progress, Request
-from bidclear.logs.result import Finished, Replay, Rows, Unsplit
+from bidclear.logs.result import Context, Finished, Replay, Rows, Unsplit
 from bidclear.logs.served_reading import ServedLog
 from bidclear.logs.spending import BudgetPlan, Spending
 from bidclear.logs.spool import Spool, temporary_folder
@@ -100,6 +101,7 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
     request = request.checked()
     budgeted = None if request.budgets is None else read_budgets(request.budgets, options)
     request = request._replace(has_campaigns=budgeted is not None and budgeted.has_campaigns)
+    labels = None if request.responds is None else read_behaviours(request.responds, options)
     inputs = tuple(part for part in sources if isinstance(part, str | os.PathLike))
     with temporary_folder() as scratch:
         parts = [kept_part(each, Path(scratch, f"pipe{at}")) for at, each in enumerate(sources)]
@@ -116,13 +118,15 @@ def run(given: object, options: ReadOptions, request: Request) -> Finished:
                 "the slots have no names, so excluded_slots counts them from 0, where the command "
                 "counts from 1. Name them with a dict, as in click_rates={1: 0.1, 2: 0.05}.",
             )
-        tables = (request.budgets, request.traffic)
+        tables = (request.budgets, request.traffic, request.responds)
         inputs += tuple(each for each in tables if isinstance(each, str | os.PathLike))
         budgets, found = plan_budgets(log, budgeted, options), None
         options.check()
         if plan.logged is not None:
             tell = request.progress or (lambda *_: None)
-            found = forecast(log, plan, budgets, lambda done, of: tell(_SETTLING * done / of, 1.0))
+            found = forecast(
+                log, plan, budgets, labels, lambda done, of: tell(_SETTLING * done / of, 1.0)
+            )
         job = _Job(log, found.plan if found else plan, budgets, inputs, found)
         finished = _in_passes(job, Path(scratch))
     options.finish(inputs)
@@ -174,12 +178,13 @@ def _first_turn(job: _Job) -> Turn | None:
 def _clear(plan: Plan, block: pl.DataFrame, turn: Turn | None, work: Work) -> _Part:
     compared = ("price", "clicks", "value") if plan.slots else ("price", "value")
     totals: list[Totals] = []
+    by_bidder = {*plan.by_bidder, *plan.rules}
     try:
         results, breakdown, invalid = plan.clear(block, turn)
         for scenario, cleared in zip(plan.scenarios, results, strict=True):
             if not totals:
                 sales = cleared.sales
-            per_bidder = compared if scenario in plan.by_bidder else ("price",) * (not totals)
+            per_bidder = compared if scenario in by_bidder else ("price",) * (not totals)
             totals.append(Totals(cleared, breakdown, per_bidder))
             work.cleared(block.height)
     finally:
@@ -236,25 +241,42 @@ def _gather(job: _Job, parts: Iterable[_Part], turn: Turn | None) -> Finished:
         if plan.slots:
             top_rate = plan.slots.rates.floats.max() if plan.slots.rates else 1
             note_clicks(log.name, log.headers, most_clicks, top_rate)
-        if turn and (unseen := turn.accounts.unseen()):
-            turn.accounts.check_names(log.name)
-            notify(
-                log.name,
-                f"has no bids from {listed(unseen, name=titled)}, whose budgets change nothing.",
-            )
+        warnings = [
+            *(job.forecast.warnings if job.forecast else ()),
+            *_idle_budgets(turn, log.name),
+        ]
+        for warning in warnings:
+            notify(log.name, warning)
         capped = "max_price" in log.headers or "max_cpc" in log.headers
-        return Finished(_result(job, totals, turn, skipped, rows), rows, capped)
+        return Finished(_result(job, totals, turn, skipped, rows, warnings), rows, capped)
     except BaseException:
         rows.close()
         raise
 
 
+def _idle_budgets(turn: Turn | None, log: str) -> list[str]:
+    """A warning of the budgets that the log has nobody for, unless they are refused."""
+    if turn is None or not (unseen := turn.accounts.unseen()):
+        return []
+    turn.accounts.check_names(log)
+    nobody = " No budget matches an advertiser, so nobody is limited." * (not turn.accounts.seen)
+    return [
+        f"has no bids from {listed(unseen, name=titled)}, whose budgets change nothing.{nobody}"
+    ]
+
+
 def _result(
-    job: _Job, totals: dict[Scenario, Totals], turn: Turn | None, skipped: int, rows: Rows
+    job: _Job,
+    totals: dict[Scenario, Totals],
+    turn: Turn | None,
+    skipped: int,
+    rows: Rows,
+    warnings: list[str],
 ) -> Replay:
     main, found, landscapes = job.plan.main, job.forecast, totals[job.plan.main].landscapes
     summary = Summary(job.plan, totals, found.unsettled if found else ())
     whole = summary.unsplit()
+    choices = whole.reserve_choices()
     spend, budgets, against_plan = summary.spend(), pl.DataFrame(), pl.DataFrame()
     if turn is not None:
         turn.spending[main].finish()
@@ -279,6 +301,20 @@ def _result(
         bids_from=job.plan.request.bids_from,
         responses=found.bidders if found else pl.DataFrame(),
         landscape=pl.DataFrame() if landscapes is None else landscapes.frame(),
+        behaviours=summary.behaviours(),
+        reserve_choices=summary.reserve_choices(),
+        gains=whole.gains(choices["reserve"].to_list()),
         _rows=rows,
-        _unsplit=Unsplit(whole.comparison(), whole.sweep(), whole.best_reserves(), job.log.is_ads),
+        _unsplit=Unsplit(
+            behaviours=whole.behaviours(),
+            reserve_choices=choices,
+            comparison=whole.comparison(),
+            sweep=whole.sweep(),
+            best_reserves=whole.best_reserves(),
+        ),
+        _context=Context(
+            is_ads=job.log.is_ads,
+            behaviours=tuple(job.plan.behaviours),
+            warnings=tuple(f"The log {warning}" for warning in warnings),
+        ),
     )

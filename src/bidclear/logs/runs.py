@@ -17,8 +17,8 @@ class Run(NamedTuple):
         return lineup._replace(cpc_decimals=self.cpc_decimals)
 
 
-def clear_runs(lineup: Lineup, runs: Iterable[Run]) -> Charges:
+def clear_runs(lineup: Lineup, runs: Iterable[Run], threads: int = 1) -> Charges:
     charges = no_charges(lineup)
     for run in runs:
-        clear_some(run.of(lineup), run.rules, charges, run.first, run.last)
+        clear_some(run.of(lineup), run.rules, charges, run.first, run.last, threads=threads)
     return charges

@@ -69,6 +69,13 @@ class Curve(NamedTuple):
     cost: Floats
 
 
+class Takings(NamedTuple):
+    """For each advertiser, in the whole sample."""
+
+    worth: Floats  # clicks times the logged bid
+    spend: Floats
+
+
 class Sample:
     """Auctions in memory, to be cleared again and again. Advertisers go by their place in the log.
 
@@ -89,7 +96,8 @@ class Sample:
         self._block = plan.ad_block(rows, auction_starts(rows), None)
         rows, *_, names, ranks = self._block.everyone
         self._bidders = plan.places(names)[ranks]
-        self._is_free = ~by_position(rows) & (rough_floats(rows["bid"], 0.0) > 0)
+        self._bids = rough_floats(rows["bid"], 0.0)
+        self._is_free = ~by_position(rows) & (self._bids > 0)
         self.auctions, self._is_tried = self._first_auctions(ranks_of(rows[_LOT]))
         positioned = self._bidders[by_position(rows) & (self._bidders >= 0)]
         self.has_position_goal = (np.bincount(positioned, minlength=self._count) > 0) & (
@@ -111,12 +119,17 @@ class Sample:
         if (budgets := self._budgets) is not None and self._accounts is not None:
             spending = {scenario: Spending(budgets, str(scenario.pacing), False)}
             turn = Turn(0, self._accounts, spending, budgets.zone)
-        factors = np.append(factors, 1)
-        entered, charges = self._block.entered(scenario, Bidding(factors, factors), turn)
-        won = np.flatnonzero((charges.clicks > 0) & self._is_tried)
-        wins = Wins(won, charges.clicks[won], charges.cost[won])
-        entered = entered._replace(bidders=self._bidders, threads=self._threads)
-        return Standing(entered, self._is_tried, wins, self._count)
+        bidding = Bidding(*[np.append(factors, 1)] * 2)
+        entered, charges = self._block.entered(scenario, bidding, turn, self._threads)
+        clicks, cost, won = charges.clicks, charges.cost, np.flatnonzero(charges.clicks > 0)
+        sums = (clicks[won] * self._bids[won], cost[won])
+        takings = Takings(
+            *np.array([np.bincount(self._bidders[won], x, self._count) for x in sums], np.float64)
+        )
+        won = won[self._is_tried[won]]
+        wins = Wins(won, clicks[won], cost[won])
+        entered = entered._replace(bidders=self._bidders)
+        return Standing(entered, self._is_tried, wins, takings, self._count)
 
 
 class Standing(NamedTuple):
@@ -124,7 +137,8 @@ class Standing(NamedTuple):
 
     entered: Entered
     is_tried: Flags
-    wins: Wins
+    wins: Wins  # of the rows that are tried
+    takings: Takings
     advertisers: int
 
     def present(self) -> Curve:
@@ -132,6 +146,8 @@ class Standing(NamedTuple):
 
     def curve(self, who: Flags, steps: Sequence[float]) -> Curve:
         """With bids times e to each step, for these advertisers. The others have zeros."""
+        if not who.any():
+            return Curve(*np.zeros((2, len(steps), self.advertisers)))
         tried = self.is_tried & np.append(who, False)[self.entered.bidders]
         return self._summed(self.entered.wins(tried, np.exp(steps).tolist()))
 

@@ -20,6 +20,7 @@ from bidclear.core.records import Charges, Lineup
 from bidclear.files.clocks import labelled
 from bidclear.files.layouts.budgets import Budgeted
 from bidclear.logs.accounts import Accounts
+from bidclear.logs.run_outs import RunOuts
 from bidclear.logs.runs import Run
 from bidclear.logs.time_order import NEVER
 from bidclear.logs.totals import significant
@@ -43,7 +44,7 @@ class _DayRecord(NamedTuple):
     so_far: Floats  # by step: the spend against the plan; NaN for a step with no auction
     plan: Floats  # by hour: each step's, for the accounts that have entered any auction yet
     limits: Floats  # this and the rest are by account. What the plan has for the day
-    ran_out: Indices  # the time, or `NEVER`
+    run_outs: RunOuts
     spent: Floats
     multipliers: Floats  # at the day's last auction
 
@@ -100,7 +101,7 @@ class Spending:
                     self._move_to(int(steps[first]))
                 clear_some(run.of(lineup), run.rules, charges, first, last, spends=True)
                 if self._is_main:
-                    self._record(*_short(lineup, first, last, times))
+                    self._record().run_outs.add(lineup, charges, first, times[first:last], ledger)
         return lineup, charges
 
     def _move_to(self, step: int) -> None:
@@ -111,7 +112,7 @@ class Spending:
         ledger.charged[:] = ledger.table[:, c.EXPECTED]
         ledger.move_to(step)
 
-    def _record(self, short_accounts: Indices, times: Indices) -> None:
+    def _record(self) -> _DayRecord:
         ledger, count = self._ledger, len(self._ledger.table)
         assert ledger.day is not None and ledger.step is not None
         if not self._days or self._days[-1].day is not ledger.day:
@@ -120,17 +121,16 @@ class Spending:
                 so_far=np.full(ledger.day.hours.size, np.nan),
                 plan=np.zeros(HOURS_A_DAY),
                 limits=np.where(ledger.are_barred(), 0, ledger.daily[:, 0]),
-                ran_out=np.full(count, NEVER),
+                run_outs=RunOuts(count),
                 spent=np.zeros(count),
                 multipliers=np.ones(count),
             )
             self._days.append(record)
         record, rows = self._days[-1], self._planned
-        is_short = ~ledger.are_barred(short_accounts)
-        np.minimum.at(record.ran_out, short_accounts[is_short], times[is_short])
         self._has_entered |= ledger.table[:, c.ENTERED] > 0
         spent = record.limits[rows] - ledger.table[rows, c.DAILY].clip(0)
         record.so_far[ledger.step - ledger.day.first_step] = spent.sum()
+        return record
 
     def _close_day(self) -> None:
         ledger, record = self._ledger, self._days[-1]
@@ -162,7 +162,9 @@ class Spending:
         def joined(parts: Iterator[Floats]) -> Floats:
             return np.concatenate([np.zeros(0), *(part[seen] for part in parts)])
 
-        ran_out = pl.Series([at for each in self._days for at in each.ran_out[seen].tolist()])
+        ran_out = pl.Series(
+            [at for each in self._days for at in each.run_outs.times[seen].tolist()]
+        )
         frame = limits[np.tile(np.arange(seen.size), len(self._days))].with_columns(
             day=pl.Series([x.day.date for x in self._days for _ in seen], dtype=pl.Date),
             spend=significant(joined(each.spent for each in self._days)),
@@ -191,14 +193,3 @@ class Spending:
             frames.append(pl.DataFrame(columns))
         frame = pl.concat(frames)
         return frame.with_columns(labelled(frame["time"], self._ledger.zone))
-
-
-def _short(lineup: Lineup, first: int, last: int, times: Indices) -> tuple[Indices, Indices]:
-    """The accounts whose remainder held an ad back in these auctions, and when."""
-    (accounts, _, entered), start = lineup.limits, lineup.starts[first]
-    rows = start + np.flatnonzero(entered.changes[start : lineup.starts[last]] > c.PACED)
-    changes = entered.changes[rows]
-    is_short = (changes & c.HELD_BACK > 0) | (changes & c.RESTING == 0)
-    auctions = first + np.searchsorted(lineup.starts[first:last], rows[is_short], "right") - 1
-    rows += entered.changes.size * (changes & c.BY_CAMPAIGN > 0)
-    return accounts[rows[is_short]], times[auctions]

@@ -42,6 +42,15 @@ def command(
             "each auction's own in the service's log.",
         ),
     ] = None,
+    responds: Annotated[
+        str | None,
+        option(
+            "--responds",
+            "HOW|FILE",
+            "With --bids-from, what advertisers aim for: profit, return, spend or fixed, or a "
+            "table of those by advertiser. The default shows all four.",
+        ),
+    ] = None,
     landscape: Annotated[
         bool,
         typer.Option(
@@ -128,8 +137,8 @@ def command(
       An ad log may have a column slots. With budgets it needs a column time.
 
     \b
-    To aim an option for reading at another file, put budgets:, traffic: or
-    click-rates: before its value, as in --sheet budgets:March.
+    To aim an option for reading at another file, put budgets:, traffic:,
+    responds: or click-rates: before its value, as in --sheet budgets:March.
     """
     from bidclear.cli.views.replay import ReplayOutput
     from bidclear.files.layouts.ads import by_slot, read_click_rates, read_sweep
@@ -138,9 +147,8 @@ def command(
     from bidclear.logs.running import run
 
     files = [str(file) for file in expand(log)]
-    delivery = ReplayOutput(
-        form, output, report, skip_invalid, reading.inputs(*files, click_rates, budgets, traffic)
-    )
+    inputs = reading.inputs(*files, click_rates, budgets, traffic, responds)
+    delivery = ReplayOutput(form, output, report, skip_invalid, inputs)
     rates = None if click_rates is None else read_click_rates(click_rates, reading)
     headers = None if click_rate_columns is None else by_slot(click_rate_columns.split(","))
     sweep = None if reserve_sweep is None else read_sweep(reserve_sweep)
@@ -151,6 +159,7 @@ def command(
             mechanism=mechanism,
             ties=ties,
             bids_from=bids_from,
+            responds=responds,
             landscape=landscape,
             compare=compare,
             reserve_sweep=sweep,

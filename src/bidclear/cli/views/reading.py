@@ -29,6 +29,7 @@ _AIMS = {
     "click-rates": "the click rates",
     "budgets": "the budgets",
     "traffic": "the traffic",
+    "responds": "the behaviours",
 }
 
 

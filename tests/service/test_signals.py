@@ -43,9 +43,9 @@ def test_a_stop_may_come_many_times(tmp_path, number):
     with service_in(tmp_path) as service:
         service.auction(ad("ann", 1))
         said = service.output
-        for _ in range(10):
+        for _ in range(2000):
             send(service, number)
-            time.sleep(0.002)
+            time.sleep(0.0001)
         assert_clean_stop(service, said)
 
 

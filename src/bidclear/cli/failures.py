@@ -71,14 +71,22 @@ def _ending_on_signals() -> Iterator[None]:
     """Unwind on SIGTERM and on a closed terminal, unless the caller has other plans for them."""
 
     def terminate(number: int, frame: object) -> None:
-        signal.signal(number, signal.SIG_IGN)  # a second one must not cut the cleaning short
+        signal.signal(number, wait)
         raise _Terminated(number)
+
+    def wait(number: int, frame: object) -> None:
+        """A second one must not cut the cleaning short."""
+
+    def restore(number: int) -> None:
+        if signal.getsignal(number) in (terminate, wait):  # the service keeps its own to the end
+            signal.signal(number, signal.SIG_DFL)
 
     wanted = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
     with contextlib.ExitStack() as stack:
         for number in wanted if threading.current_thread() is threading.main_thread() else ():
             if signal.getsignal(number) == signal.SIG_DFL:
-                stack.callback(signal.signal, number, signal.signal(number, terminate))
+                signal.signal(number, terminate)
+                stack.callback(restore, number)
         yield
 
 

@@ -20,7 +20,7 @@ from bidclear.service.handlers import HTML, Call, Tagged, Text
 from bidclear.service.keys import Access, Keys
 from bidclear.service.refusals import RefusalError, read_body, read_query
 from bidclear.service.routes import BUDGETS, CONSOLE, JSON, ROUTES, Route
-from bidclear.service.stopping import hear_one_interrupt
+from bidclear.service.stopping import ignore_interrupts, stop_this_worker
 from bidclear.service.upkeep import Upkeep
 from bidclear.service.worker import Worker
 
@@ -50,7 +50,7 @@ class App:
         sys.setswitchinterval(_SWITCH_SECONDS)
         gc.freeze()  # a full collection over the libraries' objects would stall a request
         self._tasks = [loop.create_task(self._upkeep.run())]
-        hear_one_interrupt()
+        ignore_interrupts()
         if sys.platform != "win32":
             is_asked = asyncio.Event()
             loop.add_signal_handler(signal.SIGTERM, is_asked.set)
@@ -71,7 +71,7 @@ class App:
                 await asyncio.sleep(0.05)
             await asyncio.sleep(_LISTENING_SECONDS)
             board.note_replaced()
-        signal.raise_signal(signal.SIGINT)  # which Granian still takes as the signal to stop
+        stop_this_worker()
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
         status, headers = 200, _AS_JSON

@@ -6,7 +6,6 @@ import datetime as dt
 import functools
 import logging
 import os
-import signal
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Mapping
@@ -21,6 +20,7 @@ from bidclear.service.ledger.accounts import Key
 from bidclear.service.ledger.books import Placed
 from bidclear.service.refusals import RefusalError
 from bidclear.service.snapshot import Update
+from bidclear.service.stopping import stop_this_worker
 from bidclear.service.worker import Worker, database_lane
 
 _Key = TypeVar("_Key")
@@ -73,7 +73,7 @@ class Upkeep:
     async def _watch(self) -> None:
         self._worker.meter.mark("alive", self._worker.clock())
         if os.getppid() != self._parent:  # it was killed
-            signal.raise_signal(signal.SIGINT)
+            stop_this_worker()
         if time.monotonic() - self._swept_at >= _SWEEP_SECONDS:
             self._swept_at = time.monotonic()
             await connections.close_silent(self._worker.settings.port)

@@ -12,11 +12,11 @@ from bidclear.ads.mechanisms import MECHANISMS
 from bidclear.budgets.days import read_zone
 from bidclear.budgets.limits import PACINGS
 from bidclear.errors import InputError, check_choice
-from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions, listed, quoted, several
 from bidclear.files.tables.budget_columns import CAMPAIGN, DAILY_BUDGET
 from bidclear.files.tables.repeats import ORDER
 from bidclear.files.tables.schemas import Column, positions_of
+from bidclear.headers import key
 from bidclear.model.amounts import Indices
 from bidclear.model.unpacking import ArrayLike
 

@@ -10,7 +10,6 @@ import polars as pl
 
 from bidclear.budgets.days import HOURS_A_WEEK, STEP_SECONDS, hour_of_week, local_time
 from bidclear.files.formats.cells import FILE, ROW
-from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.budget_sums import without_campaigns
 from bidclear.files.layouts.budgets import (
     Budgeted,
@@ -20,6 +19,7 @@ from bidclear.files.layouts.budgets import (
 )
 from bidclear.files.layouts.traffic import read_hours
 from bidclear.files.options import FileNotice, ReadOptions, notify, quoted
+from bidclear.headers import key
 from bidclear.logs.accounts import Accounts
 from bidclear.logs.names import distinct_of
 from bidclear.logs.reading import Log, MixedNamesError

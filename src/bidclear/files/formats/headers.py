@@ -10,10 +10,10 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files import limits
 from bidclear.files.formats.cells import PADDING, ROW, tidy_name
-from bidclear.files.formats.spelling import DATE_OR_TIME, key, looks_like_number
+from bidclear.files.formats.spelling import DATE_OR_TIME, looks_like_number
 from bidclear.files.options import flag, notify
 from bidclear.files.reading import TableReading
-from bidclear.headers import CURRENCY
+from bidclear.headers import CURRENCY, key
 from bidclear.model.wording import counted
 
 Row = Sequence[str | None]

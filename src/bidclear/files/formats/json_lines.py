@@ -12,8 +12,9 @@ import polars as pl
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import SMALL_BYTES, Source, tidy_name, with_rows
 from bidclear.files.formats.json_text import check_depth, unique_keys
-from bidclear.files.formats.spelling import TRUE_NUMBER, key
+from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import quoted
+from bidclear.headers import key
 
 # A number that Polars would read as a float, and so is put in quotes first. Where this matches
 # inside text, as in ":1.5,", the line becomes invalid JSON, and Python parses the original.

@@ -15,8 +15,8 @@ from zipfile import ZipFile
 
 from bidclear.errors import InputError
 from bidclear.files import limits
-from bidclear.files.formats.spelling import CURRENCY
 from bidclear.files.options import flag
+from bidclear.headers import CURRENCY
 
 UNCALCULATED = "#(formula with no saved result)"
 # A row of totals is skipped anyway, so its formulas are no reason to refuse the sheet.

@@ -28,9 +28,9 @@ from bidclear.files.formats.json_text import JsonObject, load_json
 from bidclear.files.formats.parquet import open_parquet
 from bidclear.files.formats.records import open_frame, open_records
 from bidclear.files.formats.served import Line, ServedLogError, is_served, read_lines
-from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions
 from bidclear.files.reading import LEFT_OUT, TableReading
+from bidclear.headers import key
 
 BLOCK_BYTES = 16 * 2**20
 

@@ -4,10 +4,7 @@ import re
 
 import polars as pl
 
-from bidclear.headers import CURRENCY as CURRENCY
-from bidclear.headers import key as key
-from bidclear.headers import unit as unit
-from bidclear.headers import words as words
+from bidclear.headers import CURRENCY
 
 # Workbooks and JSON hold true numbers beside text. This noncharacter in front of a cell says
 # that its point is a decimal point, whatever the text cells use.

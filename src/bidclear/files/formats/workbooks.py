@@ -33,9 +33,10 @@ from bidclear.files.formats.headers import (
     without_repeated_headers,
 )
 from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area, shown_currencies
-from bidclear.files.formats.spelling import TRUE_NUMBER, key
+from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import ReadOptions, flag, listed, notify, quoted, role
 from bidclear.files.reading import TableReading
+from bidclear.headers import key
 from bidclear.model.wording import counted
 
 _DAMAGE = (

@@ -10,11 +10,11 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW
-from bidclear.files.formats.spelling import key
 from bidclear.files.options import quoted
 from bidclear.files.tables import dates
 from bidclear.files.tables.budget_columns import IS_PAUSED
 from bidclear.files.tables.schemas import mapping
+from bidclear.headers import key
 
 _DAY = re.compile(rf"({dates.DATE})([ T]00:00(:00(\.0+)?)?)?")
 _NO_DAY = ("", "none", "never", "ongoing", "noenddate", "na")

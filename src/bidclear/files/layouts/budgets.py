@@ -14,7 +14,6 @@ from bidclear.budgets.limits import Account, Budget, entries_of, read_amount, re
 from bidclear.budgets.schedules import Schedule
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, tidy_name
-from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.budget_periods import check_other_periods, term_of, without_unset_zeros
 from bidclear.files.layouts.budget_schedules import read_schedules
 from bidclear.files.options import ReadOptions, notify, quoted
@@ -27,6 +26,7 @@ from bidclear.files.tables.repeats import one_amount
 from bidclear.files.tables.schemas import mapping
 from bidclear.files.tables.summaries import says_total
 from bidclear.files.tables.table import Table
+from bidclear.headers import key
 from bidclear.model.amounts import Floats
 from bidclear.model.unpacking import ArrayLike
 from bidclear.model.wording import counted

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bidclear.errors import InputError
-from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.markets import load_market_file
 from bidclear.files.options import ReadOptions
 from bidclear.files.proposals.costs import COST
 from bidclear.files.tables.market_columns import VALUE
 from bidclear.files.tables.schemas import mapping
+from bidclear.headers import key
 from bidclear.model.amounts import Floats, Numbers
 from bidclear.model.arguments import VALUES
 from bidclear.model.pairs import Pairs

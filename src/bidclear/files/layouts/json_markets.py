@@ -7,13 +7,13 @@ from bidclear.errors import InputError
 from bidclear.files.formats.cells import Source, tidy_name
 from bidclear.files.formats.json_text import JsonObject, check_version, exact_number
 from bidclear.files.formats.sources import Document
-from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.finishing import MarketFile, faults_in
 from bidclear.files.options import ReadOptions, listed, notify, quoted, unused
 from bidclear.files.tables.choices import read_choices
 from bidclear.files.tables.columns import NO_NAME, ColumnReader
 from bidclear.files.tables.market_columns import MARKET
 from bidclear.files.tables.schemas import Column, known_keys, misspelling
+from bidclear.headers import key
 from bidclear.model.arguments import positions
 from bidclear.model.stating import read_statement
 from bidclear.model.wording import listing

@@ -12,7 +12,6 @@ from bidclear.budgets.days import HOURS_A_DAY, HOURS_A_WEEK, read_traffic
 from bidclear.errors import InputError
 from bidclear.files.clocks import on_clocks
 from bidclear.files.formats.cells import ROW
-from bidclear.files.formats.spelling import key
 from bidclear.files.layouts.ads import read_list
 from bidclear.files.options import ReadOptions, quoted
 from bidclear.files.proposals.traffic import propose_traffic
@@ -20,6 +19,7 @@ from bidclear.files.tables.dates import DAYS, hour_in, weekday_in
 from bidclear.files.tables.schemas import mapping
 from bidclear.files.tables.table import Table
 from bidclear.files.tables.times import TimeReader, says_utc
+from bidclear.headers import key
 from bidclear.model.amounts import Floats, Indices
 from bidclear.model.unpacking import ArrayLike
 

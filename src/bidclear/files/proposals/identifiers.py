@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from bidclear.files.formats.spelling import TRUE_NUMBER, words
+from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.tables.doubts import Action, Doubt, Lines
 from bidclear.files.tables.labels import says_only, subject, vocabulary, worth_a_look
+from bidclear.headers import words
 from bidclear.model.amounts import Floats
 
 _GLIMPSE = 200

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidclear.files.formats.spelling import key, words
 from bidclear.files.tables.doubts import Action, Doubt, Role
 from bidclear.files.tables.labels import says_only, subject, vocabulary
 from bidclear.files.tables.market_columns import (
@@ -25,7 +24,7 @@ from bidclear.files.tables.market_columns import (
     VALUE,
 )
 from bidclear.files.tables.schemas import Column, known_keys
-from bidclear.headers import is_question
+from bidclear.headers import is_question, key, words
 from bidclear.model.amounts import Floats
 
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from bidclear.ads.mechanisms import GOALS
 from bidclear.errors import InputError
-from bidclear.files.formats.spelling import key
 from bidclear.files.options import ReadOptions, notify, quoted
 from bidclear.files.tables.columns import with_problems
 from bidclear.files.tables.market_columns import (
@@ -23,6 +22,7 @@ from bidclear.files.tables.market_columns import (
     VALUE,
 )
 from bidclear.files.tables.schemas import Column, known_keys, naming
+from bidclear.headers import key
 
 ADVERTISER = replace(
     BIDDER,

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import polars as pl
 
 from bidclear.files.formats.cells import TEXT_TYPES, Source
-from bidclear.files.formats.spelling import CURRENCY
 from bidclear.files.reading import BIDS
+from bidclear.headers import CURRENCY
 
 SAME = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "￥": "¥", "INR": "₹"}
 _SIGNS = {r"(^|[^S])\$": "D$|MXN|BRL|ARS|CLP|COP", "¥": "CNY|RMB", r"^KR\b": "K$", "ZŁ": "PLN"}

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 import polars as pl
 
-from bidclear.files.formats.spelling import words
+from bidclear.headers import words
 
 
 def vocabulary(text: str) -> frozenset[str]:

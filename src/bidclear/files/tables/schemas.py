@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from bidclear.errors import InputError
-from bidclear.files.formats.spelling import key
 from bidclear.files.options import flag, listed, quoted
-from bidclear.headers import BRACKETED
+from bidclear.headers import BRACKETED, key
 
 CURRENCY = "currency"  # in no schema, but --column can name it
 # Columns such as `cur`, of whose cells only those count that look like a currency.

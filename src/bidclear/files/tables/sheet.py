@@ -8,7 +8,7 @@ import polars as pl
 
 from bidclear.errors import Faults, InputError
 from bidclear.files.formats.cells import PROBLEM, ROW, Source
-from bidclear.files.formats.spelling import DATE_OR_TIME, is_number, true_numbers, unit
+from bidclear.files.formats.spelling import DATE_OR_TIME, is_number, true_numbers
 from bidclear.files.options import ReadOptions, flag, quoted
 from bidclear.files.reading import TableReading
 from bidclear.files.tables.columns import ColumnReader, gather, refuse_problems, with_problems
@@ -16,6 +16,7 @@ from bidclear.files.tables.market_columns import VALUE
 from bidclear.files.tables.numbers import Parsed
 from bidclear.files.tables.schemas import Column
 from bidclear.files.tables.summaries import STARTS_AS_TOTAL
+from bidclear.headers import unit
 
 # "5k" and #REF! are failed amounts, where "checked", 2027-03-01 and 555-010-0111 are remarks.
 _LIKE_AN_AMOUNT = r"^\W{0,3}\d|^#"

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidclear.files.formats.spelling import words
 from bidclear.files.tables.doubts import Doubt
 from bidclear.files.tables.labels import says_only, subject, vocabulary, worth_a_look
+from bidclear.headers import words
 from bidclear.model.amounts import Floats, Indices
 
 _GLIMPSE = 64  # cells of each line: enough to tell, however long the lines are

@@ -10,7 +10,6 @@ import polars as pl
 
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import FILE, MISREAD, PROBLEM, ROW, TEXT_TYPES, Source
-from bidclear.files.formats.spelling import key, unit
 from bidclear.files.options import ReadOptions, notify
 from bidclear.files.reading import LEFT_OUT
 from bidclear.files.tables.choices import read_choices
@@ -36,6 +35,7 @@ from bidclear.files.tables.schemas import (
     naming,
 )
 from bidclear.files.tables.special_rows import SpecialRows, withdrawn
+from bidclear.headers import key, unit
 from bidclear.model.wording import counted
 
 _LABEL_COLUMNS = 30  # a row of totals has its label in one of the first so many, used or not

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from bidclear.files.clocks import from_clocks
-from bidclear.files.formats.spelling import DATE_OR_TIME, TRUE_NUMBER, key, words
+from bidclear.files.formats.spelling import DATE_OR_TIME, TRUE_NUMBER
 from bidclear.files.reading import TableReading
 from bidclear.files.tables import dates
 from bidclear.files.tables.numbers import Parsed
+from bidclear.headers import key, words
 
 _ORDERS = ("day-first", "month-first")
 _UTC = pl.Datetime("us", "UTC")

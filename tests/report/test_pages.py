@@ -305,9 +305,14 @@ def test_a_table_can_be_sorted_and_searched(browser):
     result = bidclear.replay(pl.DataFrame(log), compare=True)
     with browser.new_page() as tab:
         tab.set_content(replay_page(result, "log"))
-        table = tab.locator("section", has_text="Who gains and who loses")
+        table = tab.locator(".listing", has_text="Profit today")
         names = table.locator("tbody tr:visible td:first-child")
-        for title, first in (("Spend today", 19), ("Spend today", 0), ("Profit: first", 19)):
+        for title, first in (
+            ("Profit today", 0),
+            ("Profit today", 19),
+            ("Bidder", 0),
+            ("first-price", 19),
+        ):
             table.get_by_role("button", name=title).click()
             assert names.first.inner_text() == f"Café {first}"
         table.get_by_role("searchbox").fill("cafe 1")

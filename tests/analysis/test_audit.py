@@ -88,7 +88,8 @@ def test_no_skipped_solve_mattered_and_every_misreport_works(ties, floors):
         terms, market = varied_market(rng, floors)
         audit = bidclear.audit(market, ties=ties, engine=ENGINES[round_ % 2], path_limit=0)
         truthful = bidclear.solve(market, ties=ties).exact.utilities
-        assert audit.lower_bound == floors == ("lower bounds" in str(audit))
+        has_floors = floors and np.any(np.array(terms["reserve_prices"]) > 0)
+        assert audit.lower_bound == has_floors == ("lower bounds" in str(audit))
         for i in market.bidders:
             outcomes = (bidding_alone(terms, ties, i, j, 1000) for j in market.items)
             utilities = {true_utility(terms, outcome, i) for outcome in outcomes} - {None}

@@ -290,9 +290,10 @@ def test_a_backup_under_traffic_is_of_one_moment(tmp_path, url, capsys):
 
 # As a user who is not root, and so cannot write to what is read-only.
 COPY_AS_A_USER = """
-import os, sys
+import os, pathlib, sys
 from bidclear.service.ledger.copying import copy_ledger
-copy_ledger(sys.argv[1], "warm.sqlite")  # so that all is imported, from wherever it lies
+# Import everything now: the other user may not be able to read Python's own folder.
+copy_ledger(sys.argv[1], "warm.sqlite"), pathlib.Path.cwd().as_uri()
 os.chmod("backup", 0o555), os.chmod(".", 0o777)
 if os.getuid() == 0:
     os.setuid(65534)

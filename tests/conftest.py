@@ -1,4 +1,6 @@
 import os
+import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -32,6 +34,18 @@ def needs():
             (pytest.fail if os.environ.get("BIDCLEAR_TEST_ALL") else pytest.skip)(reason)
 
     return check
+
+
+@pytest.fixture(scope="module")
+def browser(needs):
+    needs(find_spec("playwright"), "playwright is not installed")
+    needs(chromium := shutil.which("chromium"), "chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    with sync_playwright() as driver:
+        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in quiet)]
+        yield driver.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture

@@ -85,6 +85,7 @@ def test_the_reference_names_everything_public(capsys):
         "ledger",
         "assign",
         "split",
+        "app",
     ):
         with pytest.raises(SystemExit):
             main([command, "--help"])

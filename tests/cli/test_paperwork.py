@@ -29,7 +29,7 @@ def letter(capsys, tmp_path, *arguments):
 def test_the_treasurer_gets_winners_contacts_and_a_total(capsys, tmp_path, monkeypatch):
     run(capsys, "solve", *SALE, "--currency", "CHF", "-o", saved := tmp_path / "sale.xlsx")
     book = openpyxl.load_workbook(saved)
-    assert book.sheetnames == ["Outcome", "Totals", "Treasurer"]
+    assert book.sheetnames == ["Outcome", "Totals", "Treasurer", "Items", "Options"]
     assert [(row[0], *row[2:]) for row in book["Treasurer"].values] == [
         ("bidder", "Email address", "item", "amount due", "paid"),
         ("Bakery", "bakery@example.org", "Entrance", 250, None),

@@ -13,8 +13,8 @@ import pytest
 from support.files import run, save
 
 import bidclear
-from bidclear.cli.commands import solve as solve_command
 from bidclear.core import builds
+from bidclear.jobs import sale
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SPONSORS = EXAMPLES / "sponsors.csv"
@@ -229,7 +229,7 @@ def test_running_out_of_memory_gives_a_message(capsys, monkeypatch):
     def exhausted(*_, **__):
         raise MemoryError
 
-    monkeypatch.setattr(solve_command, "solve", exhausted)
+    monkeypatch.setattr(sale, "solve", exhausted)
     status, _, err = run(capsys, "solve", SPONSORS)
     assert (status, "memory" in err) == (2, True)
 

@@ -78,7 +78,8 @@ def test_a_large_house_shows_the_next_best(capsys, tmp_path):
     ("more", "message"),
     [
         (["--total", "lots"], "--total lots"),
-        (["--total", "none"], "this is no amount"),
+        (["--total", "none"], "is not a number. Write the amount as in 1250.50."),
+        (["--total", ""], "this is no amount"),
         (["--total", "1200.0051"], "whole cents"),
         (["--total", "1200", "--without", "Ann"], "2 people and 3 rooms"),
         (["--total", "1200", "--bid", "Ann:Big=none"], "'Ann' has no value of 0 or more for 'Big'"),

@@ -182,3 +182,50 @@ def test_the_options_equal_an_edited_file(capsys, tmp_path):
         kept[3:] = [",".join(sale.bidders)] * (not sale.is_long)
         edited = solved(capsys, tmp_path, sale.text(), *kept)
         assert (tried["items"], tried["bidders"]) == (edited["items"], edited["bidders"])
+
+
+def test_a_quantity_is_that_of_a_file_edited_alike(capsys, tmp_path):
+    draw = random.Random(5)
+    for _ in range(ROUNDS):
+        bids = [
+            f"p{n},{draw.randint(1, 9)},{draw.randint(1, 9)},{draw.randint(3, 9)}" for n in range(5)
+        ]
+        rows = " / ".join(["name,A,B,cap", *bids, "reserve,2,3,", "quantity,{},{},"])
+        before, other, after = (draw.randint(1, 3) for _ in range(3))
+        options = "--ties", "priority", "--reserve", "A=4"
+        changed = solved(
+            capsys, tmp_path, rows.format(before, other), *options, "--quantity", f"a={after}"
+        )
+        edited = solved(capsys, tmp_path, rows.format(after, other), *options)
+        assert (changed["items"], changed["bidders"]) == (edited["items"], edited["bidders"])
+
+
+def test_a_new_copy_is_among_the_changes_of_price(capsys, tmp_path):
+    found = solved(capsys, tmp_path, "name,A / ann,9 / bob,5 / cy,1", "--quantity", "A=2")
+    assert [tuple(x.values()) for x in found["price_changes"]] == [
+        ("A", 5, None),
+        ("A #1", None, 1),
+        ("A #2", None, 1),
+    ]
+
+
+@pytest.mark.parametrize("text", ["A", "A=0", "A=1.5", "A=10001", "B=2"])
+def test_a_wrong_quantity_is_refused(capsys, tmp_path, text):
+    status, _, err = run(capsys, "solve", save(tmp_path, "name,A\nann,9\n"), "--quantity", text)
+    assert status == 2 and "Error: --quantity" in err
+
+
+def test_a_settled_sale_recalls_the_terms_that_are_not_repeated(capsys, tmp_path):
+    bids, saved = save(tmp_path, "name,A,B\nann,9,\nbob,5,\ncy,,2\n"), tmp_path / "sale.xlsx"
+    run(capsys, "solve", bids, "--reserve", "A=7", "--reserve", "B=1", "-o", saved)
+    err = run(capsys, "solve", bids, "--settled", saved, "--reserve", "b=2", "--without", "ann")[2]
+    assert "that sale also had --reserve A=7. Repeat" in err
+
+
+def test_copies_from_an_option_stay_settled(capsys, tmp_path):
+    rows, saved = "name,A / ann,9 / bob,5 / cy,1", tmp_path / "sale.json"
+    saved.write_text(json.dumps(solved(capsys, tmp_path, rows, "--quantity", "A=2")))
+    found = solved(
+        capsys, tmp_path, rows, "--quantity", "A=2", "--settled", saved, "--without", "ann"
+    )
+    assert sales(found) == {"A #1": ("cy", 0), "A #2": ("bob", 1)}

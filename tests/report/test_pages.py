@@ -1,9 +1,7 @@
 """The HTML report, its charts, and the table for notebooks."""
 
-import importlib.util
 import random
 import re
-import shutil
 from fractions import Fraction
 from html.parser import HTMLParser
 
@@ -24,7 +22,6 @@ NAMES = {
     "bidders": ["<script>", "</script><script>document.title = 'run'</script>", "{{ 7 * 7 }}"],
     "items": ['"><img src=x onerror="document.title=1">', "</title></svg><b>", "\udcff"],
 }
-QUIET = "gpu quic background-networking component-update sync"
 
 
 def page(market, ties="envy-free", name="market"):
@@ -197,17 +194,6 @@ def test_utilities_count_scales_and_floors():
     )
     first_step = utilities(page(market, "priority"))[0]
     assert [row[0] for row in first_step] == [("first", "14"), ("", "5"), ("capped", "23")]
-
-
-@pytest.fixture(scope="module")
-def browser(needs):
-    needs(importlib.util.find_spec("playwright"), "playwright is not installed")
-    needs(chromium := shutil.which("chromium"), "chromium is not on the PATH")
-    import playwright.sync_api as playwright
-
-    with playwright.sync_playwright() as driver:
-        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in QUIET.split())]
-        yield driver.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.mark.slow

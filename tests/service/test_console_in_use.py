@@ -1,8 +1,6 @@
 """The console in Chromium, as several people use it. Each test has advertisers of its own."""
 
 import re
-import shutil
-from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -19,15 +17,6 @@ def service(tmp_path_factory, postgresql):
     with Service(tmp_path_factory.mktemp("service"), *options, time=NOON) as running:
         yield running
         assert "Traceback" not in running.output
-
-
-@pytest.fixture(scope="module")
-def browser(needs):
-    needs(shutil.which("chromium") and find_spec("playwright"), "Chromium or Playwright is absent")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
 
 
 class Visitor:

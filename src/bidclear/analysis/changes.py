@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bidclear.market import ticks_of
 from bidclear.outcome import Outcome
+from bidclear.solvers.splitting import Split
 
 
 class Move(NamedTuple):
@@ -24,7 +25,7 @@ class PriceChange(NamedTuple):
     after: Fraction | None
 
 
-def _items_won(outcome: Outcome) -> dict[Hashable, Hashable]:
+def _items_won(outcome: Outcome | Split) -> dict[Hashable, Hashable]:
     """One copy of an item is as good as another."""
     items = [*map(ticks_of(outcome.market).stated.original, outcome.market.items), None]
     return {
@@ -32,17 +33,18 @@ def _items_won(outcome: Outcome) -> dict[Hashable, Hashable]:
     }
 
 
-def prices_paid(outcome: Outcome) -> dict[Hashable, Fraction]:
+def prices_paid(outcome: Outcome | Split) -> dict[Hashable, Fraction]:
     sales = zip(outcome.market.items, outcome.exact.prices, outcome.winners, strict=True)
     return {item: price for item, price, winner in sales if winner >= 0}
 
 
-def moves(before: Outcome, after: Outcome) -> list[Move]:
+def moves(before: Outcome | Split, after: Outcome | Split) -> list[Move]:
     old, new = _items_won(before), _items_won(after)
     return [Move(name, item, new.get(name)) for name, item in old.items() if item != new.get(name)]
 
 
-def price_changes(before: Outcome, after: Outcome) -> list[PriceChange]:
+def price_changes(before: Outcome | Split, after: Outcome | Split) -> list[PriceChange]:
     old, new = prices_paid(before), prices_paid(after)
-    changes = (PriceChange(item, old.get(item), new.get(item)) for item in before.market.items)
+    items = dict.fromkeys([*before.market.items, *after.market.items])
+    changes = (PriceChange(item, old.get(item), new.get(item)) for item in items)
     return [each for each in changes if each.before != each.after]

@@ -1,8 +1,23 @@
 """The arguments and options that commands share."""
 
+import importlib.util
 from typing import Annotated, Any, Literal
 
 import typer
+
+from bidclear.errors import InputError
+
+_EXTRAS = {
+    "app": ("flask", "waitress"),
+    "serve": ("granian", "sqlalchemy", "cryptography", "prometheus_client"),
+}
+
+
+def require_extra(command: str, extra: str) -> None:
+    if not all(map(importlib.util.find_spec, _EXTRAS[extra])):
+        raise InputError(
+            f'bidclear {command} needs an extra. In a clone, run pip install ".[{extra}]".'
+        )
 
 
 def option(flag: str, metavar: str, text: str, **more: Any) -> Any:
@@ -37,6 +52,26 @@ TIE_RULES = (
     "priority: a bidder can pay their cap, and ties go by priority."
 )
 Ties = Annotated[TieRule, typer.Option("--ties", help=TIE_RULES)]
+SettledFile = Annotated[
+    str | None,
+    option(
+        "--settled",
+        "OUTCOME",
+        "Keep this saved sale's winners and prices, and clear only the free items.",
+    ),
+]
+TiesOrSettled = Annotated[
+    TieRule | None,
+    typer.Option("--ties", help=f"{TIE_RULES}  [default: envy-free, or the settled sale's]"),
+]
+CurrencySign = Annotated[
+    str | None,
+    option(
+        "--currency",
+        "SIGN",
+        "Print amounts with this sign or code, or none.  [default: the file's]",
+    ),
+]
 Bidders = Annotated[
     list[str] | None, option("--bidder", "NAME", "Only this bidder. Repeat it for several.")
 ]

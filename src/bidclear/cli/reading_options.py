@@ -1,8 +1,7 @@
-"""The options for reading a file."""
+"""The options for reading a file, and for changing what was read."""
 
 import functools
 import inspect
-import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +11,18 @@ import typer
 
 from bidclear.cli.options import option
 from bidclear.cli.views.reading import show_reading
-from bidclear.cli.what_if import WhatIf, read_what_if
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions, several
 from bidclear.files.targets import check_target
+from bidclear.jobs.request import read_options
+from bidclear.jobs.what_if import WhatIf
 
 # The options that a command lacks. `replay` has a --keep of its own.
-_WITHOUT = {"ads": ("items", "item_table"), "replay": ("items", "keep", "item_table")}
+_WITHOUT = {
+    "ads": ("items", "item_table"),
+    "replay": ("items", "keep", "item_table"),
+    "assign": ("reserves", "caps", "bids"),
+}
 
 
 def _read_options(
@@ -93,69 +97,56 @@ def _read_options(
         bool, typer.Option("--strict", help="Refuse whatever would be guessed or left unused.")
     ] = False,
 ) -> ReadOptions:
-    headers: dict[str, str] = {}
-    for pair in columns or ():
-        name, equals, header = pair.partition("=")
-        if not equals:
-            raise InputError(f"--column {pair}: write NAME=HEADER, as in --column value=bid.")
-        if headers.setdefault(name, header) != header:
-            raise InputError(f"--column: {name} is given twice. Keep one.")
     if save_reading is not None:
         check_target(Path(save_reading))
         if Path(save_reading).suffix.lower() != ".json":
             raise InputError(
                 f"--save-reading {save_reading}: a reading is JSON. End its name with .json."
             )
-    lists: dict[str, Any] = {
-        "items": items,
-        "ignore": ignore,
-        "keep": keep,
-        "header_rows": header_rows,
-        "time_format": time_format,
-    }
-    reading = ReadOptions.from_keywords(
-        headers,
-        sheet,
-        decimal,
-        encoding,
-        repeats,
-        missing,
-        **lists,
-        reading=saved_reading,
-        save_reading=save_reading,
-        strict=strict,
-    )
-    given: dict[str, Any] = {
+    given = {
         "column": columns,
         "missing": missing,
         "sheet": sheet,
         "decimal": decimal,
         "encoding": encoding,
+        "items": items,
+        "ignore": ignore,
+        "keep": keep,
+        "header-rows": header_rows,
+        "time-format": time_format,
+        "repeats": repeats,
+        "item-table": item_table,
+        "reading": saved_reading,
     }
-    given |= lists | {
-        "repeats": several(repeats),
-        "item_table": several(item_table),
-        "reading": several(saved_reading),
-    }
-    words = [
-        x
-        for name, texts in given.items()
-        for text in texts or ()
-        for x in (f"--{name.replace('_', '-')}", text)
-    ]
-    return replace(reading, item_table=item_table, words=tuple(words), show=show_reading)
+    options = [(name, text) for name, texts in given.items() for text in several(texts)]
+    return replace(read_options(options, save_to=save_reading, strict=strict), show=show_reading)
 
 
-def arguments_for(file: str, reading: ReadOptions, what_if: WhatIf, ties: str) -> str:
-    """What another command must be given to work on the same sale."""
-    words = ["FILE" if file == "-" else file, *reading.words, *what_if.flags()]
-    return shlex.join(words + ["--ties", ties] * (ties != "envy-free"))
+def _read_what_if(
+    *,
+    reserves: Annotated[
+        list[str] | None, option("--reserve", "ITEM=AMOUNT", "Try another reserve price.")
+    ] = None,
+    caps: Annotated[
+        list[str] | None, option("--cap", "BIDDER=AMOUNT", "Try another cap, or none.")
+    ] = None,
+    bids: Annotated[
+        list[str] | None, option("--bid", "BIDDER:ITEM=AMOUNT", "Try another bid, or none.")
+    ] = None,
+    without: Annotated[
+        list[str] | None, option("--without", "NAME", "Leave this bidder or item out.")
+    ] = None,
+    quantities: Annotated[
+        list[str] | None, option("--quantity", "ITEM=N", "Try another number of this item.")
+    ] = None,
+) -> WhatIf:
+    return WhatIf(*(tuple(texts or ()) for texts in (reserves, caps, bids, without, quantities)))
 
 
 def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's parameters `reading` and `what_if` by their options, for Typer."""
     own = inspect.signature(command)
-    readers: dict[str, Callable[..., object]] = {"reading": _read_options, "what_if": read_what_if}
+    readers: dict[str, Callable[..., object]] = {"reading": _read_options, "what_if": _read_what_if}
     hidden = _WITHOUT.get(command.__module__.rpartition(".")[2], ())
     shared = {
         group: [x for x in inspect.signature(reader).parameters.values() if x.name not in hidden]

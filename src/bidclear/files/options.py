@@ -14,8 +14,11 @@ from typing import Any
 from bidclear.errors import InputError, check_choice
 from bidclear.files.reading import MAIN, UNUSED, Entry, Reading, TableReading
 from bidclear.files.targets import check_target, write_text
+from bidclear.files.uploads import Upload
 from bidclear.headers import key
 from bidclear.model.wording import counted
+
+Option = tuple[str, str]  # a command's, without its dashes, and its text
 
 TIME_FORMATS = ("seconds", "day-first", "month-first", "day-numbers")
 MARK_NAMES = {".": "point", ",": "comma"}
@@ -48,7 +51,9 @@ class ReadOptions:
     ignore: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     aimed: Mapping[str, "ReadOptions"] = field(default_factory=dict)  # at second files, by role
-    item_table: str | None = None  # a sheet or file with the items' reserves and quantities
+    item_table: str | Upload | None = (
+        None  # a sheet or file with the items' reserves and quantities
+    )
     keeps_remarks: bool = False  # whether to gather what other columns say of each bidder
     holds_costs: bool = False  # whether the amounts are costs or ranks, and no bids
     holds_rooms: bool = False  # whether it is for a split, whose headers may be Person and Room
@@ -56,7 +61,7 @@ class ReadOptions:
     reading: Reading = field(default_factory=Reading)  # of all tables, as far as they are read
     is_strict: bool = False
     save_to: str | os.PathLike[str] | None = None
-    words: tuple[str, ...] = ()  # as a command was given them
+    typed: tuple[Option, ...] = ()  # as a command was given them
     show: Callable[[Reading], None] | None = None  # in the place of warnings
 
     def __post_init__(self) -> None:
@@ -109,7 +114,7 @@ class ReadOptions:
         keep: str | Iterable[str] | None = None,
         header_rows: str | int | Iterable[str] | None = None,
         time_format: str | Iterable[str] | None = None,
-        reading: str | os.PathLike[str] | Mapping[str, object] | None = None,
+        reading: str | os.PathLike[str] | Upload | Mapping[str, object] | None = None,
         save_reading: str | os.PathLike[str] | None = None,
         strict: bool = False,
     ) -> "ReadOptions":
@@ -173,7 +178,7 @@ class ReadOptions:
     def inputs(self, *files: str | None) -> list[str]:
         """These files and those that the options name, none of which may be written over."""
         named = (self.item_table, self.save_to and str(self.save_to), *(x.name for x in self.saved))
-        return [x for x in (*files, *named) if x]
+        return [x for x in (*files, *named) if x and isinstance(x, str)]
 
     def check(self) -> None:
         """Under --strict, refuse what has been guessed or left unused so far."""

@@ -9,6 +9,7 @@ import msgspec
 
 from bidclear.errors import InputError
 from bidclear.files.reading import Basis, Entry, Reading, TableReading
+from bidclear.files.uploads import Upload
 
 VERSION = 1
 
@@ -63,12 +64,14 @@ def as_json(reading: Reading) -> str:
     return msgspec.json.format(msgspec.json.encode(_File(VERSION, tables))).decode() + "\n"
 
 
-def load(given: str | os.PathLike[str] | Mapping[str, object]) -> list[TableReading]:
+def load(given: str | os.PathLike[str] | Upload | Mapping[str, object]) -> list[TableReading]:
     """From a path, or from the content of such a file."""
     name = "reading" if isinstance(given, Mapping) else str(given)
     try:
         if isinstance(given, Mapping):
             content: object = given
+        elif isinstance(given, Upload):
+            content = msgspec.json.decode(given.content.decode("utf-8-sig"))
         else:
             with Path(given).open(encoding="utf-8-sig") as file:
                 content = msgspec.json.decode(file.read(_MOST_BYTES))

@@ -1,6 +1,6 @@
 """An item with a quantity is sold as that many copies: `Booth #1`, `Booth #2` and so on."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
@@ -52,3 +52,16 @@ def with_copies(stated: Statement, counts: Indices) -> Statement:
     copied = stated.selected(bidders, np.arange(len(bidders)), tuple(sold), sources)
     originals = ((name, stated.original(item)) for name, item in sold.items())
     return copied._replace(originals={name: item for name, item in originals if name != item})
+
+
+def with_quantities(stated: Statement, quantities: Mapping[Hashable, int]) -> Statement:
+    """With other numbers of copies of some items, whether or not they have copies now."""
+    bidders, firsts = stated.pairs.bidders, dict[Hashable, int]()
+    for at, item in enumerate(stated.pairs.items):
+        original = stated.original(item)
+        firsts.setdefault(original if original in quantities else item, at)
+    single = stated.selected(
+        bidders, np.arange(len(bidders)), tuple(firsts), np.array([*firsts.values()])
+    )
+    single = single._replace(originals={x: y for x, y in single.originals.items() if x != y})
+    return with_copies(single, np.array([quantities.get(item, 1) for item in firsts]))

@@ -7,10 +7,10 @@ import numpy as np
 from bidclear import core
 from bidclear.core.constants import INVALID, LOSSY, VANISHED
 from bidclear.model.amounts import Floats, Numbers, as_printed
-from bidclear.model.arguments import CAPS, FLOORS, OUTSIDE, RESERVES, VALUES, Argument, Field
+from bidclear.model.arguments import CAPS, OUTSIDE, RESERVES, VALUES, Field, Term
 from bidclear.model.grid import NO_FLOATS, Grid, grid_of_floats
 from bidclear.model.pairs import Pairs
-from bidclear.model.statement import Statement
+from bidclear.model.statement import Statement, statement_of
 from bidclear.model.tick_market import TickMarket
 
 _FLOATS = {np.dtype(np.float64), np.dtype(np.float32)}
@@ -36,7 +36,7 @@ def from_floats(values: Any, outside: Any, caps: Any, reserves: Any) -> TickMark
         if option.shape == (length,):
             kept.append((field, False, own))
         elif option.shape == shape and field.per_pair and (field is CAPS or own.any()):
-            kept.append((FLOORS if field is RESERVES else field, True, own))
+            kept.append((field, True, own))
         else:
             return None
     pair_caps, floors = (
@@ -66,12 +66,8 @@ class _Record:
             if not grid.findings & LOSSY:
                 values = np.where(grid.values < 0, -np.inf, grid.values / float(1 / grid.tick))
                 kept = [*kept, (VALUES, True, values)]
-            self._made = Statement(
-                {
-                    field: Argument(field, named=(pairs, Numbers(own)))
-                    if is_by_pair
-                    else Argument(field, each=Numbers(own))
-                    for field, is_by_pair, own in kept
-                }
+            terms = (
+                Term(x, "pair" if by_pair else x.axis, Numbers(own)) for x, by_pair, own in kept
             )
+            self._made = statement_of(pairs, {term.field: term for term in terms})
         return self._made

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from bidclear.model.wording import HasMessage, counted, listing, sentence
 
 _TOLD_LINKS = 3  # of a longer chain, the message counts the rest
 _FLOOR_TIE = Support("floor tie", None)
+
+
+class Words(NamedTuple):
+    """What the sentences call a market's terms."""
+
+    value: str = "value"
+    cap: str = "cap"
+    reserve: str = "reserve price"
+
+
+_USUAL = Words()
 
 
 @dataclass(frozen=True)
@@ -49,9 +61,9 @@ class ItemAccount(HasMessage):
 class ItemAccounts:
     """Gives the account of any item of one outcome."""
 
-    def __init__(self, at: BidsAtPrices, show: Show) -> None:
+    def __init__(self, at: BidsAtPrices, show: Show, words: Words = _USUAL) -> None:
         self._at, self._bids, self._names = at, at.bids, at.names
-        self._market, self._show = at.market, show
+        self._market, self._show, self._words = at.market, show, words
 
     def of(self, item: int) -> ItemAccount:
         at, market = self._at, self._market
@@ -121,7 +133,7 @@ class ItemAccounts:
         if support.bid is None:
             winner = self._names.bidder(int(self._at.winners[item]))
             return {
-                "reserve": "its reserve price",
+                "reserve": f"its {self._words.reserve}",
                 "floor": f"the floor for {winner}",
                 "no rival": "zero, because no rival drives it higher",
                 "floor tie": "where an exact tie between floors left it",
@@ -129,13 +141,13 @@ class ItemAccounts:
         rival = int(self._bids.bidder[support.bid])
         name = self._names.bidder(rival)
         if support.kind == "cap":
-            return f"the cap of {name}, who would take it at any lower price"
+            return f"the {self._words.cap} of {name}, who would take it at any lower price"
         if support.kind == "fee":
             fee = self._bids.worth(rival, self._bids.fee_at(support.bid, self._at.prices[item]))
             return f"where a fee of {self._show(fee)} stops {name}, who would take it for any less"
         value = self._bids.worth(rival, self._bids.value[support.bid])
         if value == self._at.price(item):
-            return f"the value of {name}, who would take it at any lower price"
+            return f"the {self._words.value} of {name}, who would take it at any lower price"
         outside = self._market.outside_option(rival)
         beside = f" and has an outside option of {self._show(outside)}" if outside else ""
         budget = soft_budget_text(self._market, rival, item, self._at.prices[item], self._show)
@@ -163,7 +175,9 @@ class ItemAccounts:
         floor = "their floor"
         if not self._market.grid.floors:
             reserve = self._market.offer(int(bids.bidder[column[0]]), item).reserve
-            floor = f"its reserve price of {self._show(reserve)}" if reserve else "a price of 0"
+            floor = (
+                f"its {self._words.reserve} of {self._show(reserve)}" if reserve else "a price of 0"
+            )
         if bids.in_play[column].any():
             return "not wanted", f"all who would pay {floor} do at least as well with another item"
         return "below reserve", f"nobody would or could pay {floor}"

@@ -1,18 +1,13 @@
 """`bidclear assign`."""
 
-import math
-from fractions import Fraction
 from typing import Annotated
 
 import typer
 
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
-from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
-from bidclear.model.amounts import to_float
-from bidclear.solvers.assignment import assign
-from bidclear.solvers.assignment.refusals import CrowdingError
+from bidclear.jobs.what_if import WhatIf
 
 
 def command(
@@ -39,6 +34,7 @@ def command(
     output: options.Output = None,
     *,
     reading: ReadOptions,
+    what_if: WhatIf,
 ) -> None:
     """Find the cheapest matching in a table of costs or ranks.
 
@@ -51,18 +47,15 @@ def command(
       if wanted, a last row quantity. An empty cell forbids a pair.
     Or a row for each allowed pair: name, item, cost; and, if wanted, quantity.
     """
-    from bidclear.cli.views.assignment import AssignmentView, crowding_text
-    from bidclear.files.layouts.costs import load_costs
+    from bidclear.cli.views.assignment import assignment_text
+    from bidclear.files.layouts.costs import costs_in, load_costs
+    from bidclear.jobs.matching import Matching
 
-    if limit is not None and not math.isfinite(limit):
-        raise InputError(f"--limit {limit}: use a finite number, or drop --limit.")
     destination = Destination(form, output, reading.inputs(file))
-    costs = load_costs(file, reading)
-    stated = None if limit is None else Fraction(repr(limit))
-    in_units = None if stated is None else to_float(stated * costs.amounts.denominator)
-    try:
-        pairs = assign(costs.matrix(-math.inf if maximize else math.inf), maximize, limit=in_units)
-    except CrowdingError as error:
-        raise InputError(crowding_text(costs, error, maximize)) from None
-    view = AssignmentView(costs, pairs, maximize, stated)
-    destination.send(text=view.text, document=view.document, frame=view.frame, sheets=view.sheets)
+    matching = Matching(costs_in(what_if.applied_to(load_costs(file, reading))), maximize, limit)
+    destination.send(
+        text=lambda: assignment_text(matching),
+        document=matching.document,
+        frame=matching.frame,
+        sheets=matching.sheets,
+    )

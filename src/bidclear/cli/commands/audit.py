@@ -7,17 +7,17 @@ import typer
 from bidclear.analysis.audit.general_position import PATH_LIMIT
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
-from bidclear.cli.settled import SettledFile, TiesOrSettled, check_inputs, market_to_clear
 from bidclear.cli.terminal import progress
-from bidclear.cli.what_if import WhatIf, named_bidders
 from bidclear.files.options import ReadOptions
+from bidclear.jobs.settled import check_inputs, market_to_clear
+from bidclear.jobs.what_if import WhatIf, named_bidders
 
 
 def command(
     file: options.MarketFile,
     bidders: options.Bidders = None,
-    ties: TiesOrSettled = None,
-    settled: SettledFile = None,
+    ties: options.TiesOrSettled = None,
+    settled: options.SettledFile = None,
     path_limit: Annotated[
         int,
         options.option(
@@ -54,7 +54,7 @@ def command(
     check_inputs(file, settled)
     destination = Destination(form, output, reading.inputs(file, settled))
     read = load_market_file(file, reading)
-    market, rule = market_to_clear(settled, read, what_if.applied_to(read).market(), bidders)
+    market, rule = market_to_clear(settled, read, what_if, bidders)
     rule = ties or rule or "envy-free"
     named = named_bidders(market, bidders) if bidders else None
     with progress("Auditing") as update:

@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 from bidclear.cli import options
-from bidclear.cli.currency import CurrencySign, currency_for
 from bidclear.cli.destination import Destination
-from bidclear.cli.settled import SettledFile, check_inputs, market_to_clear
 from bidclear.cli.terminal import notice, progress
-from bidclear.cli.what_if import WhatIf, named_bidders
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
+from bidclear.jobs.currency import currency_for
+from bidclear.jobs.settled import check_inputs, market_to_clear
+from bidclear.jobs.what_if import WhatIf, named_bidders
 from bidclear.outcome import Outcome, solve
 
 _FOR_ADS = (
@@ -46,8 +46,8 @@ def command(
         str | None,
         options.option("--outcome", "FILE", "Explain what solve wrote there, under its tie rule."),
     ] = None,
-    settled: SettledFile = None,
-    currency: CurrencySign = None,
+    settled: options.SettledFile = None,
+    currency: options.CurrencySign = None,
     form: options.Format = None,
     output: options.Output = None,
     *,
@@ -77,7 +77,7 @@ def command(
     if private and len(set(bidders or ())) != 1:
         raise InputError("--private writes for one bidder. Give --bidder NAME exactly once.")
     read = load_market_file(file, reading, _FOR_ADS)
-    market, rule = market_to_clear(settled, read, what_if.applied_to(read).market(), bidders)
+    market, rule = market_to_clear(settled, read, what_if, bidders)
     rule = ties or rule
     is_printed = destination.form == "table" and (private or currency is not None)
     currency = currency_for(read, currency, is_printed=is_printed)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from bidclear.cli.commands.serve import require_extra
+from bidclear.cli.options import require_extra
 from bidclear.cli.terminal import echo
 from bidclear.model.wording import counted
 
@@ -29,7 +29,7 @@ def command(
 
     A backup is safe under traffic. For a move, stop the service first.
     """
-    require_extra("ledger")
+    require_extra("ledger", "serve")
     from bidclear.service.ledger.copying import copy_ledger
 
     name, clicks = copy_ledger(source, target)

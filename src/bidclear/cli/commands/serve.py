@@ -1,20 +1,12 @@
 """`bidclear serve`."""
 
-import importlib.util
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bidclear.cli.options import option
+from bidclear.cli.options import option, require_extra
 from bidclear.errors import InputError
-
-_EXTRA = ("granian", "sqlalchemy", "cryptography", "prometheus_client")
-
-
-def require_extra(name: str) -> None:
-    if not all(map(importlib.util.find_spec, _EXTRA)):
-        raise InputError(f'bidclear {name} needs an extra. In a clone, run pip install ".[serve]".')
 
 
 def command(
@@ -71,7 +63,7 @@ def command(
     Keys come from BIDCLEAR_KEY, BIDCLEAR_READ_KEY and BIDCLEAR_ADMIN_KEY, or
     else are made in the data folder. /openapi.json describes the routes.
     """
-    require_extra("serve")
+    require_extra("serve", "serve")
     if log_share is not None and not (log and 0 < log_share <= 1):
         raise InputError("--log-share: give a number above 0 and at most 1, beside --log DIR.")
     from bidclear.cli.views.serve import print_welcome

@@ -7,9 +7,9 @@ import typer
 from bidclear.cli import options
 from bidclear.cli.destination import Destination
 from bidclear.cli.terminal import notice
-from bidclear.cli.what_if import WhatIf
 from bidclear.errors import InputError
 from bidclear.files.options import ReadOptions
+from bidclear.jobs.what_if import WhatIf
 from bidclear.verification import verify
 
 

@@ -9,8 +9,8 @@ import polars as pl
 
 from bidclear.ads.result import AdOutcome, Sale
 from bidclear.cli.terminal import notice, noting_rounding, table, wrapped
-from bidclear.cli.views.frames import Row, frame_of
 from bidclear.files.options import listed
+from bidclear.files.writing.rows import Row, frame_of
 from bidclear.model.figures import Figures, Show, in_full
 from bidclear.outcome import solve
 

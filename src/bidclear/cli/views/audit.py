@@ -7,7 +7,7 @@ import polars as pl
 from bidclear.analysis.audit.general_position import position_text
 from bidclear.analysis.audit.incentives import Audit, misreport_text, summary_of
 from bidclear.cli.terminal import rounded_text, wrapped
-from bidclear.cli.views.frames import frame_of
+from bidclear.files.writing.rows import frame_of
 from bidclear.market import Market, ticks_of
 from bidclear.model.figures import Show
 

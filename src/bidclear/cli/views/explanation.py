@@ -10,7 +10,7 @@ from bidclear.analysis.explain.bidders import BidderAccount
 from bidclear.analysis.explain.explanation import Accounts
 from bidclear.analysis.explain.thresholds import Threshold
 from bidclear.cli.terminal import noting_rounding, wrapped
-from bidclear.cli.views.frames import frame_of
+from bidclear.files.writing.rows import frame_of
 from bidclear.model.amounts import show
 from bidclear.model.figures import Figures, Show
 from bidclear.model.solution import Progress, reporting

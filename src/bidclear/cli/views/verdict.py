@@ -3,7 +3,7 @@
 import polars as pl
 
 from bidclear.cli.terminal import wrapped
-from bidclear.cli.views.frames import frame_of
+from bidclear.files.writing.rows import frame_of
 from bidclear.model.wording import counted
 from bidclear.verification import Verdict
 

@@ -19,7 +19,10 @@ PROBLEM = "problem"  # what is wrong with a row, as a sentence; null if nothing 
 MISREAD = "misread"
 TOTALS_SHEET = "Totals"  # of an outcome's workbook; passing over it needs no notice
 OUTCOME_SHEET, TREASURER_SHEET = "Outcome", "Treasurer"
-BESIDE_AN_OUTCOME = (TREASURER_SHEET, "Moves", "Price changes", "Regrets")
+OPTIONS_SHEET, ITEMS_SHEET = "Options", "Items"
+BESIDE_AN_OUTCOME = (
+    TREASURER_SHEET, OPTIONS_SHEET, ITEMS_SHEET, "Moves", "Price changes", "Regrets"
+)  # fmt: skip
 TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
 
 SMALL_BYTES = 2**13  # Python parses this much text before Polars has started on it

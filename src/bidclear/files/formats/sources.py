@@ -30,6 +30,7 @@ from bidclear.files.formats.records import open_frame, open_records
 from bidclear.files.formats.served import Line, ServedLogError, is_served, read_lines
 from bidclear.files.options import ReadOptions
 from bidclear.files.reading import LEFT_OUT, TableReading
+from bidclear.files.uploads import Upload
 from bidclear.headers import key
 
 BLOCK_BYTES = 16 * 2**20
@@ -55,11 +56,14 @@ class Document:
 
 
 def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -> Source | Document:
-    """Open a path, `-` for standard input, or a frame. `known_keys` help to find the header."""
+    """Open a path, `-` for standard input, an upload or a frame. `known` helps find the header."""
     reading = options.begin("")
     if isinstance(given, str | os.PathLike):
         reading.name = "standard input" if given == "-" else str(given)
         found = _open_file(None if given == "-" else Path(given), known, options, reading)
+    elif isinstance(given, Upload):
+        reading.name = given.name
+        found = _open_file(given, known, options, reading)
     else:
         claim_polars()
         found = open_frame(given)
@@ -68,7 +72,10 @@ def open_source(given: object, known: Mapping[str, str], options: ReadOptions) -
 
 
 def _open_file(
-    path: Path | None, known: Mapping[str, str], options: ReadOptions, reading: TableReading
+    path: Path | Upload | None,
+    known: Mapping[str, str],
+    options: ReadOptions,
+    reading: TableReading,
 ) -> Source | Document:
     name = reading.name
     file = _File(name, path)
@@ -88,7 +95,8 @@ def _open_file(
         raise InputError(f"{name}: this is not a workbook, so it has no sheets. Drop --sheet.")
     if re.match(rb"(?s)PAR[1E](\x15|.{1,3}\0)", first):  # a page's header, or a sealed one's size
         claim_polars()
-        stored = path if file.size > len(first) and not file.is_gzipped else None
+        is_large = file.size > len(first) and not file.is_gzipped
+        stored = path if is_large and isinstance(path, Path) else None
         source = open_parquet(name, stored or _gather(name, whole, limits.table_bytes()))
         return _sparing(source, options)
     text = _open_text(
@@ -209,7 +217,7 @@ def _read(stream: BinaryIO, size: int) -> bytes:
 class _File:
     """A file's bytes, unzipped. It may be a pipe, so nothing seeks."""
 
-    def __init__(self, name: str, path: Path | None) -> None:
+    def __init__(self, name: str, path: Path | Upload | None) -> None:
         self.name = name
         self.is_gzipped = False
         self._path = path
@@ -224,6 +232,8 @@ class _File:
         try:
             if self._path is None:
                 yield from self._unzipped(sys.stdin.buffer)
+            elif isinstance(self._path, Upload):
+                yield from self._unzipped(io.BytesIO(self._path.content))
             else:
                 with self._path.open("rb") as stream:
                     status = os.fstat(stream.fileno())

@@ -36,6 +36,7 @@ from bidclear.files.formats.sheet_cells import UNCALCULATED, Mender, check_area,
 from bidclear.files.formats.spelling import TRUE_NUMBER
 from bidclear.files.options import ReadOptions, flag, listed, notify, quoted, role
 from bidclear.files.reading import TableReading
+from bidclear.files.uploads import Upload
 from bidclear.headers import key
 from bidclear.model.wording import counted
 
@@ -113,12 +114,14 @@ def open_workbook(
     return replace(_table(name, sheets[title], header, known), currencies=currencies)
 
 
-def sheet_titles(path: object) -> list[str]:
-    """The visible ones of a workbook on disk. Whatever else it is, `open_workbook` will say."""
-    if not isinstance(path, str | os.PathLike) or not Path(path).is_file():
+def sheet_titles(given: object) -> list[str]:
+    """A workbook's visible ones. If it is anything else, `open_workbook` will say what."""
+    if isinstance(given, Upload):
+        file: io.BytesIO | Path = io.BytesIO(given.content)
+    elif not (isinstance(given, str | os.PathLike) and (file := Path(given)).is_file()):
         return []
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(file) as archive:
             _check_archive("", archive)
             parts, hidden = _sheet_parts(archive)
     except (*_DAMAGE, OSError):

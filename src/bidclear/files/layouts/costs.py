@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidclear.errors import InputError
+from bidclear.files.layouts.finishing import MarketFile
 from bidclear.files.layouts.markets import load_market_file
 from bidclear.files.options import ReadOptions
 from bidclear.files.proposals.costs import COST
@@ -43,6 +44,14 @@ class Costs(NamedTuple):
         matrix[self.pairs.coordinates()] = cells
         return matrix
 
+    def allowed(self, bidder: int) -> dict[int, Fraction]:
+        """By position, the cost of each item that they can have."""
+        pairs = np.array(self.pairs.of_bidder(bidder), np.int64)
+        costs = zip(
+            self.pairs.item_of(pairs).tolist(), map(self.amounts.at, pairs.tolist()), strict=True
+        )
+        return {item: cost for item, cost in costs if cost is not None}
+
     def of(self, bidder: int, item: int) -> Fraction:
         pair = self.pairs.number(bidder, item)
         cost = None if pair is None else self.amounts.at(pair)
@@ -50,11 +59,15 @@ class Costs(NamedTuple):
         return cost
 
 
-def load_costs(given: object, options: ReadOptions) -> Costs:
+def load_costs(given: object, options: ReadOptions) -> MarketFile:
     columns = {VALUE.name if key(x) in COST else x: y for x, y in options.columns.items()}
     file = load_market_file(given, replace(options, columns=columns, holds_costs=True))
-    pairs, amounts = file.stated.bids
     _refuse_other_terms(file.name, file.stated, options)
+    return file
+
+
+def costs_in(file: MarketFile) -> Costs:
+    pairs, amounts = file.stated.bids
     if len(pairs.bidders) * len(pairs.items) > MOST_CELLS:
         raise InputError(
             f"{file.name}: {len(pairs.bidders):,} × {len(pairs.items):,} is more than "

@@ -39,6 +39,7 @@ class MarketFile(NamedTuple):
     # What the other columns say of the bidders, whose names come first. A name may be repeated.
     remarks: pl.DataFrame | None = None
     item_reader: ColumnReader | None = None  # of a second table, for the items
+    item_rows: pl.DataFrame | None = None  # that table, if it came from another file
 
     def currency(self) -> str | None:
         return self.reader.currency() or (self.item_reader.currency() if self.item_reader else None)

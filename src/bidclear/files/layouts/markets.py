@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable
 
+from bidclear.files.formats.cells import ROW
 from bidclear.files.formats.sources import Document, open_source
 from bidclear.files.layouts.finishing import MarketFile
 from bidclear.files.layouts.item_tables import ItemTable, read_item_table, with_item_terms
@@ -30,7 +31,7 @@ def load_market(given: object, options: ReadOptions, for_ads: str | None = None)
 
 
 def load_market_file(given: object, options: ReadOptions, for_ads: str | None = None) -> MarketFile:
-    """The market in a file, on standard input (`-`) or in a data frame.
+    """The market in a file, an upload, standard input (`-`) or a data frame.
 
     `for_ads` is advice to give if the file looks like an ad auction's.
     """
@@ -40,6 +41,7 @@ def load_market_file(given: object, options: ReadOptions, for_ads: str | None = 
         found = json_market(source, own)
         items = _items(beside, own, found.stated.pairs.items)
     else:
+        options.reading.add(source.reading)
         glance = Glance(source, own)
         items = _items(beside, own, mentioned(glance) if beside else ())
         table = propose_market(glance, own, items.names.values() if items else (), for_ads)
@@ -52,7 +54,8 @@ def load_market_file(given: object, options: ReadOptions, for_ads: str | None = 
     )
     if items is not None:
         stated = with_item_terms(found.stated, source.name, items)
-        found = found._replace(stated=stated, item_reader=items.reader)
+        rows = items.rows.drop(ROW) if beside and beside.sheet is None else None
+        found = found._replace(stated=stated, item_reader=items.reader, item_rows=rows)
     if beside is not None:
         beside.enter(source.reading, options)
     options.finish([given, beside and beside.given])

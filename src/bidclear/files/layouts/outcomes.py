@@ -18,6 +18,7 @@ from bidclear.files.formats.workbooks import sheet_titles
 from bidclear.files.options import ReadOptions, listed, notify, quoted
 from bidclear.files.proposals.columns import Glance, Proposal
 from bidclear.files.tables.schemas import Column, known_keys
+from bidclear.files.uploads import Upload
 from bidclear.files.writing.frames import amount_column, unguarded
 from bidclear.files.writing.workbooks import SHEET_DIGITS
 from bidclear.market import Market
@@ -131,7 +132,7 @@ def read_outcome(path: str, market: Market) -> Claim:
     return _read_claims(path, market.bidders, market.items, is_open=False).finished()
 
 
-def read_settled(path: str, stated: Statement) -> Settled:
+def read_settled(path: str | Upload, stated: Statement) -> Settled:
     """Read an earlier sale. Bidders and items may have come and gone since."""
     bidders, items = stated.pairs[:2]
     names = list(dict.fromkeys([*items, *stated.originals.values()]))
@@ -151,13 +152,13 @@ def read_settled(path: str, stated: Statement) -> Settled:
             "item one name in both. If an item is withdrawn, delete it from the saved outcome."
         )
     if lost := lost + [x for x, item in settled.won.items() if item is not None and x not in here]:
-        notify(path, f"the market no longer has {listed(lost)}, so each such sale is undone.")
+        notify(str(path), f"the market no longer has {listed(lost)}, so each such sale is undone.")
     if settled.ties is None and None not in settled.won.values():  # a list of winners alone
         settled = settled._replace(won=dict.fromkeys(bidders) | dict(settled.won))
     return settled
 
 
-def _read_claims(path: str, bidders: Labels, items: Labels, *, is_open: bool) -> "_Claims":
+def _read_claims(path: str | Upload, bidders: Labels, items: Labels, *, is_open: bool) -> "_Claims":
     own = ReadOptions(sheet=OUTCOME_SHEET if OUTCOME_SHEET in sheet_titles(path) else None)
     source = open_source(path, known_keys(_TABLE), own)
     claims = _Claims(source.name, bidders, items, is_open)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bidclear.headers import asks_for_bid, words
 
 _BRACKETS = re.compile(r"(.*\S)\s*\[(.+)\]")
+_MOST_NAMES = 60  # that advice can list
 _DASH = re.compile(r"(.*)(?: - |: )(.+)")
 
 
@@ -19,6 +20,15 @@ class Framed(NamedTuple):
 def framed(title: str) -> Framed | None:
     found = _BRACKETS.fullmatch(title) or _DASH.fullmatch(title)
     return found and Framed(found[1].strip(), found[2].strip())
+
+
+def bare_names(titles: Sequence[str]) -> list[str]:
+    """The names within these titles, if all are one question about different things."""
+    found = [own for title in titles[:_MOST_NAMES] if (own := framed(title))]
+    frames, names = {own.frame for own in found}, [own.name for own in found]
+    if len(frames) != 1 or len({name.casefold() for name in names}) != len(titles):
+        return []
+    return names if asks_for_bid(found[0].frame) or words(found[0].frame)[1:] else []
 
 
 def naming(titles: Sequence[str], names: Iterable[str]) -> dict[int, Framed]:

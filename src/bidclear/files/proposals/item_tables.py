@@ -20,6 +20,7 @@ from bidclear.files.tables.labels import vocabulary
 from bidclear.files.tables.market_columns import ITEM, ONE_MARKET, QUANTITY, RESERVE_PRICE
 from bidclear.files.tables.schemas import known_keys, mapping, match_columns
 from bidclear.files.tables.table import Table
+from bidclear.files.uploads import Upload
 from bidclear.headers import key
 
 ROLE = "items"
@@ -64,9 +65,12 @@ def find_item_table(given: object, options: ReadOptions) -> tuple[Beside | None,
                 "or take it out of the reading."
             )
         wanted = str(own.sheet)
+    if isinstance(wanted, Upload):
+        return Beside(wanted), options
     sheet = next((title for title in titles if title.casefold() == str(wanted).casefold()), None)
     if wanted is not None and sheet is None:
-        if titles and not Path(wanted).exists():
+        # An upload's options must not reach a file on disk.
+        if isinstance(given, Upload) or (titles and not Path(wanted).exists()):
             raise InputError(
                 f"--item-table: there is no file or sheet {quoted(wanted)}. "
                 f"Use one of {listed(titles)}."

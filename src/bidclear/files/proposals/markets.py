@@ -57,7 +57,6 @@ def propose_market(
         notify(source.name, advice)
     if has_rows_of_bids:
         return _long(glance, options, shape)
-    options.reading.add(source.reading)
     sheet = read_sheet(glance.source, options)
     propose_wide(sheet, options, found, listed, is_typed=source.header_row is None)
     return sheet

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from bidclear.files.options import ReadOptions, quoted, unused
+from bidclear.files.options import ReadOptions, flag, quoted, unused
 from bidclear.files.proposals import terms
 from bidclear.files.proposals.columns import currency_roles, guessed
 from bidclear.files.proposals.costs import HOW_MANY
-from bidclear.files.proposals.frames import naming
+from bidclear.files.proposals.frames import bare_names, naming
 from bidclear.files.proposals.identifiers import WORDS, find_strange_numbers, judge_identifiers
 from bidclear.files.proposals.items import (
     check_items,
@@ -199,9 +199,11 @@ class _Wide:
         is_labelled = sheet.is_turned or "bidder" in self._settled or choices.items or self._saved
         if not (is_typed or is_labelled or present.intersection(x.name for x in BESIDE_ITEMS)):
             refuse_missing_header(sheet, items.with_bids(), names, labels[bidders.with_bids()])
-        self._judge_amounts(labels)
-        self._refuse_misspelt_terms()
-        self._record()
+        try:
+            self._judge_amounts(labels)
+            self._refuse_misspelt_terms()
+        finally:  # so that a bad cell can be shown among the roles so far
+            self._record()
 
     def _state(self, lines: Lines, stated: Mapping[str, Entry]) -> None:
         choices = self._choices
@@ -451,6 +453,9 @@ class _Wide:
             rows = {sheet.column_numbers[at]: x for at, x in items.entries.items() if at}
         else:
             why = "each other column of amounts. --items names them."
+            if names := bare_names([sheet.header[at] for at in items.with_bids()]):
+                shorter = flag("items", ",".join(names))
+                why = f"each other column of amounts. For shorter names, add {shorter}."
             sold = [at for at in items.with_bids() if at not in columns or columns[at].stating]
             for at in items.with_bids() if sold else ():
                 entry = columns.get(at, Entry("", BIDS, "guessed", why=why))

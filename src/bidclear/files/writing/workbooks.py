@@ -33,30 +33,40 @@ _TOTAL = {"bold": True, "top": 1}
 def write_workbook(
     sheets: Mapping[str, Iterable[pl.DataFrame]], draft: Path, currency: str | None = None
 ) -> None:
-    """Write each stream of frames on a sheet of its title. Money stays numbers, in `currency`."""
+    # A zip file that meets a full disk complains again when it is freed, so it is made in memory.
+    with scratch_beside(draft) as scratch:
+        content = workbook_bytes(sheets, currency, scratch)
+    draft.write_bytes(content)
+
+
+def workbook_bytes(
+    sheets: Mapping[str, Iterable[pl.DataFrame]], currency: str | None, scratch: str | None = None
+) -> bytes:
+    """Each stream of frames on a sheet of its title. Money stays numbers, in `currency`.
+
+    A `scratch` folder saves memory. Without one, nothing touches the disk.
+    """
     import xlsxwriter
 
     tables = {title: _as_cells(_gathered(frames)) for title, frames in sheets.items()}
-    content = io.BytesIO()  # a zip file that meets a full disk complains again when it is freed
-    with scratch_beside(draft) as scratch:
-        options = {"constant_memory": True, "tmpdir": scratch, "nan_inf_to_errors": True}
-        workbook = xlsxwriter.Workbook(content, options)
-        try:
-            for title, table in tables.items():
-                sheet = workbook.add_worksheet(title)
-                styles = _lay_out(workbook, sheet, table, currency)
-                sums = [workbook.add_format(x | _TOTAL) for x in styles if title == TREASURER_SHEET]
-                _fill(sheet, table, sums)
-            workbook.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
-            # Free the library's zip file while it can still close, or it complains at exit.
-            traceback.clear_frames(error.args[0].__traceback__)
-            raise error.args[0] from None
-        finally:
-            for sheet in workbook.worksheets():
-                with suppress(OSError):
-                    sheet.row_data_fh.close()
-    draft.write_bytes(content.getbuffer())
+    options = {"constant_memory": True, "tmpdir": scratch} if scratch else {"in_memory": True}
+    workbook = xlsxwriter.Workbook(content := io.BytesIO(), options | {"nan_inf_to_errors": True})
+    try:
+        for title, table in tables.items():
+            sheet = workbook.add_worksheet(title)
+            styles = _lay_out(workbook, sheet, table, currency)
+            sums = [workbook.add_format(x | _TOTAL) for x in styles if title == TREASURER_SHEET]
+            _fill(sheet, table, sums)
+        workbook.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        # Free the library's zip file while it can still close, or it complains at exit.
+        traceback.clear_frames(error.args[0].__traceback__)
+        raise error.args[0] from None
+    finally:
+        for sheet in workbook.worksheets() if scratch else ():
+            with suppress(OSError):
+                sheet.row_data_fh.close()
+    return content.getvalue()
 
 
 def _gathered(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:

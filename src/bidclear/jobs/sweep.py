@@ -5,11 +5,11 @@ import shlex
 from fractions import Fraction
 
 from bidclear.analysis.sweep import Trial
-from bidclear.cli.what_if import Names, read_amount
 from bidclear.errors import InputError
 from bidclear.files.layouts.ads import read_sweep
 from bidclear.files.layouts.finishing import MarketFile
 from bidclear.headers import CURRENCY
+from bidclear.jobs.what_if import Names, read_amount
 from bidclear.model.arguments import RESERVES
 from bidclear.model.solution import Progress, reporting
 from bidclear.model.stating import with_option

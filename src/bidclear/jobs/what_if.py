@@ -2,15 +2,17 @@
 
 import re
 import shlex
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from bidclear.cli.options import option
+import numpy as np
+
 from bidclear.errors import InputError
-from bidclear.files.options import listed, notify, quoted
+from bidclear.files.options import Option, listed, notify, quoted
 from bidclear.market import Market, ticks_of
 from bidclear.model.arguments import CAPS, ONE_KINK, RESERVES, SLOPES
+from bidclear.model.copies import copy_counts, with_quantities
 from bidclear.model.statement import Statement
 from bidclear.model.stating import replaced, with_option
 
@@ -29,22 +31,25 @@ class WhatIf(NamedTuple):
     cap: tuple[str, ...] = ()
     bid: tuple[str, ...] = ()
     without: tuple[str, ...] = ()
+    quantity: tuple[str, ...] = ()
+
+    @classmethod
+    def among(cls, options: Sequence[Option]) -> "WhatIf":
+        return cls(*(tuple(text for x, text in options if x == name) for name in cls._fields))
 
     def __bool__(self) -> bool:
         return any(self)
 
-    def flags(self) -> list[str]:
-        return [
-            word
-            for name, texts in self._asdict().items()
-            for x in texts
-            for word in (f"--{name}", x)
-        ]
+    def options(self) -> list[Option]:
+        return [(name, text) for name, texts in self._asdict().items() for text in texts]
 
     def applied_to(self, file: "MarketFile") -> "MarketFile":
         """The file as if it had been edited so."""
         if not self:
             return file
+        if self.quantity:
+            counts = dict(_quantity(file, text) for text in self.quantity)
+            file = file._replace(stated=with_quantities(file.stated, counts))
         stated, names = file.stated, Names(file.stated)
         for text in self.reserve:
             name, amount = _setting(file, "--reserve", text, "ITEM=AMOUNT")
@@ -74,6 +79,14 @@ class WhatIf(NamedTuple):
         return file._replace(stated=stated)
 
 
+def _quantity(file: "MarketFile", text: str) -> tuple[Hashable, int]:
+    (name, equals, count), place = text.rpartition("="), f"--quantity {shlex.quote(text)}"
+    if not (equals and re.fullmatch("[0-9]{1,15}", count.strip())):
+        raise InputError(f"{place}: give an item and a whole number, as in Booth=2.")
+    item = file.stated.original(Names(file.stated).find("--quantity", "item", name)[0])
+    return item, int(copy_counts(np.array([float(count)]), lambda _: place)[0])
+
+
 def _refuse_unsure_terms(
     read: Statement, now: Statement, name: str, bidder: Hashable, item: Hashable, has_cap: bool
 ) -> None:
@@ -94,24 +107,6 @@ def _refuse_unsure_terms(
             )
 
 
-def read_what_if(
-    *,
-    reserves: Annotated[
-        list[str] | None, option("--reserve", "ITEM=AMOUNT", "Try another reserve price.")
-    ] = None,
-    caps: Annotated[
-        list[str] | None, option("--cap", "BIDDER=AMOUNT", "Try another cap, or none.")
-    ] = None,
-    bids: Annotated[
-        list[str] | None, option("--bid", "BIDDER:ITEM=AMOUNT", "Try another bid, or none.")
-    ] = None,
-    without: Annotated[
-        list[str] | None, option("--without", "NAME", "Leave this bidder or item out.")
-    ] = None,
-) -> WhatIf:
-    return WhatIf(*(tuple(texts or ()) for texts in (reserves, caps, bids, without)))
-
-
 def _setting(file: "MarketFile", flag: str, text: str, form: str) -> tuple[str, Amount | None]:
     name, equals, amount = text.rpartition("=")
     if not equals:
@@ -120,7 +115,7 @@ def _setting(file: "MarketFile", flag: str, text: str, form: str) -> tuple[str, 
 
 
 def read_amount(
-    file: "MarketFile", place: str, text: str, *, is_cap: bool = False
+    file: "MarketFile", place: str, text: str, *, is_cap: bool = False, may_be_none: bool = True
 ) -> Amount | None:
     """As a cell of the file is read. A bare number with a point has a decimal point, though."""
     import polars as pl
@@ -128,7 +123,7 @@ def read_amount(
     from bidclear.files.formats.spelling import TRUE_NUMBER
     from bidclear.files.tables.market_columns import MAX_PRICE, RESERVE_PRICE
 
-    if text.strip().lower() == "none":
+    if may_be_none and text.strip().lower() == "none":
         return None
     column = MAX_PRICE if is_cap else RESERVE_PRICE
     cells = (text, TRUE_NUMBER + text.strip()) if _BARE.fullmatch(text.strip()) else (text,)
@@ -138,7 +133,9 @@ def read_amount(
     )
     if read.faults is not None and (fault := read.faults[0]):
         why = fault.partition(" Correct it, empty")[0]
-        raise InputError(f"{place}: {why} Write the amount as in 1250.50, or none.")
+        raise InputError(
+            f"{place}: {why} Write the amount as in 1250.50{', or none' * may_be_none}."
+        )
     amount: Amount | None = read.values[0]
     if as_typed and as_typed[0].values[0] not in (None, amount):
         notify(place, f"read {text} with a decimal point. For thousands, leave the point out.")

@@ -2,11 +2,11 @@
 
 import shlex
 import unicodedata
-from typing import TYPE_CHECKING, Annotated
+import warnings
+from typing import TYPE_CHECKING
 
-from bidclear.cli.options import option
-from bidclear.cli.terminal import notice
 from bidclear.errors import InputError
+from bidclear.files.options import FileNotice
 
 if TYPE_CHECKING:
     from bidclear.files.layouts.finishing import MarketFile
@@ -26,16 +26,6 @@ def _checked(text: str | None) -> str | None:
     return sign
 
 
-CurrencySign = Annotated[
-    str | None,
-    option(
-        "--currency",
-        "SIGN",
-        "Print amounts with this sign or code, or none.  [default: the file's]",
-    ),
-]
-
-
 def currency_for(file: "MarketFile", given: str | None, *, is_printed: bool) -> str | None:
     """The option's currency, or else the file's. Only one that `is_printed` is looked for."""
     from bidclear.files.tables.currencies import as_written, may_be_one
@@ -45,7 +35,9 @@ def currency_for(file: "MarketFile", given: str | None, *, is_printed: bool) -> 
         return None
     own = file.currency()
     if given is None and own is not None:
-        notice(f"amounts are printed in {own}, as in the file. --currency gives another, or none.")
+        note = f"amounts are printed in {own}, as in the file. --currency gives another, or none."
+        warnings.warn(note, FileNotice, stacklevel=2)
     elif given is not None and own is not None and not may_be_one(given, own):
-        notice(f"the file is in {own}. --currency {given} converts nothing.", label="Warning")
+        note = f"the file is in {own}. --currency {given} converts nothing."
+        warnings.warn(note, FileNotice, stacklevel=2)
     return own if given is None else as_written(given)

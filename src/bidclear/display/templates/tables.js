@@ -59,7 +59,7 @@ for (const listing of document.querySelectorAll(".listing")) {
   }
 
   heads.forEach((head, column) => {
-    const button = document.createElement("button");
+    const button = Object.assign(document.createElement("button"), { type: "button" });
     button.append(...head.childNodes);
     head.append(button);
     const isNumber = head.classList.contains("number");

@@ -1,13 +1,12 @@
 """`--settled`: what is left to clear after an earlier sale."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
-from bidclear.cli.options import TIE_RULES, TieRule, option
-from bidclear.cli.what_if import Names
 from bidclear.errors import InputError
-from bidclear.files.options import quoted
+from bidclear.files.options import notify, quoted
+from bidclear.files.uploads import Upload
+from bidclear.jobs.request import as_typed
+from bidclear.jobs.what_if import Names, WhatIf
 from bidclear.market import Market, ticks_of
 from bidclear.model.solution import Progress
 
@@ -16,44 +15,46 @@ if TYPE_CHECKING:
     from bidclear.analysis.sweep import Trial
     from bidclear.files.layouts.finishing import MarketFile
 
-SettledFile = Annotated[
-    str | None,
-    option(
-        "--settled",
-        "OUTCOME",
-        "Keep this saved sale's winners and prices, and clear only the free items.",
-    ),
-]
-TiesOrSettled = Annotated[
-    TieRule | None,
-    typer.Option("--ties", help=f"{TIE_RULES}  [default: envy-free, or the settled sale's]"),
-]
-
 
 def check_inputs(file: str, settled: str | None) -> None:
     if file == settled == "-":
         raise InputError("FILE and --settled cannot both be standard input. Save one to a file.")
 
 
-def remainder_after(path: str, read: "MarketFile", market: Market) -> "Remainder":
+def remainder_after(
+    path: str | Upload, read: "MarketFile", what_if: WhatIf, market: Market
+) -> "Remainder":
     """`read` is the file as it stands, and `market` is after the what-if options."""
     from bidclear.files.layouts.outcomes import read_settled
     from bidclear.files.layouts.settled import remainder_of
 
-    settled, pairs = read_settled(path, read.stated), read.stated.pairs
+    stated = WhatIf(quantity=what_if.quantity).applied_to(read).stated  # which names the copies
+    settled, pairs = read_settled(path, stated), stated.pairs
     gone = list(settled.left_out)
     for noun, staying in (("bidder", set(market.bidders)), ("item", set(market.items))):
         gone += ((noun, x) for x in pairs.along(noun) if x not in staying)
-    return remainder_of(market, settled._replace(left_out=tuple(gone)), path)
+    _note_forgotten(path, what_if)
+    return remainder_of(market, settled._replace(left_out=tuple(gone)), str(path))
+
+
+def _note_forgotten(path: str | Upload, what_if: WhatIf) -> None:
+    """A freed item would otherwise sell, with no word, under the file's own reserve."""
+    from bidclear.jobs.record import options_in
+
+    given = {(name, text.rpartition("=")[0].casefold()) for name, text in what_if.options()}
+    earlier = WhatIf.among(options_in(path))._replace(without=()).options()
+    if lacking := [x for x in earlier if (x[0], x[1].rpartition("=")[0].casefold()) not in given]:
+        notify(str(path), f"that sale also had {as_typed(lacking)}. Repeat whatever still holds.")
 
 
 def market_to_clear(
-    path: str | None, read: "MarketFile", market: Market, bidders: list[str] | None
+    path: str | None, read: "MarketFile", what_if: WhatIf, bidders: list[str] | None
 ) -> tuple[Market, str | None]:
     """The whole market; or after a settled sale its free part, and that sale's tie rule."""
+    market = what_if.applied_to(read).market()
     if path is None:
         return market, None
-    remainder = remainder_after(path, read, market)
+    remainder = remainder_after(path, read, what_if, market)
     for name in bidders or ():
         _refuse_kept(remainder, "--bidder", "bidder", name, "Ask about the sale that they won.")
     return remainder.free, remainder.settled.ties
@@ -70,7 +71,7 @@ def swept_after(
     remainder: "Remainder | None", file: "MarketFile", ties: str, text: str, progress: Progress
 ) -> list["Trial"]:
     """`--sweep`, with any settled sales counted in its totals."""
-    from bidclear.cli.sweep import parts_of, swept
+    from bidclear.jobs.sweep import parts_of, swept
 
     if remainder is None:
         return swept(file, ties, text, progress)

@@ -1,0 +1,161 @@
+"""The second page: the table as it was read, and the terms that go with it."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from bidclear.app.grid import Grid, open_grid
+from bidclear.app.roles import with_roles
+from bidclear.app.running import noticing, read, with_terms
+from bidclear.app.wording import JOBS, SETTINGS, Message, of_it, plainly, pressed
+from bidclear.app.work import BIDS, ITEMS, MATCH, SELL, SETTLED, SPLIT, Work, subject
+from bidclear.errors import InputError
+from bidclear.files.formats.workbooks import sheet_titles
+from bidclear.files.options import Option
+from bidclear.files.reading import MAIN
+from bidclear.jobs.request import FOR_READING
+from bidclear.model.amounts import show
+from bidclear.model.arguments import RESERVES
+
+MOST_ITEMS = 500  # with fields of their own
+
+_FIELDS = {
+    SELL: ("currency",),
+    SPLIT: ("total", "allow-negative", "currency"),
+    MATCH: ("maximize", "limit"),
+}
+_TERMS = ("reserve", "quantity")
+
+
+class Complaint(NamedTuple):
+    """A line of an error."""
+
+    place: str
+    anchor: str  # of the cell, row or column, if the page shows it
+    message: Message
+
+
+class SheetPage:
+    def __init__(self, work: Work) -> None:
+        self.work, self._read = work, read(work)
+        self.file, self.notices = self._read.file, self._read.notices
+        self._errors = self._read.error.splitlines()
+        self.grids: list[Grid] = []
+        with noticing():
+            for reading in self._read.options.reading.merged():
+                file = work.files.get(BIDS if reading.aim == MAIN else ITEMS, work.files[BIDS])
+                self.grids += filter(None, [open_grid(work.job, file, reading, self._errors)])
+        self.items: dict[str, dict[str, str]] = {}
+        if self.file is not None:
+            try:
+                self.items = _item_terms(work)
+            except InputError as error:  # a term for someone or something that is gone
+                self._errors = str(error).splitlines()
+
+    def complaints(self) -> list[Complaint]:
+        names, found = [file.name for file in self.work.files.values()], []
+        for line in self._errors:
+            grid = next((x for x in self.grids if line in x.faults), None)
+            if grid is None or (fault := grid.faults[line])[:2] == (None, None):
+                found.append(Complaint("", "", plainly(line, names)))
+                continue
+            place = line.removesuffix(f": {fault.text}")
+            anchor = f"{grid.reading.aim}-{fault.row}-{fault.column}"
+            found.append(
+                Complaint(place, anchor, of_it(plainly(fault.text, names, fault.cell), place))
+            )
+        return found
+
+    def settings(self) -> dict[str, tuple[str, list[str]]]:
+        """By the prefix that aims an option at it, each file's name and sheets."""
+        files = {"": self.work.files[BIDS], "items:": self.work.files.get(ITEMS)}
+        return {aim: (file.name, sheet_titles(file)) for aim, file in files.items() if file}
+
+    def stated(self, name: str, aim: str = "") -> str:
+        """What a field shows. One for an option that can be repeated stays empty."""
+        own = (text for x, text in self.work.options if subject((x, text)) == (name, aim))
+        return next(own, "").removeprefix(aim)
+
+    def choices(self) -> list[Option]:
+        """The options that no field shows, which can be undone."""
+        shown = {(x, "") for x in _FIELDS[self.work.job]}
+        shown |= {(term, item) for item in self.items for term in _TERMS}
+        return [*(x for x in self.work.options if subject(x) not in shown), *self.work.changes]
+
+    def with_entered_terms(self, fields: Mapping[str, str]) -> Work:
+        """Raises if one of them is wrong."""
+        work, terms = self.work, list[Option]()
+        for name in _FIELDS[work.job] if "has-terms" in fields else ():
+            work = _with_field(work, name, "", fields.get(name, ""))
+        for at, (item, shown) in enumerate(self.items.items()):
+            for term, empty in zip(_TERMS, ("none", "1"), strict=True):
+                if (text := fields.get(f"{term}-{at}", shown[term]).strip()) != shown[term]:
+                    terms.append((term, f"{item}={text or empty}"))
+        work = work.stating(terms)
+        if terms:
+            with_terms(work)
+        return work
+
+    def with_reading(self, work: Work, fields: Mapping[str, str]) -> Work:
+        """With the menus, the settings and any button that was pressed."""
+        for grid in self.grids:
+            chosen = ((menu, fields.get(menu.field, menu.role)) for menu in grid.menus())
+            picks = [(x, y) for x, y in chosen if y != x.role and y in x.usual | x.rare]
+            work = with_roles(work, grid.reading, picks) if picks else work
+        for aim in self.settings():
+            for name in SETTINGS:
+                text = fields.get(f"set:{aim}{name}")
+                if text is not None and text.strip() != self.stated(name, aim):
+                    work = _with_field(work, name, aim, text)
+        return self._following_names(_with_button(work, fields.get("go", "")))
+
+    def _following_names(self, work: Work) -> Work:
+        """An item's terms stay with its column when the item gets a shorter name."""
+        if work.reads_as(self.work) or self.file is None or (file := read(work).file) is None:
+            return work
+        before, after = (
+            {x.label: x.item or x.label for x in each.reader.reading.columns}
+            for each in (self.file, file)
+        )
+        names = {before[label]: after[label] for label in before.keys() & after.keys()}
+
+        def renamed(option: Option) -> Option:
+            item, _, amount = option[1].rpartition("=")
+            return (
+                (option[0], f"{names.get(item, item)}={amount}") if option[0] in _TERMS else option
+            )
+
+        return replace(work, options=tuple(map(renamed, work.options)))
+
+
+def _with_button(work: Work, button: str) -> Work:
+    action, options = pressed(button)
+    if action == "undo":
+        return work.dropping(options.__contains__)
+    if (job := dict(options).get("job")) in JOBS:
+        files = {role: file for role, file in work.files.items() if role != SETTLED}
+        return Work(job, files, work.start, tuple(x for x in work.options if x[0] in FOR_READING))
+    return work.stating(options)
+
+
+def _with_field(work: Work, name: str, aim: str, text: str) -> Work:
+    if text := text.strip():
+        return work.stating([(name, aim + text)])
+    return replace(work, options=tuple(x for x in work.options if subject(x) != (name, aim)))
+
+
+def _item_terms(work: Work) -> dict[str, dict[str, str]]:
+    """Each item's lowest price and quantity, as its fields show them."""
+    stated = with_terms(work).stated
+    originals = [str(stated.original(item)) for item in stated.pairs.items]
+    if len(counts := Counter(originals)) > MOST_ITEMS:
+        return {}
+    terms = {}
+    for at, item in enumerate(originals):
+        if item not in terms:
+            reserve = stated.argument(RESERVES).amount(0, at)
+            text = re.sub(r"\.(\d)$", r".\g<1>0", show(reserve)) if reserve else ""
+            terms[item] = {"reserve": text, "quantity": str(counts[item])}
+    return terms

@@ -310,6 +310,7 @@ def test_times_with_a_zone_count_in_the_replays(tmp_path):
         (by_hour("day,hour,share", "0,{},{}".format), "1 for Monday"),
         (by_hour("hour,a,b", "{},{},1".format), "--column traffic:share=HEADER"),
         ("hour,share\n" + "".join(f"{h},1\n" for h in range(24) if h != 4), "hour 4 has 0 rows"),
+        ("hour,share\n", "no rows below the header"),
     ],
 )
 def test_traffic_that_leaves_doubt(tmp_path, text, why):

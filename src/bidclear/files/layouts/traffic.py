@@ -45,7 +45,11 @@ def read_hours(given: ArrayLike | os.PathLike[str], options: ReadOptions, zone: 
     with options.aimed_at("traffic") as own:
         table = propose_traffic(given, own)
         table.read_as_counts(*["share"] * key(table.headers["share"]).startswith("impr"))
-        return read_traffic(_in_order(table, table.read(), zone), table.name)
+        if (rows := table.read()).is_empty():
+            raise InputError(
+                f"{table.name}: there are no rows below the header. Add one for each hour."
+            )
+        return read_traffic(_in_order(table, rows, zone), table.name)
 
 
 def _read(table: Table, rows: pl.DataFrame, name: str, zone: ZoneInfo) -> tuple[Indices, Indices]:

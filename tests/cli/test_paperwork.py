@@ -132,3 +132,19 @@ def test_a_loser_hears_of_each_bid_up_to_four():
     )
     assert reasons == [("B", "6"), ("C", "5"), ("D", "4"), ("E", "3")]
     assert message.endswith("You also bid for 2 other items, without success.")
+
+
+def test_who_has_paid_carries_over_to_a_resale(capsys, tmp_path):
+    run(capsys, "solve", *SALE, "-o", first := tmp_path / "first.xlsx")
+    book = openpyxl.load_workbook(first)
+    book["Treasurer"]["F2"], book["Treasurer"]["F3"], book["Treasurer"]["F5"] = "yes", "cash", 12.5
+    book.save(first)
+    changes = "--without", "Bakery", "--reserve", "Entrance=140"
+    run(
+        capsys, "solve", *SALE, "--settled", first, *changes, "-o", second := tmp_path / "next.xlsx"
+    )
+    rows = list(openpyxl.load_workbook(second)["Treasurer"].values)[1:]
+    assert {row[0]: row[-1] for row in rows if row[-1]} == {
+        "Cheeses": "cash",
+        "Dried fruit": "12.5",
+    }

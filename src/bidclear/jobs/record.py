@@ -4,10 +4,18 @@ With them, the workbook and the bids give the same market another day. This is a
 """
 
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from bidclear.files.formats.cells import ITEMS_SHEET, OPTIONS_SHEET, OUTCOME_SHEET, Source
+from bidclear.files.formats.cells import (
+    ITEMS_SHEET,
+    OPTIONS_SHEET,
+    OUTCOME_SHEET,
+    TREASURER_SHEET,
+    Source,
+    tidy_name,
+)
 from bidclear.files.formats.sources import open_source
 from bidclear.files.formats.workbooks import sheet_titles
 from bidclear.files.layouts.finishing import MarketFile
@@ -33,10 +41,22 @@ def record_of(request: Request, file: MarketFile) -> dict[str, pl.DataFrame]:
 
 def options_in(workbook: str | Upload) -> list[Option]:
     """None for any other file."""
-    if not {OUTCOME_SHEET, OPTIONS_SHEET} <= {*sheet_titles(workbook)}:
+    rows = _columns_of(workbook, OPTIONS_SHEET, _HEADER)
+    return [(name.removeprefix("--"), text or "") for name, text in rows if name]
+
+
+def payments_in(workbook: str | Upload) -> dict[tuple[str, str], str]:
+    """By winner and item, whatever the treasurer has noted under `paid`."""
+    rows = _columns_of(workbook, TREASURER_SHEET, ["bidder", "item", "paid"])
+    return {(bidder, item): tidy_name(paid) for bidder, item, paid in rows if paid}
+
+
+def _columns_of(workbook: str | Upload, sheet: str, titles: list[str]) -> list[tuple[Any, ...]]:
+    """No rows unless the file is a sale's workbook that has these columns."""
+    if not {OUTCOME_SHEET, sheet} <= {*sheet_titles(workbook)}:
         return []
-    source = open_source(workbook, {}, ReadOptions(sheet=OPTIONS_SHEET, header_rows="1"))
-    if not isinstance(source, Source) or source.header[:2] != _HEADER:
+    source = open_source(workbook, {}, ReadOptions(sheet=sheet, header_rows="1"))
+    if not isinstance(source, Source) or not {*titles} <= {*source.header}:
         return []
-    rows = gather(source, source.batches([0, 1])).select("0", "1").drop_nulls("0").fill_null("")
-    return [(name.removeprefix("--"), text) for name, text in rows.iter_rows()]
+    places = [source.header.index(title) for title in titles]
+    return gather(source, source.batches(places)).select(map(str, places)).rows()

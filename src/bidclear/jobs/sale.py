@@ -18,7 +18,7 @@ from bidclear.files.uploads import Upload
 from bidclear.files.writing.frames import amount_column
 from bidclear.files.writing.rows import frame_of
 from bidclear.jobs.currency import currency_for
-from bidclear.jobs.record import record_of
+from bidclear.jobs.record import payments_in, record_of
 from bidclear.jobs.request import Request, as_typed
 from bidclear.jobs.settled import remainder_after, swept_after
 from bidclear.jobs.sweep import parts_of
@@ -140,7 +140,8 @@ class Sale:
         sheets |= {
             name.replace("_", " ").capitalize(): _frame(name, x) for name, x in extras.items()
         }
-        sheets[TREASURER_SHEET] = treasurer_frame(self.outcome, self._file.remarks)
+        paid = {} if self._settled is None else payments_in(self._settled)
+        sheets[TREASURER_SHEET] = treasurer_frame(self.outcome, self._file.remarks, paid)
         return sheets | record_of(self._request, self._file)
 
 

@@ -1,6 +1,6 @@
 """Rows with contact details: the letters for a mail merge, and the treasurer's list."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import polars as pl
 
@@ -34,8 +34,13 @@ def letters_frame(
     return with_remarks(frame, remarks)
 
 
-def treasurer_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFrame:
-    """A row for each winner, in the order of the items, and a last one for the total."""
+def treasurer_frame(
+    outcome: Outcome, remarks: pl.DataFrame | None, paid: Mapping[tuple[str, str], str]
+) -> pl.DataFrame:
+    """A row for each winner, in the order of the items, and a last one for the total.
+
+    `paid` has an earlier sheet's notes, by winner and item.
+    """
     market, exact = outcome.market, outcome.exact
     sales = [(i, j) for j, i in enumerate(outcome.winners.tolist()) if i >= 0]
     names = {
@@ -44,7 +49,7 @@ def treasurer_frame(outcome: Outcome, remarks: pl.DataFrame | None) -> pl.DataFr
     }
     frame = pl.DataFrame(names, dict.fromkeys(names, pl.String)).with_columns(
         amount_column("amount due", [*(exact.prices[j] for _, j in sales), exact.revenue]),
-        paid=pl.lit(None, pl.String),
+        paid=pl.Series(map(paid.get, zip(*names.values(), strict=True)), dtype=pl.String),
     )
     frame = with_remarks(frame, remarks).with_columns(pl.col("bidder").fill_null("Total"))
     return frame.with_columns(pl.col(pl.String).str.head(CELL_LENGTH))

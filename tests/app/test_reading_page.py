@@ -199,7 +199,7 @@ def test_a_saved_reading_leaves_no_guess():
     later = Visit().send(
         bids=("b.csv", rows), settled=("s.xlsx", visit.send().download("workbook"))
     )
-    assert "was read with 'reading.json'" in later.fault
+    assert "also used 'reading.json'" in later.fault
 
 
 def test_a_large_table_shows_its_ends_and_its_faults():
@@ -230,3 +230,64 @@ def test_every_hard_file_gets_plain_words_and_cures_that_change_something(shared
             cures += 1
             assert not fault or visit.open(path).send(label).fault != fault, (file.name, label)
     assert cures > 15
+
+
+def step(visit, name):
+    return visit.open(re.search(rf'href="(/{name}/\w+)"', visit.page)[1])
+
+
+def test_a_term_takes_the_place_of_a_change_that_was_tried():
+    visit = pasted("name,A / Ana,100 / Ben,60").send()
+    step(visit.send("Try: another lowest price", {"reserve-amount": "10"}), "sheet")
+    assert visit.send(None, {"reserve-0": "95"}).sales() == {"A": ("Ana", 95)}
+    visit = (
+        Visit().send("A shared flat").send().send("Try: another total", {"total-amount": "2900"})
+    )
+    assert "Total 3,100" in step(visit, "sheet").send(None, {"total": "3100"}).text()
+
+
+def test_another_table_takes_no_changes_and_nothing_of_the_example():
+    visit = pasted("name,A / Ana,9 / Ben,7").send().send("Try: another bid", {"bid-amount": "5"})
+    step(visit, "start").send(None, {"pasted": "name,A\nAna,500\nZed,30"})
+    assert visit.send().sales() == {"A": ("Ana", 30)}
+    visit = step(Visit().send("Market stalls"), "start").send(bids=("own.csv", "name,A\nAna,9\n"))
+    assert visit.send().sales() == {"A": ("Ana", 0)}
+
+
+def test_step_one_leads_back_to_a_settled_sale():
+    visit = pasted("name,A / Ana,99 / Ben,80 / Cy,5").send(None, {"reserve-0": "70"})
+    visit.send("Settle this sale and fill the place").send("Leave out", {"without-bidder": "Ana"})
+    assert step(visit, "start").send().send().sales() == {"A": ("Ben", 70)}
+
+
+def test_a_table_of_items_can_be_added_and_corrected():
+    visit = Visit().send(bids=("a.csv", ROOMS.replace(" / ", "\n")))
+    step(visit.send(None, {"Role of the row Ben": "Leave out"}), "start")
+    visit.send(item_table=("a.csv", "item,reserve\nAttic,9o\nGarden,10\n"))
+    assert 'name="item-table"' in visit.page and 'name="bids"' not in visit.page
+    visit.send(item_table=("b.csv", "item,reserve\nAttic,90\nGarden,10\n"))
+    assert step(visit, "start").send().send().sales() == {"Attic": ("Ana", 90)}
+
+
+@pytest.mark.parametrize(
+    ("rows", "field"),
+    [
+        ("name,A,B / Ana,9,5 / Ben,8,7 / Ana,6,4", "role:main:row:4"),
+        ("id,1,2 / 1,9,5 / 2,8,7", "role:main:row:3"),
+        ("name,A, / Ana,9,5 / Ben,8,7", "role:main:column:2"),
+        ("name,A,items:z / Ana,9,5", "role:main:column:2"),
+    ],
+)
+def test_a_choice_that_would_reach_too_far_or_nowhere_is_refused(rows, field):
+    visit = pasted(rows)
+    path = visit.path
+    assert "in the table" in visit.send(None, {field: "Leave out"}).fault and visit.path == path
+
+
+def test_the_terms_of_an_item_go_when_it_is_left_out():
+    visit = pasted(ROOMS).send(None, {"reserve-1": "5", "Role of the column Garden": "Leave out"})
+    assert visit.send().sales() == {"Attic": ("Ana", 650)}
+
+
+def test_a_typed_amount_gives_the_currency():
+    assert "You get Attic for £690" in pasted(ROOMS).send(None, {"reserve-0": "£690"}).text()

@@ -143,3 +143,45 @@ def test_names_stay_text():
     assert shlex.split(visit.text(r'<code id="command">(.*?)</code>'))[2] == f"./-{odd}é.csv"
     book = openpyxl.load_workbook(io.BytesIO(visit.download("letters")))
     assert book.active["A2"].data_type == "s"
+
+
+def test_a_workbook_with_no_record_asks_for_the_terms_and_letters_are_refused():
+    visit = pasted("name,A / Ana,99 / Ben,80").send(None, {"reserve-0": "70"})
+    book = openpyxl.load_workbook(io.BytesIO(visit.download("workbook")))
+    del book["Options"]
+    book.save(content := io.BytesIO())
+    bids = "a.csv", visit.download("bids")
+    later = Visit().send(bids=bids, settled=("sale.xlsx", content.getvalue()))
+    assert "does not say which lowest prices" in later.text()
+    later = Visit().send(bids=bids, settled=("letters.xlsx", visit.download("letters")))
+    assert "is not a sale's workbook" in later.fault
+
+
+def test_a_later_day_may_bring_fewer_rows_and_a_new_table_of_items():
+    visit = Visit().send(bids=BIDS, settled=("sale.xlsx", FROZEN.read_bytes())).send()
+    workbook = (
+        "sale-2.xlsx",
+        visit.send("Leave out", {"without-bidder": "Bakery"}).download("workbook"),
+    )
+    rows = b"\n".join(line for line in BIDS[1].splitlines() if b"Bakery" not in line)
+    items = "new.csv", (EXAMPLES / "stalls.csv").read_text().replace("200", "120")
+    later = Visit().send(bids=(BIDS[0], rows), settled=workbook, item_table=items).send()
+    assert later.sales() == KEPT | {"Entrance": ("Eggs", 120)}
+
+
+def test_a_saved_reading_needs_the_original_table_of_items():
+    reading = "reading.json", stalls().download("saved-reading")
+    items = "stalls.csv", (EXAMPLES / "stalls.csv").read_bytes()
+    visit = Visit().send(bids=BIDS, item_table=items, reading=reading).send()
+    later = Visit().send(bids=BIDS, reading=reading, settled=("s.xlsx", visit.download("workbook")))
+    assert "also used 'stalls.csv'" in later.fault
+    assert later.send(item_table=items).send().sales() == visit.sales()
+
+
+def test_one_copy_can_be_withdrawn_from_a_settled_sale():
+    visit = stalls().send("Settle this sale and fill the place")
+    assert [*visit.send("Leave out", {"without-item": "Middle row #1"}).sales()] == [
+        "Entrance",
+        "Corner",
+        "Middle row #2",
+    ]

@@ -9,6 +9,7 @@ import polars as pl
 
 from bidclear.app.roles import Menu, layout_of, menu, role_words
 from bidclear.app.wording import SETTINGS, Message, evidence
+from bidclear.app.work import is_aimed
 from bidclear.errors import InputError
 from bidclear.files.formats.cells import ROW, Source, tidy_name
 from bidclear.files.formats.sources import open_source
@@ -56,6 +57,8 @@ class Grid:
         self.header_row, width = source.header_row, len(source.header)
         self._frame = gather(source, source.batches(range(width)))
         self._source, self._layout = source, layout_of(reading)
+        names = reading.position("item" if self._layout == TURNED else "bidder")
+        self._names = names if reading.columns else 0  # the column that labels the rows
         self.faults = {line: fault for line in errors if (fault := self._located(line))}
         entries = reading.columns or [Entry(title, "") for title in source.header]
         self._asked = {entries[at].label for at in range(width) if self.fault_at(None, at)}
@@ -70,6 +73,25 @@ class Grid:
 
     def menus(self) -> list[Menu]:
         return [*self.columns.values(), *(row.menu for row in self.rows if row.menu)]
+
+    def check(self, picks: Sequence[tuple[Menu, str]]) -> None:
+        """Refuse a choice that an option, which goes by label, would not say exactly."""
+        labels = [*self.header]
+        if picks and self._names is not None and self._layout != LONG:
+            labels += map(tidy_name, self._frame[str(self._names)].cast(pl.String))
+        for own, role in picks:
+            alike = sum(x.label == own.label and y == role for x, y in picks)
+            if role in (BIDS, IGNORED) and labels.count(own.label) > alike:
+                raise InputError(
+                    f"More than one row or column is called {quoted(own.label)}. Make that choice "
+                    "for all of them, or delete or rename one in the table."
+                )
+            has_no_label = own in self.columns.values() and own.label not in self.header
+            if is_aimed(("ignore", own.label)) or (has_no_label and role in (BIDS, IGNORED)):
+                raise InputError(
+                    f"{quoted(own.label)} needs a plain heading before it can be chosen here. "
+                    "Give it one in the table, or delete it."
+                )
 
     def fault_at(self, row: int | None, column: int | None) -> Fault | None:
         """The header's faults count as their columns'."""
@@ -103,15 +125,13 @@ class Grid:
         entries = {entry.at: entry for entry in reading.rows}
         special = [*(x.row for x in self.faults.values() if x.row is not None), *entries]
         frame = self._frame.filter(numbers.is_in(_shown(numbers.to_list(), special, _ROWS)))
-        names = reading.position("item" if self._layout == TURNED else "bidder")
-        names = names if reading.columns else 0
         is_gone = [False] * frame.height
         if (status := reading.position("status")) is not None:
             is_gone = withdrawn(self.header[status], frame[str(status)]).to_list()
         rows = []
         for index, number in enumerate(frame[ROW]):
             entry = entries.get(number)
-            label = "" if names is None else _text(frame, index, names)
+            label = "" if self._names is None else _text(frame, index, self._names)
             if entry is None and label and self._layout != LONG and not is_gone[index]:
                 entry = Entry(label, BIDS if reading.columns else "")
             own = entry and self._menu("row", number, entry.label or f"row {number}", entry)

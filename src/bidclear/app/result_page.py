@@ -1,6 +1,6 @@
 """The third page: who gets what and why, what a change moved, and the downloads."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,9 +10,9 @@ from bidclear.analysis.explain.bids_at_prices import BidsAtPrices
 from bidclear.analysis.explain.items import ItemAccounts
 from bidclear.analysis.resale import Resale
 from bidclear.app.running import Done, done, noticing, read
-from bidclear.app.start_page import resumed
+from bidclear.app.start_page import files_given, resumed
 from bidclear.app.wording import WORDS, pressed
-from bidclear.app.work import ITEMS, SETTLED, Work, merged
+from bidclear.app.work import BIDS, SETTLED, Work, merged
 from bidclear.errors import InputError
 from bidclear.files.options import Option
 from bidclear.files.uploads import Upload
@@ -27,8 +27,9 @@ from bidclear.outcome import solution_of
 
 MOST_ROWS = 2_000  # of a table, and of a menu of names
 
-_CHANGES = {"reserve": "{item}={amount}", "quantity": "{item}={amount}"}
-_CHANGES |= {"cap": "{bidder}={amount}", "bid": "{bidder}:{item}={amount}", "total": "{amount}"}
+_TEXTS = {"reserve": "{item}={amount}", "quantity": "{item}={amount}"}
+_TEXTS |= {"cap": "{bidder}={amount}", "bid": "{bidder}:{item}={amount}", "total": "{amount}"}
+CHANGES = (*_TEXTS, "without")
 
 
 class Moved(NamedTuple):
@@ -74,7 +75,7 @@ def _sale(sale: Sale) -> dict[str, Any]:
         "has_priority": stated.says(PRIORITY),
         "resale": resale,
         "moved": changes and Moved(*changes[:2], (changes[2], exact.revenue)),
-        **_names(market.bidders, map(stated.original, market.items)),
+        **_names(market.bidders, map(stated.original, market.items), market.items),
     }
 
 
@@ -110,20 +111,23 @@ def _matching(matching: Matching, before: Matching | None) -> dict[str, Any]:
     }
 
 
-def _names(bidders: Any, items: Any, to_leave_out: Any = None) -> dict[str, list[Hashable]]:
-    """For the menus of the forms."""
+def _names(
+    bidders: Iterable[Hashable], items: Iterable[Hashable], copies: Iterable[Hashable] = ()
+) -> dict[str, list[Hashable]]:
+    """For the menus of the forms. An item can be left out whole, or one of its `copies`."""
     distinct = list(dict.fromkeys(items))
-    return {"bidders": list(bidders), "items": distinct, "leavers": list(to_leave_out or distinct)}
+    leavers = sorted({*distinct, *copies}, key=str)
+    return {"bidders": list(bidders), "items": distinct, "leavers": leavers}
 
 
 def with_change(work: Work, kind: str, fields: Mapping[str, str]) -> Work:
     """After one of the forms that try a change."""
     said = {x: fields.get(f"{kind}-{x}", "").strip() for x in ("bidder", "item", "amount")}
     changes: list[Option]
-    if kind in _CHANGES:
+    if kind in _TEXTS:
         if not said["amount"]:
             raise InputError("Enter an amount. To take one away, enter the word none.")
-        changes = [(kind, _CHANGES[kind].format(**said))]
+        changes = [(kind, _TEXTS[kind].format(**said))]
     else:
         changes = [("without", f"{noun}:{said[noun]}") for noun in ("bidder", "item") if said[noun]]
         if not changes:
@@ -134,7 +138,7 @@ def with_change(work: Work, kind: str, fields: Mapping[str, str]) -> Work:
 def with_button(work: Work, button: str) -> Work:
     """After a cure or an undo, either of which can only be about a change."""
     action, options = pressed(button)
-    options = [x for x in options if x[0] in (*_CHANGES, "without")]
+    options = [x for x in options if x[0] in CHANGES]
     if action == "undo":
         return replace(work, changes=tuple(x for x in work.changes if x not in options))
     return replace(work, changes=merged(work.changes, options))
@@ -142,9 +146,8 @@ def with_button(work: Work, button: str) -> Work:
 
 def settled(work: Work) -> Work:
     """With this result as the settled sale, as if its workbook had been given."""
-    files = {x: file for x, file in work.files.items() if x != SETTLED}
-    if files.get(ITEMS) is work.files.get(SETTLED):
-        files.pop(ITEMS, None)
+    files = {**files_given(work), BIDS: work.files[BIDS]}
+    files.pop(SETTLED, None)
     workbook = download(work, "workbook")
     assert workbook is not None
     return replace(resumed(replace(work, files=files), workbook), is_checked=True)

@@ -83,7 +83,8 @@ def with_roles(work: Work, reading: TableReading, picks: Sequence[tuple[Menu, st
         items = [x for x in reading.columns if x.role == BIDS and layout_of(reading) == WIDE]
         if names := [x.item or x.label for x in items if x.label not in changed]:
             work = work.dropping(lambda option: option[0] == "items")
-            work = work.stating([("items", ",".join(names))])
+            lists = names if "," in "".join(names) else [",".join(names)]
+            work = work.stating(("items", text) for text in lists)
     chosen = {role for _, role in picks}
     if not aim and chosen & {"bidder", "item", "value"}:
         others = [x for x in reading.columns if x.label not in changed and x.role not in chosen]

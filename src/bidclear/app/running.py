@@ -56,6 +56,10 @@ def noticing() -> Iterator[list[str]]:
 
 @functools.lru_cache(4)
 def read(work: Work) -> Read:
+    return _read_afresh(work)
+
+
+def _read_afresh(work: Work) -> Read:
     options = ReadOptions()
     with noticing() as notices:
         try:
@@ -69,9 +73,11 @@ def read(work: Work) -> Read:
 
 
 def with_terms(work: Work) -> MarketFile:
-    """The file, with what was entered beside it."""
+    """The file, with what was entered beside it. Whoever is left out is only checked."""
+    terms, file = WhatIf.among(work.options), _file(read(work))
     with noticing():
-        return WhatIf.among(work.options).applied_to(_file(work))
+        terms.applied_to(file)
+        return terms._replace(without=()).applied_to(file)
 
 
 @functools.lru_cache(4)
@@ -83,15 +89,16 @@ def done(work: Work) -> Done:
     return Done(job, before, notices)
 
 
-def _file(work: Work) -> MarketFile:
-    if (found := read(work)).file is None:
+def _file(found: Read) -> MarketFile:
+    if found.file is None:
         raise InputError(found.error)
     return found.file
 
 
 def _job(work: Work, options: Sequence[Option]) -> Job:
-    file, given, what_if = _file(work), dict(options), WhatIf.among(options)
-    request = Request(work.files[BIDS], read(work).options, what_if, given.get("currency"))
+    found = _read_afresh(work)  # a reader learns the currency and the decimal mark of what is typed
+    file, given, what_if = _file(found), dict(options), WhatIf.among(options)
+    request = Request(work.files[BIDS], found.options, what_if, given.get("currency"))
     if work.job == SELL:
         baseline = WhatIf.among(work.options)
         return Sale(request, file, "priority", work.files.get(SETTLED), baseline=baseline)

@@ -2,31 +2,38 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from bidclear.app.grid import Grid, open_grid
+from bidclear.app.memory import Draft
 from bidclear.app.roles import with_roles
 from bidclear.app.running import noticing, read, with_terms
+from bidclear.app.start_page import files_given
 from bidclear.app.wording import JOBS, SETTINGS, Message, of_it, plainly, pressed
 from bidclear.app.work import BIDS, ITEMS, MATCH, SELL, SETTLED, SPLIT, Work, subject
 from bidclear.errors import InputError
 from bidclear.files.formats.workbooks import sheet_titles
 from bidclear.files.options import Option
 from bidclear.files.reading import MAIN
+from bidclear.jobs.record import options_in
 from bidclear.jobs.request import FOR_READING
 from bidclear.model.amounts import show
 from bidclear.model.arguments import RESERVES
 
 MOST_ITEMS = 500  # with fields of their own
 
-_FIELDS = {
+_OF_JOBS = {
     SELL: ("currency",),
     SPLIT: ("total", "allow-negative", "currency"),
     MATCH: ("maximize", "limit"),
 }
-_TERMS = ("reserve", "quantity")
+_NO_RECORD = (
+    "this workbook does not say which lowest prices and quantities the sale had. "
+    "Check those below, and enter any that are missing."
+)
+_OF_ITEMS = ("reserve", "quantity")
 
 
 class Complaint(NamedTuple):
@@ -41,6 +48,8 @@ class SheetPage:
     def __init__(self, work: Work) -> None:
         self.work, self._read = work, read(work)
         self.file, self.notices = self._read.file, self._read.notices
+        if SETTLED in work.files and not options_in(work.files[SETTLED]):
+            self.notices = [*self.notices, f"{work.files[SETTLED]}: {_NO_RECORD}"]
         self._errors = self._read.error.splitlines()
         self.grids: list[Grid] = []
         with noticing():
@@ -80,39 +89,54 @@ class SheetPage:
 
     def choices(self) -> list[Option]:
         """The options that no field shows, which can be undone."""
-        shown = {(x, "") for x in _FIELDS[self.work.job]}
-        shown |= {(term, item) for item in self.items for term in _TERMS}
+        shown = {(x, "") for x in _OF_JOBS[self.work.job]}
+        shown |= {(term, item) for item in self.items for term in _OF_ITEMS}
         return [*(x for x in self.work.options if subject(x) not in shown), *self.work.changes]
 
-    def with_entered_terms(self, fields: Mapping[str, str]) -> Work:
-        """Raises if one of them is wrong."""
-        work, terms = self.work, list[Option]()
-        for name in _FIELDS[work.job] if "has-terms" in fields else ():
-            work = _with_field(work, name, "", fields.get(name, ""))
-        for at, (item, shown) in enumerate(self.items.items()):
-            for term, empty in zip(_TERMS, ("none", "1"), strict=True):
-                if (text := fields.get(f"{term}-{at}", shown[term]).strip()) != shown[term]:
-                    terms.append((term, f"{item}={text or empty}"))
-        work = work.stating(terms)
-        if terms:
+    def faulty_files(self) -> list[str]:
+        """Those of the bids and the items that an error names."""
+        given = files_given(self.work)
+        return [
+            role
+            for role in (BIDS, ITEMS)
+            if role in given and any(x.startswith(given[role].name) for x in self._errors)
+        ]
+
+    def after(self, draft: Draft) -> Work:
+        """With all that was entered. Raises if a term is wrong."""
+        work = self._with_reading(self._with_terms(draft.fields), draft.fields)
+        work = self._following_items(replace(work, files={**work.files, **draft.files}))
+        if self.items and not draft.files and read(work).file:
             with_terms(work)
         return work
 
-    def with_reading(self, work: Work, fields: Mapping[str, str]) -> Work:
+    def _with_terms(self, fields: Mapping[str, str]) -> Work:
+        work = self.work
+        for name in _OF_JOBS[work.job] if "has-terms" in fields else ():
+            if fields.get(name, "").strip() != self.stated(name):
+                work = _with_field(work, name, "", fields.get(name, ""))
+        for at, (item, shown) in enumerate(self.items.items()):
+            for term, empty in zip(_OF_ITEMS, ("none", "1"), strict=True):
+                if (text := fields.get(f"{term}-{at}", shown[term]).strip()) != shown[term]:
+                    work = work.stating([(term, f"{item}={text or empty}")])
+        return work
+
+    def _with_reading(self, work: Work, fields: Mapping[str, str]) -> Work:
         """With the menus, the settings and any button that was pressed."""
         for grid in self.grids:
             chosen = ((menu, fields.get(menu.field, menu.role)) for menu in grid.menus())
             picks = [(x, y) for x, y in chosen if y != x.role and y in x.usual | x.rare]
+            grid.check(picks)
             work = with_roles(work, grid.reading, picks) if picks else work
         for aim in self.settings():
             for name in SETTINGS:
                 text = fields.get(f"set:{aim}{name}")
                 if text is not None and text.strip() != self.stated(name, aim):
                     work = _with_field(work, name, aim, text)
-        return self._following_names(_with_button(work, fields.get("go", "")))
+        return _with_button(work, fields.get("go", ""))
 
-    def _following_names(self, work: Work) -> Work:
-        """An item's terms stay with its column when the item gets a shorter name."""
+    def _following_items(self, work: Work) -> Work:
+        """An item's terms follow its column to a shorter name, and go if it is left out."""
         if work.reads_as(self.work) or self.file is None or (file := read(work).file) is None:
             return work
         before, after = (
@@ -120,14 +144,17 @@ class SheetPage:
             for each in (self.file, file)
         )
         names = {before[label]: after[label] for label in before.keys() & after.keys()}
+        on_sale = {str(file.stated.original(item)) for item in file.stated.pairs.items}
 
-        def renamed(option: Option) -> Option:
-            item, _, amount = option[1].rpartition("=")
-            return (
-                (option[0], f"{names.get(item, item)}={amount}") if option[0] in _TERMS else option
-            )
+        def followed(options: Iterable[Option]) -> Iterator[Option]:
+            for name, text in options:
+                item, _, amount = text.rpartition("=")
+                if name not in _OF_ITEMS or item not in self.items:
+                    yield name, text
+                elif (item := names.get(item, item)) in on_sale:
+                    yield name, f"{item}={amount}"
 
-        return replace(work, options=tuple(map(renamed, work.options)))
+        return replace(work, options=(*followed(work.options),), changes=(*followed(work.changes),))
 
 
 def _with_button(work: Work, button: str) -> Work:
@@ -143,7 +170,7 @@ def _with_button(work: Work, button: str) -> Work:
 def _with_field(work: Work, name: str, aim: str, text: str) -> Work:
     if text := text.strip():
         return work.stating([(name, aim + text)])
-    return replace(work, options=tuple(x for x in work.options if subject(x) != (name, aim)))
+    return work.dropping(lambda option: subject(option) == (name, aim))
 
 
 def _item_terms(work: Work) -> dict[str, dict[str, str]]:

@@ -3,7 +3,7 @@
 import functools
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from flask import Flask, abort, redirect, request, send_file
@@ -15,7 +15,7 @@ from bidclear.app import result_page, sheet_page, start_page, wording
 from bidclear.app.guards import FILE_BYTES, guard
 from bidclear.app.memory import Draft, Memory, new_key
 from bidclear.app.running import done, noticing
-from bidclear.app.work import BIDS, ITEMS, READING, SETTLED, Work
+from bidclear.app.work import BIDS, ITEMS, READING, SETTLED, TYPED, Work
 from bidclear.display.rendering import render
 from bidclear.errors import InputError
 from bidclear.files.uploads import Upload
@@ -54,6 +54,8 @@ class _Pages:
             for role in (BIDS, ITEMS, SETTLED, READING):
                 if (sent := request.files.get(role)) and sent.filename:
                     name = re.sub(r".*[/\\]|[\x00-\x1f\x7f]", "", sent.filename) or "table"
+                    others = {x.name for own, x in draft.files.items() if own != role}
+                    name = f"{role}-{name}" if name in (*others, TYPED) else name
                     start_page.check_size(name, len(content := sent.read()))
                     draft = draft._replace(files={**draft.files, role: Upload(name, content)})
             self._memory.keep(page, key, draft)
@@ -65,14 +67,14 @@ class _Pages:
     def start(self, key: str) -> Reply:
         draft = self._memory.draft("start", key)
         size = {side: start_page.grid_size(draft.fields, side) for side in start_page.GRID}
-        return _page("start.html", draft, start=key, size=size, most=start_page.GRID)
+        return _page("start.html", draft, cures=(), start=key, size=size, most=start_page.GRID)
 
     def take_start(self, key: str, draft: Draft) -> Reply:
         action, _, what = draft.fields.get("go", "").partition(":")
         if action == "example" and what in wording.JOBS:
             draft, work = start_page.example(what, key := new_key())
             self._memory.keep("start", key, draft)
-            return _to("sheet", self._memory.add(work))
+            return _to("sheet", self._add(work))
         if action == "more" and what in start_page.GRID:
             size = start_page.grid_size(draft.fields, what) + 1
             draft = draft._replace(fields={**draft.fields, what: str(size)})
@@ -81,7 +83,7 @@ class _Pages:
         else:
             with noticing():
                 work = start_page.work_from(draft, key, self._memory.work(key))
-            return _to("sheet", self._memory.add(work))
+            return _to("sheet", self._add(work))
         self._memory.keep("start", key, draft)
         return _to("start", key)
 
@@ -92,14 +94,12 @@ class _Pages:
 
     def take_sheet(self, key: str, draft: Draft) -> Reply:
         page = sheet_page.SheetPage(shown := self._work(key))
-        work = page.with_reading(page.with_entered_terms(draft.fields), draft.fields)
-        if BIDS in draft.files:  # a corrected copy, which is used once
-            work = replace(work, files={**work.files, BIDS: draft.files[BIDS]})
-            self._memory.keep("sheet", key, draft._replace(files={}))
+        work = page.after(draft)
+        self._memory.keep("sheet", key, draft._replace(files={}))  # a corrected copy is used once
         if draft.fields.get("go") != "on" or not work.reads_as(shown) or page.complaints():
-            return _to("sheet", self._memory.add(replace(work, is_checked=False)))
+            return _to("sheet", self._add(replace(work, is_checked=False)))
         done(work := replace(work, is_checked=True))
-        return _to("result", self._memory.add(work))
+        return _to("result", self._add(work))
 
     def result(self, key: str) -> Reply:
         if not (work := self._work(key)).is_checked:
@@ -108,7 +108,7 @@ class _Pages:
         with noticing():
             shown = result_page.result_of(found)
         shown |= {"key": key, "notices": found.notices, "most": result_page.MOST_ROWS}
-        return _page(f"{work.job}.html", draft, work, **shown)
+        return _page(f"{work.job}.html", draft, work, result_page.CHANGES, **shown)
 
     def take_result(self, key: str, draft: Draft) -> Reply:
         work, button = self._checked(key), draft.fields.get("go", "")
@@ -120,7 +120,7 @@ class _Pages:
         else:
             work = result_page.with_button(work, button)
         done(work)
-        return _to("result", self._memory.add(work))
+        return _to("result", self._add(work))
 
     def download(self, key: str, kind: str) -> Reply:
         try:
@@ -131,6 +131,13 @@ class _Pages:
             return _to("result", key)
         content = io.BytesIO(file.content)
         return send_file(content, "application/octet-stream", True, file.name, conditional=False)
+
+    def _add(self, work: Work) -> str:
+        """Step 1 shows the files of the latest work, with any corrected copy or settled sale."""
+        draft = self._memory.draft("start", work.start)
+        fields = {**draft.fields, "job": work.job}
+        self._memory.keep("start", work.start, Draft(fields, start_page.files_given(work)))
+        return self._memory.add(work)
 
     def _work(self, key: str) -> Work:
         return self._memory.work(key) or abort(410)
@@ -143,8 +150,20 @@ def _to(page: str, key: str) -> Reply:
     return redirect(f"/{page}/{key}", 303)
 
 
-def _page(template: str, draft: Draft, work: Work | None = None, **context: object) -> str:
-    files = (draft.files if work is None else work.files).values()
+def _page(
+    template: str,
+    draft: Draft,
+    work: Work | None = None,
+    cures: Collection[str] | None = None,
+    **context: object,
+) -> str:
+    """`cures` are the options that the page's buttons can set, if not all."""
+    names = [file.name for file in (draft.files if work is None else work.files).values()]
+
+    def plainly(text: str) -> wording.Message:
+        message = wording.plainly(text, names)
+        return message if cures is None else wording.only(message, cures)
+
     return render(
         template,
         "bidclear.app",
@@ -152,7 +171,7 @@ def _page(template: str, draft: Draft, work: Work | None = None, **context: obje
         draft=draft,
         work=work,
         wording=wording,
-        plainly=functools.partial(wording.plainly, names=[file.name for file in files]),
+        plainly=plainly,
         file_bytes=FILE_BYTES,
         **context,
     )

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -202,3 +202,13 @@ def gist(fault: str) -> str:
 
 def _sentences(text: str) -> list[str]:
     return [x.strip() for x in re.findall(rf"(?:{_QUOTED}|.)+?(?:\.(?: |$)|$)", text)]
+
+
+def only(message: Message, options: Collection[str]) -> Message:
+    """For a page on which only some options can be set. The other cures are named as text."""
+    return [
+        part
+        if isinstance(part, str) or all(name in options for name, _ in part.options)
+        else f"“{part.label}” in an earlier step"
+        for part in message
+    ]

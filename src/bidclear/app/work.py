@@ -12,6 +12,7 @@ from bidclear.jobs.request import FOR_READING, as_typed
 
 SELL, SPLIT, MATCH = "solve", "split", "assign"  # each is a command
 BIDS, ITEMS, SETTLED, READING = "bids", "item-table", "settled", "reading"  # the files
+TYPED = "table.txt"  # as .csv, a spreadsheet would run any formula in it
 SWITCHES = ("allow-negative", "maximize")  # options that take no text
 
 # Of these, a later one takes the place of an earlier one.
@@ -20,12 +21,12 @@ _SINGLE = (
     "limit", *SWITCHES,
 )  # fmt: skip
 _BY_NAME = ("column", "reserve", "quantity", "cap", "bid")
-_PAPERWORK = {
-    SELL: ("workbook", "letters", "report"),
-    SPLIT: ("workbook", "letters", "report"),
-    MATCH: ("workbook",),
-}
 _WRITTEN_BY = {"workbook": "output", "letters": "letters", "report": "report"}
+_PAPERWORK = {
+    SELL: ("sale", (*_WRITTEN_BY,)),
+    SPLIT: ("split", (*_WRITTEN_BY,)),
+    MATCH: ("matching", ("workbook",)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,10 @@ class Work:
     is_checked: bool = False
 
     def stating(self, options: Iterable[Option]) -> "Work":
-        return replace(self, options=merged(self.options, options))
+        """Each takes the place of any change that was tried in the same matter."""
+        stated = tuple(options)
+        changes = (x for x in self.changes if subject(x) not in map(subject, stated))
+        return replace(self, options=merged(self.options, stated), changes=tuple(changes))
 
     def dropping(self, is_gone: Callable[[Option], bool]) -> "Work":
         options, changes = (
@@ -63,17 +67,25 @@ class Work:
         own, others = ([x for x in each.options if x[0] in FOR_READING] for each in (self, other))
         return (self.job, self.files, own) == (other.job, other.files, others)
 
+    @property
+    def is_typed(self) -> bool:
+        """Whether the table was pasted or typed in."""
+        return self.files[BIDS].name == TYPED
+
     def downloads(self) -> dict[str, str]:
-        """Each one's file name, none of which is an input's. A resale's has the next number."""
-        stem = {SELL: "sale", SPLIT: "split", MATCH: "matching"}[self.job]
-        names = {"workbook": f"{stem}%s.xlsx", "letters": "letters%s.xlsx"}
-        names |= {"report": "report%s.html"}
+        """Each one's file name. A resale's have the next number, and none is an input's."""
+        stem, kinds = _PAPERWORK[self.job]
+        number = 1
+        if SETTLED in self.files:
+            earlier = re.search(r"-(\d{1,4})\.xlsx$", self.files[SETTLED].name)
+            number = int(earlier[1]) + 1 if earlier else 2
         taken = {file.name.casefold() for file in self.files.values()}
-        earlier = re.search(r"(?:-(\d{1,4}))?(?:\.\w+)?$", str(self.files.get(SETTLED, "-0")))
-        numbers = itertools.count(int((earlier and earlier[1]) or 1) + 1)
-        marks = (f"-{n}" * (n > 1) for n in numbers)
-        mark = next(x for x in marks if taken.isdisjoint(name % x for name in names.values()))
-        return {kind: names[kind] % mark for kind in _PAPERWORK[self.job]}
+        while True:
+            mark = f"-{number}" * (number > 1)
+            names = f"{stem}{mark}.xlsx", f"letters{mark}.xlsx", f"report{mark}.html"
+            if taken.isdisjoint(names):
+                return dict(zip(kinds, names, strict=False))
+            number += 1
 
     def command(self) -> str:
         """It writes the same files, if it is run in the folder that holds the inputs."""
@@ -102,3 +114,8 @@ def subject(option: Option) -> Option:
     if name in _BY_NAME:
         return name, text.partition("=")[0] if name == "column" else text.rpartition("=")[0]
     return option
+
+
+def is_aimed(option: Option) -> bool:
+    """Whether it says how to read the table of items."""
+    return option[0] in FOR_READING and option[1].startswith("items:")

@@ -28,19 +28,19 @@ _HEADER = ["option", "value"]
 _FILES = ("item-table", "reading")  # whose folders are nobody else's business
 
 
-def record_of(request: Request, file: MarketFile) -> dict[str, pl.DataFrame]:
+def record_of(
+    request: Request, file: MarketFile, ties: str, currency: str | None
+) -> dict[str, pl.DataFrame]:
     options = [(x, Path(text).name if x in _FILES else text) for x, text in request.options()]
     sheets = {} if file.item_rows is None else {ITEMS_SHEET: file.item_rows}
-    if currency := request.currency or (sheets and file.currency()):
-        options.append(("currency", currency))
-    rows = [(f"--{name}", text) for name, text in options]
-    if rows:
-        sheets[OPTIONS_SHEET] = pl.DataFrame(rows, dict.fromkeys(_HEADER, pl.String), orient="row")
-    return sheets
+    if sign := request.currency or (sheets and currency):  # which the copy of the items lacks
+        options.append(("currency", sign))
+    rows = [(f"--{name}", text) for name, text in (*options, ("ties", ties))]
+    return sheets | {OPTIONS_SHEET: pl.DataFrame(rows, _HEADER, orient="row")}
 
 
 def options_in(workbook: str | Upload) -> list[Option]:
-    """None for any other file."""
+    """An empty list for any other file, and for a workbook from before there was such a sheet."""
     rows = _columns_of(workbook, OPTIONS_SHEET, _HEADER)
     return [(name.removeprefix("--"), text or "") for name, text in rows if name]
 

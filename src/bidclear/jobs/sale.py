@@ -57,9 +57,9 @@ class Sale:
         progress: Progress = lambda done, total: None,
     ) -> None:
         self._request, self._file, self._settled, self._extras = request, file, settled, extras
-        self.currency = currency_for(file, request.currency, is_printed=is_printed)
         what_if = request.what_if
         changed = what_if.applied_to(file)
+        self.currency = currency_for(file, request.currency, is_printed=is_printed)
         market = changed.market()
         remainder = None if settled is None else remainder_after(settled, file, what_if, market)
         rule = ties or (remainder.settled.ties if remainder else None) or "envy-free"
@@ -142,7 +142,7 @@ class Sale:
         }
         paid = {} if self._settled is None else payments_in(self._settled)
         sheets[TREASURER_SHEET] = treasurer_frame(self.outcome, self._file.remarks, paid)
-        return sheets | record_of(self._request, self._file)
+        return sheets | record_of(self._request, self._file, self.outcome.ties, self.currency)
 
 
 def _frame(name: str, rows: list[dict[str, Any]]) -> pl.DataFrame:

@@ -132,7 +132,7 @@ def read_amount(
         for cell in cells
     )
     if read.faults is not None and (fault := read.faults[0]):
-        why = fault.partition(" Correct it, empty")[0]
+        why = re.split(" Correct it, empty| Say which", fault)[0]
         raise InputError(
             f"{place}: {why} Write the amount as in 1250.50{', or none' * may_be_none}."
         )

@@ -68,7 +68,7 @@ addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files
 addEventListener("drop", (event) => {
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();
-  const input = event.target.closest?.(".file")?.querySelector("input") ?? form?.elements.bids;
+  const input = event.target.closest?.(".file")?.querySelector("input") ?? form?.querySelector("[type=file]");
   if (!input) return;
   const first = new DataTransfer();
   first.items.add(event.dataTransfer.files[0]);

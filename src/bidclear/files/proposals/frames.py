@@ -26,7 +26,11 @@ def bare_names(titles: Sequence[str]) -> list[str]:
     """The names within these titles, if all are one question about different things."""
     found = [own for title in titles[:_MOST_NAMES] if (own := framed(title))]
     frames, names = {own.frame for own in found}, [own.name for own in found]
-    if len(frames) != 1 or len({name.casefold() for name in names}) != len(titles):
+    if (
+        len(frames) != 1
+        or "," in "".join(names)
+        or len({name.casefold() for name in names}) != len(titles)
+    ):
         return []
     return names if asks_for_bid(found[0].frame) or words(found[0].frame)[1:] else []
 

@@ -1,10 +1,12 @@
 """The first two pages: the table, its roles, its faults and its terms."""
 
+import io
 import json
 import re
 from importlib import resources
 from pathlib import Path
 
+import openpyxl
 import pytest
 from support.app import Visit, pasted
 
@@ -291,3 +293,32 @@ def test_the_terms_of_an_item_go_when_it_is_left_out():
 
 def test_a_typed_amount_gives_the_currency():
     assert "You get Attic for £690" in pasted(ROOMS).send(None, {"reserve-0": "£690"}).text()
+
+
+def test_a_forms_question_does_not_name_an_item_in_the_letters():
+    visit = pasted("name,Your bid [A],Your bid [B] / Ana,9,1").send(None, {"reserve-0": "5"})
+    assert visit.sales() == {"A": ("Ana", 5)}
+
+
+def test_a_point_before_three_digits_is_asked_about():
+    visit = pasted("name;A / Ana;1.200,50").send(None, {"reserve-0": "1.000"})
+    assert "Write 1000 or 1.0000" in visit.fault
+    visit.send(None, {"reserve-0": "1000"}).send("Try: another limit", {"cap-amount": "1.100"})
+    assert "Write 1100" in visit.fault and visit.sales() == {"A": ("Ana", 1000)}
+
+
+def test_columns_of_choices_get_a_cure():
+    visit = pasted("Name,1st choice,2nd choice / Ann,Mon,Tue / Bob,Tue,Mon", "assign")
+    assert "Give each item a column, with each person's rank" in visit.fault
+
+
+def test_a_bad_cell_is_marked_in_a_workbook_of_two_sheets():
+    book = openpyxl.Workbook()
+    for row in (["name", "Bid [A]", "Bid [B]"], ["Ana", 9, "n/a"], ["Ben", 5, 4], ["Cy", 1, 1]):
+        book.active.append(row)
+    items = book.create_sheet("Stalls")
+    for row in (["item", "reserve"], ["A", 7], ["B", 2]):
+        items.append(row)
+    book.save(content := io.BytesIO())
+    visit = Visit().send(bids=("two.xlsx", content.getvalue())).send("Read 'n/a' as empty")
+    assert visit.send().sales() == {"A": ("Ana", 7), "B": ("Ben", 2)}

@@ -86,6 +86,7 @@ def test_the_workbook_and_the_bids_are_enough_another_day(is_frozen):
     visit = Visit().send(bids=BIDS, settled=("sale.xlsx", workbook))
     assert visit.step == "sheet" and visit.form.fields["quantity-2"] == "2"
     assert drop_bakery(visit.send()).sales() == KEPT | {"Entrance": ("Eggs", 140)}
+    assert "Among those who had no item: Entrance goes to Eggs" in visit.text()
     assert "Apiary Middle row #1 at" in visit.text(r'<section id="regrets">(.*?)</section>')
     letters = cells_of(visit.download("letters"))["Sheet1"]
     assert [row[0][0] for row in letters] == ["bidder", "Eggs"]

@@ -139,10 +139,9 @@ def test_who_has_paid_carries_over_to_a_resale(capsys, tmp_path):
     book = openpyxl.load_workbook(first)
     book["Treasurer"]["F2"], book["Treasurer"]["F3"], book["Treasurer"]["F5"] = "yes", "cash", 12.5
     book.save(first)
-    changes = "--without", "Bakery", "--reserve", "Entrance=140"
-    run(
-        capsys, "solve", *SALE, "--settled", first, *changes, "-o", second := tmp_path / "next.xlsx"
-    )
+    changes, second = ("--without", "Bakery", "--reserve", "Entrance=140"), tmp_path / "next.xlsx"
+    err = run(capsys, "solve", *SALE, "--settled", first, *changes, "-o", second)[2]
+    assert err.count("A refund may be due") == 1 and "'Bakery' has 'yes' under paid" in err
     rows = list(openpyxl.load_workbook(second)["Treasurer"].values)[1:]
     assert {row[0]: row[-1] for row in rows if row[-1]} == {
         "Cheeses": "cash",

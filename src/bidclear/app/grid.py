@@ -1,6 +1,7 @@
 """A table's cells as the page shows them: with their roles, guesses and faults."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -59,6 +60,9 @@ class Grid:
         self._source, self._layout = source, layout_of(reading)
         names = reading.position("item" if self._layout == TURNED else "bidder")
         self._names = names if reading.columns else 0  # the column that labels the rows
+        self._labels = Counter[str]()
+        if self._names is not None and self._layout != LONG:
+            self._labels.update(map(tidy_name, self._frame[str(self._names)].cast(pl.String)))
         self.faults = {line: fault for line in errors if (fault := self._located(line))}
         entries = reading.columns or [Entry(title, "") for title in source.header]
         self._asked = {entries[at].label for at in range(width) if self.fault_at(None, at)}
@@ -76,12 +80,10 @@ class Grid:
 
     def check(self, picks: Sequence[tuple[Menu, str]]) -> None:
         """Refuse a choice that an option, which goes by label, would not say exactly."""
-        labels = [*self.header]
-        if picks and self._names is not None and self._layout != LONG:
-            labels += map(tidy_name, self._frame[str(self._names)].cast(pl.String))
+        labels = Counter(self.header) + self._labels
         for own, role in picks:
             alike = sum(x.label == own.label and y == role for x, y in picks)
-            if role in (BIDS, IGNORED) and labels.count(own.label) > alike:
+            if role in (BIDS, IGNORED) and labels[own.label] > alike:
                 raise InputError(
                     f"More than one row or column is called {quoted(own.label)}. Make that choice "
                     "for all of them, or delete or rename one in the table."
@@ -135,6 +137,8 @@ class Grid:
             if entry is None and label and self._layout != LONG and not is_gone[index]:
                 entry = Entry(label, BIDS if reading.columns else "")
             own = entry and self._menu("row", number, entry.label or f"row {number}", entry)
+            if own and not own.mark and label and self._labels[label] > 1:
+                own = own._replace(mark="repeated")
             cells = [_text(frame, index, at) for at in self.columns]
             rows.append(Row(number, own, cells, is_gone[index]))
         return rows
@@ -143,6 +147,7 @@ class Grid:
         """Every message about a place begins `FILE, row 3, column 'Attic': `, or with a part."""
         source = self._source
         titles = {str(at + 1): at for at in range(len(source.header))}
+        titles |= {quoted(x.item): at for at, x in enumerate(self.reading.columns) if x.item}
         titles |= {quoted(title): at for at, title in reversed([*enumerate(source.header)])}
         said = [text for text in titles if f", column {text}" in line]
         place = _PLACE.format(columns="|".join(map(re.escape, said)) or "$^")

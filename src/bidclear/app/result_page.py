@@ -11,7 +11,7 @@ from bidclear.analysis.explain.items import ItemAccounts
 from bidclear.analysis.resale import Resale
 from bidclear.app.running import Done, done, noticing, read
 from bidclear.app.start_page import files_given, resumed
-from bidclear.app.wording import WORDS, pressed
+from bidclear.app.wording import WORDS, check_amount, pressed
 from bidclear.app.work import BIDS, SETTLED, Work, merged
 from bidclear.errors import InputError
 from bidclear.files.options import Option
@@ -59,7 +59,9 @@ def _sale(sale: Sale) -> dict[str, Any]:
     free = {item: at for at, item in enumerate(cleared.market.items)}
     rows: list[tuple[object, ...]] = []
     for at, item in enumerate(market.items[:MOST_ROWS]):
-        why = accounts.of(free[item]).message if item in free else "Settled earlier."
+        why = "Settled earlier."
+        if item in free:
+            why = "Among those who had no item: " * bool(resale) + accounts.of(free[item]).message
         if (winner := int(outcome.winners[at])) < 0:
             rows.append((item, "unsold", "", "", why))
         else:
@@ -127,6 +129,7 @@ def with_change(work: Work, kind: str, fields: Mapping[str, str]) -> Work:
     if kind in _TEXTS:
         if not said["amount"]:
             raise InputError("Enter an amount. To take one away, enter the word none.")
+        check_amount(said["amount"])
         changes = [(kind, _TEXTS[kind].format(**said))]
     else:
         changes = [("without", f"{noun}:{said[noun]}") for noun in ("bidder", "item") if said[noun]]

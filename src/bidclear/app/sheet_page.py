@@ -11,11 +11,12 @@ from bidclear.app.memory import Draft
 from bidclear.app.roles import with_roles
 from bidclear.app.running import noticing, read, with_terms
 from bidclear.app.start_page import files_given
-from bidclear.app.wording import JOBS, SETTINGS, Message, of_it, plainly, pressed
+from bidclear.app.wording import JOBS, SETTINGS, Message, check_amount, of_it, plainly, pressed
 from bidclear.app.work import BIDS, ITEMS, MATCH, SELL, SETTLED, SPLIT, Work, subject
 from bidclear.errors import InputError
 from bidclear.files.formats.workbooks import sheet_titles
 from bidclear.files.options import Option
+from bidclear.files.proposals.frames import bare_names
 from bidclear.files.reading import MAIN
 from bidclear.jobs.record import options_in
 from bidclear.jobs.request import FOR_READING
@@ -110,14 +111,29 @@ class SheetPage:
             with_terms(work)
         return work
 
+    def shorter_names(self) -> list[str]:
+        """For items that are headed as in `Your bid [Loft]`. A settled sale has its own."""
+        if self.file is None or SETTLED in self.work.files:
+            return []
+        columns = self.file.reader.reading.columns
+        return bare_names([*self.items]) if {*self.items} <= {x.label for x in columns} else []
+
+    def confirmed(self, work: Work) -> Work:
+        """Once the person has seen the reading. Nobody wants a form's question in a letter."""
+        if names := self.shorter_names():
+            work = self._following_items(work.stating([("items", ",".join(names))]))
+        return replace(work, is_checked=True)
+
     def _with_terms(self, fields: Mapping[str, str]) -> Work:
         work = self.work
         for name in _OF_JOBS[work.job] if "has-terms" in fields else ():
-            if fields.get(name, "").strip() != self.stated(name):
-                work = _with_field(work, name, "", fields.get(name, ""))
+            if (text := fields.get(name, "").strip()) != self.stated(name):
+                check_amount(text)
+                work = _with_field(work, name, "", text)
         for at, (item, shown) in enumerate(self.items.items()):
             for term, empty in zip(_OF_ITEMS, ("none", "1"), strict=True):
                 if (text := fields.get(f"{term}-{at}", shown[term]).strip()) != shown[term]:
+                    check_amount(text)
                     work = work.stating([(term, f"{item}={text or empty}")])
         return work
 

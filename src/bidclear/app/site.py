@@ -98,7 +98,7 @@ class _Pages:
         self._memory.keep("sheet", key, draft._replace(files={}))  # a corrected copy is used once
         if draft.fields.get("go") != "on" or not work.reads_as(shown) or page.complaints():
             return _to("sheet", self._add(replace(work, is_checked=False)))
-        done(work := replace(work, is_checked=True))
+        done(work := page.confirmed(work))
         return _to("result", self._add(work))
 
     def result(self, key: str) -> Reply:

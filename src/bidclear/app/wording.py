@@ -9,6 +9,7 @@ import msgspec
 
 from bidclear.analysis.explain.items import Words
 from bidclear.app.work import MATCH, SELL, SPLIT
+from bidclear.errors import InputError
 from bidclear.files.options import Option, quoted
 
 WORDS = Words(value="bid", cap="limit", reserve="lowest price")
@@ -42,7 +43,7 @@ _ROLES = {
 _FIELDS = SETTINGS | {
     "total": "Total",
     "currency": "Currency",
-    "limit": "Worst pair to make",
+    "limit": "Match only below this cost",
     "allow-negative": "Allow prices below zero",
     "without": "Leave out",
     "ignore": "Leave out",
@@ -64,6 +65,13 @@ _SAID = {
     "bidclear solve": f"the job “{JOBS[SELL]}”",
 }
 _PHRASES = {
+    "each other column of amounts.": (
+        "any other column of amounts counts as one. Change any that is a limit, or something else."
+    ),
+    "the items' headers share a frame.": "it is not asked as the bids are.",
+    "Give the outcome that solve saved for": "Give the workbook that belongs to",
+    "giving '": "so that it reads '",
+    "(--column value=HEADER maps a header)": "in the menus",
     "with allow_negative=True (--allow-negative)": "with --allow-negative",
     "or declare it with --missing": "or add --missing",
     "say which counts with": "choose",
@@ -99,6 +107,15 @@ def pressed(value: str) -> tuple[str, list[Option]]:
     except msgspec.DecodeError:
         return action, []
     return action, [x for x in options if action == "undo" or x[0] in (*_CURES, "job")]
+
+
+def check_amount(text: str) -> None:
+    """The command takes the point in a bare 1.000 for a decimal point, and only notes it."""
+    if re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", text):
+        raise InputError(
+            f"{text} could have a decimal point, or be thousands. Write {text.replace('.', '')} "
+            f"or {text}0."
+        )
 
 
 def role_name(role: str) -> str:
@@ -157,7 +174,11 @@ def _offered(typed: str, cell: str | None, *, is_place: bool) -> str | Cure:
             options.append((name, "".join(shlex.split(word))))
         except ValueError:  # a cell's own text, which only looks like an option
             return typed
-        if not word or _PLACEHOLDER.search(options[-1][1]):
+        if (
+            not word
+            or _PLACEHOLDER.search(options[-1][1])
+            or (name == "column" and "=" not in word)
+        ):
             if name == "missing" and cell:
                 options[-1] = name, options[-1][1].removesuffix("TEXT") + cell
             else:

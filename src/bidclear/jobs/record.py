@@ -48,7 +48,7 @@ def options_in(workbook: str | Upload) -> list[Option]:
 def payments_in(workbook: str | Upload) -> dict[tuple[str, str], str]:
     """By winner and item, whatever the treasurer has noted under `paid`."""
     rows = _columns_of(workbook, TREASURER_SHEET, ["bidder", "item", "paid"])
-    return {(bidder, item): tidy_name(paid) for bidder, item, paid in rows if paid}
+    return {(bidder, item): tidy_name(paid) for bidder, item, paid in rows if paid and item}
 
 
 def _columns_of(workbook: str | Upload, sheet: str, titles: list[str]) -> list[tuple[Any, ...]]:

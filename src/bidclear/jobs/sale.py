@@ -14,6 +14,7 @@ from bidclear.files.formats.cells import OUTCOME_SHEET, TREASURER_SHEET
 from bidclear.files.layouts.finishing import MarketFile
 from bidclear.files.layouts.letters import letters_frame, treasurer_frame
 from bidclear.files.layouts.outcomes import outcome_document, outcome_frame, outcome_sheets
+from bidclear.files.options import notify, quoted
 from bidclear.files.uploads import Upload
 from bidclear.files.writing.frames import amount_column
 from bidclear.files.writing.rows import frame_of
@@ -67,6 +68,9 @@ class Sale:
         self.steps = trace(market, ties=rule) if extras.steps else None
         outcome = self.steps.outcome if self.steps else solve(market, ties=rule, progress=progress)
         self.outcome = Resale(remainder, outcome) if remainder else outcome
+        self._paid = {} if settled is None else payments_in(settled)
+        if self._paid:
+            self._note_refunds()
         self._before = None
         if what_if != baseline and not remainder:
             earlier = baseline.applied_to(file).market(is_quiet=True)
@@ -75,6 +79,18 @@ class Sale:
         self.sweep = None
         if extras.sweep is not None:
             self.sweep = swept_after(remainder, changed, rule, extras.sweep, progress)
+
+    def _note_refunds(self) -> None:
+        """The new sheet for the treasurer has no row for these."""
+        market, winners = self.outcome.market, enumerate(self.outcome.winners.tolist())
+        sales = {(str(market.bidders[i]), str(market.items[j])) for j, i in winners if i >= 0}
+        for (bidder, item), note in self._paid.items():
+            if (bidder, item) not in sales:
+                notify(
+                    str(self._settled),
+                    f"{quoted(bidder)} has {quoted(note)} under paid, and no longer gets "
+                    f"{quoted(item)}. A refund may be due.",
+                )
 
     def letters(self) -> pl.DataFrame:
         return letters_frame(self.outcome, self._file.remarks, self.currency)
@@ -140,8 +156,7 @@ class Sale:
         sheets |= {
             name.replace("_", " ").capitalize(): _frame(name, x) for name, x in extras.items()
         }
-        paid = {} if self._settled is None else payments_in(self._settled)
-        sheets[TREASURER_SHEET] = treasurer_frame(self.outcome, self._file.remarks, paid)
+        sheets[TREASURER_SHEET] = treasurer_frame(self.outcome, self._file.remarks, self._paid)
         return sheets | record_of(self._request, self._file, self.outcome.ties, self.currency)
 
 

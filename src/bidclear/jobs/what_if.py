@@ -81,8 +81,10 @@ class WhatIf(NamedTuple):
 
 def _quantity(file: "MarketFile", text: str) -> tuple[Hashable, int]:
     (name, equals, count), place = text.rpartition("="), f"--quantity {shlex.quote(text)}"
-    if not (equals and re.fullmatch("[0-9]{1,15}", count.strip())):
-        raise InputError(f"{place}: give an item and a whole number, as in Booth=2.")
+    if not equals:
+        raise InputError(f"{place}: write ITEM=N.")
+    if not re.fullmatch("[0-9]{1,15}", count.strip()):
+        raise InputError(f"{place}: this is not a whole number above 0. Write one such as 2.")
     item = file.stated.original(Names(file.stated).find("--quantity", "item", name)[0])
     return item, int(copy_counts(np.array([float(count)]), lambda _: place)[0])
 

@@ -90,6 +90,11 @@ def _holds_worded_bids(sheet: Sheet, at: int, amounts: Collection[str]) -> bool:
 
 def check_items(sheet: Sheet, items: Sequence[int]) -> None:
     word = sheet.column_word
+    if not items and len(choices := [x for x in sheet.header[:100] if _is_choice(x)]) > 1:
+        raise InputError(
+            f"{sheet.header_place}: {listed(choices, 3)} name each person's choices, and a table "
+            "is not read so. Give each item a column, with each person's rank or bid for it."
+        )
     if not items:
         raise InputError(
             f"{sheet.header_place}: no {word} among {listed(sheet.header)} holds bids. Give the "
@@ -103,6 +108,11 @@ def check_items(sheet: Sheet, items: Sequence[int]) -> None:
         )
 
 
+def _is_choice(title: str) -> bool:
+    """As in `1st choice`."""
+    return all(any(map(each.fullmatch, words(title))) for each in (_OF_CHOICES, _ORDINAL))
+
+
 def refuse_ranks(sheet: Sheet, titles: Sequence[str], bids: Floats) -> None:
     """Ranks would sell each item to whoever likes it least. `bids` has a row for each bidder."""
     rows, naming = (
@@ -110,9 +120,7 @@ def refuse_ranks(sheet: Sheet, titles: Sequence[str], bids: Floats) -> None:
         flag("items", "rows" if sheet.is_turned else ",".join(titles)),
     )
     said = [words(title) for title in titles[:100]]
-    if len(titles) > 1 and all(
-        any(map(_OF_CHOICES.fullmatch, x)) and any(map(_ORDINAL.fullmatch, x)) for x in said
-    ):
+    if len(titles) > 1 and all(map(_is_choice, titles[:100])):
         raise InputError(
             f"{sheet.header_place}: {listed(titles, 3)} seem to name each person's choices, and "
             "not to hold bids. Give each item a column of ranks, and use bidclear assign. If "

@@ -98,10 +98,9 @@ def test_a_sale_and_a_drop_out_another_day(tab, capsys, address):
     press(tab, "Read the table")
     tab.get_by_label("Role of the column What is the most").select_option(label="Limit")
     press(tab, "Read it again")
-    press(tab, "Items: Entrance, Corner, Middle row")
     for item, reserve in (("Entrance", "200"), ("Corner", "150"), ("Middle row", "100")):
-        tab.get_by_label(f"Lowest price of {item}").fill(reserve)
-    tab.get_by_label("How many of Middle row").fill("2")
+        tab.get_by_label(f"Lowest price of Your bid [{item}]").fill(reserve)
+    tab.get_by_label("How many of Your bid [Middle row]").fill("2")
     tab.get_by_label("Currency").fill("£")
     press(tab, "This is right: sell")
     assert "£680" in tab.inner_text(".figures")

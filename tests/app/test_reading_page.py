@@ -126,8 +126,7 @@ def test_a_form_is_asked_about_and_its_items_get_short_names_and_terms():
     assert roles(visit)["column What is the most you can pay?"] == "Work it out"
     visit.send("Read it as the limit")
     terms = {"reserve-0": "£200", "reserve-1": "150", "reserve-2": "100", "quantity-2": "2"}
-    visit.send("Items: Entrance, Corner, Middle row", terms)
-    assert visit.send().sales() == {
+    assert visit.send(None, terms).sales() == {
         "Entrance": ("Bakery", 250),
         "Corner": ("Cheeses", 170),
         "Middle row #1": ("Apiary", 130),
@@ -136,8 +135,8 @@ def test_a_form_is_asked_about_and_its_items_get_short_names_and_terms():
 
 
 def test_an_item_with_a_short_name_can_be_left_out():
-    visit = pasted("name,Your bid [A],Your bid [B],Your bid [C] / Ana,1,5,9").send("Items: A, B, C")
-    visit.send(None, {"Role of the column Your bid [C]": "Leave out"})
+    visit = pasted("name,Your bid [A],Your bid [B],Your bid [C] / Ana,1,5,9").send()
+    step(visit, "sheet").send(None, {"Role of the column Your bid [C]": "Leave out"})
     assert visit.send().sales() == {"B": ("Ana", 0)}
 
 
@@ -298,6 +297,9 @@ def test_a_typed_amount_gives_the_currency():
 def test_a_forms_question_does_not_name_an_item_in_the_letters():
     visit = pasted("name,Your bid [A],Your bid [B] / Ana,9,1").send(None, {"reserve-0": "5"})
     assert visit.sales() == {"A": ("Ana", 5)}
+    visit = pasted("name,A,Your bid [A],Your bid [B] / Ana,7,9,1")  # --items A would sell that one
+    visit.send(None, {"Role of the column A": "Limit"})
+    assert visit.send(None, {"reserve-0": "5"}).sales() == {"Your bid [A]": ("Ana", 5)}
 
 
 def test_a_point_before_three_digits_is_asked_about():

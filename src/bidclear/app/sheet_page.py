@@ -1,5 +1,6 @@
 """The second page: the table as it was read, and the terms that go with it."""
 
+import functools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,9 +16,10 @@ from bidclear.app.wording import JOBS, SETTINGS, Message, check_amount, of_it, p
 from bidclear.app.work import BIDS, ITEMS, MATCH, SELL, SETTLED, SPLIT, Work, subject
 from bidclear.errors import InputError
 from bidclear.files.formats.workbooks import sheet_titles
+from bidclear.files.layouts.finishing import MarketFile
 from bidclear.files.options import Option
 from bidclear.files.proposals.frames import bare_names
-from bidclear.files.reading import MAIN
+from bidclear.files.reading import LEFT_OUT, MAIN
 from bidclear.jobs.record import options_in
 from bidclear.jobs.request import FOR_READING
 from bidclear.model.amounts import show
@@ -111,16 +113,21 @@ class SheetPage:
             with_terms(work)
         return work
 
+    @functools.cached_property
     def shorter_names(self) -> list[str]:
         """For items that are headed as in `Your bid [Loft]`. A settled sale has its own."""
-        if self.file is None or SETTLED in self.work.files:
+        if (
+            self.file is None
+            or SETTLED in self.work.files
+            or not (names := bare_names([*self.items]))
+        ):
             return []
-        columns = self.file.reader.reading.columns
-        return bare_names([*self.items]) if {*self.items} <= {x.label for x in columns} else []
+        renamed = read(self.work.stating([("items", ",".join(names))])).file
+        return names if renamed and _in_use(renamed) == _in_use(self.file) else []
 
     def confirmed(self, work: Work) -> Work:
         """Once the person has seen the reading. Nobody wants a form's question in a letter."""
-        if names := self.shorter_names():
+        if names := self.shorter_names:
             work = self._following_items(work.stating([("items", ",".join(names))]))
         return replace(work, is_checked=True)
 
@@ -171,6 +178,12 @@ class SheetPage:
                     yield name, f"{item}={amount}"
 
         return replace(work, options=(*followed(work.options),), changes=(*followed(work.changes),))
+
+
+def _in_use(file: MarketFile) -> tuple[object, ...]:
+    """The same for two readings that differ only in the items' names."""
+    roles = [(x.label, x.role) for x in file.reader.reading.columns if x.role not in LEFT_OUT]
+    return roles, file.stated.pairs.bidders, len(file.stated.pairs.items)
 
 
 def _with_button(work: Work, button: str) -> Work:

@@ -212,8 +212,8 @@ def of_it(message: Message, place: str) -> Message:
 
 
 def evidence(why: str) -> Message:
-    """The reason for a guess. Its menu is the cure, unless the advice is about all the items."""
-    return plainly(" ".join(x for x in _sentences(why) if "--" not in x or "add --items " in x))
+    """The reason for a guess. Its menu is the cure, unless the advice is to turn the table."""
+    return plainly(" ".join(x for x in _sentences(why) if "--" not in x or "--items rows" in x))
 
 
 def gist(fault: str) -> str:

@@ -70,7 +70,7 @@ def _sale(sale: Sale) -> dict[str, Any]:
     return {
         "money": money,
         "rows": rows,
-        "letters": sale.letters(),
+        "letters": sale.letters(MOST_ROWS + 1),  # so that the page knows if there are more
         "revenue": exact.revenue,
         "sold": int((outcome.winners >= 0).sum()),
         "shape": market.shape,

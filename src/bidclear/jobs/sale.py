@@ -92,8 +92,8 @@ class Sale:
                     f"{quoted(item)}. A refund may be due.",
                 )
 
-    def letters(self) -> pl.DataFrame:
-        return letters_frame(self.outcome, self._file.remarks, self.currency)
+    def letters(self, most: int | None = None) -> pl.DataFrame:
+        return letters_frame(self.outcome, self._file.remarks, self.currency, most)
 
     def page(self, progress: Progress | None = None) -> str:
         from bidclear.report.outcome_page import outcome_page

@@ -1,6 +1,7 @@
 """Rows with contact details: the letters for a mail merge, and the treasurer's list."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import polars as pl
 
@@ -16,11 +17,14 @@ from bidclear.outcome import Outcome, solution_of
 
 
 def letters_frame(
-    outcome: Outcome, remarks: pl.DataFrame | None, currency: str | None = None
+    outcome: Outcome,
+    remarks: pl.DataFrame | None,
+    currency: str | None = None,
+    most: int | None = None,
 ) -> pl.DataFrame:
-    """`remarks` are as in `MarketFile`. Of a bidder's several, the last counts."""
+    """The first `most`, or all. Of a bidder's several rows of `remarks`, the last counts."""
     market = outcome.market
-    messages = dict(_messages(outcome, currency))
+    messages = dict(islice(_messages(outcome, currency), most))
     won = outcome.assignment[list(messages)].tolist()
     frame = pl.DataFrame(
         [

@@ -205,7 +205,7 @@ def test_an_outcome_is_fit_to_pass_on(tmp_path, capsys):
     name = "The Very Long Name of a Sponsor Ltd"
     market = save(tmp_path, f"bidder,top,side\n{name},9000,\nbob,2821.5,\n")
     assert run(capsys, "solve", market, "-o", tmp_path / "out.xlsx")[0] == 0
-    table, totals, *_ = openpyxl.load_workbook(tmp_path / "out.xlsx").worksheets
+    table, totals, _, _ = openpyxl.load_workbook(tmp_path / "out.xlsx").worksheets
     assert (table["C2"].value, table["C2"].number_format) == (2821.5, "#,##0.00")
     assert table.column_dimensions["A"].width > len(name)
     stated = dict(zip(*totals.values, strict=True))

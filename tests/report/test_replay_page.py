@@ -1,9 +1,7 @@
 """The page for a replay."""
 
-import importlib.util
 import json
 import re
-import shutil
 from html import unescape
 from pathlib import Path
 
@@ -207,15 +205,10 @@ def test_the_tie_rules_are_one_where_their_figures_are_equal(capsys, tmp_path, c
 
 
 @pytest.mark.slow
-def test_in_a_browser(capsys, tmp_path, ad_log, needs):
-    needs(importlib.util.find_spec("playwright"), "playwright is not installed")
-    needs(chromium := shutil.which("chromium"), "chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
+def test_in_a_browser(capsys, tmp_path, ad_log, browser):
     options = [*RESPONDING, "--compare", "--reserve-sweep", "0:2:0.5", "--by", "day"]
     page(capsys, tmp_path, *options, log=ad_log)
-    with sync_playwright() as driver:
-        tab = driver.chromium.launch(executable_path=chromium).new_page()
+    with browser.new_page() as tab:
         tab.set_viewport_size({"width": 375, "height": 700})
         tab.goto((tmp_path / "page.html").as_uri())
         assert tab.evaluate("document.documentElement.scrollWidth") == 375

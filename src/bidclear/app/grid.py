@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import polars as pl
@@ -55,7 +54,7 @@ class Grid:
         self, job: str, source: Source, reading: TableReading, errors: Iterable[str]
     ) -> None:
         self._job, self.reading, self.header = job, reading, source.header
-        self.header_row, width = source.header_row, len(source.header)
+        width = len(source.header)
         self._frame = gather(source, source.batches(range(width)))
         self._source, self._layout = source, layout_of(reading)
         names = reading.position("item" if self._layout == TURNED else "bidder")
@@ -164,7 +163,7 @@ class Grid:
 def open_grid(job: str, file: Upload, reading: TableReading, errors: Sequence[str]) -> Grid | None:
     """The file's cells under the settings that the reader found. None if it has none to show."""
     try:
-        source = open_source(file, {}, ReadOptions().editing([replace(reading, rows=[])]))
+        source = open_source(file, {}, ReadOptions().editing([reading]))
         return Grid(job, source, reading, errors) if isinstance(source, Source) else None
     except (InputError, pl.exceptions.PolarsError):  # such as a formula with no result
         return None
@@ -181,6 +180,6 @@ def _text(frame: pl.DataFrame, index: int, column: int) -> str:
 
 
 def _mark(entry: Entry) -> str:
-    if entry.stating is None and not entry.why:
+    if not entry.is_marked:
         return ""
     return "not used" if entry.role == UNUSED else "guessed"

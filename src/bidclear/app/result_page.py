@@ -49,12 +49,11 @@ def result_of(found: Done) -> dict[str, Any]:
 
 
 def _sale(sale: Sale) -> dict[str, Any]:
-    outcome, changes = sale.outcome, sale.changes()
+    outcome, changes = sale.outcome, sale.changes
     market, exact, stated = outcome.market, outcome.exact, ticks_of(outcome.market).stated
     resale = outcome if isinstance(outcome, Resale) else None
     cleared = resale.cleared if resale else outcome
-    earlier = [x.before for x in changes[1] if x.before is not None] if changes else []
-    money = Figures([*exact.prices, *earlier], sale.currency)
+    money = sale.figures(sale.currency)
     accounts = ItemAccounts(BidsAtPrices(solution_of(cleared)), money, WORDS)
     free = {item: at for at, item in enumerate(cleared.market.items)}
     rows: list[tuple[object, ...]] = []

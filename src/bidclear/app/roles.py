@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bidclear.app.wording import role_name
-from bidclear.app.work import MATCH, SELL, Work
+from bidclear.app.work import MATCH, SELL, Work, is_aimed
 from bidclear.files.options import Option
 from bidclear.files.reading import BIDS, IGNORED, LONG, MAIN, TURNED, WIDE, TableReading
 from bidclear.files.tables.market_columns import ABOUT_ROWS, BESIDE_ITEMS, ONE_MARKET
@@ -103,7 +103,7 @@ def _with_role(work: Work, aim: str, own: Menu, role: str) -> Work:
     def names_it(option: Option) -> bool:
         name, text = option
         if name == "column":
-            return text.startswith("items:") == bool(aim) and text.partition("=")[2] == own.label
+            return is_aimed(option) == bool(aim) and text.partition("=")[2] == own.label
         return name in ("ignore", "keep") and text == aim + own.label
 
     work = work.dropping(names_it)

@@ -76,7 +76,8 @@ def with_terms(work: Work) -> MarketFile:
     """The file, with what was entered beside it. Whoever is left out is only checked."""
     terms, file = WhatIf.among(work.options), _file(read(work))
     with noticing():
-        terms.applied_to(file)
+        if terms.without:
+            terms.applied_to(file)
         return terms._replace(without=()).applied_to(file)
 
 

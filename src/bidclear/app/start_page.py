@@ -70,8 +70,8 @@ def work_from(draft: Draft, start: str, latest: Work | None) -> Work:
     job = draft.fields.get("job", "")
     if job not in JOBS:
         raise InputError("Choose what to do.")
-    files, stalls = {**draft.files, BIDS: _bids(draft, job)}, example(SELL, start)[1].files
-    if files.get(ITEMS) == stalls[ITEMS] and files[BIDS].name != stalls[BIDS].name:
+    files, stalls = {**draft.files, BIDS: _bids(draft, job)}, _EXAMPLES[SELL]
+    if files.get(ITEMS) == _example_file(stalls[ITEMS]) and files[BIDS].name != stalls[BIDS]:
         del files[ITEMS]  # it is left over from the example
     settled = files.pop(SETTLED, None)
     work = Work(job, files, start)

@@ -46,6 +46,9 @@ Output = Annotated[
         help="Write the result to a .csv, .json, .xlsx, .parquet or .txt file.",
     ),
 ]
+Report = Annotated[
+    str | None, option("--report", "FILE.html", "Also write a page that explains it all.")
+]
 TieRule = Literal["envy-free", "priority"]
 TIE_RULES = (
     "envy-free: a bidder pays less than their cap, and a tie can leave an item unsold. "

@@ -36,6 +36,11 @@ class Entry(NamedTuple):
     item: str = ""  # the name under which its item is sold, if that is not the label
 
     @property
+    def is_marked(self) -> bool:
+        """Whether people should check it."""
+        return self.stating is not None or bool(self.why)
+
+    @property
     def roles(self) -> list[str]:
         """A log's column can serve twice, as in "ad, campaign"."""
         return self.role.split(", ")

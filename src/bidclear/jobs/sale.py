@@ -1,5 +1,6 @@
 """A sale: the outcome, what a change moved, and the paperwork."""
 
+import functools
 import shlex
 from collections.abc import Sequence
 from fractions import Fraction
@@ -24,6 +25,7 @@ from bidclear.jobs.request import Request, as_typed
 from bidclear.jobs.settled import remainder_after, swept_after
 from bidclear.jobs.sweep import parts_of
 from bidclear.jobs.what_if import WhatIf
+from bidclear.model.figures import Figures
 from bidclear.model.solution import Progress
 from bidclear.outcome import solve
 
@@ -112,6 +114,13 @@ class Sale:
             currency=self.currency,
         )
 
+    def figures(self, currency: str | None = None) -> Figures:
+        """Writes amounts so that no two prices look alike, from before a change or after it."""
+        changed = self.changes[1] if self.changes else ()
+        earlier = (x.before for x in changed if x.before is not None)
+        return Figures([*self.outcome.exact.prices, *earlier], currency)
+
+    @functools.cached_property
     def changes(self) -> tuple[list[Move], list[PriceChange], Fraction] | None:
         """The moves, the changes of price and the revenue before, if there was a before."""
         if isinstance(self.outcome, Resale):
@@ -125,14 +134,14 @@ class Sale:
         document = outcome_document(self.outcome)
         for entry, price in zip(document["items"], self.highest or (), strict=False):
             entry["highest_price"] = price
-        if (changes := self.changes()) is not None:
-            document["revenue_before"] = changes[2]
+        if self.changes is not None:
+            document["revenue_before"] = self.changes[2]
         return document | self._lists()
 
     def _lists(self) -> dict[str, list[dict[str, Any]]]:
         lists: dict[str, Sequence[Any]] = {} if self.sweep is None else {"sweep": self.sweep}
-        if (changes := self.changes()) is not None:
-            lists["moves"], lists["price_changes"], _ = changes
+        if self.changes is not None:
+            lists["moves"], lists["price_changes"], _ = self.changes
         if isinstance(self.outcome, Resale):
             lists["regrets"] = self.outcome.regrets
         return {name: [row._asdict() for row in rows] for name, rows in lists.items()}

@@ -27,10 +27,7 @@ def command(
     traced: Annotated[
         bool, typer.Option("--trace", help="Also show each step of the method.")
     ] = False,
-    report: Annotated[
-        str | None,
-        options.option("--report", "FILE.html", "Also write a page that explains it all."),
-    ] = None,
+    report: options.Report = None,
     letters: Annotated[
         str | None,
         options.option("--letters", "FILE", "Also write a row for each bidder, for a mail merge."),

@@ -24,10 +24,7 @@ def command(
         bool,
         typer.Option("--allow-negative", help="Let a room with no reserve cost less than 0."),
     ] = False,
-    report: Annotated[
-        str | None,
-        options.option("--report", "FILE.html", "Also write a page that explains it all."),
-    ] = None,
+    report: options.Report = None,
     letters: Annotated[
         str | None,
         options.option("--letters", "FILE", "Also write a row for each person, for a mail merge."),

@@ -101,7 +101,7 @@ def _rows(lines: list[_Line]) -> Iterator[tuple[str, str, str]]:
 
 
 def _mark(entry: Entry) -> str:
-    if entry.stating is None and not entry.why:
+    if not entry.is_marked:
         return ""
     mark = "UNUSED" if entry.role == UNUSED else "GUESSED"
     return f"{mark}: {entry.why}" if entry.why else mark

@@ -12,9 +12,7 @@ from bidclear.model.wording import counted, listing
 
 
 def sale_text(sale: Sale) -> str:
-    changes = sale.changes()
-    earlier = [x.before for x in changes[1] if x.before is not None] if changes else []
-    show = Figures(apart=[*sale.outcome.exact.prices, *earlier])
+    changes, show = sale.changes, sale.figures()
     parts = [outcome_text(sale.outcome, show, sale.highest)]
 
     def amount(price: Fraction | None) -> str | None:
